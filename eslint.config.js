@@ -1,0 +1,42 @@
+import js from '@eslint/js';
+import { defineConfig } from 'eslint/config';
+import ts from 'typescript-eslint';
+
+/** Imports point one way: app → connectors, operators → src. */
+function mayNotImport(folder, others) {
+  const regex = `^(freshet$|(\\.\\./)+(index\\.js$|(${others.join('|')})/))`;
+  const message = `${folder}/ may not import ${others.join('/, ')}/ or the package's entry point.`;
+  const dynamic = `ImportExpression[source.value=/${regex.replaceAll('/', '\\u002F')}/]`;
+  return {
+    files: [`${folder}/**/*.ts`],
+    rules: {
+      'no-restricted-imports': ['error', { patterns: [{ regex, message }] }],
+      'no-restricted-syntax': ['error', { selector: dynamic, message }],
+    },
+  };
+}
+
+const assembly = 'src/engines/fused/assembly/**';
+
+export default defineConfig(
+  { ignores: ['dist', '.cache'] },
+  js.configs.recommended,
+  ts.configs.recommended,
+  { rules: { 'no-undef': 'off', eqeqeq: ['error', 'always', { null: 'ignore' }] } },
+  {
+    files: ['index.ts', '{src,connectors,operators,app,bench,examples}/**/*.ts'],
+    ignores: [assembly],
+    extends: [ts.configs.recommendedTypeChecked],
+    languageOptions: { parserOptions: { projectService: true } },
+    rules: {
+      '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
+      '@typescript-eslint/switch-exhaustiveness-check': [
+        'error',
+        { considerDefaultExhaustiveForUnions: true },
+      ],
+    },
+  },
+  mayNotImport('src', ['app', 'connectors', 'operators']),
+  mayNotImport('connectors', ['app', 'operators']),
+  mayNotImport('operators', ['app', 'connectors']),
+);

@@ -1,0 +1,106 @@
+import type { SparseColumn, VectorColumn } from '../batch/column.js';
+
+/** A model as data, so that it can be stored, cross threads and run without TensorFlow.js. */
+export interface Network {
+  /** A TensorFlow.js layers topology: `model.toJSON(null, false)`. */
+  readonly topology: object;
+  /** Every weight, row-major, in the order of `model.weights`. */
+  readonly weights: readonly Weight[];
+}
+
+export interface Weight {
+  /** `layer/kernel`, `layer/bias`, `layer/embeddings` and so on. */
+  readonly name: string;
+  readonly shape: readonly number[];
+  readonly values: Float32Array;
+}
+
+/**
+ * What is minimised: the mean over rows of each row's loss times its weight.
+ *
+ * - `mse`, `mae`, `huber` (delta 1): a target for each output, averaged over the outputs.
+ * - `binaryCrossEntropy`: likewise, for outputs that are probabilities.
+ * - `sparseCrossEntropy`: one target, the 0-based class, for outputs that are probabilities.
+ *
+ * Where the last activation is the matching sigmoid or softmax, the cross-entropies and their
+ * gradients come from its logits, so that a saturated output still learns.
+ */
+export type Loss = 'mse' | 'mae' | 'huber' | 'binaryCrossEntropy' | 'sparseCrossEntropy';
+
+/**
+ * Rows of an embedding, or of a kernel whose input is sparse, are updated lazily: a row that the
+ * mini-batch does not use keeps its weights and its optimiser state.
+ */
+export type OptimizerSettings =
+  | { readonly kind: 'sgd'; readonly learningRate: number; readonly momentum: number }
+  | { readonly kind: 'adagrad'; readonly learningRate: number; readonly epsilon: number }
+  | {
+      readonly kind: 'adam';
+      readonly learningRate: number;
+      readonly beta1: number;
+      readonly beta2: number;
+      readonly epsilon: number;
+    };
+
+export interface OptimizerState {
+  readonly steps: number;
+  /** For each weight of the network, its accumulators, each laid out like the weight. All start at 0. */
+  readonly slots: readonly (readonly Float32Array[])[];
+}
+
+/**
+ * The rows for one input of a model, flattened. Ids for an embedding are whole numbers in a
+ * vector. An id or a sparse index outside the model's range contributes nothing, and a sparse
+ * column's own `size` is not looked at. Arrays may be longer than the rows in use.
+ */
+export type Input = VectorColumn | SparseColumn;
+
+export interface MiniBatch {
+  readonly rows: number;
+  readonly inputs: readonly Input[];
+  readonly targets: Float32Array;
+  /** A weight for each row. Without it, all are 1. */
+  readonly rowWeights?: Float32Array;
+}
+
+export interface StepResult {
+  readonly loss: number;
+  /** The outputs before the update, row after row. */
+  readonly outputs: Float32Array;
+}
+
+export interface EngineSetup {
+  readonly network: Network;
+  /** For each input of the model, whether its rows will be sparse. */
+  readonly sparse: readonly boolean[];
+  /** Absent when the engine only predicts. */
+  readonly training?: { readonly loss: Loss; readonly optimizer: OptimizerSettings };
+}
+
+export type EngineName = 'fused' | 'tfjs';
+
+/**
+ * Runs one network. Results are a function of weights, optimiser state and inputs alone, to the
+ * bit, and a row's prediction does not depend on the rows beside it. What `predict` and `step`
+ * return is valid until the next call, and may be longer than the rows asked for.
+ */
+export interface Engine {
+  readonly name: EngineName;
+  /** Numbers in one row of each input, and of the output. */
+  readonly inputSizes: readonly number[];
+  readonly outputSize: number;
+  /** The outputs for rows `start` up to `end`, row after row. */
+  predict(inputs: readonly Input[], start: number, end: number): Float32Array;
+  step(miniBatch: MiniBatch): StepResult;
+  /** Takes effect at the next step. */
+  setLearningRate(rate: number): void;
+  /** Copies, in the order of the network's weights. */
+  getWeights(): Float32Array[];
+  setWeights(weights: readonly Float32Array[]): void;
+  getOptimizerState(): OptimizerState;
+  setOptimizerState(state: OptimizerState): void;
+  dispose(): void;
+}
+
+/** Creating an engine is synchronous, so that a network can grow between two rows. */
+export type EngineFactory = (setup: EngineSetup) => Engine;

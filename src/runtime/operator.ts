@@ -1,0 +1,59 @@
+import type { Batch } from '../batch/batch.js';
+import type { Logger } from '../log.js';
+
+/** Describes an operator. It holds no state: each run, and each scorer, creates an instance. */
+export interface OperatorDefinition<State = unknown> {
+  /** The operator's name in messages and checkpoints, such as `standardScale`. */
+  readonly type: string;
+  /**
+   * The settings that its results depend on, as JSON data and functions. A job refuses to resume
+   * when they have changed.
+   */
+  readonly options?: object;
+  /** Set when it only chooses or labels the rows to learn from, so that scoring leaves it out. */
+  readonly trainingOnly?: boolean;
+  create(context: OperatorContext): Operator<State> | Promise<Operator<State>>;
+}
+
+/**
+ * A running operator. What it emits and remembers must depend on the order of rows alone, never
+ * on where batches were cut.
+ */
+export interface Operator<State = unknown> {
+  /**
+   * Updates the state from a batch and returns the batch to pass on. Pass on empty batches too:
+   * they may carry labels. If it returns a promise, the job waits for it.
+   */
+  process(batch: Batch): Batch | Promise<Batch>;
+  /**
+   * Like `process`, but changes no state: this is what scoring runs. An operator that has state
+   * needs it in order to be part of a model's preprocessing.
+   */
+  transform?(batch: Batch): Batch;
+  /** All of the state, as plain data and typed arrays. It is encoded at once, so need not be a copy. */
+  snapshot?(): State | Promise<State>;
+  /** Called on a new instance, before any batch, with what `snapshot` returned. */
+  restore?(state: State): void | Promise<void>;
+  /** Called when the input has ended, and not when the job is merely stopped. May emit a last batch. */
+  end?(): Batch | void | Promise<Batch | void>;
+  /** Called last, whether the job ended, stopped or failed. */
+  close?(): void | Promise<void>;
+}
+
+export interface OperatorContext {
+  readonly log: Logger;
+  /**
+   * Sends a row to dead letters; the operator then leaves it out of its result. `code` is a short
+   * fixed name for the kind of fault, and `reason` gives the cause and the remedy.
+   */
+  reject(batch: Batch, row: number, code: string, reason: string): void;
+  /** State too large for `snapshot`. It lives on disk and is part of checkpoints, but not of models. */
+  table<Value>(name: string): Table<Value>;
+}
+
+/** A map whose changes are committed with the next checkpoint. Never change a value once it is set. */
+export interface Table<Value> {
+  get(key: number | string): Value | undefined;
+  set(key: number | string, value: Value): void;
+  delete(key: number | string): void;
+}

@@ -1,0 +1,38 @@
+import type { Batch } from '../batch/batch.js';
+import type { DeadLetter } from '../batch/origin.js';
+import type { Logger } from '../log.js';
+
+/**
+ * Where rows come from. Creating one does no I/O, because every thread of a job builds the graph.
+ * `Position` is whatever the source needs to go on from a point: plain data, never changed once
+ * it has been handed out.
+ */
+export interface Source<Position = unknown> {
+  /** Names the source in messages. It must hold no secret. */
+  readonly name: string;
+  /**
+   * Checks that reading can go on from `context.position`, throwing a `ResumeError` if the input
+   * is not the one that was read before, and returns the chunks after it. The job asks for a chunk
+   * only when it has room for one, which is how a slow stage slows its source.
+   */
+  open(context: SourceContext<Position>): Chunks<Position> | Promise<Chunks<Position>>;
+}
+
+export type Chunks<Position> = AsyncIterable<Chunk<Position>> | Iterable<Chunk<Position>>;
+
+export interface SourceContext<Position> {
+  /** The position of the last chunk in the checkpoint, or undefined on a first run. */
+  readonly position: Position | undefined;
+  /** Aborted when the job stops. A source that is waiting for input must then end promptly. */
+  readonly signal: AbortSignal;
+  readonly log: Logger;
+}
+
+export interface Chunk<Position> {
+  /** At most a few thousand rows or about a megabyte. It may be empty. */
+  readonly batch: Batch;
+  /** Records in this stretch of the input that could not be decoded. */
+  readonly rejected?: readonly DeadLetter[];
+  /** Just past this chunk's last record. */
+  readonly position: Position;
+}

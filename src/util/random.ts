@@ -1,0 +1,29 @@
+/** A seeded generator (sfc32) whose whole state is four integers, so that it can be checkpointed. */
+export class Random {
+  readonly state: Int32Array;
+
+  constructor(seed: number) {
+    this.state = Int32Array.of(0x9e3779b9, seed / 2 ** 32, seed, 1);
+    for (let i = 0; i < 12; i++) this.next();
+  }
+
+  /** Uniform in [0, 1). */
+  next(): number {
+    const s = this.state;
+    const result = (s[0] + s[1] + s[3]++) | 0;
+    s[0] = s[1] ^ (s[1] >>> 9);
+    s[1] = s[2] + (s[2] << 3);
+    s[2] = ((s[2] << 21) | (s[2] >>> 11)) + result;
+    return (result >>> 0) / 2 ** 32;
+  }
+
+  /** A whole number from 0 up to `bound`. */
+  below(bound: number): number {
+    return Math.floor(this.next() * bound);
+  }
+
+  /** Uniform between `-limit` and `limit`. */
+  within(limit: number): number {
+    return (2 * this.next() - 1) * limit;
+  }
+}
