@@ -5,6 +5,8 @@ import type { Logger } from '../log.js';
 export interface Sink<Position = unknown> {
   /** Names the sink in messages. It must hold no secret. */
   readonly name: string;
+  /** Equal for two sinks when they write to the same place. The default is the name. */
+  readonly key?: string;
   /**
    * To hold each row exactly once, a sink discards whatever it wrote after `context.position`:
    * the job is about to write those rows again. One that cannot holds each row at least once.

@@ -10,6 +10,8 @@ import type { Logger } from '../log.js';
 export interface Source<Position = unknown> {
   /** Names the source in messages. It must hold no secret. */
   readonly name: string;
+  /** Sources with one key understand each other's positions. The default is the name. */
+  readonly key?: string;
   /**
    * Checks that reading can go on from `context.position`, throwing a `ResumeError` if the input
    * is not the one that was read before, and returns the chunks after it. The job asks for a chunk
