@@ -1,0 +1,77 @@
+import type { Batch } from '../../src/batch/batch.js';
+import { findColumn } from '../../src/batch/find.js';
+import type { Step } from '../../src/runtime/graph.js';
+import { Notices } from './auto/encodings.js';
+import { Field } from './auto/field.js';
+import { rowEncoder } from './auto/row-encoder.js';
+import { MAX_SLOTS, Slots, type SlotsState } from './auto/slots.js';
+import { featureStep } from './shared/feature-step.js';
+import { aName, checkOptions, FEATURES, listOf, names } from './shared/options.js';
+import { SparseBuilder } from './shared/sparse-builder.js';
+
+export interface AutoFeaturesOptions {
+  /** The columns to use. By default all are, even those that first appear late. */
+  readonly columns?: readonly string[];
+  /** Columns to leave out, such as ids. */
+  readonly ignore?: readonly string[];
+  /** Default `features`. */
+  readonly output?: string;
+}
+
+/**
+ * Encodes each value by its type into one sparse column, and logs its choices. Features take
+ * indices from 0 in the order in which they are first seen, up to 65,536, so a model's first layer
+ * can grow with them.
+ *
+ * @example source.pipe(autoFeatures({ ignore: ['id'] }))
+ */
+export function autoFeatures(options: AutoFeaturesOptions = {}): Step {
+  const type = 'autoFeatures';
+  checkOptions(type, options, { columns: names, ignore: listOf(aName, 0), output: aName });
+  const { columns, ignore = [], output = FEATURES } = options;
+
+  return featureStep<SlotsState>({ type, options }, ({ log }, watch) => {
+    watch.expect(ignore, (batch, name) => supplies(batch, name) || batch.labels?.name === name);
+    watch.expect(columns ?? [], supplies);
+    const notices = new Notices(log);
+    let slots = new Slots();
+    let entriesPerRow = 0;
+
+    return {
+      apply(batch, learning) {
+        const { numRows } = batch;
+        const out = new SparseBuilder(numRows, numRows * entriesPerRow);
+        const pass = { slots, out, notices, learning };
+        const encoders = inputsOf(batch, columns, ignore).map((name) =>
+          rowEncoder(new Field(pass, name), batch.column(name)!),
+        );
+        for (let row = 0; row < numRows; row++) {
+          for (let i = 0; i < encoders.length; i++) encoders[i](row);
+          out.endRow();
+        }
+        const features = out.finish(MAX_SLOTS);
+        // Only a guess at the next batch's size, capped in case this one was a single huge row.
+        if (numRows > 0) entriesPerRow = Math.min(Math.ceil(features.values.length / numRows), 256);
+        return batch.with(output, features);
+      },
+      snapshot: () => slots.state,
+      restore: (state) => void (slots = new Slots(state)),
+    };
+  });
+}
+
+function supplies(batch: Batch, name: string): boolean {
+  return findColumn(batch, name) !== undefined;
+}
+
+/** Sorted, so that the order of a row's keys never matters. */
+function inputsOf(
+  batch: Batch,
+  columns: readonly string[] | undefined,
+  ignore: readonly string[],
+): string[] {
+  const find = (name: string): string | string[] => findColumn(batch, name) ?? [];
+  const inputs = new Set(columns?.flatMap(find) ?? batch.columns.keys());
+  for (const name of ignore.flatMap(find)) inputs.delete(name);
+  return [...inputs].sort();
+}

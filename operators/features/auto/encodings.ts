@@ -1,0 +1,53 @@
+import type { Logger } from '../../../src/log.js';
+import { STANDARD_BOUND } from '../../../src/stats/moments.js';
+
+/** The ways to encode a value. `tag` starts the stored name of a feature, so must never change. */
+export const ENCODINGS = {
+  number: { tag: 'n', scaled: true, as: `numbers, standardised within ±${STANDARD_BOUND}` },
+  boolean: { tag: 'b', scaled: false, as: 'booleans, as -1 and 1' },
+  time: { tag: 't', scaled: false, as: 'times, as cycles of the day, week and year (UTC)' },
+  category: { tag: 'c', scaled: false, as: 'categories, one-hot' },
+  word: { tag: 'w', scaled: false, as: 'free text, as words' },
+  token: { tag: 'k', scaled: false, as: 'lists of text, as tokens' },
+  element: { tag: 'e', scaled: true, as: 'vectors, standardised element by element' },
+  entry: { tag: 's', scaled: true, as: 'sparse vectors, scaled index by index' },
+} as const;
+
+export type Encoding = (typeof ENCODINGS)[keyof typeof ENCODINGS];
+
+/** Ever-new column names must not fill memory or the log. */
+const MOST_NOTICES = 2000;
+
+/** Tells the user, once for each column, what is done with it. It never affects results. */
+export class Notices {
+  private readonly given = new Set<string>();
+
+  constructor(private readonly log: Logger) {}
+
+  chose(column: string, encoding: Encoding, nested: boolean): void {
+    this.once('info', column, `holds ${nested ? 'objects, flattened by path' : encoding.as}`);
+  }
+
+  overflowed(column: string): void {
+    this.once(
+      'warn',
+      column,
+      'has more distinct values than there is room for, so new ones share slots. If it is an id, ignore it',
+    );
+  }
+
+  skipped(column: string): void {
+    this.once(
+      'warn',
+      column,
+      'holds bytes, or other values that cannot be encoded, which are left out. Derive features from it, or ignore it',
+    );
+  }
+
+  private once(level: keyof Logger, column: string, text: string): void {
+    const key = text + column;
+    if (this.given.has(key) || this.given.size >= MOST_NOTICES) return;
+    this.given.add(key);
+    this.log[level](`autoFeatures: ${JSON.stringify(column)} ${text}.`);
+  }
+}

@@ -1,0 +1,40 @@
+import type { Batch } from '../../../src/batch/batch.js';
+import { operator, type Step } from '../../../src/runtime/graph.js';
+import type {
+  Operator,
+  OperatorContext,
+  OperatorDefinition,
+} from '../../../src/runtime/operator.js';
+import { ColumnWatch } from './column-watch.js';
+
+/** The logic of a preprocessing operator. One method learns and scores, so the two cannot drift. */
+export interface Feature<State> extends Pick<Operator<State>, 'snapshot' | 'restore'> {
+  /** May change state only when `learning`. */
+  apply(batch: Batch, learning: boolean): Batch;
+}
+
+/** Makes a step of a `Feature`, which tells `watch` the columns that it was asked to read. */
+export function featureStep<State>(
+  description: Omit<OperatorDefinition, 'create'>,
+  create: (context: OperatorContext, watch: ColumnWatch) => Feature<State>,
+): Step {
+  const definition: OperatorDefinition<State> = {
+    ...description,
+    create(context) {
+      const watch = new ColumnWatch(description.type, context.log);
+      const feature = create(context, watch);
+      return {
+        process(batch) {
+          const result = feature.apply(batch, true);
+          watch.observe(batch);
+          return result;
+        },
+        transform: (batch) => feature.apply(batch, false),
+        end: () => watch.report(),
+        ...(feature.snapshot && { snapshot: feature.snapshot.bind(feature) }),
+        ...(feature.restore && { restore: feature.restore.bind(feature) }),
+      };
+    },
+  };
+  return operator(definition);
+}

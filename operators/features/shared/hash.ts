@@ -1,0 +1,21 @@
+// Trained weights are tied to these functions: changing one invalidates every stored model.
+
+/** Folds one 32-bit word into a hash, so that every bit of either affects every bit of the result. */
+export function mix(hash: number, word: number): number {
+  let mixed = (Math.imul(hash, 0x9e3779b1) + word) | 0;
+  mixed = Math.imul(mixed ^ (mixed >>> 16), 0x85ebca6b);
+  mixed = Math.imul(mixed ^ (mixed >>> 13), 0xc2b2ae35);
+  return mixed ^ (mixed >>> 16);
+}
+
+/** A signed 32-bit hash of text: FNV-1a over UTF-16 units, then mixed. */
+export function hashText(text: string, seed = 0): number {
+  let hash = seed ^ 0x811c9dc5;
+  for (let i = 0; i < text.length; i++) hash = Math.imul(hash ^ text.charCodeAt(i), 0x01000193);
+  return mix(hash, text.length);
+}
+
+/** The one of `size` buckets that a hash falls in. */
+export function bucketOf(hash: number, size: number): number {
+  return (hash >>> 1) % size;
+}
