@@ -1,0 +1,84 @@
+import type { Batch } from '../../../src/batch/batch.js';
+import type { Column } from '../../../src/batch/column.js';
+import { jsonText } from '../../../src/batch/json.js';
+import { ByteWriter, viewOf } from './byte-writer.js';
+import { type CellWriter, type Dialect, keyOf, scalarWriter, vectorWriter } from './cells.js';
+import type { Encoder } from './encoder.js';
+
+const OPEN = 0x7b;
+const CLOSE = 0x7d;
+const COMMA = 0x2c;
+const NEWLINE = 0x0a;
+const SPACE = 0x20;
+
+const JSON_DIALECT: Dialect = {
+  missing: 'null',
+  timeQuote: '"',
+  escape: (text) => JSON.stringify(text),
+};
+
+/** Writes each row as a JSON object on a line of its own. */
+export class JsonLinesEncoder implements Encoder {
+  private readonly out = new ByteWriter();
+
+  /**
+   * The bytes are valid until the next call. If `rowEnds` is given, it receives the offset just
+   * after each row's newline, which is where the next row starts.
+   */
+  encode(batch: Batch, rowEnds?: Int32Array): Uint8Array {
+    const { out } = this;
+    const { copied, begin } = recordCopier(batch);
+    const added = [...batch.columns].slice(copied);
+    const keys = added.map(([name], i) => keyOf(i === 0 ? '' : ',', name));
+    const cells = added.map(([, column]) => cellWriter(column));
+    out.length = 0;
+    for (let row = 0; row < batch.numRows; row++) {
+      const hasMembers = begin(out, row);
+      if (hasMembers && cells.length > 0) out.byte(COMMA);
+      for (let i = 0; i < cells.length; i++) {
+        out.copy(keys[i], 0, keys[i].byteLength);
+        cells[i](out, row);
+      }
+      out.byte(CLOSE);
+      out.byte(NEWLINE);
+      if (rowEnds) rowEnds[row] = out.length;
+    }
+    return out.written();
+  }
+}
+
+interface RecordCopier {
+  /** How many leading columns `begin` writes. */
+  readonly copied: number;
+  /** Writes the start of a row's object, and tells whether that has any members. */
+  readonly begin: (out: ByteWriter, row: number) => boolean;
+}
+
+function recordCopier({ origin }: Batch): RecordCopier {
+  if (origin?.jsonColumns === undefined || !origin.records.raw) {
+    return { copied: 0, begin: beginEmpty };
+  }
+  const { rows } = origin;
+  const { bytes, starts, ends } = origin.records.raw;
+  const view = viewOf(bytes);
+  return {
+    copied: origin.jsonColumns,
+    begin(out, row) {
+      let end = ends[rows[row]] - 1;
+      while (bytes[end - 1] <= SPACE) end--;
+      out.copy(view, starts[rows[row]], end);
+      return bytes[end - 1] !== OPEN;
+    },
+  };
+}
+
+function beginEmpty(out: ByteWriter): boolean {
+  out.byte(OPEN);
+  return false;
+}
+
+function cellWriter(column: Column): CellWriter {
+  if (column.kind === 'object') return (out, row) => out.text(jsonText(column.values[row]));
+  if (column.kind === 'vector' || column.kind === 'sparse') return vectorWriter(column);
+  return scalarWriter(column, JSON_DIALECT);
+}

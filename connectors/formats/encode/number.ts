@@ -1,0 +1,84 @@
+import type { ByteWriter } from './byte-writer.js';
+
+const ZERO = 0x30;
+const MINUS = 0x2d;
+const POINT = 0x2e;
+
+/** Every power of ten that a double holds exactly. */
+const POWERS = Float64Array.from({ length: 23 }, (_, exponent) => Number(`1e${exponent}`));
+
+/** Writes a finite double so that it parses back to the same double. */
+export function writeNumber(out: ByteWriter, value: number): void {
+  out.reserve(32);
+  if (value < 0 || Object.is(value, -0)) out.bytes[out.length++] = MINUS;
+  const size = Math.abs(value);
+  if (size < 1e9) {
+    if ((size | 0) === size) return writeInteger(out, size | 0);
+    const places = placesForNineDigits(size);
+    const digits = Math.floor(size * POWERS[places] + 0.5);
+    // Both operands are exact, so the quotient is the very double that a parser would give.
+    if (digits / POWERS[places] === size) return writeDecimal(out, digits | 0, places);
+  } else if (Number.isSafeInteger(size)) {
+    const low = size % 1e9;
+    writeInteger(out, ((size - low) / 1e9) | 0);
+    return writeDigits(out, low | 0, 9);
+  }
+  out.text(String(size));
+}
+
+/** Writes a finite float32 in at most nine digits that parse and round back to the same float32. */
+export function writeFloat32(out: ByteWriter, value: number): void {
+  const size = Math.abs(value);
+  if (size < 1e-12 || size >= 1e6) return writeNumber(out, Number(shortened(value)));
+  const most = placesForNineDigits(size);
+  for (let places = most - 3; ; places++) {
+    const digits = Math.floor(size * POWERS[places] + 0.5);
+    if (places < most && Math.fround(digits / POWERS[places]) !== size) continue;
+    out.reserve(32);
+    if (value < 0) out.bytes[out.length++] = MINUS;
+    return writeDecimal(out, digits | 0, places);
+  }
+}
+
+function shortened(float32: number): number | string {
+  if (float32 === 0) return float32;
+  const short = float32.toPrecision(7);
+  return Math.fround(Number(short)) === float32 ? short : float32.toPrecision(9);
+}
+
+/** The decimal places at which a size under 1e9 has nine digits, or the most that are exact. */
+function placesForNineDigits(size: number): number {
+  let places = size < 1 ? 9 : 0;
+  while (places < POWERS.length - 1 && size * POWERS[places] < 1e8) places++;
+  return places;
+}
+
+/** Writes `digits / 10 ** places`, without trailing zeros. */
+function writeDecimal(out: ByteWriter, digits: number, places: number): void {
+  while (places > 0 && digits % 10 === 0) {
+    digits = (digits / 10) | 0;
+    places--;
+  }
+  const whole = places > 9 ? 0 : (digits / POWERS[places]) | 0;
+  writeInteger(out, whole);
+  if (places === 0) return;
+  out.bytes[out.length++] = POINT;
+  writeDigits(out, (digits - whole * POWERS[places]) | 0, places);
+}
+
+function writeInteger(out: ByteWriter, value: number): void {
+  let count = 1;
+  while (value >= POWERS[count]) count++;
+  writeDigits(out, value, count);
+}
+
+/** Writes a non-negative int32, padded with zeros to `count` digits, into reserved room. */
+export function writeDigits(out: ByteWriter, value: number, count: number): void {
+  const { bytes, length } = out;
+  for (let at = length + count - 1; at >= length; at--) {
+    const rest = (value / 10) | 0;
+    bytes[at] = ZERO + value - rest * 10;
+    value = rest;
+  }
+  out.length = length + count;
+}
