@@ -1,0 +1,139 @@
+import { Rule, Scalar } from '../codes';
+import { addProduct, flush, LEAST_GRADIENT } from './math';
+import { FLOAT, Matrix, rowOf, VECTOR } from './matrix';
+import { placeAt, usedRowAt } from './tables';
+
+// The moments of a dead unit decay for ever, so they are cut to 0 before they become denormals.
+const LEAST_MOMENT: f32 = 1e-20;
+const LEAST_SQUARE: f32 = 1e-35;
+/** In memory, so that they stay in registers: V8 rebuilds a vector constant at every use. */
+const LEAST = memory.data<f32>([LEAST_GRADIENT, LEAST_MOMENT, LEAST_SQUARE]);
+
+function scalar(scalars: Matrix, which: Scalar): v128 {
+  return v128.load32_splat(scalars.data + <usize>which * FLOAT);
+}
+
+/** Updates whole vectors. The accumulators of the weight at `w` are at `w + gap`, `w + 2 gap`. */
+function updateSpan(
+  rule: Rule,
+  scalars: Matrix,
+  w: usize,
+  gap: usize,
+  g: usize,
+  bytes: usize,
+): void {
+  const end = w + bytes;
+  const rate = scalar(scalars, Scalar.Rate);
+  const leastGradient = v128.load32_splat(LEAST);
+  const leastMoment = v128.load32_splat(LEAST, 4);
+  const epsilon = scalar(scalars, Scalar.Epsilon);
+  const decay1 = scalar(scalars, Scalar.Decay1);
+  if (rule === Rule.Adam) {
+    const leastSquare = v128.load32_splat(LEAST, 8);
+    const rest1 = scalar(scalars, Scalar.Rest1);
+    const decay2 = scalar(scalars, Scalar.Decay2);
+    const rest2 = scalar(scalars, Scalar.Rest2);
+    for (; w < end; w += VECTOR, g += VECTOR) {
+      const gradient = flush(v128.load(g), leastGradient);
+      let mean = addProduct(f32x4.mul(v128.load(w + gap), decay1), gradient, rest1);
+      mean = flush(mean, leastMoment);
+      let square = f32x4.mul(v128.load(w + 2 * gap), decay2);
+      square = addProduct(square, f32x4.mul(gradient, gradient), rest2);
+      square = v128.andnot(square, f32x4.lt(square, leastSquare));
+      v128.store(w + gap, mean);
+      v128.store(w + 2 * gap, square);
+      descend(w, rate, f32x4.div(mean, f32x4.add(f32x4.sqrt(square), epsilon)));
+    }
+  } else if (rule === Rule.Adagrad) {
+    for (; w < end; w += VECTOR, g += VECTOR) {
+      const gradient = flush(v128.load(g), leastGradient);
+      const squares = addProduct(v128.load(w + gap), gradient, gradient);
+      v128.store(w + gap, squares);
+      descend(w, rate, f32x4.div(gradient, f32x4.sqrt(f32x4.add(squares, epsilon))));
+    }
+  } else if (rule === Rule.Momentum) {
+    for (; w < end; w += VECTOR, g += VECTOR) {
+      const velocity = flush(addProduct(v128.load(g), v128.load(w + gap), decay1), leastMoment);
+      v128.store(w + gap, velocity);
+      descend(w, rate, velocity);
+    }
+  } else {
+    for (; w < end; w += VECTOR, g += VECTOR) descend(w, rate, flush(v128.load(g), leastGradient));
+  }
+}
+
+function descend(w: usize, rate: v128, direction: v128): void {
+  v128.store(w, f32x4.sub(v128.load(w), f32x4.mul(rate, direction)));
+}
+
+/** `slot` is the first accumulator. A second lies as far beyond it as it lies beyond the weight. */
+export function update(
+  rule: Rule,
+  scalars: Matrix,
+  weight: Matrix,
+  slot: Matrix,
+  gradient: Matrix,
+): void {
+  const bytes = weight.height * weight.stride;
+  updateSpan(rule, scalars, weight.data, slot.data - weight.data, gradient.data, bytes);
+}
+
+/** Updates the rows of a table that the mini-batch used, and clears its gradient and ledger. */
+export function updateRows(
+  rule: Rule,
+  scalars: Matrix,
+  table: Matrix,
+  slot: Matrix,
+  gradient: Matrix,
+  ledger: Matrix,
+): void {
+  const count = load<usize>(ledger.data);
+  const gap = slot.data - table.data;
+  const stride = table.stride;
+  if (stride === FLOAT) updateColumn(rule, scalars, table, gap, gradient, ledger);
+  for (let i: usize = 0; i < count; i++) {
+    const row = load<usize>(usedRowAt(ledger, i));
+    store<usize>(placeAt(ledger, table.height, row), 0);
+    if (stride > FLOAT)
+      updateSpan(rule, scalars, rowOf(table, row), gap, rowOf(gradient, i), stride);
+  }
+  memory.fill(gradient.data, 0, count * stride);
+  store<usize>(ledger.data, 0);
+}
+
+const GROUP: usize = 64;
+const GROUP_BYTES = GROUP * FLOAT;
+/** A group of weights, and then each of their accumulators. */
+const GATHERED = memory.data(3 * <i32>GROUP_BYTES, 16);
+
+/** The used rows of a single column are scattered floats, so they are gathered into vectors. */
+function updateColumn(
+  rule: Rule,
+  scalars: Matrix,
+  table: Matrix,
+  gap: usize,
+  gradient: Matrix,
+  ledger: Matrix,
+): void {
+  const count = load<usize>(ledger.data);
+  const parts: usize = rule === Rule.Adam ? 3 : rule === Rule.Sgd ? 1 : 2;
+  for (let first: usize = 0; first < count; first += GROUP) {
+    const bytes = min(GROUP, count - first) * FLOAT;
+    const used = usedRowAt(ledger, first);
+    for (let part: usize = 0; part < parts; part++) {
+      const column = table.data + part * gap;
+      const packed = GATHERED + part * GROUP_BYTES;
+      for (let i: usize = 0; i < bytes; i += FLOAT) {
+        store<f32>(packed + i, load<f32>(column + load<usize>(used + i) * FLOAT));
+      }
+    }
+    updateSpan(rule, scalars, GATHERED, GROUP_BYTES, rowOf(gradient, first), bytes);
+    for (let part: usize = 0; part < parts; part++) {
+      const column = table.data + part * gap;
+      const packed = GATHERED + part * GROUP_BYTES;
+      for (let i: usize = 0; i < bytes; i += FLOAT) {
+        store<f32>(column + load<usize>(used + i) * FLOAT, load<f32>(packed + i));
+      }
+    }
+  }
+}

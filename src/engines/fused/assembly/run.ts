@@ -1,0 +1,53 @@
+// The module's entry point: an interpreter for plans. It owns no state beyond scratch space.
+import { HEADER_WORDS, INSTRUCTION_WORDS, Op, OPERAND_WORDS } from '../codes';
+import { activate, activationGradient, softmax, softmaxGradient } from './activations';
+import { biasGradient, dense, denseInputGradient, denseKernelGradient } from './dense';
+import { loss } from './losses';
+import { add, copy, Matrix } from './matrix';
+import { update, updateRows } from './optimizers';
+import { embed, embeddingGradient, sparseDense, sparseKernelGradient } from './tables';
+
+/** The first byte that is free for a plan. */
+export function heapBase(): usize {
+  return __heap_base;
+}
+
+function operand(instruction: usize, index: i32): Matrix {
+  return changetype<Matrix>(instruction + <usize>(4 * (HEADER_WORDS + index * OPERAND_WORDS)));
+}
+
+/** Runs the instructions from `start` up to `end` on one chunk of rows, and returns its loss. */
+export function run(start: usize, end: usize, rows: usize, accumulate: bool): f64 {
+  let total: f64 = 0;
+  for (let at = start; at < end; at += 4 * INSTRUCTION_WORDS) {
+    const variant = load<i32>(at, 4);
+    const parameter = load<f32>(at, 8);
+    const a = operand(at, 0);
+    const b = operand(at, 1);
+    const c = operand(at, 2);
+    const d = operand(at, 3);
+    const e = operand(at, 4);
+    // prettier-ignore
+    switch (load<i32>(at)) {
+      case Op.Dense: dense(a, b, c, d, rows); break;
+      case Op.DenseInputGradient: denseInputGradient(a, b, c, rows); break;
+      case Op.DenseKernelGradient: denseKernelGradient(a, b, c, rows, accumulate); break;
+      case Op.BiasGradient: biasGradient(a, b, rows, accumulate); break;
+      case Op.SparseDense: sparseDense(a, b, c, d, rows); break;
+      case Op.SparseKernelGradient: sparseKernelGradient(a, b, c, d, rows); break;
+      case Op.Embed: embed(a, b, c, rows); break;
+      case Op.EmbeddingGradient: embeddingGradient(a, b, c, d, rows); break;
+      case Op.Activate: activate(variant, parameter, a, b, rows); break;
+      case Op.ActivationGradient: activationGradient(variant, parameter, a, b, c, d, rows); break;
+      case Op.Softmax: softmax(a, b, rows); break;
+      case Op.SoftmaxGradient: softmaxGradient(a, b, c, rows); break;
+      case Op.Copy: copy(a, b, rows); break;
+      case Op.Add: add(a, b, c, rows); break;
+      case Op.Loss: total += loss(variant, a, b, c, d, e, rows); break;
+      case Op.Update: update(variant, a, b, c, d); break;
+      case Op.UpdateRows: updateRows(variant, a, b, c, d, e); break;
+      default: unreachable();
+    }
+  }
+  return total;
+}

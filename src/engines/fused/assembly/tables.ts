@@ -1,0 +1,149 @@
+// Weights of which a step reads only a few rows: kernels with a sparse input, and embeddings.
+// A sparse input is the address of each row's first entry, and then of the end. An entry is an
+// index, already known to be in range, and a value.
+import { addProduct } from './math';
+import { copyFloats, FLOAT, Matrix, rowOf, VECTOR } from './matrix';
+import { initial } from './multiply';
+
+const ENTRY: usize = 8;
+
+// A table's gradient holds only the rows in use, packed in order of first use. Its ledger is their
+// count, then the table row of each, then for every table row its packed row plus 1, or 0.
+
+export function usedRowAt(ledger: Matrix, packedRow: usize): usize {
+  return ledger.data + 4 * (1 + packedRow);
+}
+
+export function placeAt(ledger: Matrix, tableHeight: usize, tableRow: usize): usize {
+  return usedRowAt(ledger, tableHeight + tableRow);
+}
+
+/** Where the gradient of a table row adds up. The update leaves it zero for the next step. */
+function gradientRow(gradient: Matrix, ledger: Matrix, tableRow: usize): usize {
+  const at = placeAt(ledger, gradient.height, tableRow);
+  let place = load<usize>(at);
+  if (place === 0) {
+    place = load<usize>(ledger.data) + 1;
+    store<usize>(ledger.data, place);
+    store<usize>(at, place);
+    store<usize>(usedRowAt(ledger, place - 1), tableRow);
+  }
+  return rowOf(gradient, place - 1);
+}
+
+export function sparseDense(y: Matrix, x: Matrix, kernel: Matrix, bias: Matrix, rows: usize): void {
+  const width = y.width;
+  const stride = kernel.stride;
+  const weights = kernel.data;
+  for (let row: usize = 0; row < rows; row++) {
+    const first = load<usize>(rowOf(x, row));
+    const end = load<usize>(rowOf(x, row + 1));
+    const to = rowOf(y, row);
+    if (width === FLOAT) {
+      let sum: f32 = bias.data ? load<f32>(bias.data) : 0;
+      for (let entry = first; entry < end; entry += ENTRY) {
+        sum += load<f32>(entry, 4) * load<f32>(weights + load<usize>(entry) * FLOAT);
+      }
+      store<f32>(to, sum);
+      continue;
+    }
+    let j: usize = 0;
+    for (; j + 8 * VECTOR <= width; j += 8 * VECTOR) {
+      sumWide(to + j, bias.data ? bias.data + j : 0, first, end, weights + j, stride);
+    }
+    for (; j < width; j += VECTOR) {
+      let sum = initial(bias.data, j);
+      for (let entry = first; entry < end; entry += ENTRY) {
+        const weight = v128.load(weights + load<usize>(entry) * stride + j);
+        sum = addProduct(sum, v128.load32_splat(entry, 4), weight);
+      }
+      v128.store(to + j, sum);
+    }
+  }
+}
+
+/** 32 outputs of one row, held in registers while its entries go by. */
+// prettier-ignore
+function sumWide(y: usize, s: usize, entry: usize, end: usize, weights: usize, stride: usize): void {
+  let y0 = initial(s, 0), y1 = initial(s, 16), y2 = initial(s, 32), y3 = initial(s, 48);
+  let y4 = initial(s, 64), y5 = initial(s, 80), y6 = initial(s, 96), y7 = initial(s, 112);
+  for (; entry < end; entry += ENTRY) {
+    const w = weights + load<usize>(entry) * stride;
+    const x = v128.load32_splat(entry, 4);
+    y0 = addProduct(y0, x, v128.load(w)); y1 = addProduct(y1, x, v128.load(w, 16));
+    y2 = addProduct(y2, x, v128.load(w, 32)); y3 = addProduct(y3, x, v128.load(w, 48));
+    y4 = addProduct(y4, x, v128.load(w, 64)); y5 = addProduct(y5, x, v128.load(w, 80));
+    y6 = addProduct(y6, x, v128.load(w, 96)); y7 = addProduct(y7, x, v128.load(w, 112));
+  }
+  v128.store(y, y0); v128.store(y, y1, 16); v128.store(y, y2, 32); v128.store(y, y3, 48);
+  v128.store(y, y4, 64); v128.store(y, y5, 80); v128.store(y, y6, 96); v128.store(y, y7, 112);
+}
+
+function addScaled(to: usize, from: usize, factor: f32, bytes: usize): void {
+  const x = f32x4.splat(factor);
+  const end = to + bytes;
+  for (; to + 4 * VECTOR <= end; to += 4 * VECTOR, from += 4 * VECTOR) {
+    v128.store(to, addProduct(v128.load(to), x, v128.load(from)));
+    v128.store(to, addProduct(v128.load(to, 16), x, v128.load(from, 16)), 16);
+    v128.store(to, addProduct(v128.load(to, 32), x, v128.load(from, 32)), 32);
+    v128.store(to, addProduct(v128.load(to, 48), x, v128.load(from, 48)), 48);
+  }
+  for (; to + VECTOR <= end; to += VECTOR, from += VECTOR) {
+    v128.store(to, addProduct(v128.load(to), x, v128.load(from)));
+  }
+  for (; to < end; to += FLOAT, from += FLOAT) {
+    store<f32>(to, load<f32>(to) + factor * load<f32>(from));
+  }
+}
+
+export function sparseKernelGradient(
+  gradient: Matrix,
+  ledger: Matrix,
+  x: Matrix,
+  dy: Matrix,
+  rows: usize,
+): void {
+  const stride = dy.stride;
+  for (let row: usize = 0; row < rows; row++) {
+    const from = rowOf(dy, row);
+    const end = load<usize>(rowOf(x, row + 1));
+    for (let entry = load<usize>(rowOf(x, row)); entry < end; entry += ENTRY) {
+      const to = inline.always(gradientRow(gradient, ledger, load<usize>(entry)));
+      inline.always(addScaled(to, from, load<f32>(entry, 4), stride));
+    }
+  }
+}
+
+function isRowOf(table: Matrix, id: f32): bool {
+  return id >= 0 && id < <f32>table.height;
+}
+
+export function embed(y: Matrix, ids: Matrix, table: Matrix, rows: usize): void {
+  const width = table.width;
+  for (let row: usize = 0; row < rows; row++) {
+    let to = rowOf(y, row);
+    for (let i: usize = 0; i < ids.width; i += FLOAT, to += width) {
+      const id = load<f32>(rowOf(ids, row) + i);
+      if (isRowOf(table, id)) copyFloats(to, rowOf(table, <usize>id), width);
+      else memory.fill(to, 0, width);
+    }
+  }
+}
+
+export function embeddingGradient(
+  gradient: Matrix,
+  ledger: Matrix,
+  ids: Matrix,
+  dy: Matrix,
+  rows: usize,
+): void {
+  const width = gradient.width;
+  for (let row: usize = 0; row < rows; row++) {
+    let from = rowOf(dy, row);
+    for (let i: usize = 0; i < ids.width; i += FLOAT, from += width) {
+      const id = load<f32>(rowOf(ids, row) + i);
+      if (isRowOf(gradient, id))
+        addScaled(gradientRow(gradient, ledger, <usize>id), from, 1, width);
+    }
+  }
+}

@@ -1,0 +1,73 @@
+// The vocabulary of a plan. Both TypeScript and AssemblyScript compile this file.
+
+/** An instruction is its op, a variant, a float parameter, a spare word, and then its operands. */
+export const HEADER_WORDS = 4;
+/** An operand is a matrix: address, stride and width in bytes, and then height. */
+export const OPERAND_WORDS = 4;
+export const INSTRUCTION_WORDS = HEADER_WORDS + 5 * OPERAND_WORDS;
+
+/** Each op takes the operands of the kernel of the same name, in the same order. */
+export enum Op {
+  Dense,
+  DenseInputGradient,
+  DenseKernelGradient,
+  BiasGradient,
+  SparseDense,
+  SparseKernelGradient,
+  Embed,
+  EmbeddingGradient,
+  Activate,
+  ActivationGradient,
+  Softmax,
+  SoftmaxGradient,
+  Copy,
+  Add,
+  Loss,
+  Update,
+  UpdateRows,
+}
+
+export enum Activation {
+  Relu,
+  /** The parameter is the ceiling. */
+  CappedRelu,
+  /** The parameter is the slope below 0. */
+  LeakyRelu,
+  Elu,
+  Selu,
+  Sigmoid,
+  HardSigmoid,
+  Tanh,
+  Softplus,
+  Softsign,
+  Swish,
+  Mish,
+}
+
+export enum LossKind {
+  Squared,
+  Absolute,
+  Huber,
+  Binary,
+  BinaryFromLogits,
+  Class,
+  ClassFromLogits,
+}
+
+export enum Rule {
+  Sgd,
+  Momentum,
+  Adagrad,
+  Adam,
+}
+
+/** The floats that an update reads, by position. A rest is 1 minus its decay. */
+export enum Scalar {
+  Rate,
+  Epsilon,
+  Decay1,
+  Rest1,
+  Decay2,
+  Rest2,
+  Count,
+}

@@ -1,0 +1,55 @@
+import type { EngineSetup } from '../engine.js';
+import { slotCountOf } from '../optimizer.js';
+import { BackwardPass, type StepOperands } from './backward.js';
+import { ForwardPass, type Storage } from './forward.js';
+import { graphOf } from './graph.js';
+import type { Machine } from './machine.js';
+import { Program, type Matrix } from './program.js';
+
+/**
+ * A network laid out in a machine's memory. Its instructions are the forward pass, the gradients
+ * and the updates, in that order, so every kind of call runs a prefix of them. Ends are in words.
+ */
+export interface Plan {
+  readonly inputs: readonly Matrix[];
+  readonly inputSizes: readonly number[];
+  readonly output: Matrix;
+  readonly weights: readonly Storage[];
+  readonly operands?: StepOperands;
+  readonly start: number;
+  readonly forwardEnd: number;
+  readonly gradientsEnd: number;
+  /** Sparse entries are staged from here on, where memory can grow. */
+  readonly end: number;
+}
+
+export function compile(setup: EngineSetup, machine: Machine): Plan {
+  const graph = graphOf(setup);
+  const { training } = setup;
+  const program = new Program(machine.firstFreeWord);
+  const forward = new ForwardPass(program, training ? slotCountOf(training.optimizer) : 0);
+  const inputs = graph.inputs.map((node) => forward.valueOf(node));
+  const output = forward.valueOf(graph.output);
+  const forwardLength = program.length;
+
+  const backward = new BackwardPass(program, forward);
+  const operands = training && backward.emitGradients(graph.output, training.loss);
+  const gradientsLength = program.length;
+  if (operands) backward.emitUpdates(training.optimizer, operands.scalars);
+
+  const start = program.end;
+  const end = start + program.length;
+  machine.reserve(end);
+  program.write(machine.buffer, start);
+  return {
+    inputs,
+    inputSizes: graph.inputs.map(({ size }) => size),
+    output,
+    weights: forward.weights,
+    operands,
+    start,
+    forwardEnd: start + forwardLength,
+    gradientsEnd: start + gradientsLength,
+    end,
+  };
+}

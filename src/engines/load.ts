@@ -1,0 +1,27 @@
+import { UsageError } from '../errors.js';
+import { silentLogger, type Logger } from '../log.js';
+import type { EngineFactory, EngineName, EngineSetup } from './engine.js';
+import { FusedEngine } from './fused/fused-engine.js';
+import { whyUnsupported } from './fused/graph.js';
+
+/**
+ * Chooses an engine for `setup` and loads it. The factory takes setups of the same structure, of
+ * any size. TensorFlow.js is imported only when its engine is chosen.
+ */
+export async function loadEngine(
+  setup: EngineSetup,
+  preference: EngineName | 'auto' = 'auto',
+  log: Logger = silentLogger,
+): Promise<EngineFactory> {
+  if (preference !== 'tfjs') {
+    const obstacle = whyUnsupported(setup);
+    if (obstacle === undefined) return (sized) => new FusedEngine(sized);
+    const reason = `the fused engine does not support ${obstacle}`;
+    if (preference === 'fused') {
+      throw new UsageError(`Cannot run the model: ${reason}. Choose the engine "auto" or "tfjs".`);
+    }
+    log.info(`Using the tfjs engine: ${reason}.`);
+  }
+  const { loadTfjsEngine } = await import('./tfjs/index.js');
+  return loadTfjsEngine();
+}

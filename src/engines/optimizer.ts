@@ -1,0 +1,41 @@
+import type { OptimizerSettings } from './engine.js';
+
+/** Keeps an epsilon of 0 from turning an unused weight into 0 / 0. */
+const LEAST_EPSILON = 1e-30;
+
+/** Accumulators for each trainable weight. A frozen weight has none. */
+export function slotCountOf(settings: OptimizerSettings): number {
+  if (settings.kind === 'sgd') return settings.momentum === 0 ? 0 : 1;
+  return settings.kind === 'adam' ? 2 : 1;
+}
+
+/**
+ * The scalars of one update. They come from the number of steps and never from running products,
+ * so that a restored optimiser continues to the bit.
+ */
+export class Schedule {
+  /** Updates made so far. */
+  steps = 0;
+  learningRate: number;
+  /** The step size and epsilon of the current update, with Adam's bias correction folded in. */
+  rate = 0;
+  epsilon = 0;
+
+  constructor(readonly settings: OptimizerSettings) {
+    this.learningRate = settings.learningRate;
+  }
+
+  advance(): void {
+    const { settings } = this;
+    this.steps++;
+    this.rate = this.learningRate;
+    if (settings.kind === 'sgd') return;
+    let { epsilon } = settings;
+    if (settings.kind === 'adam') {
+      const correction = Math.sqrt(1 - settings.beta2 ** this.steps);
+      this.rate *= correction / (1 - settings.beta1 ** this.steps);
+      epsilon *= correction;
+    }
+    this.epsilon = Math.max(epsilon, LEAST_EPSILON);
+  }
+}

@@ -1,0 +1,94 @@
+import * as tf from '@tensorflow/tfjs';
+import { checkOptimizerState } from '../checks.js';
+import type { OptimizerSettings, OptimizerState } from '../engine.js';
+import { Schedule, slotCountOf } from '../optimizer.js';
+import { assign, valuesOf, variableOf, type LayerWeight } from './build-model.js';
+
+/** The optimisers of `tf.train`, but with state that restores exactly, and with lazy rows. */
+export class TensorOptimizer {
+  readonly schedule: Schedule;
+  private readonly slots: readonly (readonly tf.Variable[])[];
+
+  constructor(
+    settings: OptimizerSettings,
+    private readonly weights: readonly LayerWeight[],
+    trainable: readonly LayerWeight[],
+  ) {
+    this.schedule = new Schedule(settings);
+    this.slots = weights.map((weight) =>
+      Array.from({ length: trainable.includes(weight) ? slotCountOf(settings) : 0 }, () =>
+        tf.tidy(() => tf.variable(tf.zerosLike(weight.read()), false)),
+      ),
+    );
+  }
+
+  /** Updates each weight that has a gradient: only its `usedRows`, where it has those. */
+  apply(gradients: tf.NamedTensorMap, usedRows: ReadonlyMap<LayerWeight, Int32Array[]>): void {
+    this.weights.forEach((weight, i) => {
+      const gradient = gradients[variableOf(weight).name] as tf.Tensor | undefined;
+      if (!gradient) return;
+      tf.tidy(() => {
+        const before = [weight.read(), ...this.slots[i]];
+        const used = usedRows.get(weight);
+        const [values, ...slots] = used
+          ? this.updatedRows(before, gradient, used)
+          : this.updated(before, gradient);
+        // Writing through the layer applies its constraint.
+        weight.write(values);
+        slots.forEach((slot, j) => this.slots[i][j].assign(slot));
+      });
+    });
+  }
+
+  getState(): OptimizerState {
+    return { steps: this.schedule.steps, slots: this.slots.map((own) => own.map(valuesOf)) };
+  }
+
+  setState(state: OptimizerState): void {
+    const sizes = this.weights.map((weight) => weight.read().size);
+    const counts = this.slots.map((own) => own.length);
+    checkOptimizerState(state, sizes, counts);
+    this.schedule.steps = state.steps;
+    this.slots.forEach((own, i) => own.forEach((slot, j) => assign(slot, state.slots[i][j])));
+  }
+
+  dispose(): void {
+    for (const slot of this.slots.flat()) slot.dispose();
+  }
+
+  private updatedRows(before: tf.Tensor[], gradient: tf.Tensor, used: Int32Array[]): tf.Tensor[] {
+    const distinct = [...new Set(used.flatMap((rows) => [...rows]))];
+    if (distinct.length === 0) return before.slice(0, 1);
+    const rows = tf.tensor1d(distinct, 'int32');
+    const places = tf.reshape(rows, [-1, 1]);
+    const gathered = before.map((tensor) => tf.gather(tensor, rows));
+    const after = this.updated(gathered, tf.gather(gradient, rows));
+    return before.map((tensor, i) => tf.tensorScatterUpdate(tensor, places, after[i]));
+  }
+
+  /** From a weight and its accumulators, the same after one update. */
+  private updated([weight, first, second]: tf.Tensor[], gradient: tf.Tensor): tf.Tensor[] {
+    const { settings, rate, epsilon } = this.schedule;
+    const descend = (direction: tf.Tensor): tf.Tensor => tf.sub(weight, tf.mul(direction, rate));
+    switch (settings.kind) {
+      case 'sgd': {
+        if (settings.momentum === 0) return [descend(gradient)];
+        const velocity = tf.add(tf.mul(first, settings.momentum), gradient);
+        return [descend(velocity), velocity];
+      }
+      case 'adagrad': {
+        const squares = tf.add(first, tf.square(gradient));
+        return [descend(tf.div(gradient, tf.sqrt(tf.add(squares, epsilon)))), squares];
+      }
+      case 'adam': {
+        const mean = blend(first, gradient, settings.beta1);
+        const square = blend(second, tf.square(gradient), settings.beta2);
+        return [descend(tf.div(mean, tf.add(tf.sqrt(square), epsilon))), mean, square];
+      }
+    }
+  }
+}
+
+function blend(average: tf.Tensor, latest: tf.Tensor, decay: number): tf.Tensor {
+  return tf.add(tf.mul(average, decay), tf.mul(latest, 1 - decay));
+}

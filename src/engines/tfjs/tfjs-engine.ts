@@ -1,0 +1,127 @@
+import * as tf from '@tensorflow/tfjs';
+import { Random } from '../../util/random.js';
+import { checkInputs, checkTargets, requireTraining, targetSizeOf } from '../checks.js';
+import type {
+  Engine,
+  EngineSetup,
+  Input,
+  Loss,
+  MiniBatch,
+  OptimizerState,
+  StepResult,
+} from '../engine.js';
+import { assignWeights, valuesOf, variableOf } from './build-model.js';
+import { lossOf } from './losses.js';
+import { Runner } from './runner.js';
+import { TensorOptimizer } from './tensor-optimizer.js';
+
+/** Predictions go in chunks of at most so many rows and input values, to bound memory. */
+const CHUNK_ROWS = 1024;
+const CHUNK_VALUES = 2 ** 22;
+
+/** Runs any layers model with one output on the current TensorFlow.js backend. */
+export class TfjsEngine implements Engine {
+  readonly name = 'tfjs';
+  readonly inputSizes: readonly number[];
+  readonly outputSize: number;
+  private readonly runner: Runner;
+  private readonly sparse: readonly boolean[];
+  private readonly trainable: tf.Variable[];
+  private readonly loss?: Loss;
+  private readonly optimizer?: TensorOptimizer;
+  private disposed = false;
+
+  constructor(setup: EngineSetup) {
+    const runner = (this.runner = new Runner(setup));
+    const { trainableWeights } = runner.model;
+    this.inputSizes = runner.inputSizes;
+    this.outputSize = runner.outputSize;
+    this.sparse = setup.sparse;
+    this.trainable = trainableWeights.map(variableOf);
+    if (setup.training) {
+      const { loss, optimizer } = setup.training;
+      this.loss = loss;
+      this.optimizer = new TensorOptimizer(optimizer, runner.weights, trainableWeights);
+    }
+  }
+
+  predict(inputs: readonly Input[], start: number, end: number): Float32Array {
+    checkInputs(inputs, end, this.inputSizes, this.sparse);
+    const chunk = Math.min(CHUNK_ROWS, Math.ceil(CHUNK_VALUES / this.runner.fedSize));
+    const outputs = new Float32Array((end - start) * this.outputSize);
+    for (let first = start; first < end; first += chunk) {
+      tf.tidy(() => {
+        const pass = this.runner.run(inputs, first, Math.min(end, first + chunk), false);
+        outputs.set(pass.outputs.dataSync(), (first - start) * this.outputSize);
+      });
+    }
+    return outputs;
+  }
+
+  step(miniBatch: MiniBatch): StepResult {
+    const { runner, trainable } = this;
+    const optimizer = requireTraining(this.optimizer);
+    const loss = requireTraining(this.loss);
+    checkInputs(miniBatch.inputs, miniBatch.rows, this.inputSizes, this.sparse);
+    checkTargets(miniBatch, targetSizeOf(loss, this.outputSize));
+    optimizer.schedule.advance();
+
+    const result: { loss: number; outputs: Float32Array } = { loss: 0, outputs: Float32Array.of() };
+    const objective = (): tf.Scalar => {
+      const pass = withSeed(optimizer.schedule.steps, () =>
+        runner.run(miniBatch.inputs, 0, miniBatch.rows, true),
+      );
+      const mean = lossOf(loss, pass, runner.wholeRowHead, miniBatch);
+      result.outputs = valuesOf(pass.outputs);
+      result.loss = mean.dataSync()[0];
+      return runner.model.calculateLosses().reduce((sum, penalty) => tf.add(sum, penalty), mean);
+    };
+    tf.tidy(() => {
+      if (trainable.length === 0) objective();
+      else optimizer.apply(tf.variableGrads(objective, trainable).grads, runner.usedRows);
+    });
+    return result;
+  }
+
+  setLearningRate(rate: number): void {
+    requireTraining(this.optimizer).schedule.learningRate = rate;
+  }
+
+  getWeights(): Float32Array[] {
+    return this.runner.weights.map((weight) => valuesOf(weight.read()));
+  }
+
+  setWeights(weights: readonly Float32Array[]): void {
+    assignWeights(this.runner.weights, weights);
+  }
+
+  getOptimizerState(): OptimizerState {
+    return requireTraining(this.optimizer).getState();
+  }
+
+  setOptimizerState(state: OptimizerState): void {
+    requireTraining(this.optimizer).setState(state);
+  }
+
+  dispose(): void {
+    if (this.disposed) return;
+    this.disposed = true;
+    this.optimizer?.dispose();
+    this.runner.model.dispose();
+  }
+}
+
+/**
+ * Dropout and noise layers seed themselves from `Math.random` and offer no other way in. Seeding
+ * it for one synchronous call makes their draws a function of the step, so a resumed run repeats.
+ */
+function withSeed<Result>(seed: number, draw: () => Result): Result {
+  const { random } = Math;
+  const seeded = new Random(seed);
+  Math.random = () => seeded.next();
+  try {
+    return draw();
+  } finally {
+    Math.random = random;
+  }
+}
