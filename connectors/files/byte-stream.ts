@@ -1,0 +1,71 @@
+import { createReadStream } from 'node:fs';
+import { pipeline, type Readable } from 'node:stream';
+import { constants, createGunzip } from 'node:zlib';
+import { FreshetError } from '../../src/errors.js';
+import { recoder } from '../formats/encoding.js';
+import { ByteWindow } from './byte-window.js';
+import { type Input, STANDARD_INPUT, unreadable } from './listing.js';
+
+const BLOCK_BYTES = 2 ** 19;
+
+/** The bytes of one input, through the stages that unpack and recode them. */
+export class ByteStream {
+  /** The output of the last stage. */
+  window: ByteWindow;
+  private readonly streams: Readable[] = [];
+
+  /** A file is read only up to its listed size, which is the part that its fingerprint covers. */
+  constructor(
+    private readonly input: Input,
+    start: number,
+    private readonly signal: AbortSignal,
+  ) {
+    const range = input.pipe ? {} : { start, end: Math.max(start, input.size - 1) };
+    const stream =
+      input === STANDARD_INPUT
+        ? process.stdin
+        : createReadStream(input.path, { ...range, highWaterMark: BLOCK_BYTES });
+    this.window = new ByteWindow(this.blocksOf(stream), start, input.pipe, signal);
+  }
+
+  /** Adds a stage for gzip if the bytes need one. Data that is `growing` may stop anywhere. */
+  async unpack(growing: boolean): Promise<boolean> {
+    await this.window.fill(2);
+    if (this.window.bytes.toString('hex', 0, 2) !== '1f8b') return false;
+    const finishFlush = growing ? constants.Z_SYNC_FLUSH : constants.Z_FINISH;
+    const gunzip = createGunzip({ chunkSize: BLOCK_BYTES, finishFlush });
+    // A failure destroys the last stream, so it reaches whoever reads that.
+    this.addStage(this.blocksOf(pipeline(this.window.drain(), gunzip, () => undefined)));
+    return true;
+  }
+
+  recode(encoding: string): void {
+    if (encoding === 'utf-8') return;
+    const recode = recoder(encoding);
+    async function* recoded(blocks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+      for await (const block of blocks) yield recode(block);
+    }
+    this.addStage(recoded(this.window.drain()));
+  }
+
+  close(): void {
+    for (const stream of this.streams) stream.destroy();
+  }
+
+  private addStage(blocks: AsyncIterable<Uint8Array>): void {
+    this.window = new ByteWindow(blocks, 0, this.input.pipe, this.signal);
+  }
+
+  private blocksOf(stream: Readable): AsyncIterable<Uint8Array> {
+    // An error before the first read must not go unhandled. Reading reports it.
+    this.streams.push(stream.on('error', () => undefined));
+    const { name } = this.input;
+    return (async function* () {
+      try {
+        yield* stream as AsyncIterable<Uint8Array>;
+      } catch (error) {
+        throw error instanceof FreshetError ? error : unreadable(name, error);
+      }
+    })();
+  }
+}

@@ -1,0 +1,149 @@
+import { InputError } from '../../src/errors.js';
+import type { Chunk } from '../../src/runtime/source.js';
+import type { Decoded } from '../formats/decoder.js';
+import {
+  type Detected,
+  detectLayout,
+  isText,
+  readersOf,
+  type TextLayout,
+} from '../formats/layout.js';
+import { MAX_RECORD_BYTES } from '../formats/limits.js';
+import { ByteStream } from './byte-stream.js';
+import type { ByteWindow } from './byte-window.js';
+import { readColumnar } from './columnar-reader.js';
+import { fingerprint } from './fingerprint.js';
+import type { Input } from './listing.js';
+import type { FileSourceOptions } from './options.js';
+import type { Bookmark, FilePosition, Progress } from './progress.js';
+import { NO_RECORDS, SAMPLE_PATIENCE, TextReader } from './text-reader.js';
+
+/** A layout is told from this many leading bytes, or more where lines are very long. */
+const HEAD_BYTES = 2 ** 18;
+
+/** A columnar file is unreadable until it is whole, so a followed one must be at rest this long. */
+const SETTLE_MS = 2000;
+
+type FileChunks = AsyncGenerator<Chunk<FilePosition>>;
+
+/** Reads inputs one at a time, each from its bookmark up to the size that it was listed with. */
+export class InputReader {
+  constructor(
+    private readonly progress: Progress,
+    private readonly options: FileSourceOptions,
+    private readonly signal: AbortSignal,
+  ) {}
+
+  /** Records that the limit still allows. */
+  get remaining(): number {
+    return (this.options.limit ?? Infinity) - this.progress.records;
+  }
+
+  /** Returns false if the input was put off, and must be tried again even if it does not change. */
+  async *read(input: Input): AsyncGenerator<Chunk<FilePosition>, boolean> {
+    const { progress } = this;
+    const known = progress.bookmarks.get(input.path);
+    if (known?.done && known.size === input.size) return true;
+    const growing = Boolean(this.options.follow) && !input.pipe;
+    const print = input.pipe ? { size: 0, digest: '' } : await fingerprint(input, input.size);
+    const earlier = known && progress.layoutOf(known);
+    // Only in plain UTF-8 is an offset in the text also an offset in the file.
+    const seekable = earlier && isText(earlier) && earlier.encoding === 'utf-8' && !known.gzip;
+    const stream = new ByteStream(input, seekable ? known.offset : 0, this.signal);
+    try {
+      const gzip = !seekable && (await stream.unpack(growing));
+      const found = earlier
+        ? { layout: earlier, start: known }
+        : await this.detect(input, stream.window, growing);
+      if (!found) return true;
+      const { layout, start } = found;
+      const bookmark: Bookmark = {
+        path: input.path,
+        ...print,
+        offset: start.offset,
+        units: start.units,
+        layout: progress.indexOf(layout),
+        gzip,
+        sampled: known?.sampled ?? false,
+        done: false,
+      };
+      if (isText(layout)) {
+        stream.recode(layout.encoding);
+        yield* this.readText(input, stream.window, layout, bookmark, growing);
+      } else {
+        if (growing && Math.abs(Date.now() - input.modified) < SETTLE_MS) return false;
+        const bytes = gzip || input.pipe ? stream.window : undefined;
+        yield* this.readRows(input, bytes, layout.format, bookmark);
+      }
+      return true;
+    } finally {
+      stream.close();
+    }
+  }
+
+  private async detect(
+    input: Input,
+    window: ByteWindow,
+    growing: boolean,
+  ): Promise<Detected | undefined> {
+    const { schema } = this.progress;
+    await window.fill(HEAD_BYTES, SAMPLE_PATIENCE);
+    for (let length = HEAD_BYTES; ;) {
+      const whole = window.ended && window.bytes.length <= length;
+      const bytes = window.bytes.subarray(0, length);
+      const head = { name: input.name, bytes, final: whole && !growing };
+      const detected = detectLayout(head, this.options, schema);
+      if (!detected && head.final) schema.log.warn(`${input.name} is empty.`);
+      if (detected || whole) return detected;
+      if (bytes.length > MAX_RECORD_BYTES) {
+        throw new InputError(
+          `${input.name} has no header and row in its first ${bytes.length / 2 ** 20} MiB. Check its format and line endings.`,
+        );
+      }
+      if (bytes.length === length) length *= 2;
+      await window.extend(length, SAMPLE_PATIENCE);
+    }
+  }
+
+  private async *readText(
+    input: Input,
+    window: ByteWindow,
+    layout: TextLayout,
+    bookmark: Bookmark,
+    growing: boolean,
+  ): FileChunks {
+    await window.skipTo(bookmark.offset);
+    const [framer, decoder] = readersOf(layout, this.progress.schema);
+    const reader = new TextReader(input.name, window, framer, decoder, growing, bookmark.units);
+    const sampled = bookmark.sampled || (await reader.sample());
+    while (this.remaining > 0) {
+      const decoded = await reader.read(this.remaining);
+      const { place, done } = reader;
+      yield this.chunk(input, decoded ?? NO_RECORDS, { ...bookmark, ...place, sampled, done });
+      if (!decoded || done) return;
+    }
+  }
+
+  private async *readRows(
+    input: Input,
+    bytes: ByteWindow | undefined,
+    format: 'parquet' | 'arrow',
+    bookmark: Bookmark,
+  ): FileChunks {
+    let { units } = bookmark;
+    for await (const whole of readColumnar(input, format, units, bytes)) {
+      const batch = whole.numRows > this.remaining ? whole.slice(0, this.remaining) : whole;
+      const count = batch.numRows;
+      units += count;
+      yield this.chunk(input, { batch, rejected: [], count }, { ...bookmark, units });
+      if (this.remaining <= 0 || this.signal.aborted) return;
+    }
+    yield this.chunk(input, NO_RECORDS, { ...bookmark, units, done: true });
+  }
+
+  private chunk(input: Input, decoded: Decoded, bookmark: Bookmark): Chunk<FilePosition> {
+    this.progress.records += decoded.count;
+    if (!input.pipe) this.progress.mark(bookmark);
+    return { batch: decoded.batch, rejected: decoded.rejected, position: this.progress.position() };
+  }
+}

@@ -1,0 +1,44 @@
+import { UsageError } from '../../src/errors.js';
+import { encodingNamed } from '../formats/encoding.js';
+import { FORMATS, type LayoutOptions } from '../formats/layout.js';
+import { COLUMN_TYPES, type TypingOptions } from '../formats/schema.js';
+
+export interface FileSourceOptions extends LayoutOptions, TypingOptions {
+  /** Waits for files to grow and for new ones, instead of ending. */
+  readonly follow?: boolean;
+  /** Ends after this many records, rejected ones included, counted across resumes. */
+  readonly limit?: number;
+}
+
+/** The options in their standard spelling. Values often come straight from a command line. */
+export function checkOptions(options: FileSourceOptions): FileSourceOptions {
+  checkChoice('--format', options.format, FORMATS);
+  checkChoice('--decimal', options.decimal, ['.', ',']);
+  checkChoice('--date-order', options.dateOrder, ['dmy', 'mdy']);
+  for (const [name, type] of Object.entries(options.types ?? {})) {
+    checkChoice(`The type of "${name}" in --types`, type, COLUMN_TYPES);
+  }
+  const { limit } = options;
+  if (limit !== undefined && !(Number.isSafeInteger(limit) && limit >= 0)) {
+    throw new UsageError(`--limit is ${limit}. Give a whole number of records.`);
+  }
+  const delimiter = /^(tab|\\t)$/.test(options.delimiter ?? '') ? '\t' : options.delimiter;
+  if (delimiter !== undefined && !/^[^"\r\n\u0080-\uffff]$/.test(delimiter)) {
+    throw new UsageError(
+      `--delimiter is ${JSON.stringify(delimiter)}. Give "tab", or one ASCII character that is not a quote or a line ending.`,
+    );
+  }
+  const encoding = options.encoding === undefined ? undefined : encodingNamed(options.encoding);
+  if (options.encoding !== undefined && !encoding) {
+    throw new UsageError(
+      `--encoding is "${options.encoding}", which is not known. Give a name such as utf-8, utf-16le or windows-1252.`,
+    );
+  }
+  return { ...options, delimiter, encoding };
+}
+
+function checkChoice(option: string, value: string | undefined, choices: readonly string[]): void {
+  if (value === undefined || choices.includes(value)) return;
+  const listed = choices.map((choice) => `"${choice}"`).join(', ');
+  throw new UsageError(`${option} is "${value}". Give one of ${listed}.`);
+}

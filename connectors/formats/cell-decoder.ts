@@ -1,0 +1,124 @@
+import type { Column } from '../../src/batch/column.js';
+import { InputError } from '../../src/errors.js';
+import type { CellParser } from './cells.js';
+import { ColumnBuilder } from './column-builder.js';
+import { type Decoded, type Decoder, type Fault, Ledger, type RawRecords } from './decoder.js';
+import { MAX_BATCH_CELLS, MAX_COLUMNS } from './limits.js';
+import type { Field, Schema } from './schema.js';
+import { Tally } from './tally.js';
+
+const TOO_MANY_COLUMNS: Fault = {
+  code: 'too_many_columns',
+  reason: `The record would take the stream past the limit of ${MAX_COLUMNS} columns. If its keys are data, nest them under one key.`,
+};
+
+/** Decodes any format whose records are named cells, typing the columns in a shared schema. */
+export class CellDecoder implements Decoder {
+  private builders = new Map<string, ColumnBuilder>();
+  private capacity = 0;
+  /** By cell, the previous record's names and builders: most records repeat them. */
+  private lastNames: string[] = [];
+  private lastBuilders: ColumnBuilder[] = [];
+
+  constructor(
+    private readonly parser: CellParser,
+    private readonly schema: Schema,
+  ) {}
+
+  sample(records: RawRecords): void {
+    const { parser, schema } = this;
+    if (parser.header?.every((name) => isSettled(schema.get(name)) && schema.has(name))) return;
+    const { cells } = parser;
+    const { starts, ends } = records.raw;
+    const ledger = new Ledger(records);
+    const tallies = new Map<string, Tally>();
+    for (let index = 0; index < starts.length; index++) {
+      if (this.parse(ledger, starts[index], ends[index]) || this.isTooWide()) continue;
+      for (let cell = 0; cell < cells.count; cell++) {
+        const name = cells.names[cell];
+        let tally = tallies.get(name);
+        if (!tally) {
+          const field = schema.get(name);
+          schema.set(field);
+          if (isSettled(field)) continue;
+          tallies.set(name, (tally = new Tally(field, parser.numbers)));
+        }
+        tally.add(cells.kinds[cell], cells.text(cell));
+      }
+    }
+    for (const tally of tallies.values()) {
+      const { field, ambiguity } = tally.verdict(schema.dateOrder);
+      if (ambiguity) throw new InputError(`${records.source}: ${ambiguity}`);
+      schema.set(field);
+    }
+  }
+
+  decode(records: RawRecords): Decoded {
+    const { starts, ends } = records.raw;
+    const ledger = new Ledger(records);
+    const fitting = Math.floor(MAX_BATCH_CELLS / 2 / Math.max(1, this.schema.size));
+    const capacity = (this.capacity = Math.min(starts.length, fitting));
+    const builders = (this.builders = new Map<string, ColumnBuilder>());
+    this.lastNames = [];
+    this.lastBuilders = [];
+    let copyable = true;
+    for (let index = 0; index < capacity && builders.size * capacity <= MAX_BATCH_CELLS; index++) {
+      const fault = this.parse(ledger, starts[index], ends[index]) ?? this.put(ledger.numRows);
+      if (fault) {
+        ledger.reject(index, fault);
+      } else {
+        ledger.accept(index);
+        copyable &&= this.parser.copyable;
+      }
+    }
+    const columns = new Map<string, Column>();
+    for (const { name } of this.schema.fields) {
+      const builder = builders.get(name);
+      if (builder) columns.set(name, builder.finish(ledger.numRows));
+    }
+    return ledger.finish(columns, copyable && ledger.numRows > 0 ? columns.size : undefined);
+  }
+
+  private parse(ledger: Ledger, start: number, end: number): Fault | undefined {
+    return ledger.check(start, end) ?? this.parser.parse(ledger.bytes, start, end);
+  }
+
+  /** Puts the parsed record in a row, or leaves the row empty and says why. */
+  private put(row: number): Fault | undefined {
+    const { cells } = this.parser;
+    const { lastNames, lastBuilders } = this;
+    if (this.isTooWide()) return TOO_MANY_COLUMNS;
+    for (let cell = 0; cell < cells.count; cell++) {
+      const name = cells.names[cell];
+      if (cell === lastNames.length || lastNames[cell] !== name) {
+        lastNames[cell] = name;
+        lastBuilders[cell] = this.builderOf(name);
+      }
+      if (!lastBuilders[cell].put(row, cells, cell)) {
+        for (let filled = 0; filled <= cell; filled++) lastBuilders[filled].clear(row);
+        return lastBuilders[cell].fault(cells.text(cell));
+      }
+    }
+    return undefined;
+  }
+
+  private builderOf(name: string): ColumnBuilder {
+    let builder = this.builders.get(name);
+    if (!builder) {
+      builder = new ColumnBuilder(name, this.schema, this.parser.numbers, this.capacity);
+      this.builders.set(name, builder);
+    }
+    return builder;
+  }
+
+  private isTooWide(): boolean {
+    const { count, names } = this.parser.cells;
+    const room = MAX_COLUMNS - this.schema.size;
+    return count > room && names.slice(0, count).filter((n) => !this.schema.has(n)).length > room;
+  }
+}
+
+/** Whether a sample has nothing to add. A time column may still have to show its date order. */
+function isSettled(field: Field): boolean {
+  return field.type !== 'unknown' && (field.type !== 'time' || field.dateOrder !== undefined);
+}

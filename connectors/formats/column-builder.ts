@@ -1,0 +1,165 @@
+import type { Column, TextColumn } from '../../src/batch/column.js';
+import { COMMA, DOT } from './ascii.js';
+import { type Cells, NESTED, NULL, STRING } from './cells.js';
+import { excerpt, type Fault } from './decoder.js';
+import { Dictionary } from './dictionary.js';
+import { isInteger, isMissing, type NumberStyle, numeralOf, parseNumber } from './number.js';
+import type { Field, Schema } from './schema.js';
+import { booleanOf, Tally } from './tally.js';
+import { parseIsoTime, parseTime } from './time.js';
+
+const NO_VALUES = new Float64Array(0);
+const NO_CODES = new Int32Array(0);
+
+/** Stands in `meanings` for text that the column's type cannot hold. */
+const UNREADABLE = Infinity;
+
+/**
+ * Fills one column of one batch. A row that is never put is missing. All types share one class so
+ * that the call for each cell stays monomorphic.
+ */
+export class ColumnBuilder {
+  private field: Field;
+  private values = NO_VALUES;
+  private codes = NO_CODES;
+  private objects: unknown[] = [];
+  private exact: Map<number, bigint> | undefined;
+  private readonly dictionary = new Dictionary();
+  /** By code, the time or boolean that a text stands for, so that each is parsed once. */
+  private readonly meanings: number[] = [];
+  private readonly mark: number;
+
+  constructor(
+    name: string,
+    private readonly schema: Schema,
+    private readonly style: NumberStyle,
+    private readonly capacity: number,
+  ) {
+    this.mark = style === ',' ? COMMA : DOT;
+    this.field = schema.get(name);
+    this.adopt(this.field);
+  }
+
+  /** Returns false if the cell does not fit the column's type. */
+  put(row: number, cells: Cells, cell: number): boolean {
+    const kind = cells.kinds[cell];
+    const bytes = cells.buffers[cell];
+    const start = cells.starts[cell];
+    const end = cells.ends[cell];
+    const { type } = this.field;
+    if (kind === NULL || (start === end && type !== 'object')) {
+      this.clear(row);
+      return true;
+    }
+    switch (type) {
+      case 'number': {
+        const value = parseNumber(bytes, start, end, this.mark);
+        if (!(Math.abs(value) <= Number.MAX_SAFE_INTEGER)) {
+          return this.putUnusualNumber(row, cells.text(cell));
+        }
+        // A repeated key replaces the value before it.
+        this.exact?.delete(row);
+        this.values[row] = value;
+        return true;
+      }
+      case 'text':
+        this.codes[row] = this.dictionary.codeOf(bytes, start, end);
+        return kind !== NESTED;
+      case 'time':
+      case 'boolean':
+        return this.putByMeaning(row, bytes, start, end);
+      case 'object':
+        this.objects[row] = kind === STRING ? cells.text(cell) : JSON.parse(cells.text(cell));
+        return true;
+      case 'unknown':
+        return !this.typeBy(kind, cells.text(cell)) || this.put(row, cells, cell);
+    }
+  }
+
+  clear(row: number): void {
+    if (row < this.values.length) this.values[row] = NaN;
+    if (row < this.codes.length) this.codes[row] = -1;
+    if (row < this.objects.length) this.objects[row] = null;
+    this.exact?.delete(row);
+  }
+
+  /** Why `put` refused this text. */
+  fault(text: string): Fault {
+    const { name, type } = this.field;
+    const found = `Column "${name}" holds ${type === 'text' ? type : `${type}s`}, but this record has ${excerpt(text)}.`;
+    const remedies = ['Mend the value'];
+    if (type === 'number' && this.style !== 'plain' && /^[-+\d.,]+$/.test(text)) {
+      remedies.push('name the decimal mark with --decimal');
+    }
+    if (type === 'time' && /^\d\d?[-/.]/.test(text)) remedies.push('give --date-order');
+    if (type !== 'text') remedies.push(`read the column with --types ${name}=text`);
+    return { code: `bad_${type}`, reason: `${found} ${remedies.join(', or ')}.` };
+  }
+
+  finish(numRows: number): Column {
+    const { type } = this.field;
+    if (type === 'object') return { kind: type, values: this.objects.slice(0, numRows) };
+    const codes = this.codes.subarray(0, numRows);
+    const text: TextColumn = { kind: 'text', codes, dictionary: this.dictionary.texts };
+    if (type === 'text') return text;
+    const values = this.values.subarray(0, numRows);
+    if (type === 'time') return { kind: type, values, spelling: text };
+    if (type === 'boolean') return { kind: type, values };
+    return this.exact?.size
+      ? { kind: 'number', values, exact: this.exact }
+      : { kind: 'number', values };
+  }
+
+  private adopt(field: Field): void {
+    const { type } = (this.field = field);
+    this.schema.set(field);
+    if (type === 'object') this.objects = new Array<unknown>(this.capacity).fill(null);
+    else if (type !== 'text') this.values = new Float64Array(this.capacity).fill(NaN);
+    if (type === 'text' || type === 'time') this.codes = new Int32Array(this.capacity).fill(-1);
+  }
+
+  /** Types the column by its first value. Returns false if this is not a value. */
+  private typeBy(kind: number, text: string): boolean {
+    const tally = new Tally(this.field, this.style);
+    tally.add(kind, text);
+    const { field, ambiguity } = tally.verdict(this.schema.dateOrder);
+    if (field.type === 'unknown') return false;
+    if (ambiguity) this.schema.log.warn(`${ambiguity} They are read as text.`);
+    this.adopt(field);
+    return true;
+  }
+
+  private putUnusualNumber(row: number, text: string): boolean {
+    this.clear(row);
+    const numeral = numeralOf(text, this.style);
+    if (numeral === undefined) return isMissing(text);
+    const value = Number(numeral);
+    if (!Number.isFinite(value)) return true;
+    this.values[row] = value;
+    if (!Number.isSafeInteger(value) && isInteger(numeral)) {
+      (this.exact ??= new Map()).set(row, BigInt(numeral));
+    }
+    return true;
+  }
+
+  private putByMeaning(row: number, bytes: Buffer, start: number, end: number): boolean {
+    const code = this.dictionary.codeOf(bytes, start, end);
+    const isTime = this.field.type === 'time';
+    if (code === this.meanings.length) {
+      const iso = isTime ? parseIsoTime(bytes, start, end) : NaN;
+      this.meanings.push(Number.isNaN(iso) ? this.meaningOf(this.dictionary.texts[code]) : iso);
+    }
+    const value = (this.values[row] = this.meanings[code]);
+    if (isTime) this.codes[row] = Number.isNaN(value) ? -1 : code;
+    return value !== UNREADABLE;
+  }
+
+  private meaningOf(text: string): number {
+    if (isMissing(text)) return NaN;
+    if (this.field.type === 'boolean') {
+      return text === '0' || text === '1' ? Number(text) : (booleanOf(text) ?? UNREADABLE);
+    }
+    const time = parseTime(text, this.field.dateOrder);
+    return Number.isNaN(time) ? UNREADABLE : time;
+  }
+}
