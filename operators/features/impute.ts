@@ -1,0 +1,102 @@
+import { type Column, columnOf, isNumeric, valueAt } from '../../src/batch/column.js';
+import { UsageError } from '../../src/errors.js';
+import type { Step } from '../../src/runtime/graph.js';
+import { Moments } from '../../src/stats/moments.js';
+import { columnIn, normalized, numbersIn } from './shared/cells.js';
+import { type ColumnFeature, eachColumn } from './shared/each-column.js';
+import { checkColumnOptions, type ColumnOptions, oneOf } from './shared/options.js';
+
+export interface ImputeOptions extends ColumnOptions {
+  /**
+   * `mean` and `last` use the earlier values of a numeric column, and `constant` suits any column.
+   * Default: `constant` if there is a `value`, else `mean`.
+   */
+  readonly strategy?: 'mean' | 'last' | 'constant';
+  /** The constant, or the number to use until the column has had a value. Default 0. */
+  readonly value?: number | string | boolean;
+}
+
+/**
+ * Fills in missing values.
+ *
+ * @example source.pipe(impute({ columns: ['age'] }), impute({ columns: ['city'], value: 'none' }))
+ */
+export function impute(options: ImputeOptions): Step {
+  const type = 'impute';
+  checkColumnOptions(type, options, {
+    strategy: oneOf(['mean', 'last', 'constant']),
+    value: {
+      expected: 'a finite number, text or a boolean',
+      accepts: (value) => Number.isFinite(value) || ['string', 'boolean'].includes(typeof value),
+    },
+  });
+  const { value = 0, strategy = options.value === undefined ? 'mean' : 'constant' } = options;
+  if (strategy === 'constant') {
+    return eachColumn(type, options, () => ({
+      apply: (batch, name) => fillWith(value, columnIn(batch, name), batch.numRows),
+      snapshot: () => null,
+    }));
+  }
+  if (typeof value !== 'number') {
+    throw new UsageError(
+      `${type}: the strategy "${strategy}" fills in numbers, but "value" is ${JSON.stringify(value)}. Give a number, or use the strategy "constant".`,
+    );
+  }
+  const estimate = strategy === 'mean' ? runningMean : lastValue;
+  return eachColumn<Float64Array>(
+    type,
+    options,
+    (state) => fillFrom(estimate(value, state)),
+    'numbers',
+  );
+}
+
+/** A guess at a missing number, from those before it. */
+interface Estimate {
+  readonly state: Float64Array;
+  add(value: number): void;
+  guess(): number;
+}
+
+function runningMean(initial: number, state?: Float64Array): Estimate {
+  const moments = new Moments(state);
+  return {
+    state: moments.state,
+    add: (value) => moments.add(value),
+    guess: () => (moments.count > 0 ? moments.mean : initial),
+  };
+}
+
+function lastValue(initial: number, state?: Float64Array): Estimate {
+  const last = Float64Array.from(state ?? [initial]);
+  return { state: last, add: (value) => void (last[0] = value), guess: () => last[0] };
+}
+
+function fillFrom(estimate: Estimate): ColumnFeature<Float64Array> {
+  return {
+    apply(batch, name, learning) {
+      const values = numbersIn(columnIn(batch, name), batch.numRows).slice();
+      for (let row = 0; row < values.length; row++) {
+        if (Number.isNaN(values[row])) values[row] = estimate.guess();
+        else if (learning) estimate.add(values[row]);
+      }
+      return { kind: 'number', values };
+    },
+    snapshot: () => estimate.state,
+  };
+}
+
+function fillWith(value: number | string | boolean, column: Column, numRows: number): Column {
+  if (isNumeric(column) && column.kind === typeof value) {
+    return { ...column, values: column.values.map((x) => (Number.isNaN(x) ? Number(value) : x)) };
+  }
+  if (column.kind === 'text' && typeof value === 'string') {
+    const known = column.dictionary.includes(value);
+    const dictionary = known ? column.dictionary : [...column.dictionary, value];
+    const filler = dictionary.indexOf(value);
+    return { ...column, dictionary, codes: column.codes.map((code) => (code < 0 ? filler : code)) };
+  }
+  return columnOf(
+    Array.from({ length: numRows }, (_, row) => normalized(valueAt(column, row)) ?? value),
+  );
+}

@@ -1,0 +1,50 @@
+import type { Column } from '../../../src/batch/column.js';
+import type { Step } from '../../../src/runtime/graph.js';
+import { categoriesIn } from './cells.js';
+import { eachColumn } from './each-column.js';
+import { checkColumnOptions, type ColumnOptions, countUpTo } from './options.js';
+import { Vocabulary } from './vocabulary.js';
+
+export interface CategoryOptions extends ColumnOptions {
+  /** Each column's first this many categories get an index of their own. Default 1,000. */
+  readonly maxCategories?: number;
+}
+
+const UNRESOLVED = -1;
+
+/**
+ * A step that numbers categories from 1 in first-seen order, and hands `write` each row's index: 0
+ * for a category that has none, and -1 for a missing value. Every index is below `size`.
+ */
+export function categoryEncoder(
+  type: string,
+  options: CategoryOptions,
+  write: (indices: Int32Array, size: number) => Column,
+): Step {
+  checkColumnOptions(type, options, { maxCategories: countUpTo() });
+  const { maxCategories = 1000 } = options;
+
+  return eachColumn<string[]>(type, options, (state) => {
+    const vocabulary = new Vocabulary(state?.slice());
+    const resolve = (text: string, learning: boolean): number => {
+      const index = vocabulary.indexOf(text);
+      const admitted = index < 0 && learning && vocabulary.size < maxCategories;
+      return 1 + (admitted ? vocabulary.add(text) : index);
+    };
+    return {
+      apply(batch, name, learning) {
+        const { codes, dictionary } = categoriesIn(batch, name);
+        const resolved = new Int32Array(dictionary.length).fill(UNRESOLVED);
+        const indices = new Int32Array(codes.length).fill(-1);
+        for (let row = 0; row < codes.length; row++) {
+          const code = codes[row];
+          if (code < 0) continue;
+          if (resolved[code] === UNRESOLVED) resolved[code] = resolve(dictionary[code], learning);
+          indices[row] = resolved[code];
+        }
+        return write(indices, maxCategories + 1);
+      },
+      snapshot: () => vocabulary.keys,
+    };
+  });
+}
