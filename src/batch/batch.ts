@@ -126,3 +126,11 @@ export class Batch implements BatchParts {
     return this.origin && { records: this.origin.records, rows: this.origin.rows };
   }
 }
+
+/** The batch itself if it has an origin, else a copy whose rows are numbered from `first`. */
+export function withOrigin(batch: Batch, source: string, first = 1): Batch {
+  if (batch.origin) return batch;
+  const rows = range(0, batch.numRows);
+  const positions = Float64Array.from(rows, (row) => first + row);
+  return new Batch({ ...batch, origin: { records: { source, unit: 'row', positions }, rows } });
+}

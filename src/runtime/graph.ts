@@ -44,7 +44,10 @@ export class OperatorNode extends GraphNode {
 let resolve: ((node: GraphNode) => Observable<Batch>) | undefined;
 
 /** Runs `subscribe`, during which each node stands for the stream that `resolver` gives for it. */
-export function wire(resolver: (node: GraphNode) => Observable<Batch>, subscribe: () => void): void {
+export function wire(
+  resolver: (node: GraphNode) => Observable<Batch>,
+  subscribe: () => void,
+): void {
   const outer = resolve;
   resolve = resolver;
   try {
@@ -61,6 +64,7 @@ export function readFrom<Position>(source: Source<Position>): Observable<Batch> 
 
 /** Makes an RxJS operator of a definition. Every built-in operator is made this way. */
 export function operator<State>(definition: OperatorDefinition<State>): Step {
-  const apply = (input: Observable<Batch>): Observable<Batch> => new OperatorNode(input, definition);
+  const apply = (input: Observable<Batch>): Observable<Batch> =>
+    new OperatorNode(input, definition);
   return Object.assign(apply, { definition });
 }

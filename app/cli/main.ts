@@ -1,0 +1,19 @@
+#!/usr/bin/env node
+import { CommanderError } from 'commander';
+import { FreshetError, UsageError } from '../../src/errors.js';
+import { createProgram } from './program.js';
+
+async function main(): Promise<number> {
+  try {
+    await createProgram().parseAsync();
+    return 0;
+  } catch (error) {
+    if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;
+    console.error(error instanceof FreshetError ? `error: ${error.message}` : error);
+    return error instanceof UsageError ? 2 : 1;
+  }
+}
+
+// A job module may have left timers or sockets open, so exit once the output has drained.
+const status = await main();
+process.stdout.write('', () => process.stderr.write('', () => process.exit(status)));

@@ -1,0 +1,113 @@
+import { StoreError } from '../../src/errors.js';
+import type { ModelState } from '../../src/learning/model-state.js';
+import { decode } from '../../src/store/codec.js';
+import { Models } from '../../src/store/models.js';
+import type { VersionInfo } from '../../src/store/snapshot.js';
+import { count, headline, qualityTable, table } from './report.js';
+
+export interface ModelsFlags {
+  readonly store: string;
+  readonly name?: string;
+  readonly json?: boolean;
+}
+
+export function list(flags: ModelsFlags): Promise<void> {
+  return print(flags, (models) => {
+    const versions = namesIn(models, flags).flatMap((name) => models.list(name));
+    const rows = versions.map(({ name, version, createdAt, learned, digest, metrics }) => ({
+      cells: [
+        name,
+        String(version),
+        new Date(createdAt).toISOString(),
+        count(learned),
+        digest.slice(0, 12),
+      ],
+      metrics,
+    }));
+    const text =
+      rows.length > 0
+        ? qualityTable(['name', 'version', 'created', 'learned', 'digest'], rows)
+        : 'The store has no model yet.\n';
+    return { json: versions, text };
+  });
+}
+
+export function show(version: number | undefined, flags: ModelsFlags): Promise<void> {
+  return print(flags, (models) => {
+    const info = findVersion(models, flags, version);
+    const snapshot = models.read(info);
+    const { network, classes } = decode<ModelState>(snapshot.model);
+    const json = {
+      ...info,
+      classes: classes
+        ?.filter((value) => value !== null)
+        .map((value) => (typeof value === 'bigint' ? String(value) : value)),
+      preprocessing: snapshot.steps.map(({ type, options }) => ({
+        type,
+        options: JSON.parse(options) as object,
+      })),
+      weights: network.weights.map(({ name, shape }) => ({ name, shape })),
+    };
+    const text = table([
+      ['model', `${info.name}, version ${info.version}`],
+      ['created', new Date(info.createdAt).toISOString()],
+      ['digest', info.digest],
+      [
+        'task',
+        json.classes
+          ? `classification of ${json.classes.map((value) => JSON.stringify(value)).join(', ')}`
+          : 'regression',
+      ],
+      ['learned', `${count(info.learned)} rows, on the ${info.engine} engine`],
+      ['metrics', headline(info.metrics)],
+      ['baseline', headline(info.baseline)],
+      ['size', `${count(info.bytes)} bytes`],
+      ...snapshot.steps.map(({ type, options }, i) => [
+        i === 0 ? 'preprocessing' : '',
+        options === '{}' ? type : `${type} ${options}`,
+      ]),
+      ...json.weights.map(({ name, shape }, i) => [
+        i === 0 ? 'weights' : '',
+        `${name} ${shape.join('x')}`,
+      ]),
+    ]);
+    return { json, text };
+  });
+}
+
+async function print(
+  flags: ModelsFlags,
+  describe: (models: Models) => { json: unknown; text: string },
+): Promise<void> {
+  const models = Models.open(flags.store);
+  try {
+    const { json, text } = describe(models);
+    process.stdout.write(flags.json ? `${JSON.stringify(json)}\n` : text);
+  } finally {
+    await models.close();
+  }
+}
+
+function namesIn(models: Models, { store, name }: ModelsFlags): string[] {
+  const names = models.names();
+  if (name === undefined) return names;
+  if (names.includes(name)) return [name];
+  throw new StoreError(
+    `The store ${store} has no model named "${name}". It has: ${names.join(', ') || 'none'}.`,
+  );
+}
+
+function findVersion(models: Models, flags: ModelsFlags, version: number | undefined): VersionInfo {
+  const name = namesIn(models, flags).at(0);
+  if (name === undefined)
+    throw new StoreError(
+      `The store ${flags.store} has no model yet. Train one with freshet learn.`,
+    );
+  const kept = models.list(name);
+  const info =
+    version === undefined ? kept.at(-1) : kept.find((other) => other.version === version);
+  if (info) return info;
+  throw new StoreError(
+    `Version ${version} is not in the store ${flags.store}. Choose one that is kept: ${kept.map((v) => v.version).join(', ')}.`,
+  );
+}

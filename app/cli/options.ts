@@ -1,0 +1,89 @@
+import { type Command, InvalidArgumentError, Option } from 'commander';
+
+export function wholeNumberArgument(text: string): number {
+  if (/^\d+$/.test(text)) return Number(text);
+  throw new InvalidArgumentError('Give a whole number.');
+}
+
+/** Column names separated by commas. The option may be repeated. */
+export function listArgument(text: string, earlier: string[] = []): string[] {
+  return [
+    ...earlier,
+    ...text
+      .split(',')
+      .map((name) => name.trim())
+      .filter(Boolean),
+  ];
+}
+
+export function choice(flags: string, description: string, choices: readonly string[]): Option {
+  return new Option(flags, description).choices(choices);
+}
+
+function typesArgument(text: string, earlier: Record<string, string> = {}): Record<string, string> {
+  const pairs = listArgument(text).map((pair) => {
+    const match = /^(.+)=(number|text|time|boolean)$/.exec(pair);
+    if (match) return [match[1], match[2]];
+    throw new InvalidArgumentError(
+      'Write COLUMN=TYPE, where the type is number, text, time or boolean.',
+    );
+  });
+  return { ...earlier, ...(Object.fromEntries(pairs) as Record<string, string>) };
+}
+
+export function addSourceOptions(command: Command): Command {
+  return command
+    .optionsGroup('Reading:')
+    .addOption(
+      choice('--format <name>', 'default: from the extension or the content', [
+        'csv',
+        'tsv',
+        'jsonl',
+        'json',
+        'parquet',
+        'arrow',
+        'libsvm',
+      ]),
+    )
+    .addOption(
+      new Option('--follow', 'keep reading as files grow and appear').conflicts('untilEnd'),
+    )
+    .option('--until-end', 'stop at the end of the input, as files do by default')
+    .option('--limit <rows>', 'stop after this many records', wholeNumberArgument)
+    .option(
+      '--types <column=type,...>',
+      'number, text, time or boolean; default: inferred',
+      typesArgument,
+    )
+    .option('--delimiter <character>', 'between CSV fields; default: detected')
+    .addOption(choice('--decimal <mark>', 'in CSV numbers; default: detected', ['.', ',']))
+    .option('--encoding <name>', 'such as windows-1252; default: UTF-8, or as the file is marked')
+    .addOption(choice('--date-order <order>', 'for dates such as 01/02/2024', ['dmy', 'mdy']));
+}
+
+/** What every command that runs a job accepts. */
+export interface RunFlags {
+  readonly store?: string;
+  readonly deadLetters?: string;
+  readonly checkpointEvery?: string;
+  readonly keepVersions?: number;
+  readonly metricsPort?: number;
+  readonly host?: string;
+  readonly json?: boolean;
+}
+
+export function addRunOptions(command: Command): Command {
+  return command
+    .optionsGroup('Running:')
+    .option('--dead-letters <sink>', "rejected rows; default: in the store's folder")
+    .option('--checkpoint-every <duration>', 'such as 200ms; default: 5s')
+    .option('--metrics-port <port>', 'serve /metrics', wholeNumberArgument)
+    .option('--host <address>', 'for --metrics-port; default: 127.0.0.1')
+    .option('--json', 'print the summary as JSON, alone, on standard output');
+}
+
+export function addStoreOptions(command: Command): Command {
+  return command
+    .option('--store <dir>', 'keep checkpoints and models here; the same command resumes from it')
+    .option('--keep-versions <count>', 'model versions to keep; default: 20', wholeNumberArgument);
+}

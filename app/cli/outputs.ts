@@ -1,0 +1,54 @@
+import { realpathSync } from 'node:fs';
+import { basename, dirname, join, resolve, sep } from 'node:path';
+import picomatch from 'picomatch';
+import { UsageError } from '../../src/errors.js';
+
+interface OutputFlags {
+  readonly out?: string;
+  readonly deadLetters?: string;
+  readonly store?: string;
+  readonly json?: boolean;
+}
+
+/** Refuses outputs that would overwrite the input or each other, or be read back in as input. */
+export function checkOutputs(source: string, { out, deadLetters, store, json }: OutputFlags): void {
+  const outputs: [flag: string, path: string | undefined][] = [
+    ['--out', out],
+    ['--dead-letters', deadLetters],
+    ['--store', store],
+  ];
+  const taken = new Map<string, string>(json ? [['-', '--json']] : []);
+  const input = real(source);
+  const matches = picomatch(input.replaceAll(sep, '/'));
+  for (const [flag, path] of outputs) {
+    if (path === undefined || path === '/dev/null') continue;
+    const place = path === '-' ? path : real(path);
+    if (taken.has(place)) {
+      throw new UsageError(
+        `${flag} and ${taken.get(place)} both write to ${path === '-' ? 'standard output' : path}. Give each its own.`,
+      );
+    }
+    taken.set(place, flag);
+    const inFolder =
+      place.startsWith(input + sep) && !place.slice(input.length).includes(`${sep}.`);
+    if (
+      source !== '-' &&
+      path !== '-' &&
+      (place === input || inFolder || (flag !== '--store' && matches(place)))
+    ) {
+      throw new UsageError(
+        `${flag} ${path} is part of the input, ${source}. Write it somewhere else.`,
+      );
+    }
+  }
+}
+
+/** An absolute path with links resolved as far as it exists. */
+function real(path: string): string {
+  const absolute = resolve(path);
+  try {
+    return realpathSync(absolute);
+  } catch {
+    return join(real(dirname(absolute)), basename(absolute));
+  }
+}

@@ -1,0 +1,121 @@
+import { createRequire } from 'node:module';
+import { Command } from 'commander';
+import type { LearnFlags } from './learn.js';
+import type { ModelsFlags } from './models.js';
+import {
+  addRunOptions,
+  addSourceOptions,
+  addStoreOptions,
+  choice,
+  listArgument,
+  type RunFlags,
+  wholeNumberArgument,
+} from './options.js';
+import type { ScoreFlags } from './score.js';
+
+const SOURCE = 'a file, a folder, a glob, or - for standard input';
+const SINK = 'a .jsonl, .csv, .tsv or .arrow file, or - for standard output';
+
+/** Each command's code is imported only when it runs, which keeps the others quick to start. */
+export function createProgram(): Command {
+  const { version } = createRequire(import.meta.url)('freshet/package.json') as { version: string };
+  const program = new Command('freshet')
+    .description(
+      'Keeps a model fresh on a stream: learns continuously and scores with the newest version.',
+    )
+    .version(version)
+    .exitOverride();
+  for (const define of [defineLearn, defineScore, defineRun, defineModels]) define(program);
+  return program;
+}
+
+function defineLearn(program: Command): void {
+  const command = program
+    .command('learn')
+    .description('learn continuously; with --out, score in parallel')
+    .argument('<source>', SOURCE)
+    .requiredOption('--label <column>', 'the column to predict')
+    .option('--out <sink>', `scored rows: ${SINK}`);
+  addStoreOptions(command)
+    .optionsGroup('Learning:')
+    .option('--features <a,b>', 'default: every column but the label and the id', listArgument)
+    .option('--ignore <a,b>', 'columns not to learn from', listArgument)
+    .option('--id <column>', 'identifies a row, and is no feature')
+    .addOption(
+      choice('--task <task>', 'default: inferred from the labels', [
+        'classification',
+        'regression',
+      ]),
+    )
+    .option('--model <model>', 'auto, linear, or mlp:64,32', 'auto')
+    .option('--batch-size <rows>', 'new rows in a step', wholeNumberArgument)
+    .option('--replay <rows>', 'remembered rows added to a step', wholeNumberArgument)
+    .option('--learning-rate <rate>', "overrides the model's own", Number)
+    .option('--seed <number>', 'default: 1', wholeNumberArgument)
+    .addOption(
+      choice('--engine <name>', 'default: fused, where it can run the model', ['fused', 'tfjs']),
+    )
+    .option('--time <column>', 'the column of event times')
+    .option('--label-delay <duration>', 'reveal each label this long after its row, such as 2h')
+    .addOption(
+      choice('--time-unit <unit>', 'of a numeric --time; default: told from its size', [
+        's',
+        'ms',
+        'us',
+        'ns',
+      ]),
+    );
+  addRunOptions(addSourceOptions(command)).action(async (source: string, flags: LearnFlags) =>
+    (await import('./learn.js')).learn(source, flags),
+  );
+}
+
+function defineScore(program: Command): void {
+  const command = program
+    .command('score')
+    .description('score with the newest model, following new versions as they appear')
+    .argument('<source>', SOURCE)
+    .requiredOption('--store <dir>', 'the store that holds the model')
+    .requiredOption('--out <sink>', SINK)
+    .option('--name <name>', 'the model, in a store that has several')
+    .option(
+      '--job <file>',
+      'the job that trains the model, if its preprocessing has your own code',
+    );
+  addRunOptions(addSourceOptions(command)).action(async (source: string, flags: ScoreFlags) =>
+    (await import('./score.js')).score(source, flags),
+  );
+}
+
+function defineRun(program: Command): void {
+  const command = program
+    .command('run')
+    .description('run a TypeScript or JavaScript job module')
+    .argument('<job>', 'a module whose default export is defineJob(...)')
+    .argument('[arguments...]', "given to the job's function, as an array");
+  addRunOptions(addStoreOptions(command)).action(
+    async (file: string, params: string[], flags: RunFlags) => {
+      const { jobUrl, runInTerminal } = await import('./terminal-run.js');
+      await runInTerminal(jobUrl(file), params, flags);
+    },
+  );
+}
+
+function defineModels(program: Command): void {
+  const models = program.command('models').description('look at the models in a store');
+  const subcommand = (name: string, description: string): Command =>
+    models
+      .command(name)
+      .description(description)
+      .requiredOption('--store <dir>', 'the store')
+      .option('--name <name>', 'the model, in a store that has several')
+      .option('--json', 'print JSON');
+  subcommand('list', 'list the versions that are kept').action(async (flags: ModelsFlags) =>
+    (await import('./models.js')).list(flags),
+  );
+  subcommand('show', 'describe one version')
+    .argument('[version]', 'default: the newest', wholeNumberArgument)
+    .action(async (version: number | undefined, flags: ModelsFlags) =>
+      (await import('./models.js')).show(version, flags),
+    );
+}

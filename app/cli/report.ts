@@ -1,0 +1,79 @@
+import type { Quality, Report } from '../../src/metrics/report.js';
+import type { Summary } from '../../src/runtime/summary.js';
+
+const TITLES: Record<keyof Quality, string> = {
+  accuracy: 'accuracy',
+  auc: 'AUC',
+  logLoss: 'log loss',
+  mae: 'MAE',
+  rmse: 'RMSE',
+};
+
+export function count(number: number): string {
+  return Math.round(number).toLocaleString('en');
+}
+
+function figure(value: number | undefined): string {
+  if (value === undefined) return '';
+  return Math.abs(value) < 1 && Math.abs(value) >= 1e-3 ? value.toFixed(4) : value.toPrecision(5);
+}
+
+/** The figures of a model on one line. */
+export function headline(quality: Quality): string {
+  return namesIn([quality])
+    .map((name) => `${TITLES[name]} ${figure(quality[name])}`)
+    .join('  ');
+}
+
+function namesIn(qualities: readonly Quality[]): (keyof Quality)[] {
+  return (Object.keys(TITLES) as (keyof Quality)[]).filter((name) =>
+    qualities.some((quality) => name in quality),
+  );
+}
+
+export function table(rows: readonly (readonly string[])[]): string {
+  const widths = rows[0].map((_, column) =>
+    Math.max(...rows.map((row) => row[column]?.length ?? 0)),
+  );
+  return rows
+    .map(
+      (row) =>
+        `${row
+          .map((cell, column) => cell.padEnd(widths[column]))
+          .join('  ')
+          .trimEnd()}\n`,
+    )
+    .join('');
+}
+
+/** A table with the given columns, then one for each metric that any of the reports has. */
+export function qualityTable(
+  header: readonly string[],
+  rows: readonly { cells: string[]; metrics: Report['metrics'] }[],
+): string {
+  const names = namesIn(rows.map((row) => row.metrics));
+  return table([
+    [...header, ...names.map((name) => TITLES[name])],
+    ...rows.map(({ cells, metrics }) => [...cells, ...names.map((name) => figure(metrics[name]))]),
+  ]);
+}
+
+export function describeSummary({ rows, models, model, baseline, seconds }: Summary): string {
+  const counts = Object.entries(rows)
+    .filter(([stage, number]) => number > 0 || stage === 'read')
+    .map(([stage, number]) => `${count(number)} ${stage}`);
+  const lines = `Rows: ${counts.join(', ')}. This run took ${seconds.toFixed(1)} s.\n`;
+  if (models.length === 0)
+    return model ? `${lines}Scored last with version ${model.version}.\n` : lines;
+  if (!model) return `${lines}There is no model yet: no labelled row has been learned.\n`;
+
+  const trained = models.map(({ name, version, engine, learned, metrics }) => ({
+    cells: [name, String(version ?? ''), engine ?? '', count(learned)],
+    metrics,
+  }));
+  const compared =
+    Object.keys(baseline).length > 0
+      ? [{ cells: ['(baseline)', '', '', ''], metrics: baseline }]
+      : [];
+  return `${lines}\n${qualityTable(['', 'version', 'engine', 'learned'], [...trained, ...compared])}`;
+}

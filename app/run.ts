@@ -1,0 +1,78 @@
+import { join } from 'node:path';
+import { fileSink } from '../connectors/files/sink.js';
+import { type Logger, stderrLogger } from '../src/log.js';
+import { Execution } from '../src/runtime/execution.js';
+import { buildJob, type Job } from '../src/runtime/job.js';
+import { Plan } from '../src/runtime/plan.js';
+import { linkInThread, linkToWorker, type ScoreLink } from '../src/runtime/score-link.js';
+import type { Sink } from '../src/runtime/sink.js';
+import type { Status, Summary } from '../src/runtime/summary.js';
+import { Store } from '../src/store/store.js';
+import { wholeNumber } from '../src/util/check.js';
+import { type Duration, milliseconds } from '../src/util/duration.js';
+import type { StatusServer } from './http/server.js';
+
+export interface RunOptions<Params = unknown> {
+  /** The folder of the LMDB store to resume from and checkpoint to. Without one, nothing is kept. */
+  readonly store?: string;
+  /** Given to the job's function, on each thread. It must survive a structured clone. */
+  readonly params?: Params;
+  /** Default `5s`. */
+  readonly checkpointEvery?: Duration;
+  /** How many versions of each model the store keeps. Default 20. */
+  readonly keepVersions?: number;
+  /** Where rejected rows go. The default is `dead-letters.jsonl` in the store's folder. */
+  readonly deadLetters?: Sink;
+  /** Serves `/metrics` on this port. */
+  readonly metricsPort?: number;
+  /** The address for `metricsPort`. The default is loopback. */
+  readonly host?: string;
+  /** Stops the job cleanly, with a last checkpoint. */
+  readonly signal?: AbortSignal;
+  /** The default writes to standard error. */
+  readonly log?: Logger;
+  /** Called once the job is open, with a function that tells where it stands. */
+  readonly onStart?: (status: () => Status) => void;
+}
+
+/**
+ * Runs a job until its input ends or it is stopped. Given the URL of a job module, it scores on a
+ * thread of its own; given the job itself, on this one.
+ */
+export async function run<Params>(
+  job: Job<Params> | URL,
+  options: RunOptions<Params> = {},
+): Promise<Summary> {
+  const { params, signal, log = stderrLogger, metricsPort, host = '127.0.0.1' } = options;
+  const settings = {
+    checkpointEveryMs: milliseconds(options.checkpointEvery ?? '5s', 'The checkpoint interval'),
+    keepVersions: wholeNumber(options.keepVersions ?? 20, 'The number of versions to keep'),
+    deadLetters: options.deadLetters ?? deadLettersIn(options.store),
+    signal,
+    log,
+  };
+  const plan = new Plan(await buildJob(job, params));
+  const link = (): ScoreLink =>
+    job instanceof URL ? linkToWorker({ job: job.href, params }, log) : linkInThread(plan, log);
+
+  const store = await Store.open(options.store);
+  let server: StatusServer | undefined;
+  try {
+    const execution = new Execution(plan, store, link, settings);
+    const status = (): Status => execution.status();
+    if (metricsPort !== undefined) {
+      server = await (await import('./http/server.js')).serveStatus(status, metricsPort, host);
+      log.info(`Metrics are at ${server.url}/metrics`);
+    }
+    return await execution.run(() => options.onStart?.(status));
+  } finally {
+    await server?.close();
+    await store.close();
+  }
+}
+
+/** Keyed by its place within the store, so that a store which is moved or copied goes on with it. */
+export function deadLettersIn(store: string | undefined): Sink | undefined {
+  if (store === undefined) return undefined;
+  return { ...fileSink(join(store, 'dead-letters.jsonl'), { lazy: true }), key: 'in the store' };
+}

@@ -1,0 +1,49 @@
+// Jobs
+export { run, type RunOptions } from './app/run.js';
+export { operator, readFrom, type Step } from './src/runtime/graph.js';
+export { defineJob, type Job } from './src/runtime/job.js';
+export type { Status, Summary } from './src/runtime/summary.js';
+export { FreshetError, InputError, ResumeError, StoreError, UsageError } from './src/errors.js';
+export type { Logger } from './src/log.js';
+
+// Batches, and the contracts for your own sources, sinks and operators
+export { Batch, type Row } from './src/batch/batch.js';
+export { type Column, columnOf } from './src/batch/column.js';
+export type { DeadLetter } from './src/batch/origin.js';
+export type {
+  Operator,
+  OperatorContext,
+  OperatorDefinition,
+  Table,
+} from './src/runtime/operator.js';
+export type { Sink, SinkContext, SinkWriter } from './src/runtime/sink.js';
+export type { Chunk, Source, SourceContext } from './src/runtime/source.js';
+
+// Connectors
+export { fileSink } from './connectors/files/sink.js';
+export { fileSource } from './connectors/files/source.js';
+
+// Operators
+export { aggregate } from './operators/features/aggregate.js';
+export { assemble } from './operators/features/assemble.js';
+export { autoFeatures } from './operators/features/auto-features.js';
+export { derive } from './operators/features/derive.js';
+export { filter } from './operators/features/filter.js';
+export { hashFeatures } from './operators/features/hash-features.js';
+export { impute } from './operators/features/impute.js';
+export { indexEncode } from './operators/features/index-encode.js';
+export { minMaxScale } from './operators/features/min-max-scale.js';
+export { oneHot } from './operators/features/one-hot.js';
+export { select } from './operators/features/select.js';
+export { standardScale } from './operators/features/standard-scale.js';
+export { timeFeatures } from './operators/features/time-features.js';
+export { label } from './operators/label.js';
+export { score } from './operators/score.js';
+export { train } from './operators/train.js';
+export { writeTo } from './operators/write-to.js';
+
+// Models
+export { linear, mlp } from './src/learning/blueprint.js';
+export * from './src/nnframes/criteria.js';
+export { NNClassifier, NNEstimator } from './src/nnframes/estimator.js';
+export * from './src/nnframes/optim-methods.js';

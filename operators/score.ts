@@ -1,0 +1,144 @@
+import type { Batch } from '../src/batch/batch.js';
+import { StoreError, UsageError } from '../src/errors.js';
+import { PROBABILITY_COLUMNS, VERSION_COLUMN } from '../src/learning/prediction-columns.js';
+import { ServedModel } from '../src/learning/serving.js';
+import { operator, type Step } from '../src/runtime/graph.js';
+import { buildJob, type Job } from '../src/runtime/job.js';
+import type { OperatorContext, OperatorDefinition } from '../src/runtime/operator.js';
+import { Plan } from '../src/runtime/plan.js';
+import type { Scorer, ScorerDefinition, ScorerReport } from '../src/runtime/roles.js';
+import { Database } from '../src/store/database.js';
+import { DEFAULT_MODEL, Models } from '../src/store/models.js';
+import type { Snapshot } from '../src/store/snapshot.js';
+import { preprocessingOf } from './preprocessing-of.js';
+
+export interface ScoreOptions {
+  /** The model's name, as given to `train`. */
+  readonly name?: string;
+  /** Follows the model in this store, rather than one that this job trains. */
+  readonly store?: string;
+  /** With `store`: the job that trains the model, if its preprocessing has your own functions. */
+  readonly job?: Job | URL;
+  /** With `store`: gives null predictions until there is a model, rather than failing at once. */
+  readonly allowEmpty?: boolean;
+}
+
+/**
+ * Adds `prediction`, `modelVersion` and a classifier's probabilities to each row, from the newest
+ * version of a model. Give it rows as the source does: it applies the model's preprocessing itself.
+ *
+ * @example
+ * rows.pipe(score(), writeTo(fileSink('scores.jsonl')))
+ */
+export function score(options: ScoreOptions = {}): Step {
+  const { name = DEFAULT_MODEL, store, job, allowEmpty = false } = options;
+  if (store === undefined && job)
+    throw new UsageError('score: job is given without store. Name the store that the job writes.');
+  const definition: ScorerDefinition = {
+    type: 'score',
+    scores: store === undefined ? name : null,
+    async create(context) {
+      if (store === undefined) return new Scoring(context);
+      const steps =
+        job && new Plan(await buildJob(job, [])).preprocessing(name).map((step) => step.definition);
+      return new Following(context, store, name, steps).start(allowEmpty);
+    },
+  };
+  return operator(definition);
+}
+
+/** Scores with the model that it was last given. */
+class Scoring implements Scorer {
+  protected model?: ServedModel;
+  /** Known only for a version from a store. */
+  protected digest = '';
+  private scored = 0;
+  private columns: readonly string[] = ['prediction', VERSION_COLUMN, ...PROBABILITY_COLUMNS];
+
+  constructor(protected readonly context: OperatorContext) {}
+
+  expect(columns: readonly string[]): void {
+    this.columns = columns;
+  }
+
+  async serve(snapshot: Snapshot, preprocessing: readonly OperatorDefinition[]): Promise<void> {
+    this.model = await ServedModel.load(snapshot, preprocessing, this.context, this.model);
+  }
+
+  async process(batch: Batch): Promise<Batch> {
+    const rows = this.model ? await this.model.score(batch) : this.unscored(batch);
+    this.scored += rows.numRows;
+    return rows;
+  }
+
+  report(): ScorerReport {
+    const { model, scored } = this;
+    return {
+      scored,
+      serving: model && {
+        version: model.snapshot.version,
+        digest: this.digest,
+        engine: model.engine.name,
+      },
+    };
+  }
+
+  async close(): Promise<void> {
+    await this.model?.dispose();
+  }
+
+  private unscored(batch: Batch): Batch {
+    const values = new Float64Array(batch.numRows).fill(NaN);
+    return this.columns.reduce((rows, name) => rows.with(name, { kind: 'number', values }), batch);
+  }
+}
+
+/** Looks for a newer version in a store before each batch. */
+class Following extends Scoring {
+  private models?: Models;
+
+  constructor(
+    context: OperatorContext,
+    private readonly store: string,
+    private readonly name: string,
+    private readonly jobSteps: readonly OperatorDefinition[] | undefined,
+  ) {
+    super(context);
+  }
+
+  async start(allowEmpty: boolean): Promise<this> {
+    try {
+      if (!allowEmpty) this.models = Models.open(this.store);
+      await this.update();
+      if (this.model) return this;
+      const others = this.models?.names() ?? [];
+      const lack = `The store ${this.store} has no model ${others.length > 0 ? `named "${this.name}", only ${others.join(', ')}` : 'yet'}.`;
+      if (!allowEmpty)
+        throw new StoreError(`${lack} Train one with freshet learn, or name another with --name.`);
+      this.context.log.warn(`${lack} Predictions are null until it has.`);
+      return this;
+    } catch (error) {
+      await this.close();
+      throw error;
+    }
+  }
+
+  override async process(batch: Batch): Promise<Batch> {
+    await this.update();
+    return super.process(batch);
+  }
+
+  override async close(): Promise<void> {
+    await super.close();
+    await this.models?.close();
+  }
+
+  private async update(): Promise<void> {
+    if (!this.models && Database.exists(this.store)) this.models = Models.open(this.store);
+    const newest = this.models?.newest(this.name);
+    if (!newest || newest.version === this.model?.snapshot.version) return;
+    const snapshot = this.models!.read(newest);
+    await this.serve(snapshot, preprocessingOf(snapshot, this.jobSteps, this.store));
+    this.digest = newest.digest;
+  }
+}

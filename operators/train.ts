@@ -1,0 +1,42 @@
+import { lastingSettings } from '../src/learning/describe.js';
+import { PROBABILITY_COLUMNS, VERSION_COLUMN } from '../src/learning/prediction-columns.js';
+import { Training } from '../src/learning/training.js';
+import { type NNEstimator, SETTINGS } from '../src/nnframes/estimator.js';
+import { operator, type Step } from '../src/runtime/graph.js';
+import type { TrainerDefinition } from '../src/runtime/roles.js';
+import { DEFAULT_MODEL } from '../src/store/models.js';
+import { wholeNumber } from '../src/util/check.js';
+
+export interface TrainOptions {
+  /** The model's name in the store. A job with several models must name them. */
+  readonly name?: string;
+  /** Freezes the weights once this many rows are learned. The model is still tested on the rest. */
+  readonly stopAfter?: number;
+}
+
+/**
+ * Tests a model on each row, then trains it on the row, and passes the batch on. The operators
+ * between the source and this one are the model's preprocessing, and are published with it.
+ *
+ * @example
+ * rows.pipe(label('late'), autoFeatures(), train(new NNClassifier(mlp([64, 32]))))
+ */
+export function train(
+  estimator: NNEstimator,
+  { name = DEFAULT_MODEL, stopAfter }: TrainOptions = {},
+): Step {
+  if (stopAfter !== undefined) wholeNumber(stopAfter, 'train: stopAfter');
+  const settings = estimator[SETTINGS]();
+  const definition: TrainerDefinition = {
+    type: 'train',
+    trains: name,
+    predicts: [
+      settings.predictionCol,
+      VERSION_COLUMN,
+      ...(settings.task === 'regression' ? [] : PROBABILITY_COLUMNS),
+    ],
+    options: lastingSettings(settings),
+    create: (context) => Promise.resolve(new Training(settings, context, stopAfter)),
+  };
+  return operator(definition);
+}

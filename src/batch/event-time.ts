@@ -1,0 +1,34 @@
+import type { Batch } from './batch.js';
+import { findColumn } from './find.js';
+
+export type TimeUnit = 's' | 'ms' | 'us' | 'ns';
+
+const MILLISECONDS: Record<TimeUnit, number> = { s: 1e3, ms: 1, us: 1e-3, ns: 1e-6 };
+
+/** Reads event times, in milliseconds, from a column of times or of numbers. */
+export class EventClock {
+  /** Unless it is given, the first number settles the `unit`, and `onGuess` is told. */
+  constructor(
+    private readonly column: string,
+    public unit: TimeUnit | null,
+    private readonly onGuess: (unit: TimeUnit) => void,
+  ) {}
+
+  /** NaN for a row that has no time. */
+  read(batch: Batch): Float64Array {
+    const column = batch.column(findColumn(batch, this.column) ?? this.column);
+    if (column?.kind === 'time') return column.values;
+    if (column?.kind !== 'number') return new Float64Array(batch.numRows).fill(NaN);
+    const first = this.unit ? undefined : column.values.find((value) => !Number.isNaN(value));
+    if (first !== undefined) this.onGuess((this.unit = unitOf(first)));
+    const scale = MILLISECONDS[this.unit ?? 'ms'];
+    return scale === 1 ? column.values : column.values.map((value) => value * scale);
+  }
+}
+
+/** The unit in which a number is a date between 1973 and 5000; for smaller numbers, milliseconds. */
+function unitOf(value: number): TimeUnit {
+  if (value >= 1e17) return 'ns';
+  if (value >= 1e14) return 'us';
+  return value >= 1e8 && value < 1e11 ? 's' : 'ms';
+}

@@ -1,0 +1,38 @@
+import { createHash } from 'node:crypto';
+import type { Network } from '../engines/engine.js';
+import { Blueprint } from './blueprint.js';
+import type { LearningSettings } from './settings.js';
+
+/**
+ * The settings that a checkpoint cannot outlive. The others, such as the learning rate, the batch
+ * size, replay and the engine, may change between runs.
+ */
+export function lastingSettings(settings: LearningSettings): object {
+  const { model, task, loss, optimizer, seed, classes, featuresCols, labelCol } = settings;
+  const described = model instanceof Blueprint ? model.toString() : describeNetwork(model);
+  const momentum = optimizer.kind === 'sgd' && optimizer.momentum > 0 ? ' with momentum' : '';
+  return {
+    model: described,
+    task,
+    loss,
+    optimizer: optimizer.kind + momentum,
+    seed,
+    classes,
+    featuresCols,
+    labelCol,
+  };
+}
+
+/** Weight shapes, and a hash of the layers less what differs between runs: names and initialisers. */
+function describeNetwork({ topology, weights }: Network): string {
+  const names: unknown[] = [];
+  const layers = JSON.stringify(topology, (key, value: unknown) => {
+    if (key === 'name' && !names.includes(value)) names.push(value);
+    if (key === 'keras_version' || key.endsWith('_initializer')) return undefined;
+    return names.includes(value) ? names.indexOf(value) : value;
+  });
+  const shapes = weights
+    .filter(({ shape }) => shape.length > 1)
+    .map(({ shape }) => shape.join('x'));
+  return `${shapes.join(', ')} (layers ${createHash('sha256').update(layers).digest('hex').slice(0, 8)})`;
+}

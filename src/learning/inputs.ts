@@ -1,0 +1,67 @@
+import type { Batch } from '../batch/batch.js';
+import { isNumeric, type VectorColumn } from '../batch/column.js';
+import type { Input } from '../engines/engine.js';
+import { InputError } from '../errors.js';
+
+/** The feature columns of a batch. A missing number becomes 0. */
+export function featuresOf(batch: Batch, names: readonly string[]): Input[] {
+  return names.map((name) => {
+    const column = batch.column(name);
+    if (column?.kind === 'sparse') return column;
+    if (column?.kind === 'vector') return filled(column);
+    if (column && isNumeric(column))
+      return filled({ kind: 'vector', size: 1, values: column.values });
+    throw new InputError(
+      column
+        ? `The model's input "${name}" is a column of ${column.kind === 'text' ? 'text' : 'lists or objects'}, not a vector. Put assemble() or autoFeatures() before the model.`
+        : `The model reads the column "${name}", but the rows have only: ${[...batch.columns.keys()].join(', ')}. Put assemble() or autoFeatures() before the model, or name the column with setFeaturesCol().`,
+    );
+  });
+}
+
+function filled(column: VectorColumn): VectorColumn {
+  const { values } = column;
+  let sum = 0;
+  for (let i = 0; i < values.length; i++) sum += values[i];
+  if (Number.isFinite(sum)) return column;
+  return { ...column, values: values.map((value) => (Number.isFinite(value) ? value : 0)) };
+}
+
+/**
+ * Matches feature columns to a model's inputs: one column for each, or one vector that holds them
+ * all in turn. A sparse column may be narrower than its input, and wider if the model `grows`.
+ */
+export function fitInputs(
+  columns: readonly Input[],
+  sizes: readonly number[],
+  grows: boolean,
+): readonly Input[] {
+  const [first] = columns;
+  const fits = (column: Input, i: number): boolean =>
+    column.kind === 'sparse' ? grows || column.size <= sizes[i] : column.size === sizes[i];
+  if (columns.length === sizes.length && columns.every(fits)) return columns;
+  if (
+    columns.length === 1 &&
+    first.kind === 'vector' &&
+    first.size === sizes.reduce((a, b) => a + b)
+  ) {
+    return split(first, sizes);
+  }
+  throw new InputError(
+    `The features have ${columns.map((column) => column.size).join(' + ')} values in each row, but the model takes ${sizes.join(' + ')}. Change the model's input shape or the features, so that they agree.`,
+  );
+}
+
+function split(column: VectorColumn, sizes: readonly number[]): VectorColumn[] {
+  const rows = column.values.length / column.size;
+  let offset = 0;
+  return sizes.map((size) => {
+    const values = new Float32Array(rows * size);
+    for (let row = 0; row < rows; row++) {
+      for (let i = 0; i < size; i++)
+        values[row * size + i] = column.values[row * column.size + offset + i];
+    }
+    offset += size;
+    return { kind: 'vector', size, values };
+  });
+}

@@ -1,0 +1,202 @@
+import type { Engine, Input, Network, OptimizerState } from '../engines/engine.js';
+import { InputError } from '../errors.js';
+import type { Task } from '../metrics/report.js';
+import { Moments } from '../stats/moments.js';
+import { Random } from '../util/random.js';
+import { Blueprint, enlarge, initialize, layOut } from './blueprint.js';
+import type { Engines } from './engines.js';
+import { type Example, Gatherer, type Layout } from './examples.js';
+import { fitInputs } from './inputs.js';
+import { type FittedNetwork, type Predictions, Predictor } from './predictor.js';
+import { ReplayBuffer } from './replay.js';
+import type { LearningSettings } from './settings.js';
+
+/** The narrowest sparse input of a blueprint, and the most weights that its first layer may have. */
+const LEAST_SPARSE_INPUTS = 64;
+const MAX_WEIGHTS = 2 ** 25;
+
+export interface LearnerState {
+  readonly network: Network;
+  readonly optimizer: OptimizerState;
+  readonly targets: readonly Float64Array[];
+  readonly random: Int32Array;
+  readonly replay: readonly Example[];
+}
+
+/** Trains one network, a mini-batch at a time. It has no network until the first. */
+export class Learner {
+  private engine?: Engine;
+  /** The engine's topology and shapes. The current weights are in the engine. */
+  private network?: Network;
+  private targets: Moments[] = [];
+  private targetValues = new Float32Array(0);
+  private readonly random: Random;
+  private readonly replay: ReplayBuffer;
+  private readonly gatherer: Gatherer;
+  private readonly predictor: Predictor;
+  private readonly blueprint?: Blueprint;
+
+  constructor(
+    private readonly settings: LearningSettings,
+    private readonly task: Task,
+    layout: Layout,
+    private readonly engines: Engines,
+  ) {
+    this.blueprint = settings.model instanceof Blueprint ? settings.model : undefined;
+    this.random = new Random(settings.seed);
+    this.replay = new ReplayBuffer(settings.replayWindow);
+    this.gatherer = new Gatherer(layout);
+    this.predictor = new Predictor(task, this.blueprint !== undefined);
+  }
+
+  /** Undefined until the first step. */
+  get engineName(): string | undefined {
+    return this.engine?.name;
+  }
+
+  /** Valid until the next call. Needs a step to have been taken. */
+  predict(features: readonly Input[], start: number, end: number): Predictions {
+    return this.predictor.predict(this.engine!, this.scale(), features, start, end);
+  }
+
+  test(examples: readonly Example[]): Predictions {
+    return this.predict(this.gatherer.gather(examples), 0, examples.length);
+  }
+
+  /**
+   * Learns from new examples, and returns what it predicted for them just before. `classes` is how
+   * many there are so far.
+   */
+  step(fresh: readonly Example[], classes: number): Predictions {
+    let examples = fresh;
+    if (this.settings.replay > 0) {
+      this.replay.sample(this.settings.replay, this.random, (examples = [...fresh]) as Example[]);
+      for (const example of fresh) this.replay.add(example);
+    }
+    const features = this.gatherer.gather(examples);
+    const outputs = this.task === 'regression' ? fresh[0].target.length : classes > 2 ? classes : 1;
+    const engine = this.engineFor(features, outputs);
+    const scale = this.scale();
+    const result = engine.step({
+      rows: examples.length,
+      inputs: fitInputs(features, engine.inputSizes, this.blueprint !== undefined),
+      targets: this.isOneHot
+        ? this.oneHot(examples, engine.outputSize)
+        : this.encodeTargets(fresh, examples),
+    });
+    return this.predictor.interpret(result.outputs, engine.outputSize, fresh.length, scale);
+  }
+
+  fitted(): FittedNetwork {
+    const values = this.engine!.getWeights();
+    const { topology, weights } = this.network!;
+    const network = {
+      topology,
+      weights: weights.map(({ name, shape }, i) => ({ name, shape, values: values[i] })),
+    };
+    return { network, grows: this.blueprint !== undefined, scale: this.scale() };
+  }
+
+  snapshot(): LearnerState | null {
+    if (!this.engine) return null;
+    return {
+      network: this.fitted().network,
+      optimizer: this.engine.getOptimizerState(),
+      targets: this.targets.map((moments) => moments.state),
+      random: this.random.state,
+      replay: this.replay.contents(),
+    };
+  }
+
+  restore(state: LearnerState): void {
+    this.load(state.network).setOptimizerState(state.optimizer);
+    this.targets = state.targets.map((moments) => new Moments(moments));
+    this.random.state.set(state.random);
+    for (const example of state.replay) this.replay.add(example);
+  }
+
+  dispose(): void {
+    this.engine?.dispose();
+  }
+
+  private scale(): FittedNetwork['scale'] {
+    return this.targets.length > 0
+      ? this.targets.map(({ mean, deviation }) => [mean, deviation])
+      : null;
+  }
+
+  /** Whether classes are learned by a loss that wants a target for each of several outputs. */
+  private get isOneHot(): boolean {
+    const { loss = 'sparseCrossEntropy' } = this.settings;
+    return (
+      this.task === 'classification' && loss !== 'sparseCrossEntropy' && this.engine!.outputSize > 1
+    );
+  }
+
+  private oneHot(examples: readonly Example[], width: number): Float32Array {
+    const values = new Float32Array(examples.length * width);
+    examples.forEach(({ target }, row) => (values[row * width + target[0]] = 1));
+    return values;
+  }
+
+  private encodeTargets(fresh: readonly Example[], examples: readonly Example[]): Float32Array {
+    const width = fresh[0].target.length;
+    if (this.targetValues.length < examples.length * width)
+      this.targetValues = new Float32Array(examples.length * width);
+    const standardized = this.task === 'regression' && this.blueprint;
+    for (let i = 0; i < width; i++) {
+      const moments = standardized ? (this.targets[i] ??= new Moments()) : undefined;
+      if (moments) for (const { target } of fresh) moments.add(target[i]);
+      for (let row = 0; row < examples.length; row++) {
+        const value = examples[row].target[i];
+        this.targetValues[row * width + i] = moments ? moments.standardize(value) : value;
+      }
+    }
+    return this.targetValues;
+  }
+
+  /** The engine, after building or growing a blueprint's network to hold these features and outputs. */
+  private engineFor([input]: readonly Input[], outputs: number): Engine {
+    const { engine, blueprint } = this;
+    if (!blueprint) return engine ?? this.load(this.settings.model as Network);
+    const sparse = input.kind === 'sparse';
+    if (engine && outputs <= engine.outputSize && (!sparse || input.size <= engine.inputSizes[0]))
+      return engine;
+
+    const least = Math.max(input.size, engine?.inputSizes[0] ?? LEAST_SPARSE_INPUTS);
+    const inputs = sparse ? 2 ** Math.ceil(Math.log2(least)) : input.size;
+    if (inputs * (blueprint.hidden[0] ?? outputs) > MAX_WEIGHTS) {
+      throw new InputError(
+        `With ${inputs} inputs, the first layer of ${blueprint.toString()} would have more than ${MAX_WEIGHTS} weights, which is the limit. Hash the features into fewer, or narrow the layer.`,
+      );
+    }
+    const network = layOut(blueprint, this.task, inputs, outputs);
+    if (engine) return this.grow(engine, network);
+    const inUse = sparse
+      ? input.indices.subarray(0, input.offsets.at(-1))
+      : new Array(inputs).keys();
+    initialize(network, [...new Set(inUse)], this.random);
+    return this.load(network);
+  }
+
+  private grow(engine: Engine, network: Network): Engine {
+    const before = this.network!.weights;
+    const copy = (values: Float32Array, i: number): Float32Array =>
+      enlarge(values, before[i].shape, network.weights[i].shape, engine.outputSize === 1);
+    engine.getWeights().forEach((values, i) => network.weights[i].values.set(copy(values, i)));
+    const { steps, slots } = engine.getOptimizerState();
+    const optimizer = {
+      steps,
+      slots: slots.map((ofWeight, i) => ofWeight.map((values) => copy(values, i))),
+    };
+    const grown = this.load(network);
+    grown.setOptimizerState(optimizer);
+    return grown;
+  }
+
+  private load(network: Network): Engine {
+    this.engine?.dispose();
+    this.network = network;
+    return (this.engine = this.engines.create(network, this.task));
+  }
+}

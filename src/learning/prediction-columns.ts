@@ -1,0 +1,60 @@
+import { type Column, columnOf } from '../batch/column.js';
+import { takeColumn } from '../batch/take.js';
+import type { ModelState } from './model-state.js';
+import type { Predictions } from './predictor.js';
+
+export const VERSION_COLUMN = 'modelVersion';
+export const PROBABILITY_COLUMNS = ['probability', 'probabilities'] as const;
+
+/** The columns that a model adds to `rows` rows, in order. */
+export function predictionColumns(
+  { classes, predictionCol }: Pick<ModelState, 'classes' | 'predictionCol'>,
+  { width, values }: Predictions,
+  rows: number,
+): [name: string, column: Column][] {
+  if (!classes) {
+    const copy = values.slice(0, rows * width);
+    return [
+      [
+        predictionCol,
+        width === 1
+          ? { kind: 'number', values: copy }
+          : { kind: 'vector', size: width, values: copy },
+      ],
+    ];
+  }
+  // An output has no class until a label takes it, and a new class no output until the next step.
+  const outputs = classes.flatMap((value, index) =>
+    value !== null && index < width ? [index] : [],
+  );
+  const size = outputs.length;
+  const best = new Int32Array(rows);
+  const probability = new Float64Array(rows);
+  const probabilities = new Float64Array(rows * size);
+  for (let row = 0; row < rows; row++) {
+    let chosen = 0;
+    for (let i = 0; i < size; i++) {
+      const value = values[row * width + outputs[i]];
+      probabilities[row * size + i] = shortened(value);
+      if (value > values[row * width + outputs[chosen]]) chosen = i;
+    }
+    best[row] = chosen;
+    probability[row] = probabilities[row * size + chosen];
+  }
+  const named = outputs.map((index) => classes[index]);
+  return [
+    [predictionCol, takeColumn(columnOf(named), best)],
+    [PROBABILITY_COLUMNS[0], { kind: 'number', values: probability }],
+    [
+      PROBABILITY_COLUMNS[1],
+      { kind: 'vector', size, values: probabilities, names: named.map(String) },
+    ],
+  ];
+}
+
+/** Drops the digits beyond float32's precision, which are noise and slow to write. */
+function shortened(probability: number): number {
+  let scale = 1e7;
+  while (probability * scale < 1e4 && scale < 1e22) scale *= 1e3;
+  return Math.round(probability * scale) / scale;
+}

@@ -1,0 +1,228 @@
+import type { Batch } from '../batch/batch.js';
+import { findColumn } from '../batch/find.js';
+import { inEventOrder, type Labels, type LateLabels } from '../batch/labels.js';
+import type { Input } from '../engines/engine.js';
+import { InputError } from '../errors.js';
+import type { Report, Task } from '../metrics/report.js';
+import type { OperatorContext, Table } from '../runtime/operator.js';
+import type { Trainer } from '../runtime/roles.js';
+import { type Engines, loadEngines } from './engines.js';
+import { type Features, featuresAt, type Layout, layoutOf } from './examples.js';
+import { inferTask } from './infer-task.js';
+import { featuresOf } from './inputs.js';
+import { LabelWatch } from './label-watch.js';
+import { labelReader, type LabelValue, UNUSABLE } from './label-values.js';
+import { type Forecast, Lesson, type LessonState } from './lesson.js';
+import type { ModelState } from './model-state.js';
+import type { LearningSettings } from './settings.js';
+
+type Label = NonNullable<LabelValue>;
+type Waiting = readonly [features: Features, forecast: Forecast | null];
+
+interface TrainingState {
+  readonly layout: Layout | null;
+  readonly labelSeen: boolean;
+  readonly waiting: number;
+  readonly unlabeled: number;
+  /** Labelled rows held until their labels show what the task is. */
+  readonly undecided: { features: Features; label: Label; late: boolean }[];
+  readonly lesson: LessonState | null;
+}
+
+/** The running `train` operator: pairs each row's features with its label, whenever that comes. */
+export class Training implements Trainer<TrainingState> {
+  private layout: Layout | null = null;
+  private waiting = 0;
+  private unlabeled = 0;
+  private undecided: TrainingState['undecided'] = [];
+  private engines?: Engines;
+  private lesson?: Lesson;
+  private labelName: string;
+  private readonly watch: LabelWatch;
+  private readonly waitingRows: Table<Waiting>;
+
+  constructor(
+    private readonly settings: LearningSettings,
+    private readonly context: OperatorContext,
+    private readonly stopAfter = Infinity,
+  ) {
+    this.labelName = settings.labelCol;
+    this.watch = new LabelWatch(settings.labelCol);
+    this.waitingRows = context.table('waiting');
+  }
+
+  process(batch: Batch): Batch | Promise<Batch> {
+    const features = batch.numRows > 0 ? featuresOf(batch, this.settings.featuresCols) : [];
+    if (this.layout === null) {
+      return batch.numRows === 0
+        ? batch
+        : this.prepare(layoutOf(features)).then(() => this.process(batch));
+    }
+    if (batch.numRows > 0) this.checkLayout(layoutOf(features));
+    const labels = this.labelsOf(batch);
+    if (!labels) this.unlabeled += batch.numRows;
+    else if (labels.late) this.learnLate(batch, features, labels, labels.late);
+    else this.learnNow(batch, features, labels);
+    return batch;
+  }
+
+  end(): void {
+    this.watch.end();
+    if (this.undecided.length > 0) this.decide(true);
+    this.lesson?.step();
+  }
+
+  exportModel(): ModelState | undefined {
+    if (!this.lesson?.learned) return undefined;
+    const { featuresCols, predictionCol, engine } = this.settings;
+    return { ...this.lesson.fitted(), layout: this.layout!, featuresCols, predictionCol, engine };
+  }
+
+  report(): Report {
+    const { lesson, settings } = this;
+    return {
+      task: lesson?.task ?? (settings.task === 'auto' ? null : settings.task),
+      engine: lesson?.engineName ?? null,
+      learned: lesson?.learned ?? 0,
+      pending: this.waiting + this.undecided.length + (lesson?.queued ?? 0),
+      unlabeled: this.unlabeled,
+      ...(lesson?.result() ?? { metrics: {}, baseline: {} }),
+    };
+  }
+
+  snapshot(): TrainingState {
+    const { layout, waiting, unlabeled, undecided } = this;
+    return {
+      layout,
+      labelSeen: this.watch.seen,
+      waiting,
+      unlabeled,
+      undecided,
+      lesson: this.lesson?.snapshot() ?? null,
+    };
+  }
+
+  async restore(state: TrainingState): Promise<void> {
+    ({ waiting: this.waiting, unlabeled: this.unlabeled, undecided: this.undecided } = state);
+    if (state.layout) await this.prepare(state.layout, state.lesson ?? undefined);
+    this.watch.seen = state.labelSeen;
+  }
+
+  close(): void {
+    this.lesson?.dispose();
+  }
+
+  private async prepare(layout: Layout, state?: LessonState): Promise<void> {
+    this.engines = await loadEngines(this.settings, layout, this.context.log);
+    this.layout = layout;
+    const task = state?.task ?? this.settings.task;
+    if (task !== 'auto') this.begin(task, state);
+  }
+
+  private begin(task: Task, state?: LessonState): Lesson {
+    return (this.lesson = new Lesson(
+      this.settings,
+      task,
+      this.layout!,
+      this.engines!,
+      this.stopAfter,
+      state,
+    ));
+  }
+
+  private checkLayout(layout: Layout): void {
+    const [was, is] = [this.layout!, layout].map((sizes) =>
+      sizes.map((size) => size || 'sparse').join(' + '),
+    );
+    if (was === is) return;
+    throw new InputError(
+      `The size of ${this.settings.featuresCols.join(' + ')} changed from ${was} to ${is}. Give every row the same features, for example with assemble({ columns }).`,
+    );
+  }
+
+  private labelsOf(batch: Batch): Labels | undefined {
+    if (batch.labels) {
+      this.labelName = batch.labels.name;
+      return batch.labels;
+    }
+    const name = findColumn(batch, this.settings.labelCol);
+    this.watch.observe(batch, name !== undefined);
+    return name === undefined ? undefined : { name, values: batch.column(name)! };
+  }
+
+  private learnNow(batch: Batch, features: readonly Input[], labels: Labels): void {
+    const read = labelReader(labels.values);
+    for (let row = 0; row < batch.numRows; row++) {
+      const label = read(row);
+      if (label === null) this.unlabeled++;
+      else if (this.accepts(batch, row, label)) this.add(featuresAt(features, row), label);
+    }
+  }
+
+  private learnLate(
+    batch: Batch,
+    features: readonly Input[],
+    labels: Labels,
+    late: LateLabels,
+  ): void {
+    const [readOwn, readRevealed] = [labelReader(labels.values), labelReader(late.reveals.values)];
+    const arrive = (start: number, end: number): void => {
+      const forecast = this.lesson?.forecast(features, start, end);
+      for (let row = start; row < end; row++) {
+        const ticket = late.tickets[row];
+        const label = readOwn(row);
+        if (Number.isNaN(ticket)) this.unlabeled++;
+        else if (label === null || this.accepts(batch, row, label)) {
+          this.waitingRows.set(ticket, [featuresAt(features, row), forecast?.(row) ?? null]);
+          this.waiting++;
+        }
+      }
+    };
+    inEventOrder(late, arrive, (index) => {
+      const ticket = late.reveals.tickets[index];
+      const row = this.waitingRows.get(ticket);
+      if (!row) return;
+      this.waitingRows.delete(ticket);
+      this.waiting--;
+      const label = readRevealed(index);
+      if (label === null || label === UNUSABLE || this.lesson?.fault(label)) this.unlabeled++;
+      else this.add(row[0], label, row[1]);
+    });
+  }
+
+  private accepts(batch: Batch, row: number, label: Label | typeof UNUSABLE): label is Label {
+    const fault =
+      label === UNUSABLE ? 'is not a number, text or a list of numbers' : this.lesson?.fault(label);
+    if (fault === undefined) return true;
+    this.context.reject(
+      batch,
+      row,
+      'bad_label',
+      `The label "${this.labelName}" ${fault}. Mend the row, or check --label and --task.`,
+    );
+    return false;
+  }
+
+  private add(features: Features, label: Label, forecast?: Forecast | null): void {
+    if (this.lesson) return this.lesson.add(features, label, this.labelName, forecast);
+    this.undecided.push({ features, label, late: forecast !== undefined });
+    this.decide(false);
+  }
+
+  /** Once the task is clear, the held rows are learned just as if it had been given. */
+  private decide(ended: boolean): void {
+    const verdict = inferTask(
+      this.undecided.map(({ label }) => label),
+      ended,
+    );
+    if (!verdict) return;
+    this.context.log.info(
+      `Learning "${this.labelName}" by ${verdict.task}, as ${verdict.why}. To choose, give --task.`,
+    );
+    const lesson = this.begin(verdict.task);
+    for (const { features, label, late } of this.undecided.splice(0)) {
+      if (lesson.fault(label)) this.unlabeled++;
+      else lesson.add(features, label, this.labelName, late ? null : undefined);
+    }
+  }
+}

@@ -1,0 +1,61 @@
+import { decode, encode } from '../store/codec.js';
+import type { Store } from '../store/store.js';
+import { checkFingerprint, type Fingerprint } from './fingerprint.js';
+import type { States } from './lane.js';
+import type { Status } from './summary.js';
+
+export interface Counts {
+  readonly read: number;
+  readonly scored: number;
+  readonly rejects: readonly (readonly [code: string, rows: number])[];
+}
+
+/** What resumes a job, beside its tables. */
+interface Checkpoint {
+  readonly fingerprint: Fingerprint;
+  /** The positions of sources and sinks, and the states of operators. */
+  readonly states: readonly (readonly [id: string, state: Uint8Array])[];
+  readonly counts: Counts;
+}
+
+/** Reads the checkpoint that a job resumes from, and writes its next ones. */
+export class Checkpoints {
+  readonly resumed: boolean;
+  /** The counts at the start of this run. */
+  readonly counts: Counts;
+  /** Entries that a run does not use stay, so that a sink which comes back goes on where it was. */
+  readonly states: States;
+  latest: Status['checkpoint'] = null;
+
+  constructor(
+    private readonly store: Store,
+    private readonly fingerprint: Fingerprint,
+  ) {
+    const checkpoint = store.readCheckpoint<Checkpoint>();
+    if (checkpoint) checkFingerprint(checkpoint.fingerprint, fingerprint, store.folder);
+    this.resumed = checkpoint !== undefined;
+    this.counts = checkpoint?.counts ?? { read: 0, scored: 0, rejects: [] };
+    this.states = new Map(checkpoint?.states);
+  }
+
+  position(id: string): unknown {
+    const bytes = this.states.get(id);
+    return bytes && decode(bytes);
+  }
+
+  setPosition(id: string, position: unknown): void {
+    if (position !== undefined) this.states.set(id, encode(position));
+  }
+
+  /** `also` writes more in the same transaction. */
+  commit(states: States, counts: Counts, startedAt: number, also: () => void): void {
+    for (const [id, state] of states) this.states.set(id, state);
+    const checkpoint: Checkpoint = {
+      fingerprint: this.fingerprint,
+      states: [...this.states],
+      counts,
+    };
+    const bytes = this.store.writeCheckpoint(checkpoint, also);
+    this.latest = { at: Date.now(), seconds: (performance.now() - startedAt) / 1000, bytes };
+  }
+}

@@ -1,0 +1,262 @@
+import { setImmediate as yieldToEventLoop } from 'node:timers/promises';
+import { type Batch, withOrigin } from '../batch/batch.js';
+import { InputError } from '../errors.js';
+import type { Logger } from '../log.js';
+import type { Store } from '../store/store.js';
+import { Serial } from '../util/serial.js';
+import { Checkpoints } from './checkpoints.js';
+import { DeadLetters, deadLetterOf, describeDeadLetter } from './dead-letters.js';
+import { fingerprintOf } from './fingerprint.js';
+import type { SourceNode } from './graph.js';
+import { Lane } from './lane.js';
+import type { Plan } from './plan.js';
+import type { ScoreLink } from './score-link.js';
+import { Scoring } from './scoring.js';
+import type { Sink } from './sink.js';
+import type { Chunk, Chunks } from './source.js';
+import { type Status, summarize, type Summary } from './summary.js';
+import { Versions } from './versions.js';
+
+/** Tables that hold more than this in memory bring the next checkpoint forward. */
+const MAX_WAITING_BYTES = 48 << 20;
+
+export interface ExecutionSettings {
+  readonly checkpointEveryMs: number;
+  readonly keepVersions: number;
+  readonly deadLetters: Sink | undefined;
+  readonly signal: AbortSignal | undefined;
+  readonly log: Logger;
+}
+
+/** One run of a job, from its checkpoint until the input ends, it is stopped, or it fails. */
+export class Execution {
+  private readonly checkpoints: Checkpoints;
+  private readonly lane: Lane;
+  private scoring?: Scoring;
+  private readonly deadLetters: DeadLetters;
+  private versions?: Versions;
+  /** Chunks, versions and checkpoints take turns, so each of them sees the job at rest. */
+  private readonly turns = new Serial();
+  private readonly stopper = new AbortController();
+  private readonly signal: AbortSignal;
+  private failure?: { error: unknown };
+  private readonly positions = new Map<string, unknown>();
+  private read: number;
+  /** The rows of the current chunk that have been rejected. */
+  private rejected = new Set<string>();
+  private checkpointAt = Infinity;
+  private timer?: NodeJS.Timeout;
+  private readonly startedAt = performance.now();
+
+  constructor(
+    private readonly plan: Plan,
+    private readonly store: Store,
+    private readonly link: () => ScoreLink,
+    private readonly settings: ExecutionSettings,
+  ) {
+    this.checkpoints = new Checkpoints(store, fingerprintOf(plan));
+    this.read = this.checkpoints.counts.read;
+    this.signal = AbortSignal.any([
+      this.stopper.signal,
+      ...(settings.signal ? [settings.signal] : []),
+    ]);
+    this.deadLetters = new DeadLetters(
+      new Map(this.checkpoints.counts.rejects),
+      settings.deadLetters,
+      settings.log,
+    );
+    this.lane = new Lane(plan, plan.main);
+  }
+
+  /** `started` is called once everything is open. */
+  async run(started: () => void): Promise<Summary> {
+    try {
+      const inputs = await this.open();
+      started();
+      await Promise.all(
+        inputs.map((chunks, i) => this.pump(this.plan.sources[i], chunks).catch(this.fail)),
+      );
+      await this.turn(() => this.finish());
+    } catch (error) {
+      this.fail(error);
+    }
+    this.stopper.abort();
+    clearTimeout(this.timer);
+    for (const part of [this.lane, this.scoring, this.deadLetters])
+      await part?.close().catch(this.fail);
+    if (this.failure) throw this.failure.error;
+    return this.summary();
+  }
+
+  status(): Status {
+    return {
+      ...this.summary(),
+      readNow: this.read - this.checkpoints.counts.read,
+      servingVersion: this.scoring?.report.serving?.version ?? null,
+      checkpoint: this.checkpoints.latest,
+      storeBytes: this.store.bytes,
+    };
+  }
+
+  private summary(): Summary {
+    const seconds = (performance.now() - this.startedAt) / 1000;
+    return summarize(
+      this.counts(),
+      this.versions?.summaries() ?? [],
+      this.scoring?.report.serving,
+      seconds,
+    );
+  }
+
+  /** Sources go first: if one refuses to resume, no sink has been cut back and the store is untouched. */
+  private async open(): Promise<Chunks<unknown>[]> {
+    const { plan, checkpoints, signal, store } = this;
+    const { log, keepVersions } = this.settings;
+    if (plan.scoring.outputs.length > 0)
+      this.scoring = new Scoring(this.link(), this.deadLetters, this.fail);
+    const inputs: Chunks<unknown>[] = [];
+    for (const node of plan.sources) {
+      inputs.push(
+        await node.reads.open({ position: checkpoints.position(plan.id(node)), signal, log }),
+      );
+    }
+    await this.lane.open(checkpoints.states, (id) => ({
+      log,
+      reject: (...fault) => this.deadLetters.add(deadLetterOf(...fault), this.rejected),
+      table: (name) => store.table(id, name),
+    }));
+    this.versions = new Versions(plan, this.lane, store, this.scoring, keepVersions);
+    const scoringIds = new Set(plan.scoring.operators.map((node) => plan.id(node)));
+    await this.scoring?.open(new Map([...checkpoints.states].filter(([id]) => scoringIds.has(id))));
+    await this.deadLetters.open(checkpoints.position(this.deadLettersId));
+    await this.versions.publishAll();
+    if (checkpoints.resumed)
+      log.info(`Resuming from ${store.folder}, after ${this.read.toLocaleString('en')} rows.`);
+    return inputs;
+  }
+
+  private async pump(source: SourceNode, chunks: Chunks<unknown>): Promise<void> {
+    for await (const chunk of chunks) {
+      // A chunk that was already read is still taken when stopping: a pipe cannot give it again.
+      await this.turn(() => this.deliver(source, chunk));
+      await yieldToEventLoop();
+      if (this.signal.aborted) return;
+    }
+  }
+
+  private async deliver(
+    source: SourceNode,
+    { batch, rejected = [], position }: Chunk<unknown>,
+  ): Promise<void> {
+    this.rejected = new Set();
+    for (const letter of rejected) this.deadLetters.add(letter);
+    const rows = withOrigin(batch, source.reads.name, this.read + 1);
+    // A young model changes fast, so its first rows go in short pieces with a version after each.
+    for (let start = 0; start < rows.numRows;) {
+      const young = this.versions!.serves && this.read / 8 < rows.numRows;
+      const piece = rows.slice(start, young ? start + Math.max(8, this.read >> 3) : rows.numRows);
+      await this.push(source, piece);
+      await this.versions!.update(young);
+      start += piece.numRows;
+    }
+    this.read += rejected.length;
+    this.positions.set(this.plan.id(source), position);
+    await this.deadLetters.write();
+    this.checkpointAt = Math.min(
+      this.checkpointAt,
+      performance.now() + this.settings.checkpointEveryMs,
+    );
+    await this.maintain();
+  }
+
+  private async push(source: SourceNode, batch: Batch): Promise<void> {
+    this.read += batch.numRows;
+    if (this.plan.scoring.sources.includes(source)) {
+      this.scoring!.score(this.plan.sources.indexOf(source), batch, this.rejected);
+    }
+    if (this.plan.main.sources.includes(source)) {
+      await this.lane.push(source, batch);
+      this.versions!.rowsPassed();
+    }
+    await this.scoring?.ready();
+  }
+
+  /** Does what is due, and sets a timer for the rest in case no chunk comes. */
+  private async maintain(): Promise<void> {
+    if (this.signal.aborted) return;
+    await this.versions!.update();
+    if (performance.now() >= this.checkpointAt || this.store.waitingBytes > MAX_WAITING_BYTES)
+      await this.checkpoint();
+    clearTimeout(this.timer);
+    const wait = Math.min(this.checkpointAt, this.versions!.dueAt) - performance.now();
+    if (wait === Infinity) return;
+    const wake = (): void => void this.turn(() => this.maintain()).catch(this.fail);
+    this.timer = setTimeout(wake, Math.min(wait + 1, 2 ** 31 - 1));
+  }
+
+  /**
+   * The commit protocol. Sinks are durable before the checkpoint that counts on them; if the job
+   * dies in between, they cut back to the previous checkpoint when it resumes.
+   */
+  private async checkpoint(last = false): Promise<void> {
+    const startedAt = performance.now();
+    this.checkpointAt = Infinity;
+    await this.versions!.publishAll();
+    const [main, scoring = []] = await Promise.all([
+      this.lane.snapshot(),
+      this.scoring?.snapshot(),
+    ]);
+    const deadLetters = await this.deadLetters.flush();
+    // Until a row is accepted the options may well be wrong, and a corrected run must start over.
+    if (this.failure || this.nothingAccepted) return;
+    this.checkpoints.setPosition(this.deadLettersId, deadLetters);
+    for (const [id, position] of this.positions) this.checkpoints.setPosition(id, position);
+    this.checkpoints.commit(new Map([...main, ...scoring]), this.counts(), startedAt, () =>
+      this.versions!.save(last),
+    );
+  }
+
+  private async finish(): Promise<void> {
+    clearTimeout(this.timer);
+    const ended = !this.signal.aborted;
+    this.stopper.abort();
+    if (ended) {
+      await Promise.all([this.lane.end(), this.scoring?.end()]);
+      this.versions!.rowsPassed();
+    }
+    await this.checkpoint(true);
+    if (this.nothingAccepted && this.deadLetters.first) {
+      throw new InputError(
+        `All ${this.read} rows were rejected. The first was ${describeDeadLetter(this.deadLetters.first)}`,
+      );
+    }
+    if (ended && this.read === 0) {
+      this.settings.log.warn(
+        `There are no rows in ${this.plan.sources.map((node) => node.reads.name).join(' or ')}, so nothing was learned or scored.`,
+      );
+    }
+  }
+
+  private get nothingAccepted(): boolean {
+    return this.deadLetters.total >= this.read;
+  }
+
+  private get deadLettersId(): string {
+    return `dead letters ${this.settings.deadLetters?.key ?? this.settings.deadLetters?.name}`;
+  }
+
+  private counts(): Checkpoints['counts'] {
+    const scored = this.checkpoints.counts.scored + (this.scoring?.report.scored ?? 0);
+    return { read: this.read, scored, rejects: [...this.deadLetters.counts] };
+  }
+
+  /** After a failure nothing runs, so a half-processed batch can never reach a checkpoint. */
+  private turn(task: () => Promise<void>): Promise<void> {
+    return this.turns.run(() => (this.failure ? undefined : task().catch(this.fail)));
+  }
+
+  private readonly fail = (error: unknown): void => {
+    this.failure ??= { error };
+    this.stopper.abort();
+  };
+}

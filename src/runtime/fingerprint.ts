@@ -1,0 +1,48 @@
+import { ResumeError } from '../errors.js';
+import type { Plan } from './plan.js';
+import { isScorer, isSink } from './roles.js';
+
+/** The operators of a job, in order, each with its options as JSON. */
+export type Fingerprint = readonly (readonly [id: string, options: string])[];
+
+/** Scorers and sinks are left out: they may come and go without changing what is learned. */
+export function fingerprintOf(plan: Plan): Fingerprint {
+  return plan.operators
+    .filter(({ definition }) => !isScorer(definition) && !isSink(definition))
+    .map((node) => [plan.id(node), optionsAsJson(node.definition.options)]);
+}
+
+/** A function counts by its name alone: its text changes with every compiler and formatter. */
+export function optionsAsJson(options: object = {}): string {
+  return JSON.stringify(options, (_key, value: unknown) => {
+    if (typeof value === 'function') return '(function)';
+    if (typeof value === 'bigint') return String(value);
+    return value;
+  });
+}
+
+export function checkFingerprint(stored: Fingerprint, current: Fingerprint, store: string): void {
+  const [before, now] = [new Map(stored), new Map(current)];
+  const changes: string[] = [];
+  for (const id of before.keys()) if (!now.has(id)) changes.push(`${id} is gone`);
+  for (const [id, options] of now) {
+    const old = before.get(id);
+    if (old === undefined) changes.push(`${id} is new`);
+    else changes.push(...changedOptions(id, old, options));
+  }
+  if (changes.length === 0 && stored.some(([id], i) => id !== current[i][0])) {
+    changes.push(`its operators ran in the order ${[...before.keys()].join(', ')}`);
+  }
+  if (changes.length === 0) return;
+  throw new ResumeError(
+    `The store ${store} belongs to a different job: ${changes.join('; ')}. Undo the change to resume, or start afresh with another --store.`,
+  );
+}
+
+function changedOptions(id: string, ...json: [before: string, now: string]): string[] {
+  const [before, now] = json.map((text) => new Map(Object.entries(JSON.parse(text) as object)));
+  return [...new Set([...before.keys(), ...now.keys()])].flatMap((key) => {
+    const [was, is] = [before, now].map((options) => JSON.stringify(options.get(key)) ?? 'not set');
+    return was === is ? [] : [`${key} of ${id} was ${was} and is now ${is}`];
+  });
+}

@@ -1,0 +1,58 @@
+import { isObservable, type Observable } from 'rxjs';
+import type { Batch } from '../batch/batch.js';
+import { messageOf, UsageError } from '../errors.js';
+
+/** A dataflow graph, described but not yet running. */
+export interface Job<Params = unknown> {
+  build(params: Params): Outputs | Promise<Outputs>;
+}
+
+/** The last stream of each branch. */
+export type Outputs = Observable<Batch> | readonly Observable<Batch>[];
+
+/**
+ * Describes a job. `build` runs once on each of the job's threads and must give the same graph
+ * each time. Make the result a module's default export, so that the scoring thread can import it.
+ */
+export function defineJob<Params = unknown>(
+  build: (params: Params) => Outputs | Promise<Outputs>,
+): Job<Params> {
+  return { build };
+}
+
+/** The outputs of a job, or of the job module at a URL. */
+export async function buildJob(job: Job | URL, params: unknown): Promise<Observable<Batch>[]> {
+  const built = await (job instanceof URL ? await importJob(job) : job).build(params);
+  const outputs = [built].flat();
+  if (outputs.length === 0 || !outputs.every(isObservable)) {
+    throw new UsageError(
+      'The function given to defineJob() must return a stream, or an array with the last stream of each branch.',
+    );
+  }
+  return outputs;
+}
+
+let typeScriptIsRegistered = false;
+
+async function importJob(url: URL): Promise<Job> {
+  if (/\.[cm]?tsx?$/.test(url.pathname) && !typeScriptIsRegistered) {
+    typeScriptIsRegistered = true;
+    (await import('tsx/esm/api')).register();
+  }
+  let module: { default?: Partial<Job> };
+  try {
+    module = (await import(url.href)) as typeof module;
+  } catch (error) {
+    if (!(error instanceof Error && 'code' in error && error.code === 'ERR_MODULE_NOT_FOUND'))
+      throw error;
+    throw new UsageError(
+      `Cannot load the job ${url.pathname}: ${messageOf(error)}. Check the path, and install what it imports.`,
+    );
+  }
+  if (typeof module.default?.build !== 'function') {
+    throw new UsageError(
+      `${url.pathname} is not a job. End it with: export default defineJob(() => ...).`,
+    );
+  }
+  return module.default as Job;
+}

@@ -1,0 +1,183 @@
+import { type Observable, Subject, Subscription } from 'rxjs';
+import { Batch } from '../batch/batch.js';
+import { UsageError } from '../errors.js';
+import { decode, encode } from '../store/codec.js';
+import { type GraphNode, type OperatorNode, wire } from './graph.js';
+import type { Operator, OperatorContext } from './operator.js';
+import type { LanePlan, Plan } from './plan.js';
+import { isSink } from './roles.js';
+
+/** Encoded states, by node id. */
+export type States = Map<string, Uint8Array>;
+
+/**
+ * Runs operators on one thread. It takes one batch at a time and reports when every operator is
+ * done with it. Between batches nothing is in flight, so the operators' states are consistent.
+ */
+export class Lane {
+  private readonly instances = new Map<OperatorNode, Operator>();
+  private readonly streams = new Map<GraphNode, Subject<Batch>>();
+  private readonly subscription = new Subscription();
+  private readonly busy = new Set<Promise<void>>();
+  private failure?: { error: unknown };
+  /** How many of our own emissions are on the call stack. */
+  private emitting = 0;
+  private unfinished = 0;
+
+  constructor(
+    private readonly plan: Plan,
+    private readonly part: LanePlan,
+  ) {}
+
+  async open(states: States, contextFor: (id: string) => OperatorContext): Promise<void> {
+    for (const node of this.part.operators) {
+      const id = this.plan.id(node);
+      const { definition } = node;
+      const state = states.has(id) ? decode(states.get(id)!) : undefined;
+      const instance = await (isSink(definition)
+        ? definition.create(contextFor(id), state)
+        : definition.create(contextFor(id)));
+      this.instances.set(node, instance);
+      if (states.has(id)) await instance.restore?.(state);
+    }
+    for (const node of [...this.part.sources, ...this.part.operators])
+      this.streams.set(node, new Subject());
+    wire(
+      (node) => this.streams.get(node)!,
+      () => {
+        for (const [node, instance] of this.instances) this.connect(node, instance);
+        for (const output of this.part.outputs) this.listen(output, 'the end of a branch');
+      },
+    );
+  }
+
+  instance(node: OperatorNode): Operator {
+    return this.instances.get(node)!;
+  }
+
+  async push(source: GraphNode, batch: Batch): Promise<void> {
+    this.emit(() => this.streams.get(source)?.next(batch));
+    await this.settle();
+  }
+
+  /** Tells the operators that the input has ended. */
+  async end(): Promise<void> {
+    for (const source of this.part.sources) this.emit(() => this.streams.get(source)!.complete());
+    await this.settle();
+    if (this.unfinished > 0) throw heldBack('the end of a branch');
+  }
+
+  async snapshot(): Promise<States> {
+    await this.settle();
+    const states: States = new Map();
+    for (const [node, instance] of this.instances) {
+      if (instance.snapshot) states.set(this.plan.id(node), encode(await instance.snapshot()));
+    }
+    return states;
+  }
+
+  async close(): Promise<void> {
+    this.subscription.unsubscribe();
+    await Promise.all(this.busy);
+    const closing = [...this.instances.values()].map(async (instance) => instance.close?.());
+    this.instances.clear();
+    for (const result of await Promise.allSettled(closing)) {
+      if (result.status === 'rejected') throw result.reason;
+    }
+  }
+
+  private connect(node: OperatorNode, instance: Operator): void {
+    const id = this.plan.id(node);
+    const output = this.streams.get(node)!;
+    const call = this.serially();
+    const pass = (batch: Batch | void): void => {
+      if (batch instanceof Batch) return this.emit(() => output.next(batch));
+      throw new UsageError(
+        `Operator ${id} did not return a Batch. To pass nothing on, return batch.slice(0, 0).`,
+      );
+    };
+    const finish = (batch: Batch | void): void => {
+      if (batch) pass(batch);
+      this.emit(() => output.complete());
+    };
+    this.listen(
+      node.input,
+      id,
+      (batch) => call(() => instance.process(batch), pass),
+      () => call(() => instance.end?.(), finish),
+    );
+  }
+
+  private listen(
+    stream: Observable<Batch>,
+    place: string,
+    next?: (batch: Batch) => void,
+    complete?: () => void,
+  ): void {
+    this.unfinished++;
+    const subscription = stream.subscribe({
+      next: (batch) => {
+        if (this.emitting === 0) this.fail(heldBack(place));
+        else if (next && !(batch instanceof Batch)) {
+          this.fail(
+            new UsageError(
+              `${place} was given something other than a Batch. Have the RxJS operator before it return one.`,
+            ),
+          );
+        } else next?.(batch);
+      },
+      error: (error) => this.fail(error),
+      complete: () => {
+        this.unfinished--;
+        complete?.();
+      },
+    });
+    this.subscription.add(subscription);
+  }
+
+  /** Runs one operator's calls in order: at once, unless an earlier one has yet to settle. */
+  private serially(): <T>(task: () => T | Promise<T>, then: (result: T) => void) => void {
+    let last: Promise<void> | undefined;
+    return (task, then) => {
+      if (this.failure) return;
+      try {
+        const result = last ? last.then(task) : task();
+        if (!(result instanceof Promise)) return then(result);
+        const work: Promise<void> = result
+          .then(then)
+          .catch((error) => this.fail(error))
+          .finally(() => {
+            this.busy.delete(work);
+            if (last === work) last = undefined;
+          });
+        this.busy.add((last = work));
+      } catch (error) {
+        this.fail(error);
+      }
+    };
+  }
+
+  private emit(signal: () => void): void {
+    this.emitting++;
+    try {
+      signal();
+    } finally {
+      this.emitting--;
+    }
+  }
+
+  private fail(error: unknown): void {
+    this.failure ??= { error };
+  }
+
+  private async settle(): Promise<void> {
+    while (this.busy.size > 0) await Promise.all(this.busy);
+    if (this.failure) throw this.failure.error;
+  }
+}
+
+function heldBack(place: string): UsageError {
+  return new UsageError(
+    `An RxJS operator before ${place} holds batches back, so a checkpoint could lose them. Use only synchronous ones such as map and tap, and write asynchronous work as operator({ type, create: () => ({ async process(batch) { ... } }) }).`,
+  );
+}

@@ -1,0 +1,116 @@
+import { UsageError } from '../errors.js';
+import type { Report } from '../metrics/report.js';
+import { encode } from '../store/codec.js';
+import type { Models } from '../store/models.js';
+import {
+  digestOf,
+  type FittedStep,
+  sameContent,
+  sizeOf,
+  type Snapshot,
+  type VersionInfo,
+} from '../store/snapshot.js';
+import { optionsAsJson } from './fingerprint.js';
+import type { Lane } from './lane.js';
+import type { Plan, PlannedStep } from './plan.js';
+import type { Trainer } from './roles.js';
+
+/** Version numbers claimed ahead on disk, so that a crash cannot lead to one being used twice. */
+const RESERVE = 1000;
+
+/**
+ * Makes the versions of one model. A version costs a copy of the model, so the job's own scorer
+ * can have one after nearly every batch; only some of them are also written to the store.
+ */
+export class Publisher {
+  /** Whether rows have passed since the latest version was made. */
+  outdated = true;
+  private latest?: { snapshot: Snapshot; report: Report; createdAt: number; digest?: string };
+  private readonly trainer: Trainer;
+  private readonly steps: readonly PlannedStep[];
+  private lastUsed: number;
+  private reserved: number;
+  private saved?: VersionInfo;
+
+  constructor(
+    readonly name: string,
+    plan: Plan,
+    private readonly lane: Lane,
+    private readonly models: Models,
+    private readonly keep: number,
+  ) {
+    this.trainer = lane.instance(plan.trainerOf(name)) as Trainer;
+    this.steps = plan.preprocessing(name);
+    this.reserved = this.lastUsed = models.reserved(name);
+    this.saved = models.newest(name);
+    for (const { node } of this.steps) {
+      const instance = node && lane.instance(node);
+      if (instance?.snapshot && !instance.transform) {
+        throw new UsageError(
+          `Operator ${plan.id(node!)} has state and comes before train(), so scoring must be able to run it. Give it a transform() method, or mark it trainingOnly.`,
+        );
+      }
+    }
+  }
+
+  get version(): number | undefined {
+    return this.latest?.snapshot.version;
+  }
+
+  get digest(): string | undefined {
+    return this.latest && (this.latest.digest ??= digestOf(this.latest.snapshot));
+  }
+
+  /** Whether the store lacks the latest version. */
+  get unsaved(): boolean {
+    return this.latest !== undefined && this.latest.snapshot.version !== this.saved?.version;
+  }
+
+  /** Whether `save` must be committed before the latest version may be used. */
+  get unreserved(): boolean {
+    return this.lastUsed > this.reserved;
+  }
+
+  report(): Report {
+    return this.trainer.report();
+  }
+
+  /** The snapshot of the present state, unless nothing has been learned or nothing has changed. */
+  async publish(): Promise<Snapshot | undefined> {
+    this.outdated = false;
+    const exported = this.trainer.exportModel();
+    if (exported === undefined) return undefined;
+    const steps: FittedStep[] = [];
+    for (const { node, definition } of this.steps) {
+      const instance = node && this.lane.instance(node);
+      const state = instance?.snapshot ? encode(await instance.snapshot()) : null;
+      steps.push({ type: definition.type, options: optionsAsJson(definition.options), state });
+    }
+    const draft = { version: 0, steps, model: encode(exported) };
+    if (this.latest && sameContent(this.latest.snapshot, draft)) return undefined;
+    // A resumed job usually starts from the very model that it saved last.
+    const same = !this.latest && this.saved?.digest === digestOf(draft) ? this.saved : undefined;
+    const snapshot = { ...draft, version: same?.version ?? ++this.lastUsed };
+    this.latest = { snapshot, report: this.report(), createdAt: Date.now() };
+    return snapshot;
+  }
+
+  /** Call within a transaction. `last` gives back the numbers that were not used. */
+  save(last = false): void {
+    if (this.latest && this.unsaved) {
+      const { snapshot, report, createdAt } = this.latest;
+      const { name } = this;
+      this.saved = {
+        name,
+        version: snapshot.version,
+        digest: this.digest!,
+        createdAt,
+        bytes: sizeOf(snapshot),
+        ...report,
+      };
+      this.models.add(this.saved, snapshot, this.keep);
+    }
+    this.reserved = this.lastUsed + (last || !this.latest ? 0 : RESERVE);
+    this.models.reserve(this.name, this.reserved);
+  }
+}

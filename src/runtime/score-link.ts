@@ -1,0 +1,75 @@
+import { createRequire } from 'node:module';
+import { Worker } from 'node:worker_threads';
+import * as errors from '../errors.js';
+import type { Logger } from '../log.js';
+import { Serial } from '../util/serial.js';
+import type { Plan } from './plan.js';
+import { ScoreLane, type ScoreReply, type ScoreRequest } from './score-lane.js';
+
+/** The way to a job's scoring lane. Replies come in the order of the requests. */
+export interface ScoreLink {
+  send(request: ScoreRequest): Promise<ScoreReply>;
+  dispose(): Promise<void>;
+}
+
+export interface WorkerSetup {
+  /** The URL of the job module. */
+  readonly job: string;
+  readonly params: unknown;
+}
+
+export type WorkerMessage =
+  | { readonly reply: ScoreReply }
+  | { readonly error: { readonly name: string; readonly message: string; readonly stack?: string } }
+  | { readonly log: keyof Logger; readonly message: string };
+
+/** For a job that is not a module, and so cannot be imported by another thread. */
+export function linkInThread(plan: Plan, log: Logger): ScoreLink {
+  const lane = new ScoreLane(plan, log);
+  const serial = new Serial();
+  return {
+    send: (request) => serial.run(() => lane.handle(request)),
+    dispose: () => Promise.resolve(),
+  };
+}
+
+export function linkToWorker(setup: WorkerSetup, log: Logger): ScoreLink {
+  const worker = new Worker(createRequire(import.meta.url).resolve('#score-worker'), {
+    workerData: setup,
+  });
+  const waiting: { resolve(reply: ScoreReply): void; reject(error: Error): void }[] = [];
+  let death: Error | undefined;
+  const die = (error: Error): void => {
+    death ??= error;
+    for (const request of waiting.splice(0)) request.reject(death);
+  };
+  worker.on('error', die);
+  worker.on('exit', (code) => die(new Error(`The scoring thread exited with status ${code}.`)));
+  worker.on('message', (message: WorkerMessage) => {
+    if ('log' in message) log[message.log](message.message);
+    else if ('reply' in message) waiting.shift()?.resolve(message.reply);
+    else waiting.shift()?.reject(revive(message.error));
+  });
+  return {
+    send: (request) =>
+      new Promise((resolve, reject) => {
+        if (death) throw death;
+        worker.postMessage(request);
+        waiting.push({ resolve, reject });
+      }),
+    dispose: async () => void (await worker.terminate()),
+  };
+}
+
+/** An error loses its class between threads, and the class decides how it is shown. */
+function revive({
+  name,
+  message,
+  stack,
+}: Extract<WorkerMessage, { error: unknown }>['error']): Error {
+  const { FreshetError, InputError, ResumeError, StoreError, UsageError } = errors;
+  const Kind = [FreshetError, InputError, ResumeError, StoreError, UsageError].find(
+    (kind) => kind.name === name,
+  );
+  return Object.assign(new (Kind ?? Error)(message), { stack });
+}

@@ -1,0 +1,78 @@
+import type { Quality, Report } from '../metrics/report.js';
+import type { Counts } from './checkpoints.js';
+
+/** Where a job stands. Counts and metrics cover the store's whole life, across resumes. */
+export interface Summary {
+  readonly rows: {
+    /** Every record that the sources gave, rejected ones included. */
+    readonly read: number;
+    readonly learned: number;
+    readonly scored: number;
+    readonly rejected: number;
+    /** Waiting for a label, or for their mini-batch to fill. */
+    readonly pending: number;
+    /** Not learned, because the label was missing or never came. */
+    readonly unlabeled: number;
+  };
+  /** Of the job's first model, like `rows.learned`, `baseline` and `model`. */
+  readonly metrics: Quality;
+  readonly baseline: Quality;
+  /** Null until there is a model. */
+  readonly model: ModelIdentity | null;
+  /** Every model that the job trains. */
+  readonly models: readonly ModelSummary[];
+  /** Rejected rows by kind of fault. */
+  readonly rejects: Readonly<Record<string, number>>;
+  /** Of this run alone. */
+  readonly seconds: number;
+}
+
+export interface ModelIdentity {
+  readonly version: number;
+  /** A hash of the weights and the fitted features. */
+  readonly digest: string;
+  readonly engine: string;
+}
+
+export interface ModelSummary extends Report {
+  readonly name: string;
+  readonly version: number | null;
+  readonly digest: string | null;
+}
+
+/** A summary, and what else is worth watching while the job runs. */
+export interface Status extends Summary {
+  /** Rows read by this run. */
+  readonly readNow: number;
+  readonly servingVersion: number | null;
+  readonly checkpoint: {
+    readonly at: number;
+    readonly seconds: number;
+    readonly bytes: number;
+  } | null;
+  readonly storeBytes: number;
+}
+
+/** `serving` identifies the model of a job that scores without training. */
+export function summarize(
+  { read, scored, rejects }: Counts,
+  models: readonly ModelSummary[],
+  serving: ModelIdentity | undefined,
+  seconds: number,
+): Summary {
+  const first = models.at(0);
+  const { learned = 0, pending = 0, unlabeled = 0, metrics = {}, baseline = {} } = first ?? {};
+  const rejected = rejects.reduce((sum, [, rows]) => sum + rows, 0);
+  const trained = first?.version
+    ? { version: first.version, digest: first.digest!, engine: first.engine! }
+    : null;
+  return {
+    rows: { read, learned, scored, rejected, pending, unlabeled },
+    metrics,
+    baseline,
+    model: first ? trained : (serving ?? null),
+    models,
+    rejects: Object.fromEntries(rejects),
+    seconds,
+  };
+}

@@ -1,0 +1,68 @@
+import { createHash } from 'node:crypto';
+import { StoreError } from '../errors.js';
+import type { Report } from '../metrics/report.js';
+import { decode, encode } from './codec.js';
+
+const FORMAT = 1;
+
+/** What scores: fitted preprocessing, class names and weights, all as of one row. */
+export interface Snapshot {
+  readonly version: number;
+  readonly steps: readonly FittedStep[];
+  /** What the trainer exported, encoded. */
+  readonly model: Uint8Array;
+}
+
+export interface FittedStep {
+  readonly type: string;
+  /** The operator's options as JSON. */
+  readonly options: string;
+  /** Its encoded state, if it has any. */
+  readonly state: Uint8Array | null;
+}
+
+/** What the store lists about a version. */
+export interface VersionInfo extends Report {
+  readonly name: string;
+  readonly version: number;
+  readonly digest: string;
+  /** Milliseconds since 1970. */
+  readonly createdAt: number;
+  readonly bytes: number;
+}
+
+/** Equal for two snapshots when their weights and fitted features are, whatever their versions. */
+export function digestOf({ steps, model }: Snapshot): string {
+  const hash = createHash('sha256');
+  for (const { state } of steps) if (state) hash.update(state);
+  return hash.update(model).digest('hex').slice(0, 32);
+}
+
+/** Whether the digests of two snapshots of one model would be equal. */
+export function sameContent(a: Snapshot, b: Snapshot): boolean {
+  const same = (x: Uint8Array | null, y: Uint8Array | null): boolean =>
+    !x || !y || Buffer.compare(x, y) === 0;
+  return same(a.model, b.model) && a.steps.every(({ state }, i) => same(state, b.steps[i].state));
+}
+
+export function sizeOf({ steps, model }: Snapshot): number {
+  return steps.reduce((sum, { state }) => sum + (state?.length ?? 0), model.length);
+}
+
+export function encodeSnapshot(snapshot: Snapshot): Uint8Array {
+  return encode({ format: FORMAT, ...snapshot });
+}
+
+/** `place` names where the bytes came from. */
+export function decodeSnapshot(bytes: Uint8Array, place: string): Snapshot {
+  const { format, ...snapshot } = decode<Snapshot & { format: number }>(bytes);
+  checkFormat(format, FORMAT, place);
+  return snapshot;
+}
+
+export function checkFormat(found: number, known: number, place: string): void {
+  if (found <= known) return;
+  throw new StoreError(
+    `${place} has format ${found}, and this release of Freshet reads up to format ${known}. Upgrade Freshet to open it.`,
+  );
+}
