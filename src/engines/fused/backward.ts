@@ -97,7 +97,9 @@ export class BackwardPass {
     const [x, y] = [forward.valueOf(node.inputs[position]), forward.valueOf(node)];
     const dx = program.allocate(CHUNK_ROWS, x.width);
     if (node.kind === 'dense') {
-      program.emit(Op.DenseInputGradient, [dx, dy, forward.weights[node.kernel.index].values]);
+      const kernel = forward.weights[node.kernel.index].values;
+      const transposed = program.allocate(kernel.width, kernel.height);
+      program.emit(Op.DenseInputGradient, [dx, dy, kernel, transposed]);
     } else if (node.kind === 'activation') {
       program.emit(Op.ActivationGradient, [dx, dy, x, y], node.activation, node.parameter);
     } else if (node.kind === 'softmax') {

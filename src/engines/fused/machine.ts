@@ -18,6 +18,8 @@ declare const WebAssembly: {
 
 const PAGE_WORDS = 2 ** 14;
 const MOST_WORDS = 2 ** 30 - PAGE_WORDS;
+/** Fewer floats are copied sooner by a loop than by a call. */
+const WORTH_A_BLOCK_COPY = 16;
 
 let compiled: object | undefined;
 
@@ -79,6 +81,9 @@ export class Machine {
   ): void {
     const { floats } = this;
     const { at, stride, width } = matrix;
+    if (stride === width && source.length === rows * width && rows * width >= WORTH_A_BLOCK_COPY) {
+      return floats.set(source, at);
+    }
     for (let row = 0, from = first * width; row < rows; row++) {
       for (let to = at + row * stride, end = to + width; to < end; to++)
         floats[to] = source[from++];
@@ -126,8 +131,7 @@ export class Machine {
   }
 
   write(matrix: Matrix, values: Float32Array): void {
-    if (matrix.stride === matrix.width) this.floats.set(values, matrix.at);
-    else this.writeRows(matrix, values, 0, matrix.height);
+    this.writeRows(matrix, values, 0, matrix.height);
   }
 
   read(matrix: Matrix): Float32Array {

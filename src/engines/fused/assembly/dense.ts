@@ -1,6 +1,6 @@
 // A dense layer, y = x·kernel + bias, and its gradients. With `accumulate`, a gradient adds to
 // that of the mini-batch's earlier chunks.
-import { FLOAT, Matrix, rowOf, VECTOR } from './matrix';
+import { FLOAT, Matrix, rowOf, transpose, VECTOR } from './matrix';
 import { fourDots, multiply } from './multiply';
 
 const ONE = memory.data<f32>([1]);
@@ -25,11 +25,23 @@ function dotRows(y: Matrix, x: Matrix, vector: usize, offset: f32, rows: usize):
   }
 }
 
-export function denseInputGradient(dx: Matrix, dy: Matrix, kernel: Matrix, rows: usize): void {
+/** From this many rows on, transposing the kernel costs less than summing across lanes. */
+const ROWS_WORTH_A_TRANSPOSE: usize = 8;
+
+// prettier-ignore
+export function denseInputGradient(
+  dx: Matrix, dy: Matrix, kernel: Matrix, transposed: Matrix, rows: usize,
+): void {
   if (dx.width === FLOAT) {
     dotRows(dx, dy, kernel.data, 0, rows);
   } else if (dy.width === FLOAT) {
     outerProduct(dx, dy.data, kernel.data, rows);
+  } else if (rows >= ROWS_WORTH_A_TRANSPOSE) {
+    transpose(transposed, kernel);
+    multiply(
+      dx.data, dx.stride, 0, 0, dy.data, dy.stride, FLOAT, transposed.data, transposed.stride,
+      rows, dx.width, transposed.height,
+    );
   } else {
     const stride = kernel.stride;
     const width = kernel.width;

@@ -39,7 +39,7 @@ export function clamp(x: v128, low: f32, high: f32): v128 {
 const LEAST_EXPONENT: f32 = -69;
 // ln 2 in two parts, the first so short that its product with a small integer is exact.
 const LN2_HIGH: f32 = 0.693359375;
-const LN2_LOW: f32 = -2.12194440054690583e-4;
+const LN2_LOW: f32 = -2.1219444e-4;
 
 /** exp(x) - offset for x ≤ 0, as 2^n (1 + p) - offset, which keeps exp(x) - 1 exact near 0. */
 function expLess(x: v128, offset: f32): v128 {

@@ -38,3 +38,27 @@ export function add(sum: Matrix, a: Matrix, b: Matrix, rows: usize): void {
     v128.store(sum.data + i, f32x4.add(v128.load(a.data + i), v128.load(b.data + i)));
   }
 }
+
+/** In blocks of four by four, so neither matrix may be a single column. */
+export function transpose(to: Matrix, from: Matrix): void {
+  const toStride = to.stride;
+  const stride = from.stride;
+  for (let row: usize = 0; row < from.height; row += 4) {
+    let target = to.data + row * FLOAT;
+    const end = rowOf(from, row) + from.width;
+    for (let at = rowOf(from, row); at < end; at += VECTOR, target += 4 * toStride) {
+      const a = v128.load(at);
+      const b = v128.load(at + stride);
+      const c = v128.load(at + 2 * stride);
+      const d = v128.load(at + 3 * stride);
+      const lowAB = f32x4.shuffle(a, b, 0, 4, 1, 5);
+      const lowCD = f32x4.shuffle(c, d, 0, 4, 1, 5);
+      const highAB = f32x4.shuffle(a, b, 2, 6, 3, 7);
+      const highCD = f32x4.shuffle(c, d, 2, 6, 3, 7);
+      v128.store(target, f32x4.shuffle(lowAB, lowCD, 0, 1, 4, 5));
+      v128.store(target + toStride, f32x4.shuffle(lowAB, lowCD, 2, 3, 6, 7));
+      v128.store(target + 2 * toStride, f32x4.shuffle(highAB, highCD, 0, 1, 4, 5));
+      v128.store(target + 3 * toStride, f32x4.shuffle(highAB, highCD, 2, 3, 6, 7));
+    }
+  }
+}

@@ -34,8 +34,8 @@ export function multiply(
         tile4x4(to + j, cStride, s ? start + j : 0, sStride, left, aStride, aStep, b + j, bStride, depth);
       }
     } else {
-      for (; j + 8 * VECTOR <= width; j += 8 * VECTOR) {
-        tile1x32(to + j, s ? start + j : 0, left, aStep, b + j, bStride, depth);
+      for (; j + 4 * VECTOR <= width; j += 4 * VECTOR) {
+        tile1x16(to + j, s ? start + j : 0, left, aStep, b + j, bStride, depth);
       }
       for (; j < width; j += VECTOR) {
         tile1x4(to + j, s ? start + j : 0, left, aStep, b + j, bStride, depth);
@@ -92,20 +92,16 @@ function tile4x4(
 }
 
 // prettier-ignore
-function tile1x32(
+function tile1x16(
   c: usize, s: usize, a: usize, aStep: usize, b: usize, bStride: usize, depth: usize,
 ): void {
   let c0 = initial(s, 0), c1 = initial(s, 16), c2 = initial(s, 32), c3 = initial(s, 48);
-  let c4 = initial(s, 64), c5 = initial(s, 80), c6 = initial(s, 96), c7 = initial(s, 112);
   for (; depth > 0; depth--, a += aStep, b += bStride) {
     const x = v128.load32_splat(a);
     c0 = addProduct(c0, x, v128.load(b)); c1 = addProduct(c1, x, v128.load(b, 16));
     c2 = addProduct(c2, x, v128.load(b, 32)); c3 = addProduct(c3, x, v128.load(b, 48));
-    c4 = addProduct(c4, x, v128.load(b, 64)); c5 = addProduct(c5, x, v128.load(b, 80));
-    c6 = addProduct(c6, x, v128.load(b, 96)); c7 = addProduct(c7, x, v128.load(b, 112));
   }
   v128.store(c, c0); v128.store(c, c1, 16); v128.store(c, c2, 32); v128.store(c, c3, 48);
-  v128.store(c, c4, 64); v128.store(c, c5, 80); v128.store(c, c6, 96); v128.store(c, c7, 112);
 }
 
 // prettier-ignore

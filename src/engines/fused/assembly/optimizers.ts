@@ -3,11 +3,11 @@ import { addProduct, flush, LEAST_GRADIENT } from './math';
 import { FLOAT, Matrix, rowOf, VECTOR } from './matrix';
 import { placeAt, usedRowAt } from './tables';
 
-// The moments of a dead unit decay for ever, so they are cut to 0 before they become denormals.
+/** The moment of a dead unit decays for ever, so it is cut to 0 before it becomes a denormal. */
 const LEAST_MOMENT: f32 = 1e-20;
-const LEAST_SQUARE: f32 = 1e-35;
 /** In memory, so that they stay in registers: V8 rebuilds a vector constant at every use. */
-const LEAST = memory.data<f32>([LEAST_GRADIENT, LEAST_MOMENT, LEAST_SQUARE]);
+const LEAST = memory.data<f32>([LEAST_GRADIENT, LEAST_MOMENT]);
+const ALL_BUT_SIGN = memory.data<i32>([0x7fffffff]);
 
 function scalar(scalars: Matrix, which: Scalar): v128 {
   return v128.load32_splat(scalars.data + <usize>which * FLOAT);
@@ -29,17 +29,18 @@ function updateSpan(
   const epsilon = scalar(scalars, Scalar.Epsilon);
   const decay1 = scalar(scalars, Scalar.Decay1);
   if (rule === Rule.Adam) {
-    const leastSquare = v128.load32_splat(LEAST, 8);
+    const magnitude = v128.load32_splat(ALL_BUT_SIGN);
     const rest1 = scalar(scalars, Scalar.Rest1);
     const decay2 = scalar(scalars, Scalar.Decay2);
     const rest2 = scalar(scalars, Scalar.Rest2);
     for (; w < end; w += VECTOR, g += VECTOR) {
-      const gradient = flush(v128.load(g), leastGradient);
+      const gradient = v128.load(g);
       let mean = addProduct(f32x4.mul(v128.load(w + gap), decay1), gradient, rest1);
-      mean = flush(mean, leastMoment);
-      let square = f32x4.mul(v128.load(w + 2 * gap), decay2);
-      square = addProduct(square, f32x4.mul(gradient, gradient), rest2);
-      square = v128.andnot(square, f32x4.lt(square, leastSquare));
+      mean = v128.andnot(mean, f32x4.lt(v128.and(mean, magnitude), leastMoment));
+      // A floor under the gradient is one under its mean square too, which so needs no flush.
+      const size = f32x4.pmax(v128.and(gradient, magnitude), leastGradient);
+      const decayed = f32x4.mul(v128.load(w + 2 * gap), decay2);
+      const square = addProduct(decayed, f32x4.mul(size, size), rest2);
       v128.store(w + gap, mean);
       v128.store(w + 2 * gap, square);
       descend(w, rate, f32x4.div(mean, f32x4.add(f32x4.sqrt(square), epsilon)));

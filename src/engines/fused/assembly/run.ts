@@ -30,7 +30,7 @@ export function run(start: usize, end: usize, rows: usize, accumulate: bool): f6
     // prettier-ignore
     switch (load<i32>(at)) {
       case Op.Dense: dense(a, b, c, d, rows); break;
-      case Op.DenseInputGradient: denseInputGradient(a, b, c, rows); break;
+      case Op.DenseInputGradient: denseInputGradient(a, b, c, d, rows); break;
       case Op.DenseKernelGradient: denseKernelGradient(a, b, c, rows, accumulate); break;
       case Op.BiasGradient: biasGradient(a, b, rows, accumulate); break;
       case Op.SparseDense: sparseDense(a, b, c, d, rows); break;

@@ -48,7 +48,7 @@ export function sparseDense(y: Matrix, x: Matrix, kernel: Matrix, bias: Matrix, 
       continue;
     }
     let j: usize = 0;
-    for (; j + 8 * VECTOR <= width; j += 8 * VECTOR) {
+    for (; j + 4 * VECTOR <= width; j += 4 * VECTOR) {
       sumWide(to + j, bias.data ? bias.data + j : 0, first, end, weights + j, stride);
     }
     for (; j < width; j += VECTOR) {
@@ -62,21 +62,17 @@ export function sparseDense(y: Matrix, x: Matrix, kernel: Matrix, bias: Matrix, 
   }
 }
 
-/** 32 outputs of one row, held in registers while its entries go by. */
+/** 16 outputs of one row, held in registers while its entries go by. */
 // prettier-ignore
 function sumWide(y: usize, s: usize, entry: usize, end: usize, weights: usize, stride: usize): void {
   let y0 = initial(s, 0), y1 = initial(s, 16), y2 = initial(s, 32), y3 = initial(s, 48);
-  let y4 = initial(s, 64), y5 = initial(s, 80), y6 = initial(s, 96), y7 = initial(s, 112);
   for (; entry < end; entry += ENTRY) {
     const w = weights + load<usize>(entry) * stride;
     const x = v128.load32_splat(entry, 4);
     y0 = addProduct(y0, x, v128.load(w)); y1 = addProduct(y1, x, v128.load(w, 16));
     y2 = addProduct(y2, x, v128.load(w, 32)); y3 = addProduct(y3, x, v128.load(w, 48));
-    y4 = addProduct(y4, x, v128.load(w, 64)); y5 = addProduct(y5, x, v128.load(w, 80));
-    y6 = addProduct(y6, x, v128.load(w, 96)); y7 = addProduct(y7, x, v128.load(w, 112));
   }
   v128.store(y, y0); v128.store(y, y1, 16); v128.store(y, y2, 32); v128.store(y, y3, 48);
-  v128.store(y, y4, 64); v128.store(y, y5, 80); v128.store(y, y6, 96); v128.store(y, y7, 112);
 }
 
 function addScaled(to: usize, from: usize, factor: f32, bytes: usize): void {
