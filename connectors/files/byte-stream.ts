@@ -1,5 +1,5 @@
 import { createReadStream } from 'node:fs';
-import { pipeline, type Readable } from 'node:stream';
+import { pipeline, Readable } from 'node:stream';
 import { constants, createGunzip } from 'node:zlib';
 import { FreshetError } from '../../src/errors.js';
 import { recoder } from '../formats/encoding.js';
@@ -8,23 +8,26 @@ import { type Input, STANDARD_INPUT, unreadable } from './listing.js';
 
 const BLOCK_BYTES = 2 ** 19;
 
+/** A file is read only up to its listed size, which is the part that its fingerprint covers. */
+function openStream(input: Input, start: number): Readable {
+  if (input === STANDARD_INPUT) return process.stdin;
+  if (input.pipe) return createReadStream(input.path);
+  if (start >= input.size) return Readable.from([]);
+  return createReadStream(input.path, { start, end: input.size - 1, highWaterMark: BLOCK_BYTES });
+}
+
 /** The bytes of one input, through the stages that unpack and recode them. */
 export class ByteStream {
   /** The output of the last stage. */
   window: ByteWindow;
   private readonly streams: Readable[] = [];
 
-  /** A file is read only up to its listed size, which is the part that its fingerprint covers. */
   constructor(
     private readonly input: Input,
     start: number,
     private readonly signal: AbortSignal,
   ) {
-    const range = input.pipe ? {} : { start, end: Math.max(start, input.size - 1) };
-    const stream =
-      input === STANDARD_INPUT
-        ? process.stdin
-        : createReadStream(input.path, { ...range, highWaterMark: BLOCK_BYTES });
+    const stream = openStream(input, start);
     this.window = new ByteWindow(this.blocksOf(stream), start, input.pipe, signal);
   }
 

@@ -115,10 +115,12 @@ export class InputReader {
     await window.skipTo(bookmark.offset);
     const [framer, decoder] = readersOf(layout, this.progress.schema);
     const reader = new TextReader(input.name, window, framer, decoder, growing, bookmark.units);
-    const sampled = bookmark.sampled || (await reader.sample());
+    let { sampled } = bookmark;
+    if (!sampled) await reader.sample();
     while (this.remaining > 0) {
       const decoded = await reader.read(this.remaining);
       const { place, done } = reader;
+      sampled ||= decoded !== undefined;
       yield this.chunk(input, decoded ?? NO_RECORDS, { ...bookmark, ...place, sampled, done });
       if (!decoded || done) return;
     }
@@ -142,6 +144,12 @@ export class InputReader {
   }
 
   private chunk(input: Input, decoded: Decoded, bookmark: Bookmark): Chunk<FilePosition> {
+    const { schema, records } = this.progress;
+    for (const name of records === 0 && decoded.count > 0 ? schema.unseen() : []) {
+      schema.log.warn(
+        `--types names "${name}", but ${input.name} has shown no such column to type. It applies to CSV and JSON.`,
+      );
+    }
     this.progress.records += decoded.count;
     if (!input.pipe) this.progress.mark(bookmark);
     return { batch: decoded.batch, rejected: decoded.rejected, position: this.progress.position() };

@@ -56,8 +56,8 @@ export class TextReader {
     return this.window.ended && this.window.bytes.length === 0;
   }
 
-  /** Shows the decoder the leading records. Returns false if there are none yet. */
-  async sample(): Promise<boolean> {
+  /** Shows the decoder the leading records. */
+  async sample(): Promise<void> {
     const { window } = this;
     let framed = this.frameRecords(SAMPLE.records, SAMPLE.bytes);
     for (let stalled = false; !framed.full && !window.ended && !this.isOverlong(framed);) {
@@ -69,7 +69,6 @@ export class TextReader {
       framed = this.frameRecords(SAMPLE.records, SAMPLE.bytes);
     }
     this.decoder.sample?.(framed.records);
-    return framed.records.positions.length > 0;
   }
 
   /** At least one record and at most `most`, or undefined when no whole record is left. */

@@ -45,9 +45,3 @@ export function trimEnd(bytes: Uint8Array, start: number, end: number): number {
   while (end > start && isSpace(bytes[end - 1])) end--;
   return end;
 }
-
-/** Compares in JavaScript, because for short runs a call to `Buffer.compare` costs far more. */
-export function sameBytes(a: Uint8Array, i: number, b: Uint8Array, j: number, n: number): boolean {
-  for (let k = 0; k < n; k++) if (a[i + k] !== b[j + k]) return false;
-  return true;
-}

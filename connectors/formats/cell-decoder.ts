@@ -16,9 +16,9 @@ const TOO_MANY_COLUMNS: Fault = {
 export class CellDecoder implements Decoder {
   private builders = new Map<string, ColumnBuilder>();
   private capacity = 0;
-  /** By cell, the previous record's names and builders: most records repeat them. */
-  private lastNames: string[] = [];
-  private lastBuilders: ColumnBuilder[] = [];
+  /** The builders of the leading cells under one naming, which most records share. */
+  private byCell: ColumnBuilder[] = [];
+  private naming = 0;
 
   constructor(
     private readonly parser: CellParser,
@@ -43,12 +43,13 @@ export class CellDecoder implements Decoder {
           if (isSettled(field)) continue;
           tallies.set(name, (tally = new Tally(field, parser.numbers)));
         }
-        tally.add(cells.kinds[cell], cells.text(cell));
+        tally.add(cells.kind(cell), cells.text(cell));
       }
     }
     for (const tally of tallies.values()) {
-      const { field, ambiguity } = tally.verdict(schema.dateOrder);
+      const { field, ambiguity, warning } = tally.verdict(schema.dateOrder);
       if (ambiguity) throw new InputError(`${records.source}: ${ambiguity}`);
+      if (warning) schema.log.warn(warning);
       schema.set(field);
     }
   }
@@ -59,8 +60,7 @@ export class CellDecoder implements Decoder {
     const fitting = Math.floor(MAX_BATCH_CELLS / 2 / Math.max(1, this.schema.size));
     const capacity = (this.capacity = Math.min(starts.length, fitting));
     const builders = (this.builders = new Map<string, ColumnBuilder>());
-    this.lastNames = [];
-    this.lastBuilders = [];
+    this.byCell = [];
     let copyable = true;
     for (let index = 0; index < capacity && builders.size * capacity <= MAX_BATCH_CELLS; index++) {
       const fault = this.parse(ledger, starts[index], ends[index]) ?? this.put(ledger.numRows);
@@ -86,18 +86,16 @@ export class CellDecoder implements Decoder {
   /** Puts the parsed record in a row, or leaves the row empty and says why. */
   private put(row: number): Fault | undefined {
     const { cells } = this.parser;
-    const { lastNames, lastBuilders } = this;
-    if (this.isTooWide()) return TOO_MANY_COLUMNS;
+    if (cells.naming !== this.naming || cells.count > this.byCell.length) {
+      if (this.isTooWide()) return TOO_MANY_COLUMNS;
+      this.naming = cells.naming;
+      this.byCell = cells.names.slice(0, cells.count).map((name) => this.builderOf(name));
+    }
+    const { byCell } = this;
     for (let cell = 0; cell < cells.count; cell++) {
-      const name = cells.names[cell];
-      if (cell === lastNames.length || lastNames[cell] !== name) {
-        lastNames[cell] = name;
-        lastBuilders[cell] = this.builderOf(name);
-      }
-      if (!lastBuilders[cell].put(row, cells, cell)) {
-        for (let filled = 0; filled <= cell; filled++) lastBuilders[filled].clear(row);
-        return lastBuilders[cell].fault(cells.text(cell));
-      }
+      if (byCell[cell].put(row, cells, cell)) continue;
+      for (let filled = 0; filled <= cell; filled++) byCell[filled].clear(row);
+      return byCell[cell].fault(cells.text(cell));
     }
     return undefined;
   }

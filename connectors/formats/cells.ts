@@ -1,5 +1,6 @@
 import type { Fault } from './decoder.js';
 import type { NumberStyle } from './number.js';
+import { viewOf } from './words.js';
 
 /** Text whose meaning depends on its column: a CSV cell, or a JSON number or boolean. */
 export const BARE = 0;
@@ -13,28 +14,69 @@ export const NULL = 3;
 /** The cells of one record. A parser fills the same instance for each, so rows allocate nothing. */
 export class Cells {
   count = 0;
+  /** The buffer that holds the record, and a view of the same memory. */
+  bytes: Buffer = Buffer.alloc(0);
+  view = viewOf(this.bytes);
   readonly names: string[] = [];
-  readonly kinds: number[] = [];
-  /** The record's own bytes, or a new buffer for a cell that had escapes to undo. */
-  readonly buffers: Buffer[] = [];
-  readonly starts: number[] = [];
-  readonly ends: number[] = [];
+  /** Goes up whenever `names` changes, so that nobody need compare them for each record. */
+  naming = 0;
+  /** For each cell its kind, start and end. A start of -1 means that it is in `unescaped`. */
+  private spans = new Int32Array(3 * 64);
+  private readonly unescaped = new Map<number, Buffer>();
 
-  add(kind: number, bytes: Buffer, start: number, end: number): void {
-    const cell = this.count++;
-    this.kinds[cell] = kind;
-    this.buffers[cell] = bytes;
-    this.starts[cell] = start;
-    this.ends[cell] = end;
+  /** Starts a record. Returns true if it is in another buffer than the one before it. */
+  begin(bytes: Buffer): boolean {
+    this.count = 0;
+    if (bytes === this.bytes) return false;
+    this.bytes = bytes;
+    this.view = viewOf(bytes);
+    this.unescaped.clear();
+    return true;
   }
 
+  add(kind: number, start: number, end: number): void {
+    const at = 3 * this.count++;
+    if (at === this.spans.length) this.grow();
+    const { spans } = this;
+    spans[at] = kind;
+    spans[at + 1] = start;
+    spans[at + 2] = end;
+  }
+
+  /** Adds a cell whose text differs from its bytes in the record. */
   addUnescaped(kind: number, text: string): void {
-    const bytes = Buffer.from(text);
-    this.add(kind, bytes, 0, bytes.length);
+    this.unescaped.set(this.count, Buffer.from(text));
+    this.add(kind, -1, 0);
+  }
+
+  kind(cell: number): number {
+    return this.spans[3 * cell];
+  }
+
+  start(cell: number): number {
+    return this.spans[3 * cell + 1];
+  }
+
+  end(cell: number): number {
+    return this.spans[3 * cell + 2];
+  }
+
+  bytesOf(cell: number): Buffer {
+    const start = this.start(cell);
+    return start < 0 ? this.unescaped.get(cell)! : this.bytes.subarray(start, this.end(cell));
   }
 
   text(cell: number): string {
-    return this.buffers[cell].toString('utf8', this.starts[cell], this.ends[cell]);
+    const start = this.start(cell);
+    return start < 0
+      ? this.bytesOf(cell).toString()
+      : this.bytes.toString('utf8', start, this.end(cell));
+  }
+
+  private grow(): void {
+    const spans = new Int32Array(2 * this.spans.length);
+    spans.set(this.spans);
+    this.spans = spans;
   }
 }
 

@@ -7,6 +7,7 @@ import { isInteger, isMissing, type NumberStyle, numeralOf, parseNumber } from '
 import type { Field, Schema } from './schema.js';
 import { booleanOf, Tally } from './tally.js';
 import { parseIsoTime, parseTime } from './time.js';
+import { viewOf } from './words.js';
 
 const NO_VALUES = new Float64Array(0);
 const NO_CODES = new Int32Array(0);
@@ -20,6 +21,7 @@ const UNREADABLE = Infinity;
  */
 export class ColumnBuilder {
   private field: Field;
+  private type: Field['type'] = 'unknown';
   private values = NO_VALUES;
   private codes = NO_CODES;
   private objects: unknown[] = [];
@@ -42,38 +44,12 @@ export class ColumnBuilder {
 
   /** Returns false if the cell does not fit the column's type. */
   put(row: number, cells: Cells, cell: number): boolean {
-    const kind = cells.kinds[cell];
-    const bytes = cells.buffers[cell];
-    const start = cells.starts[cell];
-    const end = cells.ends[cell];
-    const { type } = this.field;
-    if (kind === NULL || (start === end && type !== 'object')) {
-      this.clear(row);
-      return true;
-    }
-    switch (type) {
-      case 'number': {
-        const value = parseNumber(bytes, start, end, this.mark);
-        if (!(Math.abs(value) <= Number.MAX_SAFE_INTEGER)) {
-          return this.putUnusualNumber(row, cells.text(cell));
-        }
-        // A repeated key replaces the value before it.
-        this.exact?.delete(row);
-        this.values[row] = value;
-        return true;
-      }
-      case 'text':
-        this.codes[row] = this.dictionary.codeOf(bytes, start, end);
-        return kind !== NESTED;
-      case 'time':
-      case 'boolean':
-        return this.putByMeaning(row, bytes, start, end);
-      case 'object':
-        this.objects[row] = kind === STRING ? cells.text(cell) : JSON.parse(cells.text(cell));
-        return true;
-      case 'unknown':
-        return !this.typeBy(kind, cells.text(cell)) || this.put(row, cells, cell);
-    }
+    const kind = cells.kind(cell);
+    const start = cells.start(cell);
+    if (start >= 0)
+      return this.putBytes(row, kind, cells.bytes, cells.view, start, cells.end(cell));
+    const bytes = cells.bytesOf(cell);
+    return this.putBytes(row, kind, bytes, viewOf(bytes), 0, bytes.length);
   }
 
   clear(row: number): void {
@@ -88,7 +64,7 @@ export class ColumnBuilder {
     const { name, type } = this.field;
     const found = `Column "${name}" holds ${type === 'text' ? type : `${type}s`}, but this record has ${excerpt(text)}.`;
     const remedies = ['Mend the value'];
-    if (type === 'number' && this.style !== 'plain' && /^[-+\d.,]+$/.test(text)) {
+    if (type === 'number' && this.style !== 'plain' && /\d[.,]\d+$/.test(text)) {
       remedies.push('name the decimal mark with --decimal');
     }
     if (type === 'time' && /^\d\d?[-/.]/.test(text)) remedies.push('give --date-order');
@@ -110,8 +86,58 @@ export class ColumnBuilder {
       : { kind: 'number', values };
   }
 
+  private putBytes(
+    row: number,
+    kind: number,
+    bytes: Buffer,
+    view: DataView,
+    start: number,
+    end: number,
+  ): boolean {
+    const { type } = this;
+    if (kind === NULL || start === end) {
+      this.clear(row);
+      return true;
+    }
+    switch (type) {
+      case 'number': {
+        const value = parseNumber(bytes, start, end, this.mark);
+        if (!(Math.abs(value) <= Number.MAX_SAFE_INTEGER)) {
+          return this.putUnusualNumber(row, bytes.toString('utf8', start, end));
+        }
+        // A repeated key replaces the value before it.
+        this.exact?.delete(row);
+        this.values[row] = value;
+        return true;
+      }
+      case 'text':
+        this.codes[row] = this.dictionary.codeOf(bytes, view, start, end);
+        return kind !== NESTED;
+      case 'time':
+      case 'boolean':
+        return this.putByMeaning(
+          row,
+          this.dictionary.codeOf(bytes, view, start, end),
+          bytes,
+          start,
+          end,
+        );
+      case 'object': {
+        const text = bytes.toString('utf8', start, end);
+        // Only JSON has the plain style. A CSV cell is text, even under a name that JSON typed.
+        const isJson = kind !== STRING && this.style === 'plain';
+        this.objects[row] = isJson ? JSON.parse(text) : text;
+        return true;
+      }
+      case 'unknown':
+        if (!this.typeBy(kind, bytes.toString('utf8', start, end))) return true;
+        return this.putBytes(row, kind, bytes, view, start, end);
+    }
+  }
+
   private adopt(field: Field): void {
-    const { type } = (this.field = field);
+    this.field = field;
+    const type = (this.type = field.type);
     this.schema.set(field);
     if (type === 'object') this.objects = new Array<unknown>(this.capacity).fill(null);
     else if (type !== 'text') this.values = new Float64Array(this.capacity).fill(NaN);
@@ -122,9 +148,10 @@ export class ColumnBuilder {
   private typeBy(kind: number, text: string): boolean {
     const tally = new Tally(this.field, this.style);
     tally.add(kind, text);
-    const { field, ambiguity } = tally.verdict(this.schema.dateOrder);
+    const { field, ambiguity, warning } = tally.verdict(this.schema.dateOrder);
     if (field.type === 'unknown') return false;
     if (ambiguity) this.schema.log.warn(`${ambiguity} They are read as text.`);
+    if (warning) this.schema.log.warn(warning);
     this.adopt(field);
     return true;
   }
@@ -142,9 +169,14 @@ export class ColumnBuilder {
     return true;
   }
 
-  private putByMeaning(row: number, bytes: Buffer, start: number, end: number): boolean {
-    const code = this.dictionary.codeOf(bytes, start, end);
-    const isTime = this.field.type === 'time';
+  private putByMeaning(
+    row: number,
+    code: number,
+    bytes: Buffer,
+    start: number,
+    end: number,
+  ): boolean {
+    const isTime = this.type === 'time';
     if (code === this.meanings.length) {
       const iso = isTime ? parseIsoTime(bytes, start, end) : NaN;
       this.meanings.push(Number.isNaN(iso) ? this.meaningOf(this.dictionary.texts[code]) : iso);
@@ -156,7 +188,7 @@ export class ColumnBuilder {
 
   private meaningOf(text: string): number {
     if (isMissing(text)) return NaN;
-    if (this.field.type === 'boolean') {
+    if (this.type === 'boolean') {
       return text === '0' || text === '1' ? Number(text) : (booleanOf(text) ?? UNREADABLE);
     }
     const time = parseTime(text, this.field.dateOrder);

@@ -2,6 +2,7 @@ import { QUOTE, SPACE, TAB } from './ascii.js';
 import { BARE, type CellParser, Cells } from './cells.js';
 import type { Fault } from './decoder.js';
 import type { NumberStyle } from './number.js';
+import { findByte } from './words.js';
 
 export interface CsvDialect {
   readonly delimiter: string;
@@ -25,7 +26,7 @@ export function closingQuote(bytes: Buffer, at: number, end: number): number {
 }
 
 function isPadding(byte: number, delimiter: number): boolean {
-  return (byte === SPACE || byte === TAB) && byte !== delimiter;
+  return byte <= 0x20 && (byte === SPACE || byte === TAB) && byte !== delimiter;
 }
 
 export function skipPadding(bytes: Buffer, at: number, end: number, delimiter: number): number {
@@ -41,10 +42,12 @@ export function splitRow(
   delimiter: number,
   cells: Cells,
 ): boolean {
-  cells.count = 0;
+  cells.begin(bytes);
   for (; at <= end; at++) {
-    const start = (at = skipPadding(bytes, at, end, delimiter));
-    if (at < end && bytes[at] === QUOTE) {
+    const special = at < end && bytes[at] <= QUOTE;
+    if (special) at = skipPadding(bytes, at, end, delimiter);
+    const start = at;
+    if (special && at < end && bytes[at] === QUOTE) {
       const close = closingQuote(bytes, at + 1, end);
       const after = skipPadding(bytes, close + 1, close < 0 ? 0 : end, delimiter);
       if (close >= 0 && (after === end || bytes[after] === delimiter)) {
@@ -55,18 +58,16 @@ export function splitRow(
       // Tab-separated files often have no quoting at all, and then a quote is ordinary text.
       if (delimiter !== TAB) return false;
     }
-    while (at < end && bytes[at] !== delimiter) at++;
+    at = findByte(cells.view, at, end, delimiter);
     let stop = at;
     while (stop > start && isPadding(bytes[stop - 1], delimiter)) stop--;
-    cells.add(BARE, bytes, start, stop);
+    cells.add(BARE, start, stop);
   }
   return true;
 }
 
 function addQuoted(bytes: Buffer, start: number, end: number, cells: Cells): void {
-  let at = start;
-  while (bytes[at] !== QUOTE) at++;
-  if (at === end) cells.add(BARE, bytes, start, end);
+  if (findByte(cells.view, start, end, QUOTE) === end) cells.add(BARE, start, end);
   else cells.addUnescaped(BARE, bytes.toString('utf8', start, end).replaceAll('""', '"'));
 }
 
@@ -104,11 +105,14 @@ export class CsvParser implements CellParser {
   /** Removes the cells that have no name. Returns false if one of them holds a value. */
   private dropMargins(): boolean {
     const { cells } = this;
-    const { count, buffers, starts, ends } = cells;
+    const { count } = cells;
     cells.count = 0;
     for (let cell = 0; cell < count; cell++) {
-      if (this.names[cell]) cells.add(BARE, buffers[cell], starts[cell], ends[cell]);
-      else if (ends[cell] > starts[cell]) return false;
+      const [start, end] = [cells.start(cell), cells.end(cell)];
+      if (!this.names[cell]) {
+        if (start !== end) return false;
+      } else if (start < 0) cells.addUnescaped(BARE, cells.text(cell));
+      else cells.add(BARE, start, end);
     }
     return true;
   }

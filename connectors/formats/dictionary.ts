@@ -1,43 +1,62 @@
-import { sameBytes } from './ascii.js';
-
 /** Varies by process, so that no input can be made to collide. Codes do not depend on it. */
 const SEED = (Math.random() * 2 ** 32) | 0;
 
 /** The distinct texts of one column of one batch, found by their bytes: a repeat makes no string. */
 export class Dictionary {
   readonly texts: string[] = [];
-  /** By code, where the text was first seen. Those bytes must not change while this is in use. */
-  private readonly buffers: Buffer[] = [];
-  private readonly starts: number[] = [];
-  private readonly lengths: number[] = [];
-  /** Open addressing over pairs of hash and code + 1, at most half full. */
+  /** Entry after entry: its length in bytes, its code, and its bytes as zero-padded words. */
+  private entries = new Int32Array(16);
+  /** Entries start at 1, so that 0 can mark a free slot. */
+  private used = 1;
+  /** Open addressing over pairs of a hash and an offset in `entries`, at most half full. */
   private slots = new Int32Array(16);
 
-  /** Codes count up from 0 in order of first appearance. */
-  codeOf(bytes: Buffer, start: number, end: number): number {
-    let hash = SEED;
-    for (let at = start; at < end; at++) hash = Math.imul(hash ^ bytes[at], 0x01000193);
-    hash ^= hash >>> 15;
-    const { slots } = this;
-    const mask = slots.length - 2;
+  /** Codes count up from 0 in order of first appearance. `view` covers the same memory as `bytes`. */
+  codeOf(bytes: Buffer, view: DataView, start: number, end: number): number {
+    const { used, slots } = this;
     const length = end - start;
-    let slot = (hash << 1) & mask;
-    for (; slots[slot + 1] !== 0; slot = (slot + 2) & mask) {
-      const code = slots[slot + 1] - 1;
-      if (slots[slot] !== hash || this.lengths[code] !== length) continue;
-      if (sameBytes(bytes, start, this.buffers[code], this.starts[code], length)) return code;
+    const size = 3 + (length >> 2);
+    if (used + size > this.entries.length) this.growEntries(used + size);
+    const { entries } = this;
+
+    // The text is written as a next entry, which stays only if it turns out to be new.
+    let hash = SEED ^ length;
+    let at = start;
+    let to = used + 2;
+    for (; at + 4 <= end; at += 4) {
+      hash = Math.imul(hash ^ (entries[to++] = view.getInt32(at, true)), 0x2c1b3c6d);
+      hash ^= hash >>> 15;
     }
-    const count = this.texts.push(bytes.toString('utf8', start, end));
-    this.buffers.push(bytes);
-    this.starts.push(start);
-    this.lengths.push(length);
+    let tail = 0;
+    for (; at < end; at++) tail = (tail << 8) | view.getUint8(at);
+    hash = Math.imul(hash ^ (entries[to] = tail), 0x2c1b3c6d);
+    hash ^= hash >>> 15;
+
+    const mask = slots.length - 2;
+    let slot = (hash << 1) & mask;
+    for (let entry; (entry = slots[slot + 1]) !== 0; slot = (slot + 2) & mask) {
+      if (slots[slot] !== hash || entries[entry] !== length) continue;
+      let word = 2;
+      while (word < size && entries[entry + word] === entries[used + word]) word++;
+      if (word === size) return entries[entry + 1];
+    }
+    const code = this.texts.push(bytes.toString('utf8', start, end)) - 1;
+    entries[used] = length;
+    entries[used + 1] = code;
     slots[slot] = hash;
-    slots[slot + 1] = count;
-    if (count * 4 > slots.length) this.grow();
-    return count - 1;
+    slots[slot + 1] = used;
+    this.used += size;
+    if (code * 4 >= slots.length) this.growSlots();
+    return code;
   }
 
-  private grow(): void {
+  private growEntries(needed: number): void {
+    const entries = new Int32Array(needed * 4);
+    entries.set(this.entries);
+    this.entries = entries;
+  }
+
+  private growSlots(): void {
     const old = this.slots;
     const slots = (this.slots = new Int32Array(old.length * 4));
     const mask = slots.length - 2;

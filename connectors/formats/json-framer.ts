@@ -13,6 +13,7 @@ import {
   trimEnd,
 } from './ascii.js';
 import { type Frame, type Framer, skipMark } from './framer.js';
+import { findStringStop, viewOf } from './words.js';
 
 const UNFINISHED = -1;
 const DAMAGED = -2;
@@ -20,12 +21,17 @@ const DAMAGED = -2;
 /** The elements of a JSON array, or objects that simply follow each other, in any layout. */
 export class JsonFramer implements Framer {
   readonly unit = 'row';
+  private viewed: Buffer = Buffer.alloc(0);
+  private view = viewOf(this.viewed);
 
   frame(bytes: Buffer, from: number, final: boolean, frame: Frame): boolean {
     let start = skipMark(bytes, from);
     while (start < bytes.length && isSeparator(bytes[start])) start++;
     if (start > from) return frame.set(start, start, start, 0);
-    let next = bytes[start] === OPEN_BRACE ? objectEnd(bytes, start) : scalarEnd(bytes, start);
+    if (bytes !== this.viewed) this.view = viewOf((this.viewed = bytes));
+    const { view } = this;
+    let next =
+      bytes[start] === OPEN_BRACE ? objectEnd(bytes, view, start) : scalarEnd(bytes, view, start);
     if (next === DAMAGED) next = bytes.indexOf(this.boundary(bytes, start), start + 1);
     if (next < 0 && !final) return false;
     if (next < 0) next = bytes.length;
@@ -48,9 +54,10 @@ function isSeparator(byte: number): boolean {
 }
 
 /** The offset after the string that opens at `at`. No string holds a line break. */
-function stringEnd(bytes: Buffer, at: number): number {
-  for (at++; at < bytes.length; at++) {
-    const byte = bytes[at];
+function stringEnd(view: DataView, at: number): number {
+  const end = view.byteLength;
+  for (at++; (at = findStringStop(view, at, end)) < end; at++) {
+    const byte = view.getUint8(at);
     if (byte === QUOTE) return at + 1;
     if (byte === LF) return DAMAGED;
     if (byte === BACKSLASH) at++;
@@ -59,7 +66,7 @@ function stringEnd(bytes: Buffer, at: number): number {
 }
 
 /** Notices lost quotes and braces, which would otherwise swallow every element after them. */
-function objectEnd(bytes: Buffer, start: number): number {
+function objectEnd(bytes: Buffer, view: DataView, start: number): number {
   let depth = 1;
   let previous = OPEN_BRACE;
   for (let at = start + 1; at < bytes.length; at++) {
@@ -68,7 +75,7 @@ function objectEnd(bytes: Buffer, start: number): number {
     const closes = byte === CLOSE_BRACE || byte === CLOSE_BRACKET;
     if (previous === QUOTE && !closes && byte !== COLON && byte !== COMMA) return DAMAGED;
     if (byte === QUOTE) {
-      const after = stringEnd(bytes, at);
+      const after = stringEnd(view, at);
       if (after < 0) return after;
       at = after - 1;
     } else if (closes) {
@@ -81,8 +88,8 @@ function objectEnd(bytes: Buffer, start: number): number {
   return UNFINISHED;
 }
 
-function scalarEnd(bytes: Buffer, start: number): number {
-  if (bytes[start] === QUOTE) return stringEnd(bytes, start);
+function scalarEnd(bytes: Buffer, view: DataView, start: number): number {
+  if (bytes[start] === QUOTE) return stringEnd(view, start);
   for (let at = start + 1; at < bytes.length; at++) {
     const byte = bytes[at];
     if (byte === COMMA || byte === CLOSE_BRACKET || byte === OPEN_BRACE || byte === LF) return at;

@@ -11,7 +11,6 @@ import {
   OPEN_BRACKET,
   PLUS,
   QUOTE,
-  sameBytes,
   skipDigits,
   skipSpace,
   SPACE,
@@ -20,8 +19,9 @@ import {
 import { CellDecoder } from './cell-decoder.js';
 import { BARE, type CellParser, Cells, NESTED, NULL, STRING } from './cells.js';
 import { type Decoder, excerpt, type Fault } from './decoder.js';
-import { MAX_COLUMNS, MAX_NESTING } from './limits.js';
+import { MAX_NESTING } from './limits.js';
 import type { Schema } from './schema.js';
+import { findStringStop, sameWords } from './words.js';
 
 /** Decodes records that each hold one JSON object, wherever their bytes came from. */
 export function jsonDecoder(schema: Schema): Required<Decoder> {
@@ -53,14 +53,20 @@ class JsonParser implements CellParser {
   readonly cells = new Cells();
   readonly numbers = 'plain';
   copyable = false;
-  /** By cell, the bytes from a key's opening quote through its colon, as last seen there. */
-  private readonly keys: Uint8Array[] = [];
+  /**
+   * By cell, where in this buffer its key was last spelled, from the opening quote through the
+   * colon. A key with the same bytes has the same name, and needs no parsing.
+   */
+  private readonly keyStarts: number[] = [];
+  private readonly keyLengths: number[] = [];
   /** The text of the string just scanned, if it had escapes. */
   private unescaped: string | undefined;
 
   parse(bytes: Buffer, start: number, end: number): Fault | undefined {
-    this.cells.count = 0;
-    let at = skipSpace(bytes, start, end);
+    const { cells, keyStarts, keyLengths } = this;
+    if (cells.begin(bytes)) keyLengths.length = 0;
+    const { view } = cells;
+    let at = bytes[start] === OPEN_BRACE ? start : skipSpace(bytes, start, end);
     if (at === end || bytes[at] !== OPEN_BRACE) {
       return isJson(bytes.toString('utf8', at, end)) ? NOT_OBJECT : broken(bytes, at, end);
     }
@@ -68,14 +74,17 @@ class JsonParser implements CellParser {
     at = this.skip(bytes, at + 1, end);
     if (at < end && bytes[at] === CLOSE_BRACE) this.copyable = false;
     else {
-      for (;;) {
+      for (let cell = 0; ; cell++) {
         const member = at;
-        at = this.key(bytes, at, end);
-        if (at >= 0) at = this.value(bytes, this.skip(bytes, at, end), end);
+        const length = cell < keyLengths.length ? keyLengths[cell] : 0;
+        if (length >= 4 && at + length <= end && sameWords(view, at, keyStarts[cell], length)) {
+          at += length;
+        } else at = this.key(bytes, at, end);
+        if (at >= 0) at = this.value(bytes, at, end);
         if (at < 0) return at === DEEP ? TOO_DEEP : broken(bytes, member, end);
-        at = this.skip(bytes, at, end);
+        if (bytes[at] !== COMMA) at = this.skip(bytes, at, end);
         if (at === end || bytes[at] !== COMMA) break;
-        at = this.skip(bytes, at + 1, end);
+        if (bytes[++at] !== QUOTE) at = this.skip(bytes, at, end);
       }
     }
     if (at === end || bytes[at] !== CLOSE_BRACE) return broken(bytes, at, end);
@@ -92,60 +101,52 @@ class JsonParser implements CellParser {
   }
 
   private key(bytes: Buffer, at: number, end: number): number {
-    const cell = this.cells.count;
-    if (cell < this.keys.length) {
-      const key = this.keys[cell];
-      if (at + key.length <= end && sameBytes(bytes, at, key, 0, key.length)) {
-        return at + key.length;
-      }
-    }
+    const { cells } = this;
     const close = at < end && bytes[at] === QUOTE ? this.string(bytes, at, end) : BROKEN;
     if (close < 0) return BROKEN;
     const colon = this.skip(bytes, close, end);
     if (colon === end || bytes[colon] !== COLON) return BROKEN;
-    this.cells.names[cell] = this.unescaped ?? bytes.toString('utf8', at + 1, close - 1);
-    // A key with space before its colon is never predicted, since the space may be a line break.
-    if (cell < MAX_COLUMNS) {
-      this.keys[cell] = colon === close ? copyOf(bytes, at, colon + 1) : UNMATCHABLE;
-    }
+    const name = this.unescaped ?? bytes.toString('utf8', at + 1, close - 1);
+    if (cells.names[cells.count] !== name) cells.naming++;
+    cells.names[cells.count] = name;
+    this.keyStarts[cells.count] = at;
+    // Space before the colon may be a line break, which `skip` must see every time.
+    this.keyLengths[cells.count] = colon === close ? colon + 1 - at : 0;
     return colon + 1;
   }
 
   private value(bytes: Buffer, at: number, end: number): number {
+    let first = bytes[at];
+    if (first <= SPACE) first = bytes[(at = this.skip(bytes, at, end))];
     if (at === end) return BROKEN;
-    const first = bytes[at];
     if (first === QUOTE) {
       const close = this.string(bytes, at, end);
-      if (this.unescaped === undefined) this.cells.add(STRING, bytes, at + 1, close - 1);
+      if (this.unescaped === undefined) this.cells.add(STRING, at + 1, close - 1);
       else this.cells.addUnescaped(STRING, this.unescaped);
       return close;
     }
     if (first === OPEN_BRACE || first === OPEN_BRACKET) return this.nested(bytes, at, end);
     const after = skipNumber(bytes, at, end);
     if (after < 0) return this.word(bytes, at, end);
-    this.cells.add(BARE, bytes, at, after);
+    this.cells.add(BARE, at, after);
     return after;
   }
 
   private string(bytes: Buffer, open: number, end: number): number {
     this.unescaped = undefined;
-    let escaped = false;
-    for (let at = open + 1; at < end; at++) {
-      const byte = bytes[at];
-      if (byte === QUOTE) return escaped ? this.unescape(bytes, open, at + 1) : at + 1;
-      if (byte < SPACE) break;
-      if (byte === BACKSLASH) {
-        escaped = true;
-        at++;
-      }
-    }
-    return BROKEN;
+    const stop = findStringStop(this.cells.view, open + 1, end);
+    return stop < end && bytes[stop] === QUOTE
+      ? stop + 1
+      : this.escapedString(bytes, open, stop, end);
   }
 
-  private unescape(bytes: Buffer, start: number, end: number): number {
+  private escapedString(bytes: Buffer, open: number, at: number, end: number): number {
+    while (at + 1 < end && bytes[at] === BACKSLASH)
+      at = findStringStop(this.cells.view, at + 2, end);
+    if (at === end || bytes[at] !== QUOTE) return BROKEN;
     try {
-      this.unescaped = JSON.parse(bytes.toString('utf8', start, end)) as string;
-      return end;
+      this.unescaped = JSON.parse(bytes.toString('utf8', open, at + 1)) as string;
+      return at + 1;
     } catch {
       return BROKEN;
     }
@@ -154,9 +155,10 @@ class JsonParser implements CellParser {
   private word(bytes: Buffer, at: number, end: number): number {
     for (const word of WORDS) {
       const after = at + word.bytes.length;
-      if (after > end || !sameBytes(bytes, at, word.bytes, 0, word.bytes.length)) continue;
+      if (bytes[at] !== word.bytes[0] || after > end) continue;
+      if (word.bytes.some((byte, index) => byte !== bytes[at + index])) continue;
       this.copyable &&= word.standard;
-      this.cells.add(word.kind, bytes, at, after);
+      this.cells.add(word.kind, at, after);
       return after;
     }
     return BROKEN;
@@ -170,21 +172,12 @@ class JsonParser implements CellParser {
       if (byte < SPACE) this.copyable = false;
       if ((byte === OPEN_BRACE || byte === OPEN_BRACKET) && ++depth >= MAX_NESTING) return DEEP;
       if ((byte === CLOSE_BRACE || byte === CLOSE_BRACKET) && --depth === 0) {
-        this.cells.add(NESTED, bytes, start, at);
+        this.cells.add(NESTED, start, at);
         return isJson(bytes.toString('utf8', start, at)) ? at : BROKEN;
       }
     }
     return BROKEN;
   }
-}
-
-/** No record of valid UTF-8 has this byte. */
-const UNMATCHABLE = Uint8Array.of(0xff);
-
-function copyOf(bytes: Buffer, start: number, end: number): Uint8Array {
-  const copy = new Uint8Array(end - start);
-  for (let at = start; at < end; at++) copy[at - start] = bytes[at];
-  return copy;
 }
 
 function skipNumber(bytes: Buffer, start: number, end: number): number {

@@ -7,10 +7,14 @@ import { type DateOrder, parseTime } from './time.js';
 /** The share of a column's values that may be of another type. One stray is always allowed. */
 const STRAY_SHARE = 0.1;
 
+const WITH_UNIT = /^-?(?:\p{Sc} ?-?\d[\d.,]*|\d[\d.,]*\s?[\p{Sc}%])$/u;
+
 export interface Verdict {
   readonly field: Field;
   /** Set when the values are dates that read differently day first and month first. */
   readonly ambiguity?: string;
+  /** Set when the column is text although its values may have been meant as amounts. */
+  readonly warning?: string;
 }
 
 /** Counts what the values of one column look like, and gives the type of their clear majority. */
@@ -22,6 +26,7 @@ export class Tally {
   private bareNumbers = 0;
   private fractions = 0;
   private zeroPadded = 0;
+  private withUnit = 0;
   /** Times that need no date order, and times under each order. */
   private readonly times = { any: 0, dmy: 0, mdy: 0 };
   private orderedExample = '';
@@ -39,6 +44,7 @@ export class Tally {
     else if (numeral !== undefined) this.addNumber(kind, numeral);
     else if (booleanOf(text) !== undefined) this.booleans++;
     else if (!Number.isNaN(parseTime(text, undefined))) this.times.any++;
+    else if (WITH_UNIT.test(text)) this.withUnit++;
     else this.addOrderedTime(text);
   }
 
@@ -56,9 +62,16 @@ export class Tally {
       return { ...as('text'), ambiguity };
     }
     if (this.isMajority(this.numbers)) {
+      if (this.fractions > 0) return as('number');
       // Whole numbers that are padded with zeros, or always quoted, are codes and not amounts.
-      const codes = this.fractions === 0 && (this.zeroPadded > 0 || this.bareNumbers === 0);
-      return as(codes ? 'text' : 'number');
+      if (this.zeroPadded > 0) return as('text');
+      if (this.bareNumbers > 0) return as('number');
+      const warning = `Column "${field.name}" has whole numbers in quotes, so it is read as text. If they are amounts, give --types ${field.name}=number.`;
+      return { ...as('text'), warning };
+    }
+    if (this.isMajority(this.numbers + this.withUnit)) {
+      const warning = `Column "${field.name}" has currency or percent signs, so it is read as text. Remove them to read it as numbers.`;
+      return { ...as('text'), warning };
     }
     if (this.isMajority(this.booleans)) return as('boolean');
     return as(this.nested === 0 || this.isMajority(this.total - this.nested) ? 'text' : 'object');

@@ -1,0 +1,69 @@
+import { writeFileSync } from 'node:fs';
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { MAX_RECORD_BYTES } from '../../../connectors/formats/limits.js';
+import { fileOf, linesOf, readAll, readText } from '../reading.js';
+
+const PIECES = [
+  ...'{}[]",:\\ \n\n\n\r\t\x00\xff\xc3.-e#',
+  '1',
+  '23',
+  'a',
+  '"a":',
+  '{"a":1}',
+  'null',
+];
+const noise = fc.array(fc.constantFrom(...PIECES), { maxLength: 60, size: 'max' });
+
+const STARTS = {
+  csv: `a,b\n${linesOf(60, (i) => `${i},x`)}`,
+  jsonl: linesOf(60, (i) => `{"a":${i}}`),
+  json: `[${linesOf(60, (i) => `{"a":${i}},`)}`,
+  libsvm: linesOf(60, (i) => `1 ${i}:1`),
+};
+
+test.each(Object.entries(STARTS))(
+  'noise in %s loses no record, wherever reading is cut',
+  async (format, start) => {
+    const path = fileOf(`a.${format}`, '');
+    const options = { encoding: 'utf-8' };
+    await fc.assert(
+      fc.asyncProperty(noise, fc.nat(5), async (pieces, cut) => {
+        const text = start + pieces.join('');
+        writeFileSync(path, text, 'latin1');
+        const whole = await readAll(path, options);
+        const records = [...whole.rejected.map(({ record }) => record)];
+        for (const { origin } of whole.chunks.map(({ batch }) => batch)) {
+          const { bytes, starts, ends } = origin?.records.raw ?? {};
+          for (const row of origin?.rows ?? [])
+            records.push(bytes!.slice(starts![row], ends![row]));
+        }
+        const kept = Buffer.concat(records).toString('latin1');
+        const uncommented = (all: string) =>
+          format === 'libsvm' ? all.replace(/^\s*#[^\n]*/gm, '') : all;
+        const digits = (all: string) => all.replace(/\D/g, '').length;
+        expect(digits(kept)).toBe(digits(uncommented(text.replaceAll('\r', ' '))));
+
+        const head = await readAll(path, { ...options, limit: 60 + cut });
+        const rest = await readAll(path, options, head.position);
+        expect([...head.places, ...rest.places]).toEqual(whole.places);
+        expect([...head.rejected, ...rest.rejected]).toEqual(whole.rejected);
+        expect(rest.position?.schema).toEqual(whole.position?.schema);
+      }),
+      { seed: 6, numRuns: 120 },
+    );
+  },
+);
+
+test.each([
+  ['a.jsonl', '{"a":"x"}\n{"a":"LONG"}\n{"a":"y"}\n', [1, 3]],
+  ['a.json', '[{"a":"x"},{"a":"LONG"},{"a":"y"}]', [1, 3]],
+  ['a.csv', 'a\nx\nLONG\ny\n', [2, 4]],
+])('an over-long record in %s is one dead letter', async (name, text, places) => {
+  for (const length of [MAX_RECORD_BYTES + 1, 2.5 * MAX_RECORD_BYTES]) {
+    const read = await readText(name, text.replace('LONG', 'z'.repeat(length)));
+    expect(read).toMatchObject({ rows: [{ a: 'x' }, { a: 'y' }], places });
+    expect(read.faults).toEqual([`${places[0] + 1} too_long`]);
+    expect(read.rejected[0].record.length).toBe(2 ** 16);
+  }
+});
