@@ -148,13 +148,16 @@ class FileWriter implements SinkWriter<FileSinkPosition> {
 
 const RESUME = 'then run the job again to resume from its last checkpoint';
 const NO_PERMISSION = 'permission is denied. Change the permissions, or choose another path';
+const READER_GONE =
+  'the program reading it has closed the pipe. Let it read to the end, or use a file';
 const FILE_IN_PATH = 'a part of its path is a file, not a folder. Choose another path';
 
 const EXPLANATIONS = new Map([
   ['ENOSPC', `the disk is full. Free some space, ${RESUME}`],
   ['EDQUOT', `the disk quota is used up. Free some space, ${RESUME}`],
   ['EFBIG', `the file has reached the largest size allowed. Raise the limit, ${RESUME}`],
-  ['EPIPE', 'the program reading it has closed the pipe. Let it read to the end, or use a file'],
+  ['EPIPE', READER_GONE],
+  ['ECONNRESET', READER_GONE],
   ['EISDIR', 'it is a folder. Name a file inside it'],
   ['EROFS', 'its file system is read-only. Choose another path'],
   ['EACCES', NO_PERMISSION],

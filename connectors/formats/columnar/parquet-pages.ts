@@ -1,11 +1,12 @@
 import { crc32 } from 'node:zlib';
-import type { ColumnMetaData, DecodedArray, SchemaTree } from 'hyparquet';
+import type { ColumnMetaData, CompressionCodec, SchemaElement } from 'hyparquet';
 import { compressors } from 'hyparquet-compressors';
 import { parquetHeader } from 'hyparquet/src/column.js';
 import { DEFAULT_PARSERS } from 'hyparquet/src/convert.js';
-import { decompressPage, readDataPage, readDataPageV2 } from 'hyparquet/src/datapage.js';
+import { decompressPage, readDataPage } from 'hyparquet/src/datapage.js';
 import { readPlain } from 'hyparquet/src/plain.js';
 import { type Column, lengthOf } from '../../../src/batch/column.js';
+import { readRuns } from './parquet-runs.js';
 import { converterFor } from './parquet-types.js';
 import { type ReadAt, readExactly } from './read-at.js';
 
@@ -16,7 +17,7 @@ export interface Page {
 }
 
 type PageHeader = ReturnType<typeof parquetHeader>;
-type Decoder = Parameters<typeof readDataPageV2>[2];
+type DataPageHeader = Parameters<typeof readDataPage>[1];
 
 /**
  * The pages of a column chunk that is not nested, from row `skipRows` on. It drives hyparquet's
@@ -25,25 +26,35 @@ type Decoder = Parameters<typeof readDataPageV2>[2];
  */
 export async function* flatPages(
   read: ReadAt,
-  schemaPath: SchemaTree[],
+  element: SchemaElement,
   chunk: ColumnMetaData,
   skipRows: number,
 ): AsyncGenerator<Page> {
-  const { element } = schemaPath[1];
   const { type, codec, path_in_schema: pathInSchema } = chunk;
-  const parsers = DEFAULT_PARSERS;
-  const decoder: Decoder = { pathInSchema, type, element, schemaPath, codec, parsers, compressors };
+  // An empty schema path tells hyparquet that the bytes it is given hold no levels.
+  const decoder = { pathInSchema, type, element, schemaPath: [], codec, parsers: DEFAULT_PARSERS };
   const convert = converterFor(element);
+  const valuesOf = (
+    bytes: Uint8Array,
+    count: number,
+    encoding: DataPageHeader['encoding'],
+  ): Column => {
+    const header = { num_values: count, encoding } as DataPageHeader;
+    return convert(count === 0 ? [] : readDataPage(bytes, header, decoder).dataPage);
+  };
+  const isOptional = element.repetition_type !== 'REQUIRED';
   const numRows = Number(chunk.num_values);
   let offset = Number(chunk.dictionary_page_offset || chunk.data_page_offset);
-  let dictionary: Column | undefined;
+  let dictionary = convert([]);
 
   for (let row = 0; row < numRows;) {
     const { header, start } = await readHeader(read, offset);
     offset = start + header.compressed_page_size;
     if (header.dictionary_page_header) {
-      const page = decompress(await readBody(read, start, header), header, decoder);
+      const body = await readBody(read, start, header);
+      const page = decompress(body, header.uncompressed_page_size, codec);
       const { num_values: count } = header.dictionary_page_header;
+      if (count > 8 * page.length) throw new Error('a dictionary has too many entries');
       dictionary = convert(readPlain(readerOf(page), type, count, element.type_length));
     }
     const data = header.data_page_header ?? header.data_page_header_v2;
@@ -53,10 +64,14 @@ export async function* flatPages(
     if (!(row >= first && row <= numRows)) throw new Error('a page has too many rows');
     if (row <= skipRows) continue;
 
-    const { levels, values } = decodeData(await readBody(read, start, header), header, decoder);
+    const [runs, bytes] = splitData(await readBody(read, start, header), header, codec, isOptional);
+    const levels = isOptional ? readRuns(runs, 1, new Int32Array(data.num_values)) : undefined;
+    const count = levels ? countPresent(levels) : data.num_values;
     const isCoded = data.encoding.endsWith('_DICTIONARY');
-    const entries = isCoded ? (dictionary ?? convert([])) : convert(values);
-    const indices = isCoded ? (values as number[]) : undefined;
+    const entries = isCoded ? dictionary : valuesOf(bytes, count, data.encoding);
+    const indices = isCoded
+      ? readRuns(bytes.subarray(1), bytes[0], new Int32Array(count))
+      : undefined;
     const codes = codesOf(data.num_values, levels, indices, lengthOf(entries));
     yield { entries, codes: codes.subarray(Math.max(0, skipRows - first)) };
   }
@@ -92,26 +107,42 @@ async function readBody(read: ReadAt, start: number, header: PageHeader): Promis
   return bytes;
 }
 
-function decompress(bytes: Uint8Array, header: PageHeader, decoder: Decoder): Uint8Array {
-  return decompressPage(bytes, header.uncompressed_page_size, decoder.codec, compressors);
+function decompress(bytes: Uint8Array, size: number, codec: CompressionCodec): Uint8Array {
+  // A column of nulls has an empty dictionary, which the LZ4 decoder takes for damage.
+  return size === 0 ? new Uint8Array(0) : decompressPage(bytes, size, codec, compressors);
 }
 
-function decodeData(
-  bytes: Uint8Array,
+/** The bytes of a data page's definition levels, if it has any, and of its values. */
+function splitData(
+  body: Uint8Array,
   header: PageHeader,
-  decoder: Decoder,
-): { levels: number[] | undefined; values: DecodedArray } {
-  const { definitionLevels, dataPage } = header.data_page_header
-    ? readDataPage(decompress(bytes, header, decoder), header.data_page_header, decoder)
-    : readDataPageV2(bytes, header, decoder);
-  return { levels: definitionLevels?.length ? definitionLevels : undefined, values: dataPage };
+  codec: CompressionCodec,
+  isOptional: boolean,
+): [levels: Uint8Array, values: Uint8Array] {
+  const { data_page_header_v2: v2, uncompressed_page_size: size } = header;
+  if (!v2) {
+    const page = decompress(body, size, codec);
+    const end = isOptional ? 4 + readerOf(page).view.getUint32(0, true) : 0;
+    return [page.subarray(4, end), page.subarray(end)];
+  }
+  // The second version of the page leaves its levels uncompressed.
+  const end = v2.repetition_levels_byte_length + v2.definition_levels_byte_length;
+  const rest = body.subarray(end);
+  const values = v2.is_compressed === false ? rest : decompress(rest, size - end, codec);
+  return [body.subarray(v2.repetition_levels_byte_length, end), values];
+}
+
+function countPresent(levels: Int32Array): number {
+  let count = 0;
+  for (let row = 0; row < levels.length; row++) if (levels[row] !== 0) count++;
+  return count;
 }
 
 /** A page stores nothing for a row whose definition level is 0. */
 function codesOf(
   numRows: number,
-  levels: number[] | undefined,
-  indices: number[] | undefined,
+  levels: Int32Array | undefined,
+  indices: Int32Array | undefined,
   numEntries: number,
 ): Int32Array {
   const codes = new Int32Array(numRows).fill(-1);

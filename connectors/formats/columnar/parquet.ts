@@ -82,7 +82,7 @@ async function* pagesOf(
   if (field.children.length === 0 && repetition !== 'REPEATED') {
     const chunk = group.columns.find((column) => column.meta_data?.path_in_schema[0] === name);
     if (chunk?.file_path) throw new Error(`its values are in another file, ${chunk.file_path}`);
-    if (chunk?.meta_data) yield* flatPages(file.read, [file.schema, field], chunk.meta_data, skip);
+    if (chunk?.meta_data) yield* flatPages(file.read, field.element, chunk.meta_data, skip);
     return;
   }
   let rows: unknown[][] = [];

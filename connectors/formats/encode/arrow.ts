@@ -1,7 +1,7 @@
 import { deserialize, serialize } from 'node:v8';
 import type * as Arrow from 'apache-arrow';
 import type { FileBlock } from 'apache-arrow/ipc/metadata/file';
-import { recordBatchOf } from '../../../src/batch/arrow/data.js';
+import { recordBatchOf, unaliased } from '../../../src/batch/arrow/data.js';
 import { arrow, arrowFooter } from '../../../src/batch/arrow/library.js';
 import { Batch, type BatchParts } from '../../../src/batch/batch.js';
 import {
@@ -81,7 +81,7 @@ class ArrowEncoder implements Encoder<ArrowState> {
     if (this.blocks) {
       const { Footer } = arrowFooter();
       const version = arrow().MetadataVersion.V5;
-      const footer = Footer.encode(new Footer(this.schemaOf(fields), version, this.blocks));
+      const footer = Footer.encode(new Footer(this.schemaOf(fields), version, this.blocks, []));
       const length = Buffer.alloc(4);
       length.writeInt32LE(footer.length);
       for (const bytes of [footer, length, FILE_END]) this.emit(bytes);
@@ -117,8 +117,9 @@ class ArrowEncoder implements Encoder<ArrowState> {
   }
 
   private conform(fields: Fields, batch: Batch): Arrow.RecordBatch {
+    const columns = unaliased(batch.columns);
     const members = fields.map(([name, type]) => {
-      const data = dataAs(type, batch.column(name), batch.numRows, (outcome) => {
+      const data = dataAs(type, columns.get(name), batch.numRows, (outcome) => {
         const written = outcome === 'rounded' ? 'rounded' : `written as ${outcome}`;
         this.warn(
           name,

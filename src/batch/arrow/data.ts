@@ -1,6 +1,14 @@
 import type * as Arrow from 'apache-arrow';
-import type { NumericColumn, SparseColumn, TextColumn, VectorColumn } from '../column.js';
+import {
+  type Column,
+  lengthOf,
+  type NumericColumn,
+  type SparseColumn,
+  type TextColumn,
+  type VectorColumn,
+} from '../column.js';
 import { jsonText } from '../json.js';
+import { range, takeColumn } from '../take.js';
 import { arrow, JSON_EXTENSION, METADATA } from './library.js';
 
 /** Arrow data of one chosen type, and the metadata that its field needs. */
@@ -187,10 +195,28 @@ export function sparseData({ size, offsets, indices, values }: SparseColumn): Fi
   const indexData = makeData({ type: new Int32(), data: indices });
   const members = [
     ['indices', listData({ data: indexData }, offsets)],
-    ['values', listData(floatData(values), offsets)],
+    // The offsets are copied for the reason given at `unaliased`.
+    ['values', listData(floatData(values), offsets.slice())],
   ] as const;
   const { data } = structData(members, { length: offsets.length - 1 });
   return { data, metadata: new Map([[METADATA.sparseSize, String(size)]]) };
+}
+
+/**
+ * The same columns, with a copy in place of any that shares memory with an earlier one. The
+ * library's IPC writer merges neighbouring views of one buffer, which corrupts what it writes.
+ */
+export function unaliased(columns: ReadonlyMap<string, Column>): Map<string, Column> {
+  const seen = new Set<ArrayBufferLike>();
+  const result = new Map<string, Column>();
+  for (const [name, column] of columns) {
+    const arrays = Object.values(column).filter((part) => ArrayBuffer.isView(part));
+    const before = seen.size;
+    for (const { buffer } of arrays) seen.add(buffer);
+    const isAliased = seen.size - before < arrays.length;
+    result.set(name, isAliased ? takeColumn(column, range(0, lengthOf(column))) : column);
+  }
+  return result;
 }
 
 export function recordBatchOf(

@@ -4,13 +4,17 @@ import type * as ArrowFile from 'apache-arrow/ipc/metadata/file';
 
 const require = createRequire(import.meta.url);
 
+let isModuleBuild: boolean | undefined;
+
 /**
- * Loads the ES module build, which is the one a user's `import` gets. A second, CommonJS copy would
- * cost as much again and count dictionary ids by itself, so that they could collide in one schema.
+ * Loads the build that the user's code has: the ES module one, unless the CommonJS one is loaded
+ * already. The two do not mix: one's IPC writer leaves out the buffers of the other's batches.
  */
 function load(specifier: string): unknown {
+  isModuleBuild ??=
+    process.features.require_module === true && !(require.resolve('apache-arrow') in require.cache);
   const commonJs = require.resolve(specifier);
-  return require(process.features.require_module ? commonJs.replace(/\.js$/, '.mjs') : commonJs);
+  return require(isModuleBuild ? commonJs.replace(/\.js$/, '.mjs') : commonJs);
 }
 
 let library: typeof Arrow | undefined;

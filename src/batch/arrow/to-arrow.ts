@@ -16,6 +16,7 @@ import {
   sparseData,
   structData,
   timeData,
+  unaliased,
   validityOf,
   vectorData,
 } from './data.js';
@@ -26,7 +27,7 @@ import {
  */
 export function columnsToArrow(columns: ReadonlyMap<string, Column>, numRows: number): RecordBatch {
   return recordBatchOf(
-    [...columns].map(([name, column]) => [name, columnData(column, 0)]),
+    [...unaliased(columns)].map(([name, column]) => [name, columnData(column, 0)]),
     numRows,
   );
 }
