@@ -10,8 +10,8 @@ import { checkLayouts, reconcile } from './reconcile.js';
 
 export type { FilePosition, FileSourceOptions };
 
-/** Between looks for new data, wait many times as long as a look takes, within these bounds. */
-const POLL = { leastMs: 100, mostMs: 5000, timesCost: 50 };
+/** The wait between looks for new data grows with the files to look at, as the cost does. */
+const POLL = { leastMs: 100, mostMs: 5000, msPerFile: 5 };
 
 /**
  * Rows from files, folders, globs or `-` for standard input: CSV, TSV, JSON Lines, JSON arrays,
@@ -62,7 +62,6 @@ async function* readAll(
     return input.pipe || (before.size === input.size && before.modified === input.modified);
   };
   const isFinished = (): boolean => signal.aborted || reader.remaining <= 0;
-  let wait = POLL.leastMs;
   try {
     for (;;) {
       const read = new Map<string, Input>();
@@ -73,11 +72,9 @@ async function* readAll(
       seen = read;
       const onlyPipes = inputs.length === patterns.length && inputs.every((input) => input.pipe);
       if (!options.follow || onlyPipes || isFinished()) return;
+      const wait = Math.min(POLL.mostMs, POLL.leastMs + inputs.length * POLL.msPerFile);
       await sleep(wait, undefined, { signal });
-      const started = performance.now();
       inputs = await listInputs(patterns, false);
-      const cost = performance.now() - started;
-      wait = Math.min(POLL.mostMs, Math.max(POLL.leastMs, cost * POLL.timesCost));
       await reconcile(progress, inputs, unchanged);
     }
   } catch (error) {
