@@ -7,6 +7,7 @@ import { UsageError } from '../src/errors.js';
 import { LabelWatch } from '../src/learning/label-watch.js';
 import { operator, type Step } from '../src/runtime/graph.js';
 import type { Operator, OperatorContext } from '../src/runtime/operator.js';
+import { storable } from '../src/store/codec.js';
 import { wholeNumber } from '../src/util/check.js';
 import { DueQueue } from '../src/util/due-queue.js';
 import { type Duration, milliseconds } from '../src/util/duration.js';
@@ -147,7 +148,7 @@ class Delay {
       }
       const value = valueAt(labels, row);
       if (value !== null)
-        queue.push(times[row] + options.delay, (tickets[row] = this.nextTicket++), value);
+        queue.push(times[row] + options.delay, (tickets[row] = this.nextTicket++), storable(value));
     }
     return {
       tickets,

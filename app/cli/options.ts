@@ -1,4 +1,5 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
+import { FORMATS } from '../../connectors/formats/layout.js';
 
 export function wholeNumberArgument(text: string): number {
   if (/^\d+$/.test(text)) return Number(text);
@@ -34,17 +35,7 @@ function typesArgument(text: string, earlier: Record<string, string> = {}): Reco
 export function addSourceOptions(command: Command): Command {
   return command
     .optionsGroup('Reading:')
-    .addOption(
-      choice('--format <name>', 'default: from the extension or the content', [
-        'csv',
-        'tsv',
-        'jsonl',
-        'json',
-        'parquet',
-        'arrow',
-        'libsvm',
-      ]),
-    )
+    .addOption(choice('--format <name>', 'default: from the extension or the content', FORMATS))
     .addOption(
       new Option('--follow', 'keep reading as files grow and appear').conflicts('untilEnd'),
     )

@@ -1,3 +1,4 @@
+import { resolve } from 'node:path';
 import { promisify } from 'node:util';
 import { gzip } from 'node:zlib';
 import type { Batch } from '../../src/batch/batch.js';
@@ -34,7 +35,11 @@ export function fileSink(path: string, options: FileSinkOptions = {}): Sink<File
   const encoding = encodingOf(path, options.format);
   const name = isStandardOutput(path) ? 'standard output' : path;
   const target = { path, name, encoding, lazy: options.lazy ?? false };
-  return { name, open: (context) => explained(name, () => openWriter(target, context)) };
+  return {
+    name,
+    key: isStandardOutput(path) ? name : resolve(path),
+    open: (context) => explained(name, () => openWriter(target, context)),
+  };
 }
 
 interface Target {

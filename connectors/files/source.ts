@@ -18,7 +18,7 @@ const POLL = { leastMs: 100, mostMs: 5000, msPerFile: 5 };
  * Parquet, Arrow IPC or libsvm, gzipped or not.
  *
  * @example
- * from(fileSource('events/*.jsonl.gz', { follow: true, types: { zip: 'text' } }))
+ * readFrom(fileSource('events/*.jsonl.gz', { follow: true, types: { zip: 'text' } }))
  */
 export function fileSource(
   path: string | readonly string[],
@@ -31,6 +31,7 @@ export function fileSource(
   const checked = checkOptions(options);
   return {
     name: patterns.map((pattern) => (pattern === '-' ? STANDARD_INPUT.name : pattern)).join(', '),
+    key: 'files',
     async open(context) {
       const { position, log } = context;
       const progress = new Progress(new Schema(checked, log, position?.schema), position);

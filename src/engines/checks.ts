@@ -4,7 +4,7 @@ import type { EngineSetup, Input, Loss, MiniBatch, Network, OptimizerState } fro
 import { sizeOf } from './topology.js';
 
 export function checkSetup({ sparse }: EngineSetup, inputCount: number): void {
-  if (sparse.length === inputCount) return;
+  if (sparse.length <= inputCount) return;
   throw new UsageError(
     `The model has ${inputCount} inputs but is given ${sparse.length}. Give one for each.`,
   );

@@ -71,7 +71,7 @@ export interface StepResult {
 
 export interface EngineSetup {
   readonly network: Network;
-  /** For each input of the model, whether its rows will be sparse. */
+  /** For each input of the model, whether its rows will be sparse. Those left out are dense. */
   readonly sparse: readonly boolean[];
   /** Absent when the engine only predicts. */
   readonly training?: { readonly loss: Loss; readonly optimizer: OptimizerSettings };

@@ -1,4 +1,5 @@
 import { type Column, valueAt } from '../batch/column.js';
+import { storable } from '../store/codec.js';
 
 /** A label as the trainer sees it. Null is missing. */
 export type LabelValue = number | bigint | string | boolean | number[] | null;
@@ -22,7 +23,7 @@ export function labelReader(column: Column): (row: number) => LabelValue | typeo
 }
 
 function labelOf(value: unknown): LabelValue | typeof UNUSABLE {
-  if (typeof value === 'string') return MISSING.test(value.trim()) ? null : value.trim();
+  if (typeof value === 'string') return MISSING.test(value.trim()) ? null : storable(value.trim());
   if (typeof value === 'number') return Number.isFinite(value) ? value : null;
   if (value === null || typeof value === 'boolean' || typeof value === 'bigint') return value;
   if (

@@ -1,4 +1,5 @@
 import { Batch } from '../batch/batch.js';
+import { jsonText } from '../batch/json.js';
 import type { DeadLetter } from '../batch/origin.js';
 import type { Logger } from '../log.js';
 import type { Sink, SinkWriter } from './sink.js';

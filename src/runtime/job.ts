@@ -1,3 +1,4 @@
+import { register } from 'node:module';
 import { isObservable, type Observable } from 'rxjs';
 import type { Batch } from '../batch/batch.js';
 import { messageOf, UsageError } from '../errors.js';
@@ -38,6 +39,7 @@ async function importJob(url: URL): Promise<Job> {
   if (/\.[cm]?tsx?$/.test(url.pathname) && !typeScriptIsRegistered) {
     typeScriptIsRegistered = true;
     (await import('tsx/esm/api')).register();
+    register('./typescript-hooks.js', import.meta.url);
   }
   let module: { default?: Partial<Job> };
   try {

@@ -20,3 +20,8 @@ export function encode(state: unknown): Uint8Array {
 export function decode<State>(bytes: Uint8Array): State {
   return packr.unpack(bytes) as State;
 }
+
+/** Text as it will be once stored: UTF-8 cannot hold half of a surrogate pair. Other values pass. */
+export function storable<Value>(value: Value): Value {
+  return typeof value === 'string' ? (value.toWellFormed() as Value) : value;
+}

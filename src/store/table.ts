@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import type { Key } from 'lmdb';
 import type { Table } from '../runtime/operator.js';
 import type { Database } from './database.js';
@@ -31,7 +32,7 @@ export class StoredTable<Value> implements Table<Value> {
   get(key: number | string): Value | undefined {
     const value = this.changes.get(key);
     if (value !== undefined || !this.mayBeOnDisk(key) || this.changes.has(key)) return value;
-    return this.db.get([...this.prefix, key]);
+    return this.db.get(this.keyOf(key));
   }
 
   set(key: number | string, value: Value): void {
@@ -41,22 +42,27 @@ export class StoredTable<Value> implements Table<Value> {
   }
 
   delete(key: number | string): void {
-    if (this.mayBeOnDisk(key) && this.db.has([...this.prefix, key]))
-      this.changes.set(key, undefined);
+    if (this.mayBeOnDisk(key) && this.db.has(this.keyOf(key))) this.changes.set(key, undefined);
     else this.changes.delete(key);
   }
 
   /** Call within a transaction, and call `committed` if that succeeds. */
   write(): void {
     for (const [key, value] of this.changes) {
-      if (value === undefined) this.db.remove([...this.prefix, key]);
-      else this.db.put([...this.prefix, key], value);
+      if (value === undefined) this.db.remove(this.keyOf(key));
+      else this.db.put(this.keyOf(key), value);
       if (typeof key === 'number' && key > this.highest) this.highest = key;
     }
   }
 
   committed(): void {
     this.changes.clear();
+  }
+
+  /** LMDB's keys are short and cannot hold control characters, so such text goes by its hash. */
+  private keyOf(key: number | string): Key[] {
+    if (typeof key === 'number' || /^[ -~]{1,200}$/.test(key)) return [...this.prefix, key];
+    return [...this.prefix, '#', createHash('sha256').update(key, 'utf16le').digest('base64')];
   }
 
   private mayBeOnDisk(key: number | string): boolean {

@@ -16,6 +16,10 @@ import { rebuild } from '../../operators/features/registry.js';
 import { select } from '../../operators/features/select.js';
 import { standardScale } from '../../operators/features/standard-scale.js';
 import { timeFeatures } from '../../operators/features/time-features.js';
+import { label } from '../../operators/label.js';
+import { train } from '../../operators/train.js';
+import { linear, mlp } from '../../src/learning/blueprint.js';
+import { NNClassifier, NNEstimator } from '../../src/nnframes/estimator.js';
 import { Batch, type Row } from '../../src/batch/batch.js';
 import { valueAt } from '../../src/batch/column.js';
 import type { Step } from '../../src/runtime/graph.js';
@@ -24,6 +28,9 @@ import { Harness } from '../support/operator.js';
 import { dirtyStream } from './features/dirty-stream.js';
 
 const statistics = ['count', 'mean', 'movingMean', 'lag'] as const;
+
+const lateLabel = (column, more = {}) => label(column, { time: 'time', delay: '1d', ...more });
+const stepping = (estimator) => estimator.setBatchSize(3).setReplay(4, 20);
 
 /** Each case is a chain of steps over the columns of `dirtyStream`. Every check runs on each. */
 const CASES: Record<string, Step[]> = {
@@ -67,6 +74,44 @@ const CASES: Record<string, Step[]> = {
   'autoFeatures on sparse input': [
     hashFeatures({ numbers: ['id', 'amount'], categories: ['city'], size: 16 }),
     autoFeatures({ columns: ['features'] }),
+  ],
+  'aggregate over labels': [
+    label('outcome'),
+    aggregate({ by: ['city'], column: 'outcome', statistics }),
+  ],
+  'aggregate over late labels': [
+    lateLabel('target'),
+    aggregate({ by: ['city'], column: 'target', statistics }),
+  ],
+  'label at its limit': [lateLabel('city', { maxWaiting: 2 })],
+  'classifier with replay': [
+    label('outcome'),
+    autoFeatures(),
+    train(stepping(new NNClassifier(mlp([5])))),
+  ],
+  'classifier that gains classes, late': [
+    lateLabel('city'),
+    autoFeatures(),
+    train(stepping(new NNClassifier(linear()))),
+  ],
+  'classifier that stops': [
+    label('outcome'),
+    autoFeatures(),
+    train(stepping(new NNClassifier(linear())), { stopAfter: 50 }),
+  ],
+  'regressor, late': [
+    lateLabel('target'),
+    autoFeatures(),
+    train(stepping(new NNEstimator(mlp([7, 3])))),
+  ],
+  'inferred task': [
+    autoFeatures({ ignore: ['id'] }),
+    train(stepping(new NNEstimator(linear()).setTask('auto').setLabelCol('id'))),
+  ],
+  'regressor on tfjs, late': [
+    lateLabel('target'),
+    assemble({ columns: ['flag', 'late'] }),
+    train(new NNEstimator(mlp([5])).setBatchSize(20).setEngine('tfjs')),
   ],
 };
 

@@ -94,7 +94,7 @@ export function graphOf(setup: EngineSetup): Graph {
       tensor =
         position < 0
           ? lower(layer, layer.inputs.map(tensorOf), setup)
-          : input(layer, setup.sparse[position]);
+          : input(layer, setup.sparse[position] ?? false);
       tensors.set(name, tensor);
     }
     return tensor;

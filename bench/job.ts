@@ -1,0 +1,95 @@
+import { statSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { fileURLToPath } from 'node:url';
+import type { Figure } from './figure.js';
+import { flightsFile } from './flights.js';
+import { FRESHET, inScratchFolder, measure, type Measured, median } from './measure.js';
+
+const ROWS = 3_000_000;
+const MLP = ['--model', 'mlp:64,32', '--batch-size', '32', '--replay', '0'];
+const PARSE_LOOP = fileURLToPath(new URL('parse-loop.js', import.meta.url));
+/** A slow sink takes this many bytes a second, well under what the job could write. */
+const SLOW_BYTES = 20e6;
+
+/** The whole job: learning, scoring and checkpoints. */
+function learn(input: string, slowSink = false): Promise<Measured & { storeMegabytes: number }> {
+  return inScratchFolder(async (folder) => {
+    const [store, out] = [join(folder, 'store'), slowSink ? '-' : join(folder, 'scores.jsonl')];
+    const args = [
+      FRESHET,
+      'learn',
+      input,
+      '--label',
+      'late',
+      ...MLP,
+      '--store',
+      store,
+      '--out',
+      out,
+    ];
+    const measured = await measure(args, slowSink ? drainSlowly : undefined);
+    return { ...measured, storeMegabytes: statSync(join(store, 'data.mdb')).size / 2 ** 20 };
+  });
+}
+
+async function drainSlowly(stream: NodeJS.ReadableStream): Promise<string> {
+  let owed = 0;
+  for await (const piece of stream) {
+    owed += (1000 * piece.length) / SLOW_BYTES;
+    if (owed > 10) owed = await sleep(owed, 0);
+  }
+  return '';
+}
+
+export async function benchJob(): Promise<Figure[]> {
+  const input = await flightsFile(ROWS, 'jsonl');
+  const [loops, jobs]: number[][] = [[], []];
+  for (let i = 0; i < 3; i++) {
+    loops.push(ROWS / (await measure([PARSE_LOOP, input])).seconds);
+    jobs.push(ROWS / (await learn(input)).seconds);
+  }
+  const ratio = median(jobs) / median(loops);
+  return [
+    { name: 'bare JSON.parse loop', value: median(loops), unit: 'rows/s' },
+    { name: 'whole job', value: median(jobs), unit: 'rows/s' },
+    {
+      name: 'whole job over the bare loop',
+      value: ratio,
+      unit: '×',
+      target: '≥ 0.25',
+      met: ratio >= 0.25,
+    },
+  ];
+}
+
+export async function benchMemory(): Promise<Figure[]> {
+  const [few, many] = [await flightsFile(ROWS / 10, 'jsonl'), await flightsFile(ROWS, 'jsonl')];
+  const figures: Figure[] = [];
+  for (const sink of ['file', 'slow']) {
+    const [small, large] = [await learn(few, sink === 'slow'), await learn(many, sink === 'slow')];
+    const [peak, growth] = [large.peakMegabytes, large.peakMegabytes / small.peakMegabytes];
+    figures.push(
+      {
+        name: `peak memory, ${sink} sink`,
+        value: peak,
+        unit: 'MB',
+        target: '< 600',
+        met: peak < 600,
+      },
+      {
+        name: `over that on a tenth of the rows, ${sink} sink`,
+        value: growth,
+        unit: '×',
+        target: '≤ 1.25',
+        met: growth <= 1.25,
+      },
+      {
+        name: `store after ${large.seconds.toFixed(0)} s, ${sink} sink`,
+        value: large.storeMegabytes,
+        unit: 'MB',
+      },
+    );
+  }
+  return figures;
+}

@@ -1,0 +1,28 @@
+// Runs the benchmarks named as arguments, or all of them, and exits with 1 if a target is missed.
+import { cpus } from 'node:os';
+import { table } from '../app/cli/report.js';
+import type { Figure } from './figure.js';
+
+const BENCHMARKS: Record<string, () => Promise<Figure[]>> = {
+  job: async () => (await import('./job.js')).benchJob(),
+  memory: async () => (await import('./job.js')).benchMemory(),
+  step: async () => (await import('./step.js')).benchStep(),
+};
+
+const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);
+if (!names.every((name) => Object.hasOwn(BENCHMARKS, name))) {
+  console.error(`Name any of: ${Object.keys(BENCHMARKS).join(', ')}.`);
+  process.exit(2);
+}
+
+console.log(`${cpus().length} × ${cpus()[0].model}, Node.js ${process.version}`);
+for (const name of names) {
+  const figures = await BENCHMARKS[name]();
+  const rows = figures.map(({ name, value, unit, target, met }) => [
+    name,
+    `${value.toLocaleString('en', { maximumSignificantDigits: 3 })} ${unit}`,
+    target === undefined ? '' : `${met ? 'meets' : 'MISSES'} ${target}`,
+  ]);
+  console.log(`\n# ${name}\n${table(rows)}`.trimEnd());
+  if (figures.some(({ met }) => met === false)) process.exitCode = 1;
+}

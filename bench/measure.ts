@@ -1,0 +1,56 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { text } from 'node:stream/consumers';
+import { fileURLToPath } from 'node:url';
+
+export const FRESHET = fileURLToPath(new URL('../app/cli/main.js', import.meta.url));
+
+/** Has a Node.js process report its peak memory, in kilobytes, on descriptor 3. */
+const REPORT_PEAK = `data:text/javascript,import { writeSync } from 'node:fs'; import { isMainThread } from 'node:worker_threads';
+  if (isMainThread) process.on('exit', () => writeSync(3, String(process.resourceUsage().maxRSS)));`;
+
+export interface Measured {
+  /** From the start of the process to its exit. */
+  readonly seconds: number;
+  readonly peakMegabytes: number;
+  readonly stdout: string;
+}
+
+/** Runs Node.js in a new process. `consume` reads its standard output. */
+export async function measure(
+  args: readonly string[],
+  consume: (stdout: NodeJS.ReadableStream) => Promise<string> = text,
+): Promise<Measured> {
+  const start = performance.now();
+  const child = spawn(process.execPath, ['--import', REPORT_PEAK, ...args], {
+    stdio: ['ignore', 'pipe', 'pipe', 'pipe'],
+  });
+  const [stdout, stderr, peak, [status]] = await Promise.all([
+    consume(child.stdout!),
+    text(child.stderr!),
+    text(child.stdio[3] as NodeJS.ReadableStream),
+    once(child, 'exit') as Promise<[number]>,
+  ]);
+  if (status !== 0) throw new Error(`node ${args.join(' ')} failed:\n${stderr}`);
+  return {
+    seconds: (performance.now() - start) / 1000,
+    peakMegabytes: Number(peak) / 1024,
+    stdout,
+  };
+}
+
+export async function inScratchFolder<T>(use: (folder: string) => Promise<T>): Promise<T> {
+  const folder = mkdtempSync(join(tmpdir(), 'freshet-bench-'));
+  try {
+    return await use(folder);
+  } finally {
+    rmSync(folder, { recursive: true });
+  }
+}
+
+export function median(values: readonly number[]): number {
+  return values.toSorted((a, b) => a - b)[values.length >> 1];
+}

@@ -1,0 +1,20 @@
+import { ESLint } from 'eslint';
+import ts from 'typescript-eslint';
+import { expect, test } from 'vitest';
+
+const eslint = new ESLint({ overrideConfig: ts.configs.disableTypeChecked });
+
+test.each([
+  ['src/a/x.ts', "import '../../operators/train.js';", 1],
+  ['src/a/x.ts', "await import('../../connectors/files/sink.js');", 1],
+  ['src/x.ts', "import '../index.js';", 1],
+  ['operators/x.ts', "import '../connectors/files/sink.js';", 1],
+  ['connectors/a/x.ts', "import '../../app/run.js';", 1],
+  ['operators/x.ts', "import '../src/errors.js';", 0],
+  ['app/x.ts', "import '../operators/train.js';", 0],
+])('imports point one way: %s with %s has %i faults', async (filePath, code, faults) => {
+  const [{ messages }] = await eslint.lintText(code, { filePath });
+  expect(messages.map(({ message }) => message)).toEqual(
+    Array(faults).fill(expect.stringContaining('may not import')),
+  );
+});

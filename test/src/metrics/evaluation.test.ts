@@ -1,0 +1,53 @@
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { Auc } from '../../../src/metrics/auc.js';
+import { createEvaluation } from '../../../src/metrics/evaluation.js';
+
+function evaluate(task, rows) {
+  const evaluation = createEvaluation(task);
+  for (const [predicted, target] of rows) {
+    if (predicted) evaluation.add(predicted, 0, predicted.length, evaluation.guess(), [target]);
+    evaluation.observe([target]);
+  }
+  return evaluation.result();
+}
+
+test('AUC equals the share of pairs that are in the right order', () => {
+  const scores = fc.array(fc.integer({ min: 0, max: 100 }), { minLength: 1 });
+  fc.assert(
+    fc.property(scores, scores, (negatives, positives) => {
+      const auc = new Auc();
+      for (const score of negatives) auc.add(score / 100, false);
+      for (const score of positives) auc.add(score / 100, true);
+      const pairs = positives.flatMap((p) => negatives.map((n) => (Math.sign(p - n) + 1) / 2));
+      expect(auc.value).toBeCloseTo(pairs.reduce((a, b) => a + b) / pairs.length, 12);
+    }),
+    { seed: 1 },
+  );
+});
+
+test('classification figures', () => {
+  const { metrics, baseline } = evaluate('classification', [
+    [null, 0],
+    [[0.8, 0.2], 0],
+    [[0.6, 0.4], 1],
+    [[0.1, 0.9], 1],
+    [[0.5, 0.5], 1],
+  ]);
+  expect(metrics).toEqual({
+    accuracy: 0.5,
+    auc: 1,
+    logLoss: expect.closeTo(-Math.log(0.8 * 0.4 * 0.9 * 0.5) / 4),
+  });
+  expect(baseline).toEqual({ accuracy: 0.75 });
+});
+
+test('regression figures', () => {
+  const { metrics, baseline } = evaluate('regression', [
+    [null, 0],
+    [[1], 4],
+    [[4], 0],
+  ]);
+  expect(metrics).toEqual({ mae: 3.5, rmse: Math.sqrt(12.5) });
+  expect(baseline).toEqual({ mae: 3, rmse: Math.sqrt(10) });
+});
