@@ -68,11 +68,7 @@ export class Learner {
    * many there are so far.
    */
   step(fresh: readonly Example[], classes: number): Predictions {
-    let examples = fresh;
-    if (this.settings.replay > 0) {
-      this.replay.sample(this.settings.replay, this.random, (examples = [...fresh]) as Example[]);
-      for (const example of fresh) this.replay.add(example);
-    }
+    const examples = this.settings.replay > 0 ? this.withReplay(fresh) : fresh;
     const features = this.gatherer.gather(examples);
     const outputs = this.task === 'regression' ? fresh[0].target.length : classes > 2 ? classes : 1;
     const engine = this.engineFor(features, outputs);
@@ -117,6 +113,13 @@ export class Learner {
 
   dispose(): void {
     this.engine?.dispose();
+  }
+
+  private withReplay(fresh: readonly Example[]): Example[] {
+    const examples = [...fresh];
+    this.replay.sample(this.settings.replay, this.random, examples);
+    for (const example of fresh) this.replay.add(example);
+    return examples;
   }
 
   private scale(): FittedNetwork['scale'] {

@@ -10,12 +10,7 @@ const MAX_CODES = 32;
 
 /** The dead letter for a row of a batch. */
 export function deadLetterOf(batch: Batch, row: number, code: string, reason: string): DeadLetter {
-  const asJson = (): Uint8Array =>
-    Buffer.from(
-      JSON.stringify(batch.row(row), (_, value: unknown) =>
-        typeof value === 'bigint' ? String(value) : value,
-      ),
-    );
+  const asJson = (): Uint8Array => Buffer.from(jsonText(batch.row(row)));
   if (!batch.origin)
     return {
       source: 'a batch made by the job',

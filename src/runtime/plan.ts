@@ -1,4 +1,4 @@
-import { NEVER, type Observable, Subject } from 'rxjs';
+import { NEVER, type Observable, type Operator as RxOperator, Subject } from 'rxjs';
 import { Batch } from '../batch/batch.js';
 import { UsageError } from '../errors.js';
 import { type GraphNode, OperatorNode, SourceNode, wire } from './graph.js';
@@ -145,7 +145,7 @@ function plainRxjsStep(stream: Observable<Batch>): OperatorDefinition {
     create() {
       const input = new Subject<Batch>();
       let outcome: () => Batch;
-      input.lift<Batch>(stream.operator!).subscribe({
+      input.lift<Batch>(stream.operator as RxOperator<Batch, Batch>).subscribe({
         next: (batch) => (outcome = () => batch),
         error: (error: Error) =>
           (outcome = () => {

@@ -36,6 +36,8 @@ export function linkInThread(plan: Plan, log: Logger): ScoreLink {
 export function linkToWorker(setup: WorkerSetup, log: Logger): ScoreLink {
   const worker = new Worker(createRequire(import.meta.url).resolve('#score-worker'), {
     workerData: setup,
+    // Scoring keeps little alive between batches, so a larger young generation would only take memory.
+    resourceLimits: { maxYoungGenerationSizeMb: 12 },
   });
   const waiting: { resolve(reply: ScoreReply): void; reject(error: Error): void }[] = [];
   let death: Error | undefined;
