@@ -3,10 +3,12 @@ import { pipeline, Readable } from 'node:stream';
 import { constants, createGunzip } from 'node:zlib';
 import { FreshetError } from '../../src/errors.js';
 import { recoder } from '../formats/encoding.js';
+import { CHUNK } from '../formats/limits.js';
 import { ByteWindow } from './byte-window.js';
 import { type Input, STANDARD_INPUT, unreadable } from './listing.js';
 
-const BLOCK_BYTES = 2 ** 19;
+/** A stream reads one block ahead, and a chunk that needed two would wait for the second. */
+const BLOCK_BYTES = CHUNK.bytes;
 
 /** A file is read only up to its listed size, which is the part that its fingerprint covers. */
 function openStream(input: Input, start: number): Readable {

@@ -45,6 +45,10 @@ const WORDS = ['true', 'false', 'null', 'NaN', 'Infinity', '-Infinity'].map((wor
   standard: index < 3,
 }));
 
+const WORD_BY_INITIAL = Array.from({ length: 256 }, (_, byte) =>
+  WORDS.find((word) => word.bytes[0] === byte),
+);
+
 /** Scanning methods return the offset after what they read, or one of these. */
 const BROKEN = -1;
 const DEEP = -2;
@@ -153,15 +157,13 @@ class JsonParser implements CellParser {
   }
 
   private word(bytes: Buffer, at: number, end: number): number {
-    for (const word of WORDS) {
-      const after = at + word.bytes.length;
-      if (bytes[at] !== word.bytes[0] || after > end) continue;
-      if (word.bytes.some((byte, index) => byte !== bytes[at + index])) continue;
-      this.copyable &&= word.standard;
-      this.cells.add(word.kind, at, after);
-      return after;
-    }
-    return BROKEN;
+    const word = WORD_BY_INITIAL[bytes[at]];
+    if (word === undefined || at + word.bytes.length > end) return BROKEN;
+    const { length } = word.bytes;
+    for (let i = 1; i < length; i++) if (bytes[at + i] !== word.bytes[i]) return BROKEN;
+    this.copyable &&= word.standard;
+    this.cells.add(word.kind, at, at + length);
+    return at + length;
   }
 
   private nested(bytes: Buffer, start: number, end: number): number {

@@ -45,6 +45,12 @@ export class ByteWriter {
     const { view } = this;
     let at = this.length;
     let i = start;
+    for (; i + 16 <= end; i += 16, at += 16) {
+      view.setInt32(at, from.getInt32(i, true), true);
+      view.setInt32(at + 4, from.getInt32(i + 4, true), true);
+      view.setInt32(at + 8, from.getInt32(i + 8, true), true);
+      view.setInt32(at + 12, from.getInt32(i + 12, true), true);
+    }
     for (; i + 4 <= end; i += 4, at += 4) view.setInt32(at, from.getInt32(i, true), true);
     for (; i < end; i++) view.setUint8(at++, from.getUint8(i));
     this.length = at;

@@ -76,7 +76,9 @@ test('refuses a model with two outputs, or with the wrong number of inputs', asy
   const outputs = [through(inputs, dense()), through(inputs, dense())];
   const forked = { network: networkFrom(tf.model({ inputs, outputs })), sparse: [false] };
   await expect(loadEngine(forked)).rejects.toThrow(/2 outputs/);
-  await expect(loadEngine({ network: stack(dense()), sparse: [false, false] })).rejects.toThrow(/1 inputs/);
+  await expect(loadEngine({ network: stack(dense()), sparse: [false, false] })).rejects.toThrow(
+    /1 inputs/,
+  );
 });
 
 test('the fused path never loads TensorFlow.js', () => {
