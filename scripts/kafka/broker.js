@@ -1,0 +1,104 @@
+// Starts a real Apache Kafka broker for development, tests and benchmarks. See broker.d.ts.
+import { execFile } from 'node:child_process';
+import { randomBytes } from 'node:crypto';
+import { existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join, resolve } from 'node:path';
+import { promisify } from 'node:util';
+import { classPath } from './jars.js';
+import { claimPort, freePort, HOST } from './ports.js';
+import { run } from './programs.js';
+import { prepareSecurity, scramArguments } from './security.js';
+import { javaCommand, Server } from './server.js';
+import { serverProperties } from './settings.js';
+
+/** @type {typeof import('./broker.js').startBroker} */
+export async function startBroker({ folder: kept, port, secure = false, settings = {} } = {}) {
+  const plaintext = port === undefined ? await freePort() : await claimPort(port);
+  const jars = await classPath();
+  const folder = kept ? resolve(kept) : mkdtempSync(join(tmpdir(), 'freshet-kafka-'));
+  const discard = () => {
+    if (!kept) rmSync(folder, { recursive: true, force: true });
+  };
+  try {
+    const { server, access } = await prepare(folder, jars, plaintext, secure, settings);
+    await server.resume();
+    return {
+      address: `${HOST}:${plaintext}`,
+      secure: access,
+      log: server.log,
+      crashed: server.crashed,
+      get pid() {
+        return server.pid;
+      },
+      halt: (signal = 'SIGTERM') => server.halt(signal),
+      resume: () => server.resume(),
+      restart: async (signal = 'SIGTERM') => {
+        await Promise.all([server.halt(signal), server.resume()]);
+      },
+      stop: (signal = kept ? 'SIGTERM' : 'SIGKILL') => server.stop(signal).then(discard),
+    };
+  } catch (error) {
+    discard();
+    throw error;
+  }
+}
+
+/** @type {typeof import('./broker.js').runTool} */
+export async function runTool(name, args) {
+  const [java, ...options] = javaCommand(await classPath());
+  const command = [...options, `org.apache.kafka.tools.${name}`, ...args];
+  return (await promisify(execFile)(java, command, { maxBuffer: Infinity })).stdout;
+}
+
+/**
+ * Writes a node's configuration, and formats its storage if that is new.
+ * @param {string} folder @param {string} jars @param {number} port @param {boolean} secure
+ * @param {import('./settings.js').Settings} settings
+ */
+async function prepare(folder, jars, port, secure, settings) {
+  const data = join(folder, 'data');
+  const properties = join(folder, 'server.properties');
+  const log = join(folder, 'broker.log');
+  // Compression libraries unpack themselves into the temporary folder, and a kill leaves them there.
+  const scratch = join(folder, 'tmp');
+  rmSync(scratch, { recursive: true, force: true });
+  mkdirSync(scratch, { recursive: true });
+  writeFileSync(log, '');
+
+  const password = passwordOf(folder);
+  const security = secure ? await prepareSecurity(folder, password) : undefined;
+  const text = serverProperties({
+    data,
+    controllerPort: await freePort(),
+    listeners: [{ name: 'PLAINTEXT', protocol: 'PLAINTEXT', port }, ...(security?.listeners ?? [])],
+    settings: { ...security?.settings, ...settings },
+  });
+  writeFileSync(properties, text, { mode: 0o600 });
+
+  const java = [...javaCommand(jars), `-Djava.io.tmpdir=${scratch}`];
+  if (!existsSync(join(data, 'meta.properties'))) {
+    const cluster = `--cluster-id=${randomBytes(16).toString('base64url')}`;
+    const format = ['kafka.tools.StorageTool', 'format', '--config', properties, cluster];
+    await run(
+      [...java, ...format, ...scramArguments(password)],
+      log,
+      `Kafka could not format ${data}. Check its settings, or delete the folder.`,
+    );
+  }
+  return {
+    server: new Server([...java, 'kafka.Kafka', properties], log),
+    access: security?.access,
+  };
+}
+
+/**
+ * SCRAM credentials are written when storage is formatted, so the password lasts as long as the
+ * folder, whether or not its first broker was secure.
+ * @param {string} folder
+ */
+function passwordOf(folder) {
+  const path = join(folder, 'password');
+  if (!existsSync(path)) writeFileSync(path, randomBytes(16).toString('hex'), { mode: 0o600 });
+  return readFileSync(path, 'utf8');
+}

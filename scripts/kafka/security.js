@@ -1,0 +1,63 @@
+// The TLS and SASL listeners of a secure broker.
+import { join } from 'node:path';
+import { makeCertificates } from './certificates.js';
+import { freePort, HOST } from './ports.js';
+
+const USERNAME = 'freshet';
+const SCRAM = ['SCRAM-SHA-256', 'SCRAM-SHA-512'];
+const MODULES = 'org.apache.kafka.common.security';
+
+/** @param {string} password @returns {string[]} the arguments that format storage with the user */
+export function scramArguments(password) {
+  return SCRAM.flatMap((name) => [
+    '--add-scram',
+    `${name}=[name=${USERNAME},password=${password}]`,
+  ]);
+}
+
+/**
+ * @param {string} folder @param {string} password
+ * @returns {Promise<{
+ *   listeners: import('./settings.js').Listener[],
+ *   settings: import('./settings.js').Settings,
+ *   access: import('./broker.js').SecureAccess,
+ * }>}
+ */
+export async function prepareSecurity(folder, password) {
+  const { keystore, ca, cert, key } = await makeCertificates(join(folder, 'tls'), password);
+  const listeners = [
+    { name: 'SSL', protocol: 'SSL', port: await freePort() },
+    { name: 'MUTUAL', protocol: 'SSL', port: await freePort() },
+    { name: 'SASL_PLAINTEXT', protocol: 'SASL_PLAINTEXT', port: await freePort() },
+    { name: 'SASL_SSL', protocol: 'SASL_SSL', port: await freePort() },
+  ];
+  const [ssl, mutualSsl, saslPlaintext, saslSsl] = listeners.map(({ port }) => `${HOST}:${port}`);
+  const settings = {
+    'ssl.keystore.type': 'PKCS12',
+    'ssl.keystore.location': keystore,
+    'ssl.keystore.password': password,
+    'ssl.truststore.type': 'PEM',
+    'ssl.truststore.location': cert,
+    'listener.name.mutual.ssl.client.auth': 'required',
+    'sasl.enabled.mechanisms': ['PLAIN', ...SCRAM].join(),
+    ...logins('sasl_plaintext', password),
+    ...logins('sasl_ssl', password),
+  };
+  const addresses = { ssl, mutualSsl, saslPlaintext, saslSsl };
+  const access = { ...addresses, username: USERNAME, password, ca, cert, key };
+  return { listeners, settings, access };
+}
+
+/** @param {string} listener @param {string} password */
+function logins(listener, password) {
+  const modules = [
+    ['PLAIN', `${MODULES}.plain.PlainLoginModule required user_${USERNAME}="${password}";`],
+    ...SCRAM.map((name) => [name, `${MODULES}.scram.ScramLoginModule required;`]),
+  ];
+  return Object.fromEntries(
+    modules.map(([mechanism, module]) => [
+      `listener.name.${listener}.${mechanism.toLowerCase()}.sasl.jaas.config`,
+      module,
+    ]),
+  );
+}
