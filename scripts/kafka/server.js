@@ -11,6 +11,8 @@ const HALT_SECONDS = 30;
 export function javaCommand(classPath) {
   return [
     ...['java', '-cp', classPath, '-Xms256m', '-Xmx512m', '-XX:+UseSerialGC', '-XX:-UsePerfData'],
+    // On two cores the optimising compiler costs more than it saves: over a few million records,
+    // it adds more than half to the broker's CPU time.
     '-XX:TieredStopAtLevel=1',
     '-Djava.net.preferIPv4Stack=true',
     '-Dorg.slf4j.simpleLogger.showDateTime=true',
