@@ -22,6 +22,8 @@ export type { Chunk, Source, SourceContext } from './src/runtime/source.js';
 // Connectors
 export { fileSink } from './connectors/files/sink.js';
 export { fileSource } from './connectors/files/source.js';
+export { kafkaSink } from './connectors/kafka/sink.js';
+export { kafkaSource } from './connectors/kafka/source.js';
 
 // Operators
 export { aggregate } from './operators/features/aggregate.js';
@@ -37,6 +39,7 @@ export { oneHot } from './operators/features/one-hot.js';
 export { select } from './operators/features/select.js';
 export { standardScale } from './operators/features/standard-scale.js';
 export { timeFeatures } from './operators/features/time-features.js';
+export { joinLabels } from './operators/join-labels.js';
 export { label } from './operators/label.js';
 export { score } from './operators/score.js';
 export { train } from './operators/train.js';

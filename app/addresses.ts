@@ -1,26 +1,43 @@
 import { fileSink } from '../connectors/files/sink.js';
 import { fileSource, type FileSourceOptions } from '../connectors/files/source.js';
+import { isKafka } from '../connectors/kafka/address.js';
+import { kafkaSink, type KafkaSinkOptions } from '../connectors/kafka/sink.js';
+import { kafkaSource, type KafkaSourceOptions } from '../connectors/kafka/source.js';
+import { UsageError } from '../src/errors.js';
 import type { Sink } from '../src/runtime/sink.js';
 import type { Source } from '../src/runtime/source.js';
 
-export type SourceOptions = FileSourceOptions;
+/** The options of every kind of source. Each takes those that it knows. */
+export type SourceOptions = Omit<
+  FileSourceOptions & Omit<KafkaSourceOptions, 'format'>,
+  'format'
+> & {
+  readonly format?: FileSourceOptions['format'] | KafkaSourceOptions['format'];
+};
+
+export type SinkOptions = KafkaSinkOptions;
 
 /** The source that a SOURCE argument names. */
 export function sourceAt(address: string, options: SourceOptions): Source {
-  const { format, follow, limit, types, delimiter, decimal, encoding, dateOrder } = options;
-  return fileSource(address, {
-    format,
-    follow,
-    limit,
-    types,
-    delimiter,
-    decimal,
-    encoding,
-    dateOrder,
-  });
+  if (!isKafka(address)) return fileSource(refuseUrl(address), options as FileSourceOptions);
+  const format = options.format === 'jsonl' ? 'json' : options.format;
+  return kafkaSource(address, { ...options, format } as KafkaSourceOptions);
 }
 
 /** The sink that a SINK argument names. */
-export function sinkAt(address: string): Sink {
-  return fileSink(address);
+export function sinkAt(address: string, { compression }: SinkOptions = {}): Sink {
+  return isKafka(address) ? kafkaSink(address, { compression }) : fileSink(refuseUrl(address));
+}
+
+/** Whether a source runs on until it is stopped. */
+export function isEndless(address: string, { follow, untilEnd }: SourceOptions): boolean {
+  return isKafka(address) ? !untilEnd : follow === true;
+}
+
+function refuseUrl(address: string): string {
+  const scheme = /^([a-z][\w+.-]+):\/\//i.exec(address)?.[1];
+  if (scheme === undefined) return address;
+  throw new UsageError(
+    `Freshet has no connector for ${scheme}://. Give a path, or kafka://HOST:PORT/TOPIC.`,
+  );
 }

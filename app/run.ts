@@ -4,7 +4,12 @@ import { type Logger, stderrLogger } from '../src/log.js';
 import { Execution } from '../src/runtime/execution.js';
 import { buildJob, type Job } from '../src/runtime/job.js';
 import { Plan } from '../src/runtime/plan.js';
-import { linkInThread, linkToWorker, type ScoreLink } from '../src/runtime/score-link.js';
+import {
+  linkInThread,
+  linkToWorker,
+  type ScoreLink,
+  type ScoreListener,
+} from '../src/runtime/score-link.js';
 import type { Sink } from '../src/runtime/sink.js';
 import type { Status, Summary } from '../src/runtime/summary.js';
 import { Store } from '../src/store/store.js';
@@ -52,8 +57,10 @@ export async function run<Params>(
     log,
   };
   const plan = new Plan(await buildJob(job, params));
-  const link = (): ScoreLink =>
-    job instanceof URL ? linkToWorker({ job: job.href, params }, log) : linkInThread(plan, log);
+  const link = (listener: ScoreListener): ScoreLink =>
+    job instanceof URL
+      ? linkToWorker({ job: job.href, params }, log, listener)
+      : linkInThread(plan, log, listener);
 
   const store = await Store.open(options.store);
   let server: StatusServer | undefined;

@@ -4,10 +4,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import type { Figure } from './figure.js';
 import { flightsFile } from './flights.js';
-import { FRESHET, inScratchFolder, measure, type Measured, median } from './measure.js';
+import { FRESHET, inScratchFolder, measure, type Measured, median, MLP } from './measure.js';
 
 const ROWS = 3_000_000;
-const MLP = ['--model', 'mlp:64,32', '--batch-size', '32', '--replay', '0'];
 const PARSE_LOOP = fileURLToPath(new URL('parse-loop.js', import.meta.url));
 /** A slow sink takes this many bytes a second, well under what the job could write. */
 const SLOW_BYTES = 20e6;

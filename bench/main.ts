@@ -7,6 +7,8 @@ const BENCHMARKS: Record<string, () => Promise<Figure[]>> = {
   job: async () => (await import('./job.js')).benchJob(),
   memory: async () => (await import('./job.js')).benchMemory(),
   step: async () => (await import('./step.js')).benchStep(),
+  kafka: async () => (await import('./kafka/kafka.js')).benchKafka(),
+  waiting: async () => (await import('./kafka/kafka.js')).benchWaiting(),
 };
 
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);

@@ -8,6 +8,8 @@ import { fileURLToPath } from 'node:url';
 
 export const FRESHET = fileURLToPath(new URL('../app/cli/main.js', import.meta.url));
 
+export const MLP = ['--model', 'mlp:64,32', '--batch-size', '32', '--replay', '0'];
+
 /** Has a Node.js process report its peak memory, in kilobytes, on descriptor 3. */
 const REPORT_PEAK = `data:text/javascript,import { writeSync } from 'node:fs'; import { isMainThread } from 'node:worker_threads';
   if (isMainThread) process.on('exit', () => writeSync(3, String(process.resourceUsage().maxRSS)));`;
@@ -52,5 +54,9 @@ export async function inScratchFolder<T>(use: (folder: string) => Promise<T>): P
 }
 
 export function median(values: readonly number[]): number {
-  return values.toSorted((a, b) => a - b)[values.length >> 1];
+  return quantile(values, 0.5);
+}
+
+export function quantile(values: readonly number[], share: number): number {
+  return values.toSorted((a, b) => a - b)[Math.floor(values.length * share)];
 }

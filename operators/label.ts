@@ -120,20 +120,12 @@ class Delay {
     },
     private readonly context: OperatorContext,
   ) {
-    const { time, timeUnit = null } = options;
-    this.clock = new EventClock(time, timeUnit, (unit) =>
-      context.log.info(`Reading the numbers in "${time}" as times in ${unit}.`),
-    );
+    this.clock = EventClock.logged(options.time, options.timeUnit, context.log);
   }
 
   /** Rejects the rows that have no time. */
   withTimes(batch: Batch): Batch {
-    const times = this.clock.read(batch);
-    const reason = `"${this.options.time}" holds no time, so its label cannot be delayed. Mend the row, or give --time a column of dates or numbers.`;
-    return batch.filter((row) => {
-      if (Number.isNaN(times[row])) this.context.reject(batch, row, 'bad_time', reason);
-      return !Number.isNaN(times[row]);
-    });
+    return this.clock.screen(batch, this.context);
   }
 
   hold(batch: Batch, labels: Column): LateLabels {

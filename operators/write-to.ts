@@ -8,8 +8,8 @@ export function writeTo<Position>(sink: Sink<Position>): Step {
     type: 'writeTo',
     writes: sink.key ?? sink.name,
     trainingOnly: true,
-    async create({ log }, position) {
-      const writer = await sink.open({ position, log });
+    async create({ log, signal }, position) {
+      const writer = await sink.open({ position, signal, log });
       return {
         async process(batch) {
           if (batch.numRows > 0) await writer.write(batch);

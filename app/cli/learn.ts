@@ -21,10 +21,16 @@ export interface LearnFlags extends RunFlags, SourceOptions {
   readonly engine?: EngineName;
   readonly time?: string;
   readonly labelDelay?: string;
+  readonly labels?: string;
+  readonly labelWindow?: string;
+  readonly labelTime?: string;
+  readonly defaultLabel?: number | boolean | string;
+  readonly maxWaiting?: number;
   readonly timeUnit?: TimeUnit;
 }
 
 export async function learn(source: string, flags: LearnFlags): Promise<void> {
   checkOutputs(source, flags);
+  if (flags.labels !== undefined) checkOutputs(flags.labels, flags);
   await runInTerminal(new URL('jobs/learn.js', import.meta.url), { ...flags, source }, flags);
 }

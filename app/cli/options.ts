@@ -1,5 +1,6 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { FORMATS } from '../../connectors/formats/layout.js';
+import { CODECS, type Codec } from '../../connectors/kafka/compression.js';
 
 export function wholeNumberArgument(text: string): number {
   if (/^\d+$/.test(text)) return Number(text);
@@ -21,6 +22,12 @@ export function choice(flags: string, description: string, choices: readonly str
   return new Option(flags, description).choices(choices);
 }
 
+/** A number, true or false if it spells one, and otherwise text. */
+export function labelArgument(text: string): number | boolean | string {
+  if (text === 'true' || text === 'false') return text === 'true';
+  return text.trim() !== '' && Number.isFinite(Number(text)) ? Number(text) : text;
+}
+
 function typesArgument(text: string, earlier: Record<string, string> = {}): Record<string, string> {
   const pairs = listArgument(text).map((pair) => {
     const match = /^(.+)=(number|text|time|boolean)$/.exec(pair);
@@ -35,11 +42,13 @@ function typesArgument(text: string, earlier: Record<string, string> = {}): Reco
 export function addSourceOptions(command: Command): Command {
   return command
     .optionsGroup('Reading:')
-    .addOption(choice('--format <name>', 'default: from the extension or the content', FORMATS))
+    .addOption(
+      choice('--format <name>', 'default: from the extension or the content', [...FORMATS, 'avro']),
+    )
     .addOption(
       new Option('--follow', 'keep reading as files grow and appear').conflicts('untilEnd'),
     )
-    .option('--until-end', 'stop at the end of the input, as files do by default')
+    .option('--until-end', 'stop at the end of the input; by default files end and Kafka runs on')
     .option('--limit <rows>', 'stop after this many records', wholeNumberArgument)
     .option(
       '--types <column=type,...>',
@@ -49,7 +58,18 @@ export function addSourceOptions(command: Command): Command {
     .option('--delimiter <character>', 'between CSV fields; default: detected')
     .addOption(choice('--decimal <mark>', 'in CSV numbers; default: detected', ['.', ',']))
     .option('--encoding <name>', 'such as windows-1252; default: UTF-8, or as the file is marked')
-    .addOption(choice('--date-order <order>', 'for dates such as 01/02/2024', ['dmy', 'mdy']));
+    .addOption(choice('--date-order <order>', 'for dates such as 01/02/2024', ['dmy', 'mdy']))
+    .optionsGroup('Kafka:')
+    .option('--group <name>', "the consumer group; default: one of the job's own")
+    .option('--start <when>', 'of a first run: earliest (the default), latest, a time, or an age')
+    .option('--skip-lost', 'go on if retention has removed unread records')
+    .option(
+      '--metadata <a,b>',
+      'add key, headers, timestamp, topic, partition or offset, as _key and so on',
+      listArgument,
+    )
+    .option('--schema-registry <url>', 'for Avro values')
+    .addOption(choice('--compression <codec>', 'of what is written; default: none', CODECS));
 }
 
 /** What every command that runs a job accepts. */
@@ -61,6 +81,7 @@ export interface RunFlags {
   readonly metricsPort?: number;
   readonly host?: string;
   readonly json?: boolean;
+  readonly compression?: Codec;
 }
 
 export function addRunOptions(command: Command): Command {

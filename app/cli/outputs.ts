@@ -1,6 +1,7 @@
 import { realpathSync } from 'node:fs';
 import { basename, dirname, join, resolve, sep } from 'node:path';
 import picomatch from 'picomatch';
+import { isKafka, parseAddress } from '../../connectors/kafka/address.js';
 import { UsageError } from '../../src/errors.js';
 
 interface OutputFlags {
@@ -18,11 +19,12 @@ export function checkOutputs(source: string, { out, deadLetters, store, json }: 
     ['--store', store],
   ];
   const taken = new Map<string, string>(json ? [['-', '--json']] : []);
-  const input = real(source);
+  const input = placeOf(source);
+  const topics = isKafka(source) ? parseAddress(source) : undefined;
   const matches = picomatch(input.replaceAll(sep, '/'));
   for (const [flag, path] of outputs) {
     if (path === undefined || path === '/dev/null') continue;
-    const place = path === '-' ? path : real(path);
+    const place = placeOf(path);
     if (taken.has(place)) {
       throw new UsageError(
         `${flag} and ${taken.get(place)} both write to ${path === '-' ? 'standard output' : path}. Give each its own.`,
@@ -31,16 +33,25 @@ export function checkOutputs(source: string, { out, deadLetters, store, json }: 
     taken.set(place, flag);
     const inFolder =
       place.startsWith(input + sep) && !place.slice(input.length).includes(`${sep}.`);
-    if (
-      source !== '-' &&
-      path !== '-' &&
-      (place === input || inFolder || (flag !== '--store' && matches(place)))
-    ) {
+    const to = isKafka(path) ? parseAddress(path) : undefined;
+    const overlaps =
+      topics || to
+        ? to &&
+          topics?.topics.includes(to.topics[0]) &&
+          to.brokers.some((b) => topics.brokers.includes(b))
+        : place === input || inFolder || (flag !== '--store' && matches(place));
+    if (source !== '-' && path !== '-' && overlaps) {
       throw new UsageError(
         `${flag} ${path} is part of the input, ${source}. Write it somewhere else.`,
       );
     }
   }
+}
+
+/** Equal for two addresses of one place. A topic stays the same when its brokers are renamed. */
+export function placeOf(address: string): string {
+  if (isKafka(address)) return `kafka ${parseAddress(address).topics.join(',')}`;
+  return address === '-' ? address : real(address);
 }
 
 /** An absolute path with links resolved as far as it exists. */

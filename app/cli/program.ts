@@ -7,14 +7,15 @@ import {
   addSourceOptions,
   addStoreOptions,
   choice,
+  labelArgument,
   listArgument,
   type RunFlags,
   wholeNumberArgument,
 } from './options.js';
 import type { ScoreFlags } from './score.js';
 
-const SOURCE = 'a file, a folder, a glob, or - for standard input';
-const SINK = 'a .jsonl, .csv, .tsv or .arrow file, or - for standard output';
+const SOURCE = 'a file, a folder, a glob, - for standard input, or kafka://HOST:PORT/TOPIC';
+const SINK = 'a .jsonl, .csv, .tsv or .arrow file, - for standard output, or a Kafka topic';
 
 /** Each command's code is imported only when it runs, which keeps the others quick to start. */
 export function createProgram(): Command {
@@ -55,7 +56,17 @@ function defineLearn(program: Command): void {
     .addOption(
       choice('--engine <name>', 'default: fused, where it can run the model', ['fused', 'tfjs']),
     )
+    .optionsGroup('Late labels:')
+    .option('--labels <source>', 'labels arrive on their own stream, and --id pairs them with rows')
+    .option('--label-window <duration>', 'how long a row waits for its label from --labels')
+    .option('--default-label <value>', 'for a row that has waited in vain', labelArgument)
+    .option(
+      '--max-waiting <rows>',
+      'default: 10000000 with --labels, 1000000 with --label-delay',
+      wholeNumberArgument,
+    )
     .option('--time <column>', 'the column of event times')
+    .option('--label-time <column>', 'the same in --labels, if it has another name')
     .option('--label-delay <duration>', 'reveal each label this long after its row, such as 2h')
     .addOption(
       choice('--time-unit <unit>', 'of a numeric --time; default: told from its size', [

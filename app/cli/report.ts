@@ -58,11 +58,21 @@ export function qualityTable(
   ]);
 }
 
-export function describeSummary({ rows, models, model, baseline, seconds }: Summary): string {
+export function describeSummary({
+  rows,
+  labels,
+  models,
+  model,
+  baseline,
+  seconds,
+}: Summary): string {
   const counts = Object.entries(rows)
     .filter(([stage, number]) => number > 0 || stage === 'read')
     .map(([stage, number]) => `${count(number)} ${stage}`);
-  const lines = `Rows: ${counts.join(', ')}. This run took ${seconds.toFixed(1)} s.\n`;
+  const joined = labels
+    ? `Labels: ${count(labels.read)} read, ${count(labels.joined)} joined, ${count(labels.early)} early, ${count(labels.unmatched)} unmatched; ${count(labels.expired)} rows expired.\n`
+    : '';
+  const lines = `Rows: ${counts.join(', ')}. This run took ${seconds.toFixed(1)} s.\n${joined}`;
   if (models.length === 0)
     return model ? `${lines}Scored last with version ${model.version}.\n` : lines;
   if (!model) return `${lines}There is no model yet: no labelled row has been learned.\n`;

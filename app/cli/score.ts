@@ -1,11 +1,12 @@
 import { createHash } from 'node:crypto';
 import { rmSync } from 'node:fs';
-import { join, resolve } from 'node:path';
+import { join } from 'node:path';
 import { fileSink } from '../../connectors/files/sink.js';
+import { isKafka } from '../../connectors/kafka/address.js';
 import { Models } from '../../src/store/models.js';
-import type { SourceOptions } from '../addresses.js';
+import { isEndless, type SourceOptions } from '../addresses.js';
 import type { RunFlags } from './options.js';
-import { checkOutputs } from './outputs.js';
+import { checkOutputs, placeOf } from './outputs.js';
 import { jobUrl, runInTerminal } from './terminal-run.js';
 
 export interface ScoreFlags extends RunFlags, SourceOptions {
@@ -17,13 +18,13 @@ export interface ScoreFlags extends RunFlags, SourceOptions {
 
 /**
  * The trainer is its store's one writer, so each scorer checkpoints to a folder of its own inside
- * it. That is kept only until the input ends: the same command then scores the input anew.
+ * it. For files, that is kept only until they end: the same command then scores them anew.
  */
 export async function score(source: string, flags: ScoreFlags): Promise<void> {
   checkOutputs(source, flags);
-  if (!flags.follow) await Models.open(flags.store).close();
+  if (!isEndless(source, flags)) await Models.open(flags.store).close();
   const key = createHash('sha256')
-    .update([source, flags.out].map((path) => resolve(path)).join('\0'))
+    .update([placeOf(source), placeOf(flags.out), ...(flags.group ? [flags.group] : [])].join('\0'))
     .digest('hex');
   const own = join(flags.store, 'scorers', key.slice(0, 16));
   const params = { ...flags, source, job: flags.job && jobUrl(flags.job).href };
@@ -33,5 +34,5 @@ export async function score(source: string, flags: ScoreFlags): Promise<void> {
     { ...flags, store: own },
     fileSink(`${own}-dead-letters.jsonl`, { lazy: true }),
   );
-  if (ended) rmSync(own, { recursive: true });
+  if (ended && !isKafka(source)) rmSync(own, { recursive: true });
 }

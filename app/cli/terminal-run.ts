@@ -39,7 +39,8 @@ export async function runInTerminal(
 
   const summary = await run(job, {
     ...{ params, store, checkpointEvery, keepVersions, metricsPort, host },
-    deadLetters: flags.deadLetters === undefined ? defaultDeadLetters : sinkAt(flags.deadLetters),
+    deadLetters:
+      flags.deadLetters === undefined ? defaultDeadLetters : sinkAt(flags.deadLetters, flags),
     signal: stopper.signal,
     log: progress,
     onStart: (status) => progress.watch(status),

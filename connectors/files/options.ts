@@ -1,7 +1,8 @@
 import { UsageError } from '../../src/errors.js';
 import { encodingNamed } from '../formats/encoding.js';
 import { FORMATS, type LayoutOptions } from '../formats/layout.js';
-import { COLUMN_TYPES, type TypingOptions } from '../formats/schema.js';
+import { checkChoice, checkTyping } from '../formats/options.js';
+import type { TypingOptions } from '../formats/schema.js';
 
 export interface FileSourceOptions extends LayoutOptions, TypingOptions {
   /** Waits for files to grow and for new ones, instead of ending. */
@@ -14,10 +15,7 @@ export interface FileSourceOptions extends LayoutOptions, TypingOptions {
 export function checkOptions(options: FileSourceOptions): FileSourceOptions {
   checkChoice('--format', options.format, FORMATS);
   checkChoice('--decimal', options.decimal, ['.', ',']);
-  checkChoice('--date-order', options.dateOrder, ['dmy', 'mdy']);
-  for (const [name, type] of Object.entries(options.types ?? {})) {
-    checkChoice(`The type of "${name}" in --types`, type, COLUMN_TYPES);
-  }
+  checkTyping(options);
   const { limit } = options;
   if (limit !== undefined && !(Number.isSafeInteger(limit) && limit >= 0)) {
     throw new UsageError(`--limit is ${limit}. Give a whole number of records.`);
@@ -35,10 +33,4 @@ export function checkOptions(options: FileSourceOptions): FileSourceOptions {
     );
   }
   return { ...options, delimiter, encoding };
-}
-
-function checkChoice(option: string, value: string | undefined, choices: readonly string[]): void {
-  if (value === undefined || choices.includes(value)) return;
-  const listed = choices.map((choice) => `"${choice}"`).join(', ');
-  throw new UsageError(`${option} is "${value}". Give one of ${listed}.`);
 }

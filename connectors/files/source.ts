@@ -42,7 +42,11 @@ export function fileSource(
       for (const { name } of position ? inputs.filter((input) => input.pipe) : []) {
         log.warn(`Rows from ${name} are taken as new, because it cannot be rewound.`);
       }
-      return readAll(patterns, inputs, progress, checked, context);
+      const state = { caughtUp: false };
+      const chunks = readAll(patterns, inputs, progress, checked, context, state);
+      // Whether a pipe has more to give cannot be known.
+      if (inputs.some((input) => input.pipe)) return chunks;
+      return Object.assign(chunks, { backlog: () => (state.caughtUp ? [] : ['']) });
     },
   };
 }
@@ -53,6 +57,7 @@ async function* readAll(
   progress: Progress,
   options: FileSourceOptions,
   { signal }: SourceContext<FilePosition>,
+  state: { caughtUp: boolean },
 ): AsyncGenerator<Chunk<FilePosition>> {
   const reader = new InputReader(progress, options, signal);
   /** Inputs as they were when last read, so that idle ones cost no more than their listing. */
@@ -68,12 +73,14 @@ async function* readAll(
       const read = new Map<string, Input>();
       for (const input of interruptedFirst(inputs, progress)) {
         if (isFinished()) return;
+        state.caughtUp &&= unchanged(input);
         if (unchanged(input) || (yield* reader.read(input))) read.set(input.path, input);
       }
       seen = read;
       const onlyPipes = inputs.length === patterns.length && inputs.every((input) => input.pipe);
       if (!options.follow || onlyPipes || isFinished()) return;
       const wait = Math.min(POLL.mostMs, POLL.leastMs + inputs.length * POLL.msPerFile);
+      state.caughtUp = true;
       await sleep(wait, undefined, { signal });
       inputs = await listInputs(patterns, false);
       await reconcile(progress, inputs, unchanged);

@@ -5,7 +5,7 @@ import type { DeadLetter, Records } from '../../src/batch/origin.js';
 import { MAX_RECORD_BYTES } from './limits.js';
 
 /** Records as UTF-8 bytes, in order. The batch keeps these arrays, so they must not be reused. */
-export type RawRecords = Required<Records>;
+export type RawRecords = Records & Required<Pick<Records, 'raw'>>;
 
 export interface Decoded {
   readonly batch: Batch;

@@ -1,3 +1,4 @@
+import type { Logger } from '../log.js';
 import type { Batch } from './batch.js';
 import { findColumn } from './find.js';
 
@@ -13,6 +14,25 @@ export class EventClock {
     public unit: TimeUnit | null,
     private readonly onGuess: (unit: TimeUnit) => void,
   ) {}
+
+  static logged(column: string, unit: TimeUnit | undefined, log: Logger): EventClock {
+    return new EventClock(column, unit ?? null, (guess) =>
+      log.info(`Reading the numbers in "${column}" as times in ${guess}.`),
+    );
+  }
+
+  /** Rejects the rows that have no time. */
+  screen(
+    batch: Batch,
+    context: { reject(batch: Batch, row: number, code: string, reason: string): void },
+  ): Batch {
+    const times = this.read(batch);
+    const reason = `"${this.column}" holds no time, so its label cannot be waited for. Mend the row, or give --time a column of dates or numbers.`;
+    return batch.filter((row) => {
+      if (Number.isNaN(times[row])) context.reject(batch, row, 'bad_time', reason);
+      return !Number.isNaN(times[row]);
+    });
+  }
 
   /** NaN for a row that has no time. */
   read(batch: Batch): Float64Array {

@@ -6,11 +6,38 @@ export interface Records {
   readonly unit: 'line' | 'row' | 'offset';
   readonly positions: Float64Array;
   /** Record `i` was bytes `starts[i]` up to `ends[i]`, without its line ending. */
-  readonly raw?: {
-    readonly bytes: Uint8Array;
-    readonly starts: Int32Array;
-    readonly ends: Int32Array;
-  };
+  readonly raw?: Spans;
+  /** Set for the messages of a log such as Kafka, along with their keys and times. */
+  readonly partition?: Partition;
+  readonly keys?: Spans;
+  /** Milliseconds since 1970. */
+  readonly timestamps?: Float64Array;
+}
+
+/** Item `i` is bytes `starts[i]` up to `ends[i]`. A start of -1 marks one that is absent. */
+export interface Spans {
+  readonly bytes: Uint8Array;
+  readonly starts: Int32Array;
+  readonly ends: Int32Array;
+}
+
+export interface Partition {
+  readonly cluster: string;
+  readonly topic: string;
+  readonly index: number;
+  /** The consumer group, if the user named one. */
+  readonly group?: string;
+}
+
+/** The name of the ordered part of its source that a batch came from. Files are all one part. */
+export function partitionOf(origin: Origin | undefined): string {
+  return origin?.records.partition ? origin.records.source : '';
+}
+
+/** A copy of one item. */
+export function spanAt(spans: Spans | undefined, index: number): Uint8Array | undefined {
+  if (!spans || spans.starts[index] < 0) return undefined;
+  return new Uint8Array(spans.bytes.subarray(spans.starts[index], spans.ends[index]));
 }
 
 /** Ties the rows of a batch to their records, through any filtering. */
@@ -36,4 +63,6 @@ export interface DeadLetter {
   readonly reason: string;
   /** The original bytes, or the row as JSON where the format has no bytes for a single row. */
   readonly record: Uint8Array;
+  /** The message's key, if it had one. */
+  readonly key?: Uint8Array;
 }

@@ -29,7 +29,7 @@ const METRICS: readonly Metric[] = [
     help: "Rows by stage, over the store's life.",
     labelNames: ['stage'],
     samples: ({ rows }) =>
-      (['read', 'learned', 'scored', 'rejected', 'unlabeled'] as const).map((stage) => [
+      (['read', 'learned', 'scored', 'rejected', 'unlabeled', 'skipped'] as const).map((stage) => [
         { stage },
         rows[stage],
       ]),
@@ -38,6 +38,27 @@ const METRICS: readonly Metric[] = [
     name: 'pending_rows',
     help: 'Rows waiting for a label or a full mini-batch.',
     samples: ({ rows }) => one(rows.pending),
+  },
+  {
+    name: 'labels_total',
+    help: 'What became of the labels and rows in the label join.',
+    labelNames: ['outcome'],
+    samples: ({ labels }) =>
+      (['read', 'joined', 'expired', 'unmatched'] as const).map((outcome) => [
+        { outcome },
+        labels?.[outcome],
+      ]),
+  },
+  {
+    name: 'early_labels',
+    help: 'Labels waiting for their row.',
+    samples: ({ labels }) => one(labels?.early),
+  },
+  {
+    name: 'lag_records',
+    help: 'Records in a topic that the job has yet to read.',
+    labelNames: ['source'],
+    samples: ({ lags }) => lags.map(([source, records]) => [{ source }, records]),
   },
   {
     name: 'rejects_total',

@@ -7,6 +7,7 @@ import type { Status } from './summary.js';
 export interface Counts {
   readonly read: number;
   readonly scored: number;
+  readonly skipped: number;
   readonly rejects: readonly (readonly [code: string, rows: number])[];
 }
 
@@ -26,6 +27,7 @@ export class Checkpoints {
   /** Entries that a run does not use stay, so that a sink which comes back goes on where it was. */
   readonly states: States;
   latest: Status['checkpoint'] = null;
+  private readonly beginnings: States = new Map();
 
   constructor(
     private readonly store: Store,
@@ -34,13 +36,23 @@ export class Checkpoints {
     const checkpoint = store.readCheckpoint<Checkpoint>();
     if (checkpoint) checkFingerprint(checkpoint.fingerprint, fingerprint, store.folder);
     this.resumed = checkpoint !== undefined;
-    this.counts = checkpoint?.counts ?? { read: 0, scored: 0, rejects: [] };
+    this.counts = checkpoint?.counts ?? { read: 0, scored: 0, skipped: 0, rejects: [] };
     this.states = new Map(checkpoint?.states);
   }
 
   position(id: string): unknown {
-    const bytes = this.states.get(id);
+    const bytes = this.states.get(id) ?? this.store.readBeginning(id);
     return bytes && decode(bytes);
+  }
+
+  begin(id: string, position: unknown): void {
+    this.setPosition(id, position);
+    this.beginnings.set(id, this.states.get(id)!);
+  }
+
+  /** Call once everything has opened, so that a job which is refused leaves the store untouched. */
+  commitBeginnings(): void {
+    if (this.beginnings.size > 0) this.store.writeBeginnings(this.beginnings);
   }
 
   setPosition(id: string, position: unknown): void {

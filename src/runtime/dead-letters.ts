@@ -1,12 +1,17 @@
 import { Batch } from '../batch/batch.js';
 import { jsonText } from '../batch/json.js';
-import type { DeadLetter } from '../batch/origin.js';
+import { type DeadLetter, spanAt } from '../batch/origin.js';
 import type { Logger } from '../log.js';
-import type { Sink, SinkWriter } from './sink.js';
+import type { Checkpoints } from './checkpoints.js';
+import type { LetterSink, LetterWriter } from './roles.js';
+import type { Sink } from './sink.js';
 
 /** How many reasons a run logs, and how many fault codes it counts apart. */
 const LOGGED = 5;
 const MAX_CODES = 32;
+/** Past this many, a row that scoring rejected is reported again if training rejects it too. */
+const MAX_AHEAD = 10_000;
+const AHEAD_ID = 'rows rejected ahead of training';
 
 /** The dead letter for a row of a batch. */
 export function deadLetterOf(batch: Batch, row: number, code: string, reason: string): DeadLetter {
@@ -20,12 +25,10 @@ export function deadLetterOf(batch: Batch, row: number, code: string, reason: st
       reason,
       record: asJson(),
     };
-  const { source, unit, positions, raw } = batch.origin.records;
+  const { source, unit, positions, raw, keys } = batch.origin.records;
   const index = batch.origin.rows[row];
-  const record = raw
-    ? new Uint8Array(raw.bytes.subarray(raw.starts[index], raw.ends[index]))
-    : asJson();
-  return { source, unit, position: positions[index], code, reason, record };
+  const [record, key] = [spanAt(raw, index) ?? asJson(), spanAt(keys, index)];
+  return { source, unit, position: positions[index], code, reason, record, ...(key && { key }) };
 }
 
 export function describeDeadLetter({ source, unit, position, reason }: DeadLetter): string {
@@ -38,29 +41,58 @@ export class DeadLetters {
   first?: DeadLetter;
   private logged = 0;
   private waiting: DeadLetter[] = [];
-  private writer?: SinkWriter<unknown>;
+  private writer?: LetterWriter<unknown>;
+  /** Rejected rows by code, over the store's life. */
+  readonly counts: Map<string, number>;
+  /** Rows that the scoring lane rejected while reading ahead of training. */
+  private readonly ahead: Set<string>;
+  private readonly id: string;
 
   constructor(
-    /** Rejected rows by code, over the store's life. */
-    readonly counts: Map<string, number>,
-    private readonly sink: Sink | undefined,
+    private readonly checkpoints: Checkpoints,
+    private readonly sink: Sink | LetterSink | undefined,
     private readonly log: Logger,
-  ) {}
+  ) {
+    this.counts = new Map(checkpoints.counts.rejects);
+    this.ahead = new Set(checkpoints.position(AHEAD_ID) as string[] | undefined);
+    this.id = `dead letters ${sink?.key ?? sink?.name}`;
+  }
 
   get total(): number {
     return [...this.counts.values()].reduce((sum, count) => sum + count, 0);
   }
 
-  async open(position: unknown): Promise<void> {
-    this.writer = await this.sink?.open({ position, log: this.log });
+  async open(signal: AbortSignal): Promise<void> {
+    const { sink, checkpoints, id, log } = this;
+    const context = { position: checkpoints.position(id), signal, log };
+    if (sink && 'openForLetters' in sink) {
+      const begin = (position: unknown): void => checkpoints.begin(id, position);
+      this.writer = await sink.openForLetters({ ...context, begin });
+    } else if (sink) {
+      const rows = await sink.open(context);
+      this.writer = {
+        write: (letters) => rows.write(batchOf(letters)),
+        flush: () => rows.flush(),
+        close: () => rows.close?.(),
+      };
+    }
+  }
+
+  /** For a row that training has yet to see, and may well reject too. */
+  addAhead(letter: DeadLetter): void {
+    const known = this.ahead.has(keyOf(letter));
+    if (!known) this.add(letter);
+    this.ahead.add(keyOf(letter));
+    if (this.ahead.size > MAX_AHEAD) this.ahead.delete(this.ahead.values().next().value!);
   }
 
   /** A row that two branches reject counts once: `seen` is shared by all who handle its batch. */
   add(letter: DeadLetter, seen?: Set<string>): void {
     if (seen && !Number.isNaN(letter.position)) {
-      const key = `${letter.position} ${letter.source}`;
+      const key = keyOf(letter);
       if (seen.has(key)) return;
       seen.add(key);
+      if (this.ahead.delete(key)) return;
     }
     const code =
       this.counts.has(letter.code) || this.counts.size < MAX_CODES ? letter.code : 'other';
@@ -82,18 +114,23 @@ export class DeadLetters {
     if (this.waiting.length === 0) return;
     const letters = this.waiting;
     this.waiting = [];
-    await this.writer?.write(batchOf(letters));
+    await this.writer?.write(letters);
   }
 
-  /** Makes every letter durable, and returns the sink's position. */
-  async flush(): Promise<unknown> {
+  /** Makes every letter durable, and notes that for the next checkpoint. */
+  async flush(): Promise<void> {
     await this.write();
-    return this.writer?.flush();
+    this.checkpoints.setPosition(this.id, await this.writer?.flush());
+    this.checkpoints.setPosition(AHEAD_ID, [...this.ahead]);
   }
 
   async close(): Promise<void> {
     await this.writer?.close?.();
   }
+}
+
+function keyOf({ position, source }: DeadLetter): string {
+  return `${position} ${source}`;
 }
 
 const strictUtf8 = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true });
@@ -102,7 +139,8 @@ function batchOf(letters: readonly DeadLetter[]): Batch {
   return Batch.fromRows(
     letters.map(({ record, ...letter }) => {
       const { source, unit, position, code, reason } = letter;
-      const described = { source, unit, position, code, reason };
+      const key = letter.key && { key: Buffer.from(letter.key).toString() };
+      const described = { source, unit, position, code, reason, ...key };
       try {
         return { ...described, encoding: 'utf8', record: strictUtf8.decode(record) };
       } catch {

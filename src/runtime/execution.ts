@@ -4,16 +4,22 @@ import { InputError } from '../errors.js';
 import type { Logger } from '../log.js';
 import type { Store } from '../store/store.js';
 import { Serial } from '../util/serial.js';
+import { abortedAfter } from '../util/signals.js';
 import { Checkpoints } from './checkpoints.js';
 import { DeadLetters, deadLetterOf, describeDeadLetter } from './dead-letters.js';
 import { fingerprintOf } from './fingerprint.js';
-import type { SourceNode } from './graph.js';
+import type { OperatorNode, SourceNode } from './graph.js';
+import { Inputs } from './inputs.js';
+import { JoinDriver } from './joins.js';
 import { Lane } from './lane.js';
 import type { Plan } from './plan.js';
-import type { ScoreLink } from './score-link.js';
+import type { Joiner } from './roles.js';
+import type { ScoreNews } from './score-lane.js';
+import type { ScoreLink, ScoreListener } from './score-link.js';
+import { FIRST_STEPS } from './score-reading.js';
 import { Scoring } from './scoring.js';
 import type { Sink } from './sink.js';
-import type { Chunk, Chunks } from './source.js';
+import type { Chunk } from './source.js';
 import { type Status, summarize, type Summary } from './summary.js';
 import { Versions } from './versions.js';
 
@@ -40,8 +46,11 @@ export class Execution {
   private readonly stopper = new AbortController();
   private readonly signal: AbortSignal;
   private failure?: { error: unknown };
-  private readonly positions = new Map<string, unknown>();
+  private readonly inputs: Inputs;
+  private readonly joins = new Map<OperatorNode, JoinDriver>();
+  private joiner?: Joiner;
   private read: number;
+  private skipped: number;
   /** The rows of the current chunk that have been rejected. */
   private rejected = new Set<string>();
   private checkpointAt = Infinity;
@@ -51,38 +60,30 @@ export class Execution {
   constructor(
     private readonly plan: Plan,
     private readonly store: Store,
-    private readonly link: () => ScoreLink,
+    private readonly link: (listener: ScoreListener) => ScoreLink,
     private readonly settings: ExecutionSettings,
   ) {
     this.checkpoints = new Checkpoints(store, fingerprintOf(plan));
-    this.read = this.checkpoints.counts.read;
-    this.signal = AbortSignal.any([
-      this.stopper.signal,
-      ...(settings.signal ? [settings.signal] : []),
-    ]);
-    this.deadLetters = new DeadLetters(
-      new Map(this.checkpoints.counts.rejects),
-      settings.deadLetters,
-      settings.log,
-    );
+    ({ read: this.read, skipped: this.skipped } = this.checkpoints.counts);
+    this.signal = abortedAfter(0, this.stopper.signal, settings.signal);
+    this.deadLetters = new DeadLetters(this.checkpoints, settings.deadLetters, settings.log);
+    this.inputs = new Inputs(plan, this.checkpoints);
     this.lane = new Lane(plan, plan.main);
   }
 
   /** `started` is called once everything is open. */
   async run(started: () => void): Promise<Summary> {
     try {
-      const inputs = await this.open();
+      await this.open();
       started();
-      await Promise.all(
-        inputs.map((chunks, i) => this.pump(this.plan.sources[i], chunks).catch(this.fail)),
-      );
+      await Promise.all(this.startReading().map((task) => task.catch(this.fail)));
       await this.turn(() => this.finish());
     } catch (error) {
       this.fail(error);
     }
     this.stopper.abort();
     clearTimeout(this.timer);
-    for (const part of [this.lane, this.scoring, this.deadLetters])
+    for (const part of [this.lane, this.scoring, this.deadLetters, this.inputs])
       await part?.close().catch(this.fail);
     if (this.failure) throw this.failure.error;
     return this.summary();
@@ -95,6 +96,7 @@ export class Execution {
       servingVersion: this.scoring?.report.serving?.version ?? null,
       checkpoint: this.checkpoints.latest,
       storeBytes: this.store.bytes,
+      lags: this.inputs.lags(),
     };
   }
 
@@ -104,53 +106,86 @@ export class Execution {
       this.counts(),
       this.versions?.summaries() ?? [],
       this.scoring?.report.serving,
+      this.joiner?.report(),
       seconds,
     );
   }
 
   /** Sources go first: if one refuses to resume, no sink has been cut back and the store is untouched. */
-  private async open(): Promise<Chunks<unknown>[]> {
-    const { plan, checkpoints, signal, store } = this;
+  private async open(): Promise<void> {
+    const { plan, checkpoints, signal, store, inputs } = this;
     const { log, keepVersions } = this.settings;
     if (plan.scoring.outputs.length > 0)
-      this.scoring = new Scoring(this.link(), this.deadLetters, this.fail);
-    const inputs: Chunks<unknown>[] = [];
-    for (const node of plan.sources) {
-      inputs.push(
-        await node.reads.open({ position: checkpoints.position(plan.id(node)), signal, log }),
-      );
+      this.scoring = new Scoring(this.link, this.deadLetters, this.hear, this.fail);
+    await inputs.open(signal, log);
+    for (const { node, rows, labels } of plan.joins) {
+      const feeds = rows.map((source) => inputs.feed(source));
+      this.joins.set(node, new JoinDriver(feeds, inputs.feed(labels), signal, this.account));
     }
-    await this.lane.open(checkpoints.states, (id) => ({
+    await this.lane.open(checkpoints.states, (node) => ({
       log,
-      reject: (...fault) => this.deadLetters.add(deadLetterOf(...fault), this.rejected),
-      table: (name) => store.table(id, name),
+      signal,
+      reject: (...fault) => {
+        // Labels are not counted as rows read, but whatever is rejected is.
+        if (this.joins.get(node)?.gave(fault[0])) this.read++;
+        this.deadLetters.add(deadLetterOf(...fault), this.rejected);
+      },
+      table: (name) => store.table(plan.id(node), name),
+      feeds: this.joins.get(node),
     }));
+    this.joiner = plan.joins.map(({ node }) => this.lane.instance(node) as Joiner).at(0);
     this.versions = new Versions(plan, this.lane, store, this.scoring, keepVersions);
     const scoringIds = new Set(plan.scoring.operators.map((node) => plan.id(node)));
-    await this.scoring?.open(new Map([...checkpoints.states].filter(([id]) => scoringIds.has(id))));
-    await this.deadLetters.open(checkpoints.position(this.deadLettersId));
+    await this.scoring?.open(
+      new Map([...checkpoints.states].filter(([id]) => scoringIds.has(id))),
+      plan.readByScoring.map((node) => inputs.lead(node)!.position),
+    );
+    await this.deadLetters.open(signal);
+    checkpoints.commitBeginnings();
     await this.versions.publishAll();
     if (checkpoints.resumed)
       log.info(`Resuming from ${store.folder}, after ${this.read.toLocaleString('en')} rows.`);
-    return inputs;
   }
 
-  private async pump(source: SourceNode, chunks: Chunks<unknown>): Promise<void> {
-    for await (const chunk of chunks) {
+  private startReading(): Promise<void>[] {
+    const { plan, scoring, lane } = this;
+    scoring?.tell({ kind: 'start', keepStep: this.versions!.serves && !this.checkpoints.resumed });
+    const stop = (): void => scoring?.tell({ kind: 'stop' });
+    if (this.signal.aborted) stop();
+    else this.signal.addEventListener('abort', stop);
+    const pumps = plan.sources.filter((node) => !plan.sides.includes(node)).map(this.pump);
+    const joins = [...this.joins].map(([node, driver]) =>
+      driver.run(
+        (task) => this.turn(task),
+        () => {
+          this.rejected = new Set();
+          return lane.advance(node);
+        },
+        () => (this.versions!.rowsPassed(), this.changed()),
+      ),
+    );
+    return [...pumps, ...joins];
+  }
+
+  private readonly pump = async (source: SourceNode): Promise<void> => {
+    const [feed, lead] = [this.inputs.feed(source), this.inputs.lead(source)];
+    if (lead && !this.plan.main.sources.includes(source)) {
+      while (!lead.ended && !this.signal.aborted) await lead.moved.wait(Infinity, this.signal);
+      return;
+    }
+    while (await feed.ready()) {
       // A chunk that was already read is still taken when stopping: a pipe cannot give it again.
-      await this.turn(() => this.deliver(source, chunk));
+      await this.turn(() => this.deliver(source, feed.take()));
       await yieldToEventLoop();
       if (this.signal.aborted) return;
     }
-  }
+  };
 
-  private async deliver(
-    source: SourceNode,
-    { batch, rejected = [], position }: Chunk<unknown>,
-  ): Promise<void> {
+  private async deliver(source: SourceNode, chunk: Chunk<unknown>): Promise<void> {
     this.rejected = new Set();
-    for (const letter of rejected) this.deadLetters.add(letter);
-    const rows = withOrigin(batch, source.reads.name, this.read + 1);
+    const rows = withOrigin(chunk.batch, source.reads.name, this.read + 1);
+    const keepsStep = this.read < FIRST_STEPS.rows && this.inputs.lead(source);
+    this.account(chunk);
     // A young model changes fast, so its first rows go in short pieces with a version after each.
     for (let start = 0; start < rows.numRows;) {
       const young = this.versions!.serves && this.read / 8 < rows.numRows;
@@ -159,19 +194,43 @@ export class Execution {
       await this.versions!.update(young);
       start += piece.numRows;
     }
+    if (keepsStep) this.scoring!.tell({ kind: 'trained', records: this.read });
+    await this.changed();
+  }
+
+  /** Counts the records of a chunk that are not rows. */
+  private readonly account = ({
+    rejected = [],
+    skipped = 0,
+  }: Pick<Chunk<unknown>, 'rejected' | 'skipped'>): void => {
+    for (const letter of rejected) this.deadLetters.add(letter);
     this.read += rejected.length;
-    this.positions.set(this.plan.id(source), position);
+    this.skipped += skipped;
+  };
+
+  private readonly hear = ({ source, chunk }: ScoreNews): void => {
+    const node = this.plan.sources[source];
+    this.inputs.scoredUpTo(node, chunk?.position, chunk === undefined);
+    if (chunk && !this.plan.main.sources.includes(node)) {
+      this.read += chunk.rows;
+      this.account(chunk);
+    }
+    if (this.checkpointAt < Infinity || this.signal.aborted) return;
+    this.checkpointAt = performance.now() + this.settings.checkpointEveryMs;
+    this.setTimer();
+  };
+
+  /** Ends a turn in which the job moved on. */
+  private async changed(): Promise<void> {
     await this.deadLetters.write();
-    this.checkpointAt = Math.min(
-      this.checkpointAt,
-      performance.now() + this.settings.checkpointEveryMs,
-    );
+    const due = performance.now() + this.settings.checkpointEveryMs;
+    this.checkpointAt = Math.min(this.checkpointAt, due);
     await this.maintain();
   }
 
   private async push(source: SourceNode, batch: Batch): Promise<void> {
     this.read += batch.numRows;
-    if (this.plan.scoring.sources.includes(source)) {
+    if (this.plan.scoring.sources.includes(source) && !this.inputs.lead(source)) {
       this.scoring!.score(this.plan.sources.indexOf(source), batch, this.rejected);
     }
     if (this.plan.main.sources.includes(source)) {
@@ -185,8 +244,14 @@ export class Execution {
   private async maintain(): Promise<void> {
     if (this.signal.aborted) return;
     await this.versions!.update();
-    if (performance.now() >= this.checkpointAt || this.store.waitingBytes > MAX_WAITING_BYTES)
+    if (performance.now() >= this.checkpointAt || this.store.waitingBytes > MAX_WAITING_BYTES) {
       await this.checkpoint();
+      this.scoring?.tell({ kind: 'resume' });
+    }
+    this.setTimer();
+  }
+
+  private setTimer(): void {
     clearTimeout(this.timer);
     const wait = Math.min(this.checkpointAt, this.versions!.dueAt) - performance.now();
     if (wait === Infinity) return;
@@ -206,13 +271,12 @@ export class Execution {
       this.lane.snapshot(),
       this.scoring?.snapshot(),
     ]);
-    const deadLetters = await this.deadLetters.flush();
+    await this.deadLetters.flush();
     // Until a row is accepted the options may well be wrong, and a corrected run must start over.
     if (this.failure || this.nothingAccepted) return;
-    this.checkpoints.setPosition(this.deadLettersId, deadLetters);
-    for (const [id, position] of this.positions) this.checkpoints.setPosition(id, position);
-    this.checkpoints.commit(new Map([...main, ...scoring]), this.counts(), startedAt, () =>
-      this.versions!.save(last),
+    const states = new Map([...main, ...scoring]);
+    this.inputs.checkpoint(() =>
+      this.checkpoints.commit(states, this.counts(), startedAt, () => this.versions!.save(last)),
     );
   }
 
@@ -241,13 +305,14 @@ export class Execution {
     return this.deadLetters.total >= this.read;
   }
 
-  private get deadLettersId(): string {
-    return `dead letters ${this.settings.deadLetters?.key ?? this.settings.deadLetters?.name}`;
-  }
-
   private counts(): Checkpoints['counts'] {
     const scored = this.checkpoints.counts.scored + (this.scoring?.report.scored ?? 0);
-    return { read: this.read, scored, rejects: [...this.deadLetters.counts] };
+    return {
+      read: this.read,
+      scored,
+      skipped: this.skipped,
+      rejects: [...this.deadLetters.counts],
+    };
   }
 
   /** After a failure nothing runs, so a half-processed batch can never reach a checkpoint. */

@@ -5,7 +5,7 @@ import { decode, encode } from '../store/codec.js';
 import { type GraphNode, type OperatorNode, wire } from './graph.js';
 import type { Operator, OperatorContext } from './operator.js';
 import type { LanePlan, Plan } from './plan.js';
-import { isSink } from './roles.js';
+import { isSink, type Joiner } from './roles.js';
 
 /** Encoded states, by node id. */
 export type States = Map<string, Uint8Array>;
@@ -29,14 +29,14 @@ export class Lane {
     private readonly part: LanePlan,
   ) {}
 
-  async open(states: States, contextFor: (id: string) => OperatorContext): Promise<void> {
+  async open(states: States, contextFor: (node: OperatorNode) => OperatorContext): Promise<void> {
     for (const node of this.part.operators) {
       const id = this.plan.id(node);
       const { definition } = node;
       const state = states.has(id) ? decode(states.get(id)!) : undefined;
       const instance = await (isSink(definition)
-        ? definition.create(contextFor(id), state)
-        : definition.create(contextFor(id)));
+        ? definition.create(contextFor(node), state)
+        : definition.create(contextFor(node)));
       this.instances.set(node, instance);
       if (states.has(id)) await instance.restore?.(state);
     }
@@ -58,6 +58,13 @@ export class Lane {
   async push(source: GraphNode, batch: Batch): Promise<void> {
     this.emit(() => this.streams.get(source)?.next(batch));
     await this.settle();
+  }
+
+  /** Gives a join a turn between batches, and tells whether it passed anything on. */
+  async advance(join: OperatorNode): Promise<boolean> {
+    const batch = await (this.instance(join) as Joiner).advance();
+    if (batch) await this.push(join, batch);
+    return batch !== undefined;
   }
 
   /** Tells the operators that the input has ended. */

@@ -42,6 +42,8 @@ export interface Operator<State = unknown> {
 
 export interface OperatorContext {
   readonly log: Logger;
+  /** Aborted when the job is ending. The batch at hand and a last checkpoint may still follow. */
+  readonly signal: AbortSignal;
   /**
    * Sends a row to dead letters; the operator then leaves it out of its result. `code` is a short
    * fixed name for the kind of fault, and `reason` gives the cause and the remedy.

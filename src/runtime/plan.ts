@@ -3,7 +3,7 @@ import { Batch } from '../batch/batch.js';
 import { UsageError } from '../errors.js';
 import { type GraphNode, OperatorNode, SourceNode, wire } from './graph.js';
 import type { OperatorDefinition } from './operator.js';
-import { isScorer, isSink, isTrainer } from './roles.js';
+import { isJoiner, isScorer, isSink, isTrainer } from './roles.js';
 
 /** The part of a graph that one thread runs. Operators come after those that feed them. */
 export interface LanePlan {
@@ -26,16 +26,33 @@ export interface PlannedStep {
 export class Plan {
   readonly main: LanePlan;
   readonly scoring: LanePlan;
+  /** Every source, those of labels last. */
   readonly sources: readonly SourceNode[];
   readonly operators: readonly OperatorNode[];
+  /** Each join, with the source of its labels and those of its rows. */
+  readonly joins: readonly { node: OperatorNode; labels: SourceNode; rows: LanePlan['sources'] }[];
+  /** The sources that the scoring lane reads for itself, rather than being sent their rows. */
+  readonly readByScoring: readonly SourceNode[];
   private readonly ids = new Map<GraphNode, string>();
 
   constructor(outputs: readonly Observable<Batch>[]) {
-    ({ sources: this.sources, operators: this.operators } = laneOf(outputs));
+    const whole = laneOf(outputs);
+    this.operators = whole.operators;
+    this.joins = whole.operators.flatMap((node) => {
+      if (!isJoiner(node.definition)) return [];
+      return [
+        { node, labels: new SourceNode(node.definition.joins), rows: laneOf([node]).sources },
+      ];
+    });
+    this.sources = [...whole.sources, ...this.sides];
     const scores = (output: Observable<Batch>): boolean =>
       laneOf([output]).operators.some((node) => isScorer(node.definition));
     this.main = laneOf(outputs.filter((output) => !scores(output)));
     this.scoring = laneOf(outputs.filter(scores));
+    const hasOtherWork = this.main.outputs.length > 0;
+    this.readByScoring = this.scoring.sources.filter(
+      ({ reads }) => hasOtherWork && 'rereadable' in reads,
+    );
 
     for (const node of this.sources) this.name(node, `source ${node.reads.key ?? node.reads.name}`);
     for (const node of this.operators) {
@@ -50,11 +67,25 @@ export class Plan {
         );
       else this.name(node, definition.type);
     }
+    if (this.scoring.operators.some((node) => isJoiner(node.definition))) {
+      throw new UsageError(
+        'joinLabels() comes before score(), so rows would wait for labels to be scored. Fork the stream before it.',
+      );
+    }
     if (this.scoring.operators.some((node) => isTrainer(node.definition))) {
       throw new UsageError(
         'train() and score() are on one branch. Fork the stream, and return both: [rows.pipe(..., train(estimator)), rows.pipe(score(), ...)].',
       );
     }
+  }
+
+  get sides(): SourceNode[] {
+    return this.joins.map(({ labels }) => labels);
+  }
+
+  /** The name of the scoring lane's own position in a source. */
+  scoringId(node: SourceNode): string {
+    return `${this.id(node)} for scoring`;
   }
 
   /** The name of a node's state in checkpoints. */

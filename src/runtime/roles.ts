@@ -1,11 +1,17 @@
+import type { Batch } from '../batch/batch.js';
+import type { DeadLetter } from '../batch/origin.js';
 import type { Report } from '../metrics/report.js';
 import type { Snapshot } from '../store/snapshot.js';
+import type { Wakeup } from '../util/wakeup.js';
 import type { Operator, OperatorContext, OperatorDefinition } from './operator.js';
-import type { ModelIdentity } from './summary.js';
+import type { Sink, SinkContext, SinkWriter } from './sink.js';
+import type { Reader, Source, SourceContext } from './source.js';
+import type { LabelCounts, ModelIdentity } from './summary.js';
 
 /**
- * Three kinds of operator need more of the runtime than the public contract gives: it publishes
- * what trainers learn, hands that to scorers, and lets sinks come and go between runs.
+ * Some built-in parts need more of the runtime than the public contracts give: it publishes what
+ * trainers learn, hands that to scorers, feeds labels to joins, lets sinks come and go between
+ * runs, and has scoring read a log for itself.
  */
 
 export interface TrainerDefinition<State = unknown> extends OperatorDefinition<State> {
@@ -46,6 +52,71 @@ export interface SinkDefinition<State = unknown> extends OperatorDefinition<Stat
   readonly writes: string;
   /** A sink needs its position in order to open, so it gets that here rather than by `restore`. */
   create(context: OperatorContext, position?: State): Promise<Operator<State>>;
+}
+
+export interface JoinerDefinition<State = unknown> extends OperatorDefinition<State> {
+  /** The source of labels, which the join reads at the pace that its rows call for. */
+  readonly joins: Source;
+  create(context: OperatorContext & { readonly feeds: JoinFeeds }): Joiner<State>;
+}
+
+export interface Joiner<State = unknown> extends Operator<State> {
+  /** Called while no rows are coming. Does a bounded amount of work, and returns a batch if any. */
+  advance(): Promise<Batch | undefined>;
+  report(): LabelCounts;
+}
+
+export interface JoinFeeds {
+  readonly rowsEnded: boolean;
+  readonly labelsEnded: boolean;
+  /** See `Reader.backlog`. */
+  rowBacklog(): readonly string[];
+  labelBacklog(): readonly string[];
+  /** With `wait`, it gives undefined only if there is no backlog or the job is stopping. */
+  nextLabels(wait: boolean): Promise<Batch | undefined>;
+}
+
+/** A source that several readers can each go through at their own pace. */
+export interface LogSource<Position = unknown> extends Source<Position> {
+  readonly rereadable: true;
+  open(context: LogContext<Position>): Promise<Reader<Position>>;
+}
+
+export interface LogContext<Position> extends SourceContext<Position>, Beginning<Position> {
+  /** Set for the scoring lane's reader. */
+  readonly leads?: boolean;
+  /** Set for the job's reader when there is also that one, which it must never pass. */
+  readonly leader?: Leader<Position>;
+}
+
+export interface Beginning<Position> {
+  /**
+   * For a part whose start depends on when it is first opened. The position is stored before any
+   * row is read, and is given back until a checkpoint has a later one.
+   */
+  begin(position: Position): void;
+}
+
+export interface Leader<Position> {
+  /** The rows before this have been scored. It is set by the time that reading starts. */
+  readonly position: Position;
+  readonly ended: boolean;
+  readonly moved: Wakeup;
+}
+
+/** A sink with a form of its own for dead letters. Any other gets them as rows. */
+export interface LetterSink<Position = unknown> extends Sink {
+  openForLetters(
+    context: SinkContext<Position> & Beginning<Position>,
+  ): Promise<LetterWriter<Position>>;
+}
+
+export interface LetterWriter<Position> extends Omit<SinkWriter<Position>, 'write'> {
+  write(letters: readonly DeadLetter[]): void | Promise<void>;
+}
+
+export function isJoiner(definition: OperatorDefinition): definition is JoinerDefinition {
+  return 'joins' in definition;
 }
 
 export function isTrainer(definition: OperatorDefinition): definition is TrainerDefinition {

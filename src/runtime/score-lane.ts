@@ -2,17 +2,28 @@ import { Batch, type BatchParts } from '../batch/batch.js';
 import type { DeadLetter } from '../batch/origin.js';
 import { UsageError } from '../errors.js';
 import type { Logger } from '../log.js';
+import { encode } from '../store/codec.js';
 import type { Snapshot } from '../store/snapshot.js';
+import { Serial } from '../util/serial.js';
+import { abortedAfter } from '../util/signals.js';
 import { deadLetterOf } from './dead-letters.js';
+import type { SourceNode } from './graph.js';
 import { Lane, type States } from './lane.js';
 import type { Plan } from './plan.js';
 import { isScorer, type Scorer, type ScorerReport, type TrainerDefinition } from './roles.js';
+import type { ScoreListener } from './score-link.js';
+import { ScoreReading } from './score-reading.js';
+import type { Chunk } from './source.js';
 
 export type ScoreRequest =
-  | { readonly kind: 'open'; readonly states: States }
+  /** With a position for each source that the lane reads for itself. */
+  | { readonly kind: 'open'; readonly states: States; readonly positions: readonly unknown[] }
+  | { readonly kind: 'start'; readonly keepStep: boolean }
   | { readonly kind: 'batch'; readonly source: number; readonly batch: BatchParts }
   | { readonly kind: 'serve'; readonly model: string; readonly snapshot: Snapshot }
-  | { readonly kind: 'checkpoint' | 'end' | 'close' };
+  | { readonly kind: 'trained'; readonly records: number }
+  /** News is held back from a `checkpoint` until `resume`, so that none can slip into it. */
+  | { readonly kind: 'checkpoint' | 'resume' | 'stop' | 'end' | 'close' };
 
 export interface ScoreReply extends ScorerReport {
   readonly rejected: readonly DeadLetter[];
@@ -20,44 +31,116 @@ export interface ScoreReply extends ScorerReport {
   readonly states?: States;
 }
 
+/** The lane has scored a chunk that it read for itself, or has reached the end of that source. */
+export interface ScoreNews extends ScoreReply {
+  readonly source: number;
+  readonly chunk?: Omit<Chunk<unknown>, 'batch'> & { readonly rows: number };
+}
+
 /**
  * The scoring branches of a job. Requests are handled strictly in order, and the job sends a batch
- * before any snapshot that has learned from it: that alone keeps scores honest.
+ * before any snapshot that has learned from it, or else learns only what the lane has read for
+ * itself: that alone keeps scores honest.
  */
 export class ScoreLane {
   private readonly lane: Lane;
   private rejected: DeadLetter[] = [];
   private readonly scorers: Scorer[] = [];
+  private readonly turns = new Serial();
+  private readonly stopper = new AbortController();
+  private readonly signal = abortedAfter(0, this.stopper.signal);
+  private readonly reading: ScoreReading;
+  private held?: ScoreNews[];
 
   constructor(
     private readonly plan: Plan,
     private readonly log: Logger,
+    private readonly listener: ScoreListener,
   ) {
     this.lane = new Lane(plan, plan.scoring);
+    this.reading = new ScoreReading(this.signal, log);
   }
 
   async handle(request: ScoreRequest): Promise<ScoreReply> {
-    let states: States | undefined;
-    if (request.kind === 'open') await this.open(request.states);
-    else if (request.kind === 'batch')
-      await this.lane.push(this.plan.sources[request.source], new Batch(request.batch));
-    else if (request.kind === 'serve') await this.serve(request.model, request.snapshot);
-    else if (request.kind === 'checkpoint') states = await this.lane.snapshot();
-    else if (request.kind === 'end') await this.lane.end();
-    else await this.lane.close();
-
-    const { rejected } = this;
-    this.rejected = [];
-    return { scored: 0, ...this.scorers.at(0)?.report(), rejected, states };
+    // These cannot wait for their turn: the one in progress may be waiting for a server.
+    if (request.kind === 'stop' || request.kind === 'close') this.stopper.abort();
+    if (request.kind === 'close') await this.reading.close();
+    return this.turns.run(async () => {
+      const states = await this.perform(request);
+      return { ...this.report(), ...(states && { states }) };
+    });
   }
 
-  private async open(states: States): Promise<void> {
-    await this.lane.open(states, (id) => ({
+  private perform(request: ScoreRequest): Promise<States | void> | void {
+    switch (request.kind) {
+      case 'open':
+        return this.open(request.states, request.positions);
+      case 'start':
+        return this.reading.start(
+          request.keepStep,
+          (node, take) => this.turns.run(() => this.deliver(node, take)),
+          (error) => this.listener.fail(error),
+        );
+      case 'batch':
+        return this.lane.push(this.plan.sources[request.source], new Batch(request.batch));
+      case 'serve':
+        return this.serve(request.model, request.snapshot);
+      case 'trained':
+        return this.reading.trainedOn(request.records);
+      case 'checkpoint':
+        return this.snapshot();
+      case 'resume':
+        for (const news of this.held ?? []) this.listener.news(news);
+        this.held = undefined;
+        return;
+      case 'stop':
+        return;
+      case 'end':
+        return this.lane.end();
+      case 'close':
+        return this.lane.close();
+    }
+  }
+
+  private report(): ScoreReply {
+    const { rejected } = this;
+    this.rejected = [];
+    return { scored: 0, ...this.scorers.at(0)?.report(), rejected };
+  }
+
+  private async deliver(node: SourceNode, take?: () => Chunk<unknown>): Promise<void> {
+    if (this.signal.aborted) return;
+    let chunk: ScoreNews['chunk'];
+    if (take) {
+      const { batch, ...rest } = take();
+      if (batch.numRows > 0) await this.lane.push(node, batch);
+      // Training decodes the same records, and reports the bad ones itself.
+      const rejected = this.plan.main.sources.includes(node) ? [] : rest.rejected;
+      chunk = { ...rest, rejected, rows: batch.numRows };
+    }
+    const news = { ...this.report(), source: this.plan.sources.indexOf(node), chunk };
+    if (this.held) this.held.push(news);
+    else this.listener.news(news);
+  }
+
+  private async snapshot(): Promise<States> {
+    const states = await this.lane.snapshot();
+    for (const [node, position] of this.reading.positions())
+      states.set(this.plan.scoringId(node), encode(position));
+    this.held ??= [];
+    return states;
+  }
+
+  private async open(states: States, positions: readonly unknown[]): Promise<void> {
+    for (const [i, node] of this.plan.readByScoring.entries())
+      await this.reading.open(node, positions[i]);
+    await this.lane.open(states, (node) => ({
       log: this.log,
+      signal: this.signal,
       reject: (...fault) => this.rejected.push(deadLetterOf(...fault)),
-      table() {
+      table: () => {
         throw new UsageError(
-          `Operator ${id} uses a table on a scoring branch, which has none. Keep its state in snapshot().`,
+          `Operator ${this.plan.id(node)} uses a table on a scoring branch, which has none. Keep its state in snapshot().`,
         );
       },
     }));

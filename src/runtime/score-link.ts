@@ -2,14 +2,19 @@ import { createRequire } from 'node:module';
 import { Worker } from 'node:worker_threads';
 import * as errors from '../errors.js';
 import type { Logger } from '../log.js';
-import { Serial } from '../util/serial.js';
 import type { Plan } from './plan.js';
-import { ScoreLane, type ScoreReply, type ScoreRequest } from './score-lane.js';
+import { ScoreLane, type ScoreNews, type ScoreReply, type ScoreRequest } from './score-lane.js';
 
 /** The way to a job's scoring lane. Replies come in the order of the requests. */
 export interface ScoreLink {
   send(request: ScoreRequest): Promise<ScoreReply>;
   dispose(): Promise<void>;
+}
+
+/** Hears what the lane does unasked, in order with its replies. */
+export interface ScoreListener {
+  news(news: ScoreNews): void;
+  fail(error: unknown): void;
 }
 
 export interface WorkerSetup {
@@ -20,20 +25,20 @@ export interface WorkerSetup {
 
 export type WorkerMessage =
   | { readonly reply: ScoreReply }
-  | { readonly error: { readonly name: string; readonly message: string; readonly stack?: string } }
+  | { readonly news: ScoreNews }
+  | { readonly error: Pick<Error, 'name' | 'message' | 'stack'>; readonly asked: boolean }
   | { readonly log: keyof Logger; readonly message: string };
 
 /** For a job that is not a module, and so cannot be imported by another thread. */
-export function linkInThread(plan: Plan, log: Logger): ScoreLink {
-  const lane = new ScoreLane(plan, log);
-  const serial = new Serial();
+export function linkInThread(plan: Plan, log: Logger, listener: ScoreListener): ScoreLink {
+  const lane = new ScoreLane(plan, log, listener);
   return {
-    send: (request) => serial.run(() => lane.handle(request)),
+    send: (request) => lane.handle(request),
     dispose: () => Promise.resolve(),
   };
 }
 
-export function linkToWorker(setup: WorkerSetup, log: Logger): ScoreLink {
+export function linkToWorker(setup: WorkerSetup, log: Logger, listener: ScoreListener): ScoreLink {
   const worker = new Worker(createRequire(import.meta.url).resolve('#score-worker'), {
     workerData: setup,
     // Scoring keeps little alive between batches, so a larger young generation would only take memory.
@@ -45,12 +50,17 @@ export function linkToWorker(setup: WorkerSetup, log: Logger): ScoreLink {
     death ??= error;
     for (const request of waiting.splice(0)) request.reject(death);
   };
-  worker.on('error', die);
+  worker.on('error', (error) => {
+    die(error);
+    listener.fail(error);
+  });
   worker.on('exit', (code) => die(new Error(`The scoring thread exited with status ${code}.`)));
   worker.on('message', (message: WorkerMessage) => {
     if ('log' in message) log[message.log](message.message);
     else if ('reply' in message) waiting.shift()?.resolve(message.reply);
-    else waiting.shift()?.reject(revive(message.error));
+    else if ('news' in message) listener.news(message.news);
+    else if (message.asked) waiting.shift()?.reject(revive(message.error));
+    else listener.fail(revive(message.error));
   });
   return {
     send: (request) =>

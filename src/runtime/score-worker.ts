@@ -1,7 +1,6 @@
 // The entry point of the scoring thread: builds the job's graph again and runs its scoring lane.
 import { parentPort, workerData } from 'node:worker_threads';
 import type { Logger } from '../log.js';
-import { Serial } from '../util/serial.js';
 import { buildJob } from './job.js';
 import { Plan } from './plan.js';
 import { ScoreLane, type ScoreRequest } from './score-lane.js';
@@ -14,17 +13,25 @@ const log: Logger = {
   warn: (message) => post({ log: 'warn', message }),
 };
 
-const serial = new Serial();
-let lane: ScoreLane | undefined;
-
-async function handle(request: ScoreRequest): Promise<void> {
-  try {
-    lane ??= new ScoreLane(new Plan(await buildJob(new URL(job), params)), log);
-    post({ reply: await lane.handle(request) });
-  } catch (thrown) {
-    const { name, message, stack } = thrown instanceof Error ? thrown : new Error(String(thrown));
-    post({ error: { name, message, stack } });
-  }
+function postError(thrown: unknown, asked: boolean): void {
+  const { name, message, stack } = thrown instanceof Error ? thrown : new Error(String(thrown));
+  post({ error: { name, message, stack }, asked });
 }
 
-parentPort!.on('message', (request: ScoreRequest) => void serial.run(() => handle(request)));
+async function createLane(): Promise<ScoreLane> {
+  return new ScoreLane(new Plan(await buildJob(new URL(job), params)), log, {
+    news: (news) => post({ news }),
+    fail: (error) => postError(error, false),
+  });
+}
+
+let lane: Promise<ScoreLane> | undefined;
+
+parentPort!.on('message', (request: ScoreRequest) => {
+  (lane ??= createLane())
+    .then((created) => created.handle(request))
+    .then(
+      (reply) => post({ reply }),
+      (error) => postError(error, true),
+    );
+});

@@ -3,8 +3,8 @@ import { sizeOf, type Snapshot } from '../store/snapshot.js';
 import type { DeadLetters } from './dead-letters.js';
 import type { States } from './lane.js';
 import type { ScorerReport } from './roles.js';
-import type { ScoreReply, ScoreRequest } from './score-lane.js';
-import type { ScoreLink } from './score-link.js';
+import type { ScoreNews, ScoreReply, ScoreRequest } from './score-lane.js';
+import type { ScoreLink, ScoreListener } from './score-link.js';
 
 /** How far the job may run ahead of its scoring lane. Every request counts as some bytes. */
 const CREDIT_BYTES = 6 << 20;
@@ -16,14 +16,30 @@ export class Scoring {
   private readonly inFlight: Promise<unknown>[] = [];
   private spent = 0;
 
-  constructor(
-    private readonly link: ScoreLink,
-    private readonly deadLetters: DeadLetters,
-    private readonly fail: (error: unknown) => void,
-  ) {}
+  private readonly link: ScoreLink;
+  private closed = false;
 
-  async open(states: States): Promise<void> {
-    await this.send({ kind: 'open', states });
+  constructor(
+    connect: (listener: ScoreListener) => ScoreLink,
+    private readonly deadLetters: DeadLetters,
+    onNews: (news: ScoreNews) => void,
+    private readonly fail: (error: unknown) => void,
+  ) {
+    const news = (news: ScoreNews): void => {
+      this.report = { scored: news.scored, serving: news.serving };
+      for (const letter of news.rejected) deadLetters.addAhead(letter);
+      onNews(news);
+    };
+    this.link = connect({ news, fail });
+  }
+
+  async open(states: States, positions: readonly unknown[]): Promise<void> {
+    await this.send({ kind: 'open', states, positions });
+  }
+
+  /** Sends a request that has no payload, without waiting for it. */
+  tell(request: ScoreRequest): void {
+    if (!this.closed) this.post(request, 0);
   }
 
   score(source: number, batch: Batch, rejected: Set<string>): void {
@@ -49,6 +65,7 @@ export class Scoring {
   }
 
   async close(): Promise<void> {
+    this.closed = true;
     try {
       await this.send({ kind: 'close' });
     } finally {

@@ -17,6 +17,8 @@ export interface Sink<Position = unknown> {
 export interface SinkContext<Position> {
   /** What `flush` returned for the checkpoint, or undefined on a first run. */
   readonly position: Position | undefined;
+  /** Aborted when the job is ending. A sink that cannot reach its server should then give up soon. */
+  readonly signal: AbortSignal;
   readonly log: Logger;
 }
 

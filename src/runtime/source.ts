@@ -17,10 +17,23 @@ export interface Source<Position = unknown> {
    * is not the one that was read before, and returns the chunks after it. The job asks for a chunk
    * only when it has room for one, which is how a slow stage slows its source.
    */
-  open(context: SourceContext<Position>): Chunks<Position> | Promise<Chunks<Position>>;
+  open(context: SourceContext<Position>): Reader<Position> | Promise<Reader<Position>>;
 }
 
-export type Chunks<Position> = AsyncIterable<Chunk<Position>> | Iterable<Chunk<Position>>;
+/** The chunks of an open source. A generator will do: the methods are optional. */
+export type Reader<Position> = (AsyncIterable<Chunk<Position>> | Iterable<Chunk<Position>>) & {
+  /**
+   * The partitions that have records still to be read, by the names in their rows' origins, or
+   * `['']` for a source that has no partitions. Empty when it has caught up.
+   */
+  backlog?(): readonly string[];
+  /** How many records are still to be read. */
+  lag?(): number;
+  /** Called once a checkpoint that holds this position is durable. */
+  committed?(position: Position): void;
+  /** Called last, after the last checkpoint. */
+  close?(): void | Promise<void>;
+};
 
 export interface SourceContext<Position> {
   /** The position of the last chunk in the checkpoint, or undefined on a first run. */
@@ -35,6 +48,8 @@ export interface Chunk<Position> {
   readonly batch: Batch;
   /** Records in this stretch of the input that could not be decoded. */
   readonly rejected?: readonly DeadLetter[];
+  /** How many records in this stretch hold no row, such as tombstones. */
+  readonly skipped?: number;
   /** Just past this chunk's last record. */
   readonly position: Position;
 }

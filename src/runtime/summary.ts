@@ -13,7 +13,11 @@ export interface Summary {
     readonly pending: number;
     /** Not learned, because the label was missing or never came. */
     readonly unlabeled: number;
+    /** Records that hold no row, such as tombstones. They are not among those read. */
+    readonly skipped: number;
   };
+  /** Of the job's first label join, if it has one. */
+  readonly labels?: LabelCounts;
   /** Of the job's first model, like `rows.learned`, `baseline` and `model`. */
   readonly metrics: Quality;
   readonly baseline: Quality;
@@ -25,6 +29,18 @@ export interface Summary {
   readonly rejects: Readonly<Record<string, number>>;
   /** Of this run alone. */
   readonly seconds: number;
+}
+
+export interface LabelCounts {
+  readonly read: number;
+  /** Rows that got their label. */
+  readonly joined: number;
+  /** Rows that gave up waiting, and took the default label if there is one. */
+  readonly expired: number;
+  /** Labels that are waiting for their row. */
+  readonly early: number;
+  /** Labels that were dropped: empty, repeated, too late, or for a row that never came. */
+  readonly unmatched: number;
 }
 
 export interface ModelIdentity {
@@ -51,13 +67,16 @@ export interface Status extends Summary {
     readonly bytes: number;
   } | null;
   readonly storeBytes: number;
+  /** Records still to be read, for each source that can tell. */
+  readonly lags: readonly (readonly [source: string, records: number])[];
 }
 
 /** `serving` identifies the model of a job that scores without training. */
 export function summarize(
-  { read, scored, rejects }: Counts,
+  { read, scored, skipped, rejects }: Counts,
   models: readonly ModelSummary[],
   serving: ModelIdentity | undefined,
+  labels: LabelCounts | undefined,
   seconds: number,
 ): Summary {
   const first = models.at(0);
@@ -67,7 +86,8 @@ export function summarize(
     ? { version: first.version, digest: first.digest!, engine: first.engine! }
     : null;
   return {
-    rows: { read, learned, scored, rejected, pending, unlabeled },
+    rows: { read, learned, scored, rejected, pending, unlabeled, skipped },
+    ...(labels && { labels }),
     metrics,
     baseline,
     model: first ? trained : (serving ?? null),

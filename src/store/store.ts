@@ -67,6 +67,15 @@ export class Store {
     return bytes && decode<Checkpoint>(bytes);
   }
 
+  /** Where a source or a sink began, if it said so. */
+  readBeginning(id: string): Uint8Array | undefined {
+    return this.db.get(['beginning', id]);
+  }
+
+  writeBeginnings(positions: ReadonlyMap<string, Uint8Array>): void {
+    this.commit(() => positions.forEach((bytes, id) => this.db.put(['beginning', id], bytes)));
+  }
+
   /** Commits a checkpoint, the tables' changes and whatever `also` writes, and returns its size. */
   writeCheckpoint(checkpoint: unknown, also: () => void): number {
     const bytes = encode(checkpoint);

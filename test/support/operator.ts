@@ -101,6 +101,7 @@ export class Harness {
   private contextWith(tables: Stage['tables']): OperatorContext {
     return {
       log: { info: (text) => this.infos.push(text), warn: (text) => this.warnings.push(text) },
+      signal: new AbortController().signal,
       reject: (batch, row, code, reason) =>
         this.rejects.push({ row: batch.row(row), code, reason }),
       table<Value>(name: string) {

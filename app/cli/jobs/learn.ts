@@ -1,4 +1,5 @@
 import { autoFeatures } from '../../../operators/features/auto-features.js';
+import { joinLabels } from '../../../operators/join-labels.js';
 import { label } from '../../../operators/label.js';
 import { score } from '../../../operators/score.js';
 import { train } from '../../../operators/train.js';
@@ -6,17 +7,24 @@ import { writeTo } from '../../../operators/write-to.js';
 import { UsageError } from '../../../src/errors.js';
 import { type Blueprint, linear, mlp } from '../../../src/learning/blueprint.js';
 import { NNEstimator } from '../../../src/nnframes/estimator.js';
-import { readFrom } from '../../../src/runtime/graph.js';
+import { readFrom, type Step } from '../../../src/runtime/graph.js';
 import { defineJob } from '../../../src/runtime/job.js';
-import { sinkAt, sourceAt } from '../../addresses.js';
+import { isEndless, sinkAt, sourceAt } from '../../addresses.js';
 import type { LearnFlags } from '../learn.js';
 
 /** The job that `freshet learn` runs. */
 export default defineJob((flags: LearnFlags & { source: string }) => {
-  const ignore = [...(flags.ignore ?? []), ...(flags.id === undefined ? [] : [flags.id])];
+  const metadata = flags.features ? [] : (flags.metadata ?? []).map((part) => `_${part}`);
+  const ignore = [
+    ...new Set([
+      ...(flags.ignore ?? []),
+      ...metadata,
+      ...(flags.id === undefined ? [] : [flags.id]),
+    ]),
+  ];
   const rows = readFrom(sourceAt(flags.source, flags));
   const learning = rows.pipe(
-    label(flags.label, { time: flags.time, delay: flags.labelDelay, timeUnit: flags.timeUnit }),
+    labelsFor(flags),
     autoFeatures({
       columns: flags.features?.toSorted(),
       ignore: ignore.length > 0 ? ignore.sort() : undefined,
@@ -25,8 +33,52 @@ export default defineJob((flags: LearnFlags & { source: string }) => {
   );
   return flags.out === undefined
     ? learning
-    : [learning, rows.pipe(score(), writeTo(sinkAt(flags.out)))];
+    : [learning, rows.pipe(score(), writeTo(sinkAt(flags.out, flags)))];
 });
+
+function labelsFor(flags: LearnFlags & { source: string }): Step {
+  const { labels, id, time, timeUnit, maxWaiting, labelTime, defaultLabel } = flags;
+  if (labels === undefined) {
+    if ([flags.labelWindow, defaultLabel, labelTime].every((flag) => flag === undefined))
+      return label(flags.label, { time, delay: flags.labelDelay, timeUnit, maxWaiting });
+    throw new UsageError(
+      '--label-window, --default-label and --label-time are for labels on their own stream. Name it with --labels.',
+    );
+  }
+  if (id === undefined)
+    throw new UsageError(
+      '--labels needs the column that pairs labels with rows. Give --id COLUMN.',
+    );
+  if (flags.labelDelay !== undefined)
+    throw new UsageError(
+      '--label-delay is for labels that come with their rows. With --labels, give --label-window.',
+    );
+  if (labels === '-' && flags.source === '-')
+    throw new UsageError(
+      'Rows and labels cannot both come from standard input. Put one in a file.',
+    );
+  // The labels may be in another format than the rows, and --limit counts rows alone.
+  const types = Object.entries(flags.types ?? {}).filter(([name]) =>
+    [id, flags.label, labelTime ?? time].includes(name),
+  );
+  const from = sourceAt(labels, {
+    ...flags,
+    ...{ format: undefined, limit: undefined, types: Object.fromEntries(types) },
+    follow: flags.follow ?? (isEndless(flags.source, flags) || undefined),
+    group: flags.group && `${flags.group}-labels`,
+  });
+  const window = flags.labelWindow;
+  return joinLabels(flags.label, {
+    from,
+    id,
+    window,
+    defaultLabel,
+    time,
+    labelTime,
+    timeUnit,
+    maxWaiting,
+  });
+}
 
 function estimatorFor(flags: LearnFlags): NNEstimator {
   const model = blueprintNamed(flags.model);

@@ -2,7 +2,7 @@ import { score } from '../../../operators/score.js';
 import { writeTo } from '../../../operators/write-to.js';
 import { readFrom } from '../../../src/runtime/graph.js';
 import { defineJob } from '../../../src/runtime/job.js';
-import { sinkAt, sourceAt } from '../../addresses.js';
+import { isEndless, sinkAt, sourceAt } from '../../addresses.js';
 import type { ScoreFlags } from '../score.js';
 
 /** The job that `freshet score` runs. Here `job` is a URL. */
@@ -13,8 +13,8 @@ export default defineJob(
         store,
         name,
         job: job === undefined ? undefined : new URL(job),
-        allowEmpty: flags.follow,
+        allowEmpty: isEndless(source, flags),
       }),
-      writeTo(sinkAt(out)),
+      writeTo(sinkAt(out, flags)),
     ),
 );

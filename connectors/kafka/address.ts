@@ -1,0 +1,48 @@
+import { UsageError } from '../../src/errors.js';
+import { type ClusterAddress } from './client/cluster.js';
+import { type Security, securityFrom } from './client/security.js';
+
+export interface KafkaAddress {
+  /** The URL, which holds no secret. */
+  readonly name: string;
+  readonly brokers: readonly string[];
+  readonly topics: readonly string[];
+}
+
+export interface ConnectionOptions {
+  /** TLS and SASL. The default comes from the `KAFKA_` variables in the environment. */
+  readonly security?: Security;
+}
+
+const BROKER = /^(\[[\da-f:.]+\]|[\w.-]+)(:\d{1,5})?$/i;
+const TOPIC = /^[\w.-]{1,249}$/;
+
+export function isKafka(address: string): boolean {
+  return /^kafka:/i.test(address);
+}
+
+/** Reads `kafka://HOST:PORT,HOST:PORT/TOPIC,TOPIC`. */
+export function parseAddress(url: string): KafkaAddress {
+  // Neither is echoed, since either may hold a password.
+  if (/[@?]/.test(url)) {
+    throw new UsageError(
+      'A Kafka address takes no name, password or parameters. Set KAFKA_USERNAME and KAFKA_PASSWORD in the environment, and give the rest as options.',
+    );
+  }
+  const [, hosts = '', names = ''] = /^kafka:\/\/([^/]*)\/([^/]*)\/?$/i.exec(url) ?? [];
+  const [brokers, topics] = [hosts.split(','), [...new Set(names.split(','))]];
+  const isBroker = (broker: string): boolean =>
+    BROKER.test(broker) && URL.canParse(`kafka://${broker}`);
+  if (brokers.every(isBroker) && topics.every((topic) => TOPIC.test(topic)))
+    return { name: url, brokers, topics };
+  throw new UsageError(
+    `${url} is not a Kafka address. Write kafka://HOST:PORT/TOPIC, with commas between several brokers or topics.`,
+  );
+}
+
+export function clusterAddress(
+  { brokers }: KafkaAddress,
+  { security }: ConnectionOptions,
+): ClusterAddress {
+  return { brokers, security: security ?? securityFrom() };
+}

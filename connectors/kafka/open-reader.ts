@@ -1,0 +1,51 @@
+import { silentLogger } from '../../src/log.js';
+import type { LogContext } from '../../src/runtime/roles.js';
+import { clusterAddress, type KafkaAddress } from './address.js';
+import { Assignment } from './assignment.js';
+import { Cluster } from './client/cluster.js';
+import { GroupMember } from './client/member.js';
+import { type KafkaSourceOptions, valueOptionsOf } from './options.js';
+import { type KafkaPosition, positionIn } from './position.js';
+import { KafkaReader } from './reader.js';
+import { ValueDecoder } from './values.js';
+
+/** Training that follows scoring is in less of a hurry, and larger batches cost it less. */
+const PACE_MS = { first: 5, following: 25 } as const;
+
+export async function openReader(
+  url: KafkaAddress,
+  options: KafkaSourceOptions,
+  context: LogContext<KafkaPosition>,
+): Promise<KafkaReader> {
+  const { signal, log, leads, leader } = context;
+  const address = clusterAddress(url, options);
+  // The job's own reader has checked the position, and reports whatever both would.
+  const reporter = leads ? silentLogger : log;
+  const cluster = await new Cluster(address, url.topics, signal, reporter).connect({
+    patiently: leads,
+  });
+  try {
+    const position = leads
+      ? context.position!
+      : await positionIn(cluster, context.position, options);
+    if (position !== context.position) context.begin(position);
+    const rules = {
+      paceMs: leader ? PACE_MS.following : PACE_MS.first,
+      skipLost: options.skipLost ?? false,
+    };
+    const assignment = await new Assignment(cluster, position, rules, reporter).open();
+    const values = new ValueDecoder(valueOptionsOf(options), { log, signal }, position.values);
+    const group = options.group ?? position.group;
+    const member = leads
+      ? undefined
+      : new GroupMember({ address, topics: url.topics, group }, assignment.fetcher.fail, log);
+    const { length } = assignment.logs;
+    reporter.info(
+      `Reading ${url.topics.join(', ')} (${length} partition${length === 1 ? '' : 's'}) as the group ${group}.`,
+    );
+    return new KafkaReader({ cluster, assignment, values, member }, position, options, context);
+  } catch (error) {
+    cluster.close();
+    throw error;
+  }
+}

@@ -1,0 +1,74 @@
+import { UsageError } from '../../src/errors.js';
+import { wholeNumber } from '../../src/util/check.js';
+import { milliseconds } from '../../src/util/duration.js';
+import { checkChoice, checkTyping } from '../formats/options.js';
+import type { ConnectionOptions } from './address.js';
+import { setting } from './client/security.js';
+import type { ValueOptions } from './values.js';
+
+const VALUE_FORMATS = ['json', 'avro', 'arrow'] as const;
+export type ValueFormat = (typeof VALUE_FORMATS)[number];
+
+export const METADATA = ['key', 'headers', 'timestamp', 'topic', 'partition', 'offset'] as const;
+export type Metadata = (typeof METADATA)[number];
+
+export interface KafkaSourceOptions
+  extends ConnectionOptions, Omit<ValueOptions, 'schemaRegistry'> {
+  /** The consumer group that the offsets are mirrored to. The default is one of the job's own. */
+  readonly group?: string;
+  /** Where a first run begins: `earliest` (the default), `latest`, a time, or an age such as `2h`. */
+  readonly start?: string | Date;
+  /** Ends at the offsets that were the last when it began, instead of running on. */
+  readonly untilEnd?: boolean;
+  /** Ends after this many records, rejected ones included, counted across resumes. */
+  readonly limit?: number;
+  /** Goes on from the earliest offset, with a warning, if retention has removed unread records. */
+  readonly skipLost?: boolean;
+  /** Parts of each message to add as columns, named `_key`, `_headers` and so on. */
+  readonly metadata?: readonly Metadata[];
+  /** For Avro. With a bare URL, credentials come from the `SCHEMA_REGISTRY_` variables. */
+  readonly schemaRegistry?: string | ValueOptions['schemaRegistry'];
+}
+
+export function checkSourceOptions(options: KafkaSourceOptions): void {
+  checkChoice('--format for Kafka', options.format, VALUE_FORMATS);
+  checkTyping(options);
+  for (const part of options.metadata ?? []) checkChoice('--metadata', part, METADATA);
+  if (options.limit !== undefined) wholeNumber(options.limit, '--limit', 0);
+  if (options.group === '') throw new UsageError('--group is empty. Give a name.');
+  startOf(options);
+}
+
+export function startOf({
+  start = 'earliest',
+}: KafkaSourceOptions): 'earliest' | 'latest' | number {
+  if (start === 'earliest' || start === 'latest') return start;
+  if (typeof start === 'string' && /^[\d.]+ ?[a-z]+$/.test(start))
+    return Math.max(0, Math.round(Date.now() - milliseconds(start, '--start')));
+  const time = start instanceof Date ? start.getTime() : timeIn(start);
+  if (time >= 0) return time;
+  throw new UsageError(
+    `--start is "${String(start)}". Give earliest, latest, a time such as 2025-01-31T08:00:00Z, or an age such as 2h.`,
+  );
+}
+
+/** Milliseconds since 1970, or an ISO time, which is in UTC unless it says otherwise. */
+function timeIn(text: string): number {
+  if (/^\d{12,14}$/.test(text)) return Number(text);
+  if (!/^\d{4}-\d\d-\d\d/.test(text)) return NaN;
+  return Date.parse(/[T ][\d:.]+$/.test(text) ? `${text}Z` : text);
+}
+
+export function valueOptionsOf(options: KafkaSourceOptions): ValueOptions {
+  const { format, types, dateOrder, schemaRegistry = setting('SCHEMA_REGISTRY_URL') } = options;
+  if (typeof schemaRegistry !== 'string') return { format, types, dateOrder, schemaRegistry };
+  const [username, password, ca] = ['USERNAME', 'PASSWORD', 'TLS_CA'].map((name) =>
+    setting(`SCHEMA_REGISTRY_${name}`),
+  );
+  return {
+    format,
+    types,
+    dateOrder,
+    schemaRegistry: { url: schemaRegistry, username, password, ca },
+  };
+}

@@ -1,0 +1,181 @@
+import { Batch } from '../../src/batch/batch.js';
+import { type DeadLetter, spanAt } from '../../src/batch/origin.js';
+import type { LogContext } from '../../src/runtime/roles.js';
+import type { Chunk } from '../../src/runtime/source.js';
+import { CHUNK, SAMPLE } from '../formats/limits.js';
+import type { Assignment } from './assignment.js';
+import type { Cluster } from './client/cluster.js';
+import type { GroupMember } from './client/member.js';
+import { type Messages, type PartitionLog, splitMessages } from './client/partition-log.js';
+import { withMetadata } from './metadata-columns.js';
+import type { KafkaSourceOptions } from './options.js';
+import type { KafkaPosition } from './position.js';
+import type { ValueDecoder } from './values.js';
+
+/** Partitions take turns in shorter chunks than a lone one has, to stay close in time. */
+const SHARED_CHUNK = 2048;
+/** A partition that has not been heard from for this long may have a backlog, for all we know. */
+const STALE_MS = 2000;
+
+export interface ReaderParts {
+  readonly cluster: Cluster;
+  readonly assignment: Assignment;
+  readonly values: ValueDecoder;
+  readonly member: GroupMember | undefined;
+}
+
+/** Turns fetched messages into chunks, one partition to a chunk. */
+export class KafkaReader implements AsyncIterable<Chunk<KafkaPosition>> {
+  /** The offsets that have been handed out, which trail those taken while a chunk is decoded. */
+  private readonly offsets: Map<string, number>;
+  /** Where each partition stops: the leader's offsets, or the ends at the start, or nowhere. */
+  private limits?: Map<string, number>;
+  private followed?: KafkaPosition;
+  private taken = 0;
+
+  constructor(
+    private readonly parts: ReaderParts,
+    private position: KafkaPosition,
+    private readonly options: KafkaSourceOptions,
+    private readonly context: LogContext<KafkaPosition>,
+  ) {
+    this.offsets = new Map(position.offsets);
+    const { logs } = parts.assignment;
+    if (options.untilEnd) this.limits = new Map(logs.map((log) => [log.name, log.stableEnd]));
+  }
+
+  async *[Symbol.asyncIterator](): AsyncGenerator<Chunk<KafkaPosition>> {
+    const { assignment, cluster } = this.parts;
+    const { fetcher, logs } = assignment;
+    const { signal, leader } = this.context;
+    void assignment.keepSurveying().catch(fetcher.fail);
+    if (leader) void this.relay();
+    try {
+      while (!signal.aborted && this.remaining > 0) {
+        fetcher.check();
+        this.follow();
+        const log = assignment.pick(this.limitOf);
+        const bounded = leader ? leader.ended : this.limits !== undefined;
+        if (log) yield* this.chunksOf(log);
+        else if (bounded && logs.every((log) => log.next >= this.limitOf(log))) return;
+        else await fetcher.news.wait(Infinity, signal);
+      }
+    } catch (error) {
+      if (!signal.aborted) throw error;
+    } finally {
+      cluster.close();
+    }
+  }
+
+  backlog(): string[] {
+    const now = performance.now();
+    const behind = (log: PartitionLog): boolean => {
+      const at = this.offsets.get(log.name) ?? log.next;
+      if (this.options.untilEnd && !this.context.leader) return at < this.limitOf(log);
+      return at < log.stableEnd || now - log.heardAt > STALE_MS;
+    };
+    return this.parts.assignment.logs.filter(behind).map(({ name }) => name);
+  }
+
+  lag(): number {
+    // A reader that is never iterated only stands in for the scoring lane's.
+    const offsets =
+      this.taken === 0 && this.context.leader ? new Map(this.position.offsets) : this.offsets;
+    return this.parts.assignment.logs.reduce(
+      (sum, log) => sum + Math.max(0, log.stableEnd - (offsets.get(log.name) ?? log.next)),
+      0,
+    );
+  }
+
+  committed(position: KafkaPosition): void {
+    const offsets = new Map(position.offsets);
+    const known = this.parts.assignment.logs.filter(({ name }) => offsets.has(name));
+    this.parts.member?.commit(
+      known.map(({ topic, partition, name }) => ({ topic, partition, offset: offsets.get(name)! })),
+    );
+    if (this.taken === 0) this.position = position;
+  }
+
+  async close(): Promise<void> {
+    this.parts.cluster.close();
+    await this.parts.member?.leave();
+  }
+
+  private get remaining(): number {
+    return (this.options.limit ?? Infinity) - this.position.count;
+  }
+
+  private readonly limitOf = (log: PartitionLog): number =>
+    this.limits ? (this.limits.get(log.name) ?? 0) : Infinity;
+
+  private async relay(): Promise<void> {
+    const { cluster, assignment } = this.parts;
+    while (!cluster.signal.aborted) {
+      await this.context.leader!.moved.wait(Infinity, cluster.signal);
+      assignment.fetcher.news.wake();
+    }
+  }
+
+  private follow(): void {
+    const ahead = this.context.leader?.position;
+    if (!ahead || ahead === this.followed) return;
+    this.followed = ahead;
+    this.limits = new Map(ahead.offsets);
+    if (ahead.values) this.parts.values.adopt(ahead.values);
+  }
+
+  private async *chunksOf(log: PartitionLog): AsyncGenerator<Chunk<KafkaPosition>> {
+    const { cluster, assignment, values } = this.parts;
+    const { metadata = [], group } = this.options;
+    const samples = this.position.count === 0 && !this.context.leader;
+    const most = samples
+      ? SAMPLE.records
+      : assignment.logs.length > 1
+        ? SHARED_CHUNK
+        : CHUNK.records;
+    if (!this.offsets.has(log.name)) this.offsets.set(log.name, log.next);
+    const taken = await log.take(
+      this.limitOf(log),
+      Math.min(most, this.remaining),
+      metadata.includes('headers'),
+    );
+    assignment.fetcher.check();
+    const partition = { cluster: cluster.id, topic: log.topic, index: log.partition, group };
+    let rest: Messages = { ...taken, records: { ...taken.records, partition } };
+    if (samples && rest.records.positions.length > 0) values.sample(rest.records);
+    do {
+      // Scoring begins in small steps, so that few rows come before the first model.
+      const step = this.context.leads ? Math.max(8, this.taken >> 2) : Infinity;
+      const [offered] = splitMessages(rest, Math.min(step, rest.records.positions.length));
+      const { batch, rejected, count } =
+        offered.records.positions.length > 0 ? await values.decode(offered.records) : NO_ROWS;
+      const { tombstones } = ([, rest] = splitMessages(rest, count))[0];
+      this.offsets.set(log.name, rest.records.positions[0] ?? log.next);
+      this.taken += count;
+      yield {
+        batch: withMetadata(batch, metadata, offered, log),
+        rejected: rejected.map((letter) => withKey(letter, offered)),
+        skipped: tombstones.length,
+        position: this.moveOn(offered, count),
+      };
+    } while (rest.records.positions.length > 0);
+  }
+
+  private moveOn({ records }: Messages, count: number): KafkaPosition {
+    const { source, positions, timestamps } = records;
+    return (this.position = {
+      ...this.position,
+      count: this.position.count + count,
+      offsets: [...this.offsets],
+      values: this.parts.values.snapshot(),
+      ...(count > 0 && { last: [source, positions[count - 1], timestamps[count - 1]] }),
+    });
+  }
+}
+
+const NO_ROWS = { batch: Batch.fromRows([]), rejected: [], count: 0 };
+
+function withKey(letter: DeadLetter, { records }: Messages): DeadLetter {
+  const key = spanAt(records.keys, records.positions.indexOf(letter.position));
+  return key ? { ...letter, key } : letter;
+}

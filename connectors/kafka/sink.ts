@@ -1,0 +1,36 @@
+import { UsageError } from '../../src/errors.js';
+import type { LetterSink } from '../../src/runtime/roles.js';
+import type { Sink } from '../../src/runtime/sink.js';
+import { checkChoice } from '../formats/options.js';
+import { type ConnectionOptions, parseAddress } from './address.js';
+import { type Codec, CODECS } from './compression.js';
+import type { LettersPosition } from './letter-writer.js';
+
+export interface KafkaSinkOptions extends ConnectionOptions {
+  /** Default `none`. */
+  readonly compression?: Codec;
+}
+
+/**
+ * Writes each row as a JSON message with its input's key. Rows that come from the same cluster are
+ * written in one transaction with their offsets, so `read_committed` consumers see each once.
+ * As the sink for dead letters, it keeps their original bytes.
+ *
+ * @example
+ * rows.pipe(score(), writeTo(kafkaSink('kafka://localhost:9092/scores')))
+ */
+export function kafkaSink(url: string, options: KafkaSinkOptions = {}): Sink {
+  const address = parseAddress(url);
+  if (address.topics.length > 1)
+    throw new UsageError(`${url} names several topics. A sink writes to one.`);
+  checkChoice('--compression', options.compression, CODECS);
+  const sink: LetterSink<LettersPosition> = {
+    name: address.name,
+    key: `kafka ${address.topics[0]}`,
+    open: async (context) =>
+      (await import('./row-writer.js')).RowWriter.open(address, options, context),
+    openForLetters: async (context) =>
+      (await import('./letter-writer.js')).KafkaLetterWriter.open(address, options, context),
+  };
+  return sink;
+}
