@@ -1,4 +1,3 @@
-import { Readable } from 'node:stream';
 import { Batch } from '../../src/batch/batch.js';
 import { spanAt } from '../../src/batch/origin.js';
 import { FreshetError, InputError } from '../../src/errors.js';
@@ -111,15 +110,10 @@ function formatAt({ raw: { bytes, starts, ends } }: RawRecords, index: number): 
 }
 
 async function decodeArrow(records: RawRecords): Promise<Decoded> {
-  const { readArrowStream } = await import('../formats/columnar/arrow.js');
+  const { readArrowBytes } = await import('../formats/columnar/arrow.js');
   const parts: Batch[] = [];
   try {
-    for await (const part of readArrowStream(
-      Readable.from([spanAt(records.raw, 0)]),
-      'the value',
-      0,
-    ))
-      parts.push(part);
+    for await (const part of readArrowBytes(spanAt(records.raw, 0)!, 'the value')) parts.push(part);
   } catch (error) {
     if (!(error instanceof FreshetError)) throw error;
     return rejectFirst(records, { code: 'bad_arrow', reason: error.message });

@@ -76,6 +76,13 @@ export class SpillQueue<Value> {
     return run.values[index];
   }
 
+  /** Every value, in no particular order. */
+  *values(): Generator<Value> {
+    const { tickets: keys, values: indices } = this.runs.state;
+    for (const [i, key] of keys.entries()) yield* this.table.get(key)!.values.slice(indices[i]);
+    yield* this.recent.state.values;
+  }
+
   snapshot(): SpillQueueState<Value> {
     const { size, pushed } = this;
     return { size, pushed, recent: this.recent.state, runs: this.runs.state };

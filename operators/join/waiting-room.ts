@@ -2,6 +2,7 @@ import { columnOf } from '../../src/batch/column.js';
 import type { Reveals } from '../../src/batch/labels.js';
 import type { OperatorContext, Table } from '../../src/runtime/operator.js';
 import type { LabelCounts } from '../../src/runtime/summary.js';
+import { hashOf, IdIndex } from './id-index.js';
 import type { Id } from './ids.js';
 import type { Letter } from './inbox.js';
 import { SpillQueue, type SpillQueueState } from './spill-queue.js';
@@ -16,13 +17,14 @@ export interface WaitingRules {
 export interface WaitingRoomState {
   readonly counts: LabelCounts;
   readonly tickets: number;
-  readonly rows: SpillQueueState<Id>;
-  readonly labels: SpillQueueState<Id>;
+  readonly rows: SpillQueueState<number>;
+  readonly labels: SpillQueueState<number>;
 }
 
-/** A row that waits for its label, or, with the ticket `EARLY`, a label that waits for its row. */
-type Entry = readonly [ticket: number, due: number, label?: unknown];
-const EARLY = -1;
+/** A row that waits for its label, or a label that waits for its row. Its key is a serial number. */
+type Entry = readonly [id: Id, due: number, label?: unknown];
+
+const isLabel = (entry: Entry): boolean => entry.length > 2;
 
 /**
  * Pairs rows with labels by id, whichever comes first, and keeps the other on disk. An entry that
@@ -35,8 +37,9 @@ export class WaitingRoom {
   /** The row of the current batch before which reveals take effect. */
   before = 0;
   private readonly entries: Table<Entry>;
-  private readonly rows: SpillQueue<Id>;
-  private readonly labels: SpillQueue<Id>;
+  private readonly index = new IdIndex();
+  private readonly rows: SpillQueue<number>;
+  private readonly labels: SpillQueue<number>;
   private revealed = { before: [] as number[], tickets: [] as number[], values: [] as unknown[] };
   private warned = false;
 
@@ -47,43 +50,50 @@ export class WaitingRoom {
   ) {
     this.counts = { read: 0, joined: 0, expired: 0, early: 0, unmatched: 0, ...state?.counts };
     this.tickets = state?.tickets ?? 0;
-    this.entries = context.table('ids');
+    this.entries = context.table('entries');
     this.rows = new SpillQueue(context.table('rows due'), state?.rows);
     this.labels = new SpillQueue(context.table('labels due'), state?.labels);
+    for (const queue of [this.rows, this.labels]) {
+      for (const serial of queue.values()) {
+        const entry = this.entries.get(serial);
+        if (entry) this.index.add(hashOf(entry[0]), serial);
+      }
+    }
   }
 
   /** Returns the row's ticket, or undefined if a row with its id is waiting already. */
   addRow(id: Id, time: number): number | undefined {
-    const entry = this.entries.get(id);
-    if (entry && entry[0] !== EARLY) return undefined;
-    const ticket = this.tickets++;
+    const found = this.find(id);
+    if (found && !isLabel(found.entry)) return undefined;
+    const ticket = this.nextSerial;
+    this.tickets++;
     this.before++;
-    if (entry) {
-      this.entries.delete(id);
+    if (found) {
+      this.remove(found.serial, id);
       this.counts.early--;
       this.counts.joined++;
-      this.reveal(ticket, entry[2]);
+      this.reveal(ticket, found.entry[2]);
     } else {
-      this.hold(this.rows, id, [ticket, this.dueOf(time, ticket)]);
+      this.hold(this.rows, ticket, [id, this.dueOf(time, ticket)]);
     }
     return ticket;
   }
 
   /** `timed` says that the label's time is on the rows' clock. If not, it takes the time `now`. */
   addLabel([id, value, time]: Letter, timed: boolean, now: number): void {
-    const entry = this.entries.get(id);
-    const serial = this.counts.read++;
-    if (value === null || entry?.[0] === EARLY) this.counts.unmatched++;
-    else if (!entry) {
+    const [found, serial] = [this.find(id), this.nextSerial];
+    this.counts.read++;
+    if (value === null || (found && isLabel(found.entry))) this.counts.unmatched++;
+    else if (!found) {
       this.counts.early++;
-      this.hold(this.labels, id, [EARLY, this.dueOf(timed ? time : now, serial), value]);
-    } else if (timed && this.rules.window < Infinity && time > entry[1]) {
+      this.hold(this.labels, serial, [id, this.dueOf(timed ? time : now, serial), value]);
+    } else if (timed && this.rules.window < Infinity && time > found.entry[1]) {
       this.counts.unmatched++;
-      this.drop(id, entry);
+      this.drop(found.serial, found.entry);
     } else {
-      this.entries.delete(id);
+      this.remove(found.serial, id);
       this.counts.joined++;
-      this.reveal(entry[0], value);
+      this.reveal(found.serial, value);
     }
   }
 
@@ -114,14 +124,31 @@ export class WaitingRoom {
     return { counts, tickets, rows: this.rows.snapshot(), labels: this.labels.snapshot() };
   }
 
+  private get nextSerial(): number {
+    return this.tickets + this.counts.read;
+  }
+
+  private find(id: Id): { serial: number; entry: Entry } | undefined {
+    return this.index.find(hashOf(id), (serial) => {
+      const entry = this.entries.get(serial)!;
+      return entry[0] === id ? { serial, entry } : undefined;
+    });
+  }
+
+  private remove(serial: number, id: Id): void {
+    this.entries.delete(serial);
+    this.index.remove(hashOf(id), serial);
+  }
+
   /** Without a window only the limit makes an entry leave, in order of arrival. */
   private dueOf(time: number, serial: number): number {
     return this.rules.window < Infinity ? time + this.rules.window : serial;
   }
 
-  private hold(queue: SpillQueue<Id>, id: Id, entry: Entry): void {
-    this.entries.set(id, entry);
-    queue.push(entry[1], id);
+  private hold(queue: SpillQueue<number>, serial: number, entry: Entry): void {
+    this.entries.set(serial, entry);
+    this.index.add(hashOf(entry[0]), serial);
+    queue.push(entry[1], serial);
     if (queue.size <= this.rules.maxWaiting || !this.pop(queue) || this.warned) return;
     this.warned = true;
     this.context.log.warn(
@@ -129,7 +156,7 @@ export class WaitingRoom {
     );
   }
 
-  private expire(queue: SpillQueue<Id>, clock: number, most: number): number {
+  private expire(queue: SpillQueue<number>, clock: number, most: number): number {
     if (this.rules.window === Infinity && clock < Infinity) return 0;
     let count = 0;
     for (; count < most && queue.nextDue < clock; count++) this.pop(queue);
@@ -137,23 +164,21 @@ export class WaitingRoom {
   }
 
   /** Tells whether the entry was still waiting. */
-  private pop(queue: SpillQueue<Id>): boolean {
-    const due = queue.nextDue;
-    const id = queue.pop();
-    const entry = this.entries.get(id);
-    const waiting = entry?.[1] === due && (entry[0] === EARLY) === (queue === this.labels);
-    if (waiting) this.drop(id, entry);
-    return waiting;
+  private pop(queue: SpillQueue<number>): boolean {
+    const serial = queue.pop();
+    const entry = this.entries.get(serial);
+    if (entry) this.drop(serial, entry);
+    return entry !== undefined;
   }
 
-  private drop(id: Id, [ticket]: Entry): void {
-    this.entries.delete(id);
-    if (ticket === EARLY) {
+  private drop(serial: number, entry: Entry): void {
+    this.remove(serial, entry[0]);
+    if (isLabel(entry)) {
       this.counts.early--;
       this.counts.unmatched++;
     } else {
       this.counts.expired++;
-      this.reveal(ticket, this.rules.defaultLabel);
+      this.reveal(serial, this.rules.defaultLabel);
     }
   }
 

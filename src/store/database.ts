@@ -1,6 +1,6 @@
 import { closeSync, existsSync, openSync, readSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { type Key, open, type RootDatabase } from 'lmdb';
+import { type Database as Lmdb, type Key, open, type RootDatabase } from 'lmdb';
 import { messageOf, StoreError } from '../errors.js';
 import { decode, encode } from './codec.js';
 import { checkFormat } from './snapshot.js';
@@ -13,9 +13,13 @@ const FORMAT = 1;
  */
 const CHUNK_BYTES = 4 * 4096 - 64;
 
+const MAX_TABLES = 512;
+
 export type Access = 'read' | 'write' | 'scratch';
 
-/** The LMDB environment in a store's folder. Nothing else talks to the `lmdb` package's data API. */
+export type Tree = Lmdb<Uint8Array, Key>;
+
+/** The LMDB environment in a store's folder. */
 export class Database {
   private readonly db: RootDatabase<Uint8Array, Key>;
 
@@ -33,9 +37,12 @@ export class Database {
       this.db = open<Uint8Array, Key>({
         path: folder,
         noSubdir: false,
+        maxDbs: MAX_TABLES,
         encoding: 'binary',
         readOnly: access === 'read',
         noSync: access === 'scratch',
+        // A map that grows is replaced and the old one kept, so its pages would count twice as memory.
+        mapSize: process.platform === 'win32' ? undefined : 2 ** 33,
         // With overlapping syncs a commit returns before it is durable.
         overlappingSync: false,
       });
@@ -66,8 +73,9 @@ export class Database {
     return bytes && decode<Value>(bytes);
   }
 
-  has(key: Key[]): boolean {
-    return this.db.doesExist(key);
+  /** A table's own tree, if it has one. Call within a transaction to `create` it. */
+  tree(name: string, create: boolean): Tree | undefined {
+    return this.db.openDB({ name: `table ${name}`, encoding: 'binary', ...{ create } });
   }
 
   /** The numbers that follow a prefix in keys, ascending unless `reverse`. */

@@ -58,7 +58,7 @@ export class Store {
 
   table<Value>(owner: string, name: string): StoredTable<Value> {
     const key = `${owner}/${name}`;
-    if (!this.tables.has(key)) this.tables.set(key, new StoredTable(this.db, ['table', key]));
+    if (!this.tables.has(key)) this.tables.set(key, new StoredTable(this.db, key));
     return this.tables.get(key) as StoredTable<Value>;
   }
 

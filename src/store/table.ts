@@ -1,7 +1,8 @@
 import { createHash } from 'node:crypto';
 import type { Key } from 'lmdb';
 import type { Table } from '../runtime/operator.js';
-import type { Database } from './database.js';
+import { decode, encode } from './codec.js';
+import type { Database, Tree } from './database.js';
 
 /** A guess at what a map entry and a small object cost. */
 const ENTRY_BYTES = 160;
@@ -14,14 +15,20 @@ export class StoredTable<Value> implements Table<Value> {
   /** Undefined marks a deletion. */
   private readonly changes = new Map<number | string, Value | undefined>();
   /** No number above this is a key on disk, which spares ascending keys a look-up. */
-  private highest: number;
+  private highest = -Infinity;
+  private hasText = false;
+  private tree?: Tree;
   private entryBytes = ENTRY_BYTES;
 
   constructor(
     private readonly db: Database,
-    private readonly prefix: Key[],
+    private readonly name: string,
   ) {
-    this.highest = db.numbersUnder(prefix, { reverse: true, limit: 1 })[0] ?? -Infinity;
+    const tree = (this.tree = db.tree(name, false));
+    const last = (start?: number): Key | undefined =>
+      [...(tree?.getKeys({ start, reverse: true, limit: 1 }) ?? [])].at(0);
+    this.highest = (last(Infinity) as number | undefined) ?? -Infinity;
+    this.hasText = typeof (last() ?? 0) !== 'number';
   }
 
   /** Roughly the memory that the next checkpoint will free. */
@@ -32,7 +39,8 @@ export class StoredTable<Value> implements Table<Value> {
   get(key: number | string): Value | undefined {
     const value = this.changes.get(key);
     if (value !== undefined || !this.mayBeOnDisk(key) || this.changes.has(key)) return value;
-    return this.db.get(this.keyOf(key));
+    const bytes = this.tree!.getBinary(keyOf(key));
+    return bytes && decode<Value>(bytes);
   }
 
   set(key: number | string, value: Value): void {
@@ -42,16 +50,21 @@ export class StoredTable<Value> implements Table<Value> {
   }
 
   delete(key: number | string): void {
-    if (this.mayBeOnDisk(key) && this.db.has(this.keyOf(key))) this.changes.set(key, undefined);
+    if (this.mayBeOnDisk(key) && this.tree!.doesExist(keyOf(key))) this.changes.set(key, undefined);
     else this.changes.delete(key);
   }
 
   /** Call within a transaction, and call `committed` if that succeeds. */
   write(): void {
+    if (this.changes.size === 0) return;
+    const tree = (this.tree ??= this.db.tree(this.name, true)!);
     for (const [key, value] of this.changes) {
-      if (value === undefined) this.db.remove(this.keyOf(key));
-      else this.db.put(this.keyOf(key), value);
-      if (typeof key === 'number' && key > this.highest) this.highest = key;
+      const isHighest = typeof key === 'number' && key > this.highest;
+      this.hasText ||= typeof key === 'string';
+      if (isHighest) this.highest = key;
+      // Appending leaves pages full. A plain put would split each in half.
+      if (value === undefined) tree.removeSync(keyOf(key));
+      else tree.putSync(keyOf(key), encode(value), { append: isHighest && !this.hasText });
     }
   }
 
@@ -59,15 +72,15 @@ export class StoredTable<Value> implements Table<Value> {
     this.changes.clear();
   }
 
-  /** LMDB's keys are short and cannot hold control characters, so such text goes by its hash. */
-  private keyOf(key: number | string): Key[] {
-    if (typeof key === 'number' || /^[ -~]{1,200}$/.test(key)) return [...this.prefix, key];
-    return [...this.prefix, '#', createHash('sha256').update(key, 'utf16le').digest('base64')];
-  }
-
   private mayBeOnDisk(key: number | string): boolean {
-    return typeof key === 'string' || key <= this.highest;
+    return typeof key === 'string' ? this.hasText : key <= this.highest;
   }
+}
+
+/** LMDB's keys are short and cannot hold control characters, so such text goes by its hash. */
+function keyOf(key: number | string): Key {
+  if (typeof key === 'number' || /^[ -~]{1,200}$/.test(key)) return key;
+  return ['#', createHash('sha256').update(key, 'utf16le').digest('base64')];
 }
 
 function sizeOf(value: unknown): number {

@@ -14,10 +14,22 @@ const FORMAT = 'Arrow IPC';
  * record batch at a time, and does not read those that it skips.
  */
 export function readArrowFile(path: string, skipRows: number): AsyncIterable<Batch> {
-  return decodeFile(path, FORMAT, async function* (read, size) {
-    const frames = (await isFileFormat(read)) ? framesOfFile(read, size) : framesFrom(read, 0);
-    yield* decode(read, frames, skipRows);
-  });
+  return decodeFile(path, FORMAT, (read, size) => decodeWhole(read, size, skipRows));
+}
+
+/** Like `readArrowFile`, for bytes in memory. */
+export async function* readArrowBytes(bytes: Uint8Array, name: string): AsyncIterable<Batch> {
+  const read: ReadAt = (offset, length) => Promise.resolve(bytes.slice(offset, offset + length));
+  try {
+    yield* decodeWhole(read, bytes.length, 0);
+  } catch (error) {
+    throw unreadable(name, FORMAT, error);
+  }
+}
+
+async function* decodeWhole(read: ReadAt, size: number, skipRows: number): AsyncGenerator<Batch> {
+  const frames = (await isFileFormat(read)) ? framesOfFile(read, size) : framesFrom(read, 0);
+  yield* decode(read, frames, skipRows);
 }
 
 /** Like `readArrowFile`, for bytes that come only once. Each batch is given as soon as it is whole. */
