@@ -1,5 +1,7 @@
 import { gunzipSync, gzipSync } from 'node:zlib';
+import { messageOf } from '../../src/errors.js';
 import { decompressLz4Frame } from '../formats/columnar/lz4.js';
+import { MAX_UNPACKED_BYTES } from '../formats/limits.js';
 
 /** In the order of their numbers in a record batch's attributes. */
 export const CODECS = ['none', 'gzip', 'snappy', 'lz4', 'zstd'] as const;
@@ -7,11 +9,11 @@ export type Codec = (typeof CODECS)[number];
 
 export interface Compression {
   compress(bytes: Uint8Array): Uint8Array;
-  /** Throws if the bytes are damaged, or would come to more than `MAX_BYTES`. */
+  /** Throws if the bytes are damaged, or would come to more than 256 MiB. */
   decompress(bytes: Uint8Array): Uint8Array;
 }
 
-const MAX_BYTES = 256 * 2 ** 20;
+const ZSTD = { magic: 0xfd2fb528, maxBlock: 2 ** 17, repeated: 1, compressed: 2 } as const;
 /** Java's snappy streams begin with this and two version numbers. librdkafka's are bare blocks. */
 const XERIAL = Buffer.from('\x82SNAPPY\0', 'latin1');
 
@@ -19,34 +21,47 @@ const LOADERS: Record<Codec, () => Compression | Promise<Compression>> = {
   none: () => ({ compress: (bytes) => bytes, decompress: (bytes) => bytes }),
   gzip: () => ({
     compress: (bytes) => gzipSync(bytes, { level: 1 }),
-    decompress: (bytes) => gunzipSync(bytes, { maxOutputLength: MAX_BYTES }),
+    decompress: (bytes) => gunzipSync(bytes, { maxOutputLength: MAX_UNPACKED_BYTES }),
   }),
   async snappy() {
-    const { compress, uncompress } = (await import('snappyjs')).default;
+    // The decoder in snappyjs is slower, and fills a block that was cut short with zeros.
+    const [{ default: snappy }, { compressors }] = await Promise.all([
+      import('snappyjs'),
+      import('hyparquet-compressors'),
+    ]);
     return {
-      compress: (bytes) => compress(bytes),
-      decompress: (bytes) =>
-        gather((add) => snappyBlocks(bytes).forEach((block) => add(uncompress(block, MAX_BYTES)))),
+      compress: (bytes) => snappy.compress(bytes),
+      decompress(bytes) {
+        const blocks = snappyBlocks(bufferOf(bytes));
+        checkSize(blocks.reduce((sum, block) => sum + snappySize(block), 0));
+        const pieces = blocks.map((block) => compressors.SNAPPY!(block, snappySize(block)));
+        return pieces.length === 1 ? pieces[0] : Buffer.concat(pieces);
+      },
     };
   },
   async lz4() {
     const { compressFrameSync } = await import('lz4-napi');
     return {
       compress: (bytes) => compressFrameSync(bufferOf(bytes)),
-      decompress: (bytes) => gather((add) => add(decompressLz4Frame(bytes))),
+      // The library's decoder has no bound on its output.
+      decompress: (bytes) => decompressLz4Frame(bytes, MAX_UNPACKED_BYTES),
     };
   },
   async zstd() {
-    // Producers often leave the size out of a frame, which only the streaming decoder allows.
-    const [{ Decompress }, zstd] = await Promise.all([
-      import('fzstd'),
-      import('@bokuweb/zstd-wasm'),
-    ]);
+    const zstd = await import('@bokuweb/zstd-wasm');
     await zstd.init();
     return {
       compress: (bytes) => zstd.compress(bytes, 1),
-      decompress: (bytes) =>
-        gather((add) => new Decompress((piece) => add(piece)).push(bytes, true)),
+      decompress(bytes) {
+        const pieces: Uint8Array[] = [];
+        let size = 0;
+        for (const { frame, most } of zstdFrames(bufferOf(bytes))) {
+          const defaultHeapSize = Math.min(most, MAX_UNPACKED_BYTES + ZSTD.maxBlock);
+          pieces.push(zstd.decompress(frame, { defaultHeapSize }));
+          checkSize((size += pieces.at(-1)!.length));
+        }
+        return pieces.length === 1 ? pieces[0] : Buffer.concat(pieces);
+      },
     };
   },
 };
@@ -54,28 +69,82 @@ const LOADERS: Record<Codec, () => Compression | Promise<Compression>> = {
 const loaded = new Map<Codec, Promise<Compression>>();
 
 export function loadCompression(codec: Codec): Promise<Compression> {
-  if (!loaded.has(codec)) loaded.set(codec, Promise.resolve(LOADERS[codec]()));
+  if (!loaded.has(codec)) loaded.set(codec, load(codec));
   return loaded.get(codec)!;
 }
 
-function snappyBlocks(bytes: Uint8Array): Uint8Array[] {
-  const buffer = bufferOf(bytes);
-  if (!XERIAL.equals(buffer.subarray(0, XERIAL.length))) return [bytes];
-  const blocks: Uint8Array[] = [];
-  for (let at = XERIAL.length + 8; at < buffer.length;)
-    blocks.push(buffer.subarray(at + 4, (at += 4 + buffer.readUInt32BE(at))));
+async function load(codec: Codec): Promise<Compression> {
+  const library = await LOADERS[codec]();
+  if (codec === 'none') return library;
+  return {
+    compress: (bytes) => owned(library.compress(bytes)),
+    decompress(bytes) {
+      try {
+        return owned(library.decompress(bytes));
+      } catch (cause) {
+        throw new Error(`its ${codec} data is damaged or too large (${messageOf(cause)})`, {
+          cause,
+        });
+      }
+    },
+  };
+}
+
+/** Small buffers are cut from a pool, all of which a batch would keep alive and post to threads. */
+function owned(bytes: Uint8Array): Uint8Array {
+  return bytes.length < Buffer.poolSize ? new Uint8Array(bytes) : bytes;
+}
+
+function checkSize(size: number): void {
+  if (size > MAX_UNPACKED_BYTES)
+    throw new Error(`it unpacks to more than ${MAX_UNPACKED_BYTES >> 20} MiB`);
+}
+
+function snappyBlocks(bytes: Buffer): Buffer[] {
+  if (!XERIAL.equals(bytes.subarray(0, XERIAL.length))) return [bytes];
+  const blocks: Buffer[] = [];
+  let at = XERIAL.length + 8;
+  while (at < bytes.length) blocks.push(bytes.subarray(at + 4, (at += 4 + bytes.readUInt32BE(at))));
+  if (at > bytes.length) throw new Error('it ends too soon');
   return blocks;
 }
 
-function gather(produce: (add: (piece: Uint8Array) => void) => void): Uint8Array {
-  const pieces: Uint8Array[] = [];
-  let size = 0;
-  produce((piece) => {
-    if ((size += piece.length) > MAX_BYTES)
-      throw new Error(`it unpacks to more than ${MAX_BYTES >> 20} MiB`);
-    pieces.push(piece);
-  });
-  return pieces.length === 1 ? pieces[0] : Buffer.concat(pieces);
+/** The size that a block states in its leading varint. */
+function snappySize(block: Buffer): number {
+  for (let at = 0, size = 0; at < 5 && at < block.length; at++) {
+    size += (block[at] & 0x7f) * 2 ** (7 * at);
+    if (block[at] < 0x80) return size;
+  }
+  throw new Error('a block has no size');
+}
+
+/**
+ * Each frame, and the most that its blocks can hold. The decoder needs its room beforehand: it
+ * trusts a stated size, and producers that stream state none.
+ */
+function* zstdFrames(bytes: Buffer): Generator<{ frame: Buffer; most: number }> {
+  let at = 0;
+  do {
+    const start = at;
+    if (bytes.readUInt32LE(at) !== ZSTD.magic) throw new Error('a frame has no magic number');
+    const flags = bytes.readUInt8(at + 4);
+    const hasWindow = (flags & 0x20) === 0;
+    at += 5 + Number(hasWindow) + [0, 1, 2, 4][flags & 3];
+    const width = [hasWindow ? 0 : 1, 2, 4, 8][flags >> 6];
+    if (width >= 4)
+      checkSize(width === 4 ? bytes.readUInt32LE(at) : Number(bytes.readBigUInt64LE(at)));
+    at += width;
+    let most = 0;
+    for (let last = false; !last;) {
+      const header = bytes.readUIntLE(at, 3);
+      const [kind, size] = [(header >> 1) & 3, header >> 3];
+      most += kind === ZSTD.compressed ? ZSTD.maxBlock : size;
+      at += 3 + (kind === ZSTD.repeated ? 1 : size);
+      last = (header & 1) === 1;
+    }
+    const checksumBytes = flags & 4;
+    yield { frame: bytes.subarray(start, (at += checksumBytes)), most };
+  } while (at < bytes.length);
 }
 
 function bufferOf(bytes: Uint8Array): Buffer {

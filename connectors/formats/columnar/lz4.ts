@@ -8,7 +8,7 @@ const MIN_MATCH = 4;
  * Decompresses one LZ4 frame. Arrow's writers link a frame's blocks, so that a match may reach into
  * the block before, which the block decoder in hyparquet-compressors cannot follow.
  */
-export function decompressLz4Frame(frame: Uint8Array): Uint8Array {
+export function decompressLz4Frame(frame: Uint8Array, limit = Infinity): Uint8Array {
   const input = Buffer.from(frame.buffer, frame.byteOffset, frame.length);
   if (input.readUInt32LE(0) !== MAGIC) throw damaged();
   const flags = input[4];
@@ -22,12 +22,15 @@ export function decompressLz4Frame(frame: Uint8Array): Uint8Array {
     // LZ4 cannot expand a byte more than 255 times.
     const needed = length + Math.min(maxBlock, 255 * block.length);
     if (needed > output.length) {
-      const larger = new Uint8Array(Math.max(needed, 2 * output.length));
+      const larger = new Uint8Array(
+        Math.max(needed, Math.min(2 * output.length, limit + maxBlock)),
+      );
       larger.set(output.subarray(0, length));
       output = larger;
     }
     if (word & STORED) output.set(block, length);
     length = word & STORED ? length + block.length : decompressBlock(block, output, length);
+    if (length > limit) throw new Error(`it unpacks to more than ${limit / 2 ** 20} MiB`);
   }
   return output.subarray(0, length);
 }
