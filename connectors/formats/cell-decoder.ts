@@ -7,7 +7,7 @@ import { MAX_BATCH_CELLS, MAX_COLUMNS } from './limits.js';
 import type { Field, Schema } from './schema.js';
 import { Tally } from './tally.js';
 
-const TOO_MANY_COLUMNS: Fault = {
+export const TOO_MANY_COLUMNS: Fault = {
   code: 'too_many_columns',
   reason: `The record would take the stream past the limit of ${MAX_COLUMNS} columns. If its keys are data, nest them under one key.`,
 };

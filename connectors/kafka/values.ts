@@ -1,6 +1,5 @@
 import { Batch } from '../../src/batch/batch.js';
-import { spanAt } from '../../src/batch/origin.js';
-import { FreshetError, InputError } from '../../src/errors.js';
+import { InputError } from '../../src/errors.js';
 import type { Logger } from '../../src/log.js';
 import { AvroDecoder, type Evolution } from '../formats/avro/decoder.js';
 import type { Registry, RegistryOptions } from '../formats/avro/registry.js';
@@ -13,17 +12,22 @@ import {
 } from '../formats/decoder.js';
 import { jsonDecoder } from '../formats/json-parser.js';
 import { Schema, type SchemaState, type TypingOptions } from '../formats/schema.js';
-import type { ValueFormat } from './options.js';
+
+export const VALUE_FORMATS = ['json', 'avro', 'arrow'] as const;
+export type ValueFormat = (typeof VALUE_FORMATS)[number];
 
 export interface ValueOptions extends TypingOptions {
-  /** By default each value is recognised by its first byte. */
+  /** By default each value is recognised by its first bytes. */
   readonly format?: ValueFormat;
   readonly schemaRegistry?: RegistryOptions;
 }
 
+/** Plain data with no secrets, which never changes once it has been given out. */
 export interface ValueState {
   readonly schema: SchemaState;
   readonly evolution: Evolution;
+  /** Whether any record has given a row. */
+  readonly hasRows: boolean;
 }
 
 /** Turns a topic's values into rows, whichever of the formats each is in. */
@@ -32,6 +36,9 @@ export class ValueDecoder {
   private readonly json: Required<Decoder>;
   private readonly avro: AvroDecoder;
   private registry?: Registry;
+  private hasRows: boolean;
+  private state?: ValueState;
+  private adopted?: ValueState;
 
   constructor(
     private readonly options: ValueOptions,
@@ -41,6 +48,7 @@ export class ValueDecoder {
     this.schema = new Schema(options, context.log, state?.schema);
     this.json = jsonDecoder(this.schema);
     this.avro = new AvroDecoder(this.schema, this.json, state?.evolution);
+    this.hasRows = state?.hasRows ?? false;
   }
 
   /** Types JSON columns from a stream's first records, which are then given again to `decode`. */
@@ -50,18 +58,49 @@ export class ValueDecoder {
 
   /** Decodes one or more leading records. The rows of a record are never split between batches. */
   async decode(records: RawRecords): Promise<Decoded> {
+    const decoded = await this.decodeRun(records);
+    this.hasRows ||= decoded.batch.numRows > 0;
+    return decoded;
+  }
+
+  /** The same object for as long as nothing changes. */
+  snapshot(): ValueState {
+    const { state, schema, hasRows } = this;
+    const evolution = this.avro.snapshot();
+    const isCurrent =
+      state?.schema.fields === schema.fields &&
+      state.evolution === evolution &&
+      state.hasRows === hasRows;
+    return isCurrent ? state : (this.state = { schema: schema.snapshot(), evolution, hasRows });
+  }
+
+  /** Takes over what a decoder that is ahead in the same stream has settled, so that both agree. */
+  adopt(state: ValueState): void {
+    if (state === this.adopted) return;
+    this.adopted = state;
+    for (const field of state.schema.fields) {
+      if (field.type !== 'unknown' || !this.schema.has(field.name)) this.schema.set(field);
+    }
+    this.avro.adopt(state.evolution);
+    this.hasRows ||= state.hasRows;
+  }
+
+  private async decodeRun(records: RawRecords): Promise<Decoded> {
     const { format: wanted, schemaRegistry } = this.options;
     const format = formatAt(records, 0);
     let run = 1;
     while (run < records.positions.length && formatAt(records, run) === format) run++;
     if (format !== (wanted ?? format)) {
-      return rejectFirst(records, {
+      return reject(records, run, {
         code: `bad_${wanted}`,
         reason: `The value is not ${wanted}. Mend its producer, or check --format.`,
       });
     }
-    if (format === 'arrow') return decodeArrow(records);
     if (format === 'json') return this.decodeJson(records, run);
+    if (format === 'arrow') {
+      const { decodeArrowValues } = await import('../formats/columnar/arrow-values.js');
+      return decodeArrowValues(records, run, this.schema);
+    }
     if (schemaRegistry) {
       this.registry ??= new (await import('../formats/avro/registry.js')).Registry(
         schemaRegistry,
@@ -70,30 +109,21 @@ export class ValueDecoder {
       return this.avro.decode(records, run, this.registry);
     }
     const reason = 'The value looks like Avro, which needs its schema. Give --schema-registry.';
-    if (this.schema.size > 0 && !wanted) return rejectFirst(records, { code: 'bad_avro', reason });
+    if (this.hasRows && !wanted) return reject(records, run, { code: 'bad_avro', reason });
     throw new InputError(
       `${records.source}, offset ${records.positions[0]}: ${reason} If it is not, give --format json.`,
     );
   }
 
-  snapshot(): ValueState {
-    return { schema: this.schema.snapshot(), evolution: this.avro.snapshot() };
-  }
-
-  /** Takes over what a decoder that is ahead in the same stream has settled, so that both agree. */
-  adopt({ schema, evolution }: ValueState): void {
-    for (const field of schema.fields) this.schema.set(field);
-    this.avro.adopt(evolution);
-  }
-
   private decodeJson(records: RawRecords, count: number): Decoded {
     const { positions, raw } = records;
     if (count === positions.length) return this.json.decode(records);
-    return this.json.decode({
+    const { batch, ...rest } = this.json.decode({
       ...records,
       positions: positions.subarray(0, count),
       raw: { ...raw, starts: raw.starts.subarray(0, count) },
     });
+    return { ...rest, batch: new Batch({ ...batch, origin: { ...batch.origin!, records } }) };
   }
 }
 
@@ -109,26 +139,8 @@ function formatAt({ raw: { bytes, starts, ends } }: RawRecords, index: number): 
   return isArrow ? 'arrow' : 'json';
 }
 
-async function decodeArrow(records: RawRecords): Promise<Decoded> {
-  const { readArrowBytes } = await import('../formats/columnar/arrow.js');
-  const parts: Batch[] = [];
-  try {
-    for await (const part of readArrowBytes(spanAt(records.raw, 0)!, 'the value')) parts.push(part);
-  } catch (error) {
-    if (!(error instanceof FreshetError)) throw error;
-    return rejectFirst(records, { code: 'bad_arrow', reason: error.message });
-  }
-  const batch =
-    parts.length === 1 ? parts[0] : Batch.fromRows(parts.flatMap((part) => part.rows()));
-  return {
-    batch: new Batch({ ...batch, origin: { records, rows: new Int32Array(batch.numRows) } }),
-    rejected: [],
-    count: 1,
-  };
-}
-
-function rejectFirst(records: RawRecords, fault: Fault): Decoded {
+function reject(records: RawRecords, count: number, fault: Fault): Decoded {
   const ledger = new Ledger(records);
-  ledger.reject(0, fault);
+  for (let index = 0; index < count; index++) ledger.reject(index, fault);
   return ledger.finish(new Map());
 }

@@ -1,10 +1,11 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
+import { createServer as createTlsServer } from 'node:https';
 import avro from 'avsc';
 import { onTestFinished } from 'vitest';
 
 /** A schema registry on loopback. Set `status` to have it fail, or `auth` to have it check. */
-export async function startRegistry() {
+export async function startRegistry(tls?: { key: string; cert: string }) {
   const entries = new Map();
   const registry = {
     url: '',
@@ -21,21 +22,23 @@ export async function startRegistry() {
       return (row) => Buffer.concat([Buffer.of(0, 0, 0, 0, id), type.toBuffer(row)]);
     },
   };
-  const server = createServer(({ url, headers }, response) => {
-    registry.requests++;
-    const allowed = !registry.auth || headers.authorization === `Basic ${btoa(registry.auth)}`;
-    const status = !allowed
-      ? 401
-      : registry.status !== 200 || entries.has(url)
-        ? registry.status
-        : 404;
-    response
-      .writeHead(status)
-      .end(JSON.stringify(status === 200 ? entries.get(url) : { error_code: status * 100 + 3 }));
-  }).listen(0, '127.0.0.1');
+  const server = (tls ? createTlsServer(tls) : createServer())
+    .on('request', ({ url, headers }, response) => {
+      registry.requests++;
+      const allowed = !registry.auth || headers.authorization === `Basic ${btoa(registry.auth)}`;
+      const status = !allowed
+        ? 401
+        : registry.status !== 200 || entries.has(url)
+          ? registry.status
+          : 404;
+      response
+        .writeHead(status)
+        .end(JSON.stringify(status === 200 ? entries.get(url) : { error_code: status * 100 + 3 }));
+    })
+    .listen(0, '127.0.0.1');
   await once(server, 'listening');
   onTestFinished(() => void server.close().closeAllConnections());
-  registry.url = `http://127.0.0.1:${server.address().port}`;
+  registry.url = `${tls ? 'https' : 'http'}://127.0.0.1:${server.address().port}`;
   return registry;
 }
 

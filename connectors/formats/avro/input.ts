@@ -20,9 +20,15 @@ export class AvroInput {
   }
 
   take(length: number): Buffer {
-    if (!(length >= 0 && this.at + length <= this.bytes.length))
-      throw new BadAvro('it ends too soon');
-    return this.bytes.subarray(this.at, (this.at += length));
+    return this.bytes.subarray(this.skip(length), this.at);
+  }
+
+  float(): number {
+    return this.bytes.readFloatLE(this.skip(4));
+  }
+
+  double(): number {
+    return this.bytes.readDoubleLE(this.skip(8));
   }
 
   /** An int or a long: a bigint only if it must be. */
@@ -56,11 +62,18 @@ export class AvroInput {
   /** The items of an array or a map. */
   items(read: () => string): string[] {
     const items: string[] = [];
+    let length = 0;
     for (let count = Number(this.long()); count !== 0; count = Number(this.long())) {
       // A negative count is followed by the block's size in bytes.
       if (count < 0) this.long();
       if ((this.itemsLeft -= Math.abs(count)) < 0) throw new BadAvro('a list in it is too long');
-      for (let i = Math.abs(count); i > 0; i--) items.push(read());
+      for (let i = Math.abs(count); i > 0; i--) {
+        const item = read();
+        // An item of one byte may stand for a long symbol, or for many field names.
+        if ((length += item.length) > MAX_RECORD_BYTES)
+          throw new BadAvro('a list in it is too long');
+        items.push(item);
+      }
     }
     return items;
   }
@@ -71,5 +84,12 @@ export class AvroInput {
     const json = read();
     this.depth--;
     return json;
+  }
+
+  /** Moves past some bytes, and returns where they began. */
+  private skip(length: number): number {
+    if (!(length >= 0 && this.at + length <= this.bytes.length))
+      throw new BadAvro('it ends too soon');
+    return (this.at += length) - length;
   }
 }

@@ -1,6 +1,7 @@
 import { get as getHttp } from 'node:http';
 import { get as getHttps } from 'node:https';
 import { text } from 'node:stream/consumers';
+import { jsonCell } from '../../../src/batch/json.js';
 import { InputError, messageOf, UsageError } from '../../../src/errors.js';
 import type { Logger } from '../../../src/log.js';
 import { pause } from '../../../src/util/wakeup.js';
@@ -8,7 +9,7 @@ import { BadAvro } from './input.js';
 import { type AvroType, AvroTypes } from './types.js';
 
 const FIRST_CONTACT_MS = 4000;
-const REQUEST_MS = 10_000;
+const REQUEST_MS = 5000;
 const MAX_SCHEMAS = 1000;
 /** An unknown id is asked for again only after this long, so garbage does not flood the registry. */
 const UNKNOWN_MS = 10_000;
@@ -30,7 +31,9 @@ interface Registered {
 /** A Confluent Schema Registry. While it is away it is waited for: that is no fault of a record. */
 export class Registry {
   private readonly url: URL;
-  private readonly cache = new Map<number, { type: AvroType | BadAvro; until: number }>();
+  private readonly types = new Map<number, AvroType>();
+  /** Apart from the types, so that garbage cannot push those out. */
+  private readonly refusals = new Map<number, { fault: BadAvro; until: number }>();
   private answered = false;
 
   constructor(
@@ -47,26 +50,23 @@ export class Registry {
 
   /** The type of an id, or why its records cannot be read, if that is known. */
   cached(id: number): AvroType | BadAvro | undefined {
-    const entry = this.cache.get(id);
-    return entry && (entry.until === Infinity || performance.now() < entry.until)
-      ? entry.type
-      : undefined;
+    const type = this.types.get(id);
+    if (type) return type;
+    const refusal = this.refusals.get(id);
+    return refusal && performance.now() < refusal.until ? refusal.fault : undefined;
   }
 
   async load(id: number): Promise<AvroType | BadAvro> {
-    let entry: { type: AvroType | BadAvro; until: number };
     try {
-      entry = {
-        type: await this.parse(`schemas/ids/${id}`, new AvroTypes(), new Set()),
-        until: Infinity,
-      };
+      const type = await this.parse(`schemas/ids/${id}`, new AvroTypes(), new Set());
+      if (!type.fields) throw new BadAvro('its schema is not that of a record');
+      remember(this.types, id, type);
+      return type;
     } catch (error) {
       if (!(error instanceof BadAvro)) throw error;
-      entry = { type: error, until: performance.now() + UNKNOWN_MS };
+      remember(this.refusals, id, { fault: error, until: performance.now() + UNKNOWN_MS });
+      return error;
     }
-    if (this.cache.size >= MAX_SCHEMAS) this.cache.delete(this.cache.keys().next().value!);
-    this.cache.set(id, entry);
-    return entry.type;
   }
 
   private async parse(path: string, types: AvroTypes, seen: Set<string>): Promise<AvroType> {
@@ -77,7 +77,9 @@ export class Registry {
       if (!seen.has(other)) await this.parse(other, types, seen.add(other));
     }
     try {
-      return types.parse(JSON.parse(schema));
+      // Only the first reading refuses broken JSON, and only the second keeps long defaults exact.
+      JSON.parse(schema);
+      return types.parse(jsonCell(schema));
     } catch (error) {
       throw error instanceof BadAvro
         ? error
@@ -129,6 +131,11 @@ export class Registry {
         .on('timeout', () => request.destroy(new Error('no answer in time')));
     });
   }
+}
+
+function remember<Entry>(cache: Map<number, Entry>, id: number, entry: Entry): void {
+  if (cache.size >= MAX_SCHEMAS) cache.delete(cache.keys().next().value!);
+  cache.set(id, entry);
 }
 
 function registeredIn(body: string): Registered | undefined {

@@ -1,4 +1,5 @@
 import { isUtf8 } from 'node:buffer';
+import { jsonText } from '../../../src/batch/json.js';
 import type { Field } from '../schema.js';
 import { type AvroInput, BadAvro } from './input.js';
 
@@ -47,17 +48,23 @@ const PRIMITIVES = new Map<unknown, AvroType>([
   ['boolean', { column: 'boolean', json: (input) => String(input.take(1)[0] !== 0) }],
   ['int', whole],
   ['long', whole],
-  ['float', { column: 'number', json: (input) => number(input.take(4).readFloatLE()) }],
-  ['double', { column: 'number', json: (input) => number(input.take(8).readDoubleLE()) }],
+  ['float', { column: 'number', json: (input) => number(input.float()) }],
+  ['double', { column: 'number', json: (input) => number(input.double()) }],
   ['bytes', sized],
   ['string', sized],
 ]);
 
-const MILLISECONDS = new Map([
-  ['date', 86_400_000],
-  ['timestamp-millis', 1],
-  ['timestamp-micros', 1e-3],
-  ['timestamp-nanos', 1e-6],
+/** Division is exact where multiplying by 0.001 is not, and a long may be beyond 2^53. */
+const per = (ticks: number) => (value: number | bigint) =>
+  typeof value === 'number'
+    ? Math.floor(value / ticks)
+    : Number(value / BigInt(ticks)) - (value % BigInt(ticks) < 0n ? 1 : 0);
+
+const MILLISECONDS = new Map<string, (value: number | bigint) => number>([
+  ['date', (days) => Number(days) * 86_400_000],
+  ['timestamp-millis', Number],
+  ['timestamp-micros', per(1e3)],
+  ['timestamp-nanos', per(1e6)],
 ]);
 
 /** Reads schemas, each of which may use the named types of those before it. */
@@ -84,13 +91,10 @@ export class AvroTypes {
     const read =
       logicalType === 'decimal' ? (bytes: Buffer) => decimal(bytes, schema.scale ?? 0) : text;
     const column = logicalType === 'decimal' ? 'number' : 'text';
-    if (type === 'bytes')
-      return {
-        column,
-        json: (input) => read(input.sized()),
-        fromDefault: (value) => read(Buffer.from(String(value), 'latin1')),
-      };
-    if (type === 'fixed') return define({ column, json: (input) => read(input.take(size)) });
+    const fromDefault = (value: unknown): string => read(Buffer.from(String(value), 'latin1'));
+    if (type === 'bytes') return { column, fromDefault, json: (input) => read(input.sized()) };
+    if (type === 'fixed')
+      return define({ column, fromDefault, json: (input) => read(input.take(size)) });
     if (type === 'enum')
       return define({ column: 'text', json: (input) => JSON.stringify(input.choice(symbols)) });
     if (type === 'array' || type === 'map') {
@@ -114,7 +118,7 @@ export class AvroTypes {
     for (const field of schema.fields ?? []) {
       const type = this.parse(field.type, name.slice(0, Math.max(0, name.lastIndexOf('.'))));
       const fallback =
-        field.default == null ? undefined : (type.fromDefault ?? JSON.stringify)(field.default);
+        field.default == null ? undefined : (type.fromDefault ?? jsonText)(field.default);
       fields.push({ name: field.name, aliases: field.aliases ?? [], type, fallback });
     }
     return record;
@@ -131,12 +135,13 @@ function unionOf(branches: readonly AvroType[]): AvroType {
   return {
     column: columns.size === 1 ? present[0].column : columns.size === 0 ? 'unknown' : 'object',
     json: (input) => input.choice(branches).json(input),
-    fromDefault: branches[0]?.fromDefault,
+    fromDefault: present[0]?.fromDefault,
   };
 }
 
-function timeIn(unit: number): AvroType {
-  const iso = (value: unknown): string => JSON.stringify(new Date(Number(value) * unit));
+function timeIn(milliseconds: (value: number | bigint) => number): AvroType {
+  const iso = (value: unknown): string =>
+    JSON.stringify(new Date(milliseconds(typeof value === 'bigint' ? value : Number(value))));
   return { column: 'time', json: (input) => iso(input.long()), fromDefault: iso };
 }
 

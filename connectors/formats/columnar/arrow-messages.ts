@@ -1,5 +1,6 @@
 import type * as Arrow from 'apache-arrow';
 import { arrow, arrowFooter } from '../../../src/batch/arrow/library.js';
+import { checkMetadata } from './arrow-checks.js';
 import { type ReadAt, readExactly } from './read-at.js';
 
 /*
@@ -36,7 +37,7 @@ export async function frameAt(read: ReadAt, offset: number): Promise<Frame | und
   const length = prefix.readUInt32LE(4);
   if (length === 0) return undefined;
   const head = await readExactly(read, offset, PREFIX_BYTES + length);
-  const message = arrow().Message.decode(head.subarray(PREFIX_BYTES));
+  const message = arrow().Message.decode(checkMetadata(head.subarray(PREFIX_BYTES), 'message'));
   if (message.bodyLength < 0) throw new Error(`the message at byte ${offset} is damaged`);
   return { offset, head, message };
 }
@@ -57,7 +58,8 @@ export async function* framesOfFile(read: ReadAt, size: number): AsyncGenerator<
     throw new Error('it has no footer, so its writer has not finished or it was cut short');
   }
   const length = trailer.readInt32LE(0);
-  const footer = arrowFooter().Footer.decode(await read(trailerStart - length, length));
+  const encoded = await read(trailerStart - length, length);
+  const footer = arrowFooter().Footer.decode(checkMetadata(encoded, 'footer'));
   const message = arrow().Message.from(footer.schema);
   yield { offset: 0, head: headOf(message), message };
   for (const blocks of [footer.dictionaryBatches(), footer.recordBatches()]) {

@@ -2,6 +2,7 @@ import type * as Arrow from 'apache-arrow';
 import { decompressZstd } from 'hyparquet-compressors';
 import { arrow } from '../../../src/batch/arrow/library.js';
 import { Batch } from '../../../src/batch/batch.js';
+import { checkLengths } from './arrow-checks.js';
 import { FILE_START, type Frame, framesFrom, framesOfFile } from './arrow-messages.js';
 import { detach, rowsPerBatch, withinTarget } from './batch-size.js';
 import { decompressLz4Frame } from './lz4.js';
@@ -17,14 +18,13 @@ export function readArrowFile(path: string, skipRows: number): AsyncIterable<Bat
   return decodeFile(path, FORMAT, (read, size) => decodeWhole(read, size, skipRows));
 }
 
-/** Like `readArrowFile`, for bytes in memory. */
-export async function* readArrowBytes(bytes: Uint8Array, name: string): AsyncIterable<Batch> {
-  const read: ReadAt = (offset, length) => Promise.resolve(bytes.slice(offset, offset + length));
-  try {
-    yield* decodeWhole(read, bytes.length, 0);
-  } catch (error) {
-    throw unreadable(name, FORMAT, error);
-  }
+/** Like `readArrowFile`, for bytes in memory. Its errors give the cause alone. */
+export function readArrowBytes(bytes: Uint8Array): AsyncIterable<Batch> {
+  const read: ReadAt = (offset, length) =>
+    offset < 0 || length < 0
+      ? Promise.reject(new Error('an offset points outside it'))
+      : Promise.resolve(new Uint8Array(bytes.subarray(offset, offset + length)));
+  return decodeWhole(read, bytes.length, 0);
 }
 
 async function* decodeWhole(read: ReadAt, size: number, skipRows: number): AsyncGenerator<Batch> {
@@ -94,6 +94,13 @@ class MessageDecoder {
     if (!this.hasSchema) {
       throw new Error('it does not begin with a schema, so it can only be read as a plain file');
     }
+    if (message.isRecordBatch()) {
+      // The reader would pad the columns to the longest length that any of them claims.
+      const { length, nodes } = message.header();
+      if (nodes.length > 0 && nodes[0].length !== length) {
+        throw new Error('a record batch and its first column differ in length');
+      }
+    }
     // The reader asks for another chunk before it uses up the last, so it is given an empty one.
     this.queue.push(head, body, new Uint8Array(0));
   }
@@ -103,6 +110,7 @@ class MessageDecoder {
     this.reader ??= this.open();
     const next = this.reader.next();
     if (next.done) throw new Error('a record batch is incomplete');
+    next.value.data.children.forEach(checkLengths);
     return next.value;
   }
 

@@ -2,58 +2,12 @@ import { tableFromArrays, tableToIPC } from 'apache-arrow';
 import avro from 'avsc';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { CODECS, loadCompression } from '../../../connectors/kafka/compression.js';
 import { ValueDecoder } from '../../../connectors/kafka/values.js';
-import { decode, encode } from '../../../src/store/codec.js';
 import { recordOf, startRegistry } from '../../support/registry.js';
-
-/** Decodes values in groups of at most `size`, with a new decoder from the last one's state for each. */
-async function decodeAll(values, options = {}, size = Infinity, warn = () => {}) {
-  const context = { log: { info() {}, warn }, signal: new AbortController().signal };
-  const [rows, rejected] = [[], []];
-  let decoder = new ValueDecoder(options, context);
-  for (let at = 0; at < values.length;) {
-    const group = values.slice(at, at + size).map((value) => Buffer.from(value));
-    let length = 0;
-    const ends = Int32Array.from(group, (value) => (length += value.length));
-    const raw = {
-      bytes: Buffer.concat(group),
-      starts: ends.map((end, i) => end - group[i].length),
-      ends,
-    };
-    const decoded = await decoder.decode({
-      source: 't/0',
-      unit: 'offset',
-      positions: Float64Array.from(group, (_, i) => at + i),
-      raw,
-    });
-    rows.push(
-      ...decoded.batch
-        .rows()
-        .map((row) =>
-          Object.fromEntries(Object.entries(row).filter(([, value]) => value !== null)),
-        ),
-    );
-    rejected.push(...decoded.rejected);
-    at += decoded.count;
-    if (size < Infinity)
-      decoder = new ValueDecoder(options, context, decode(encode(decoder.snapshot())));
-  }
-  return { rows, rejected };
-}
+import { contextOf, decodeAll, recordsOf, using } from './decoding.js';
 
 const arrowOf = (ns, container = 'stream') =>
   tableToIPC(tableFromArrays({ n: Float64Array.from(ns) }), container);
-const using = ({ url }, more = {}) => ({ schemaRegistry: { url, ...more } });
-
-test.each(CODECS)('%s gives back what it was given', async (codec) => {
-  const { compress, decompress } = await loadCompression(codec);
-  const property = fc.property(fc.string(), fc.integer({ min: 1, max: 30_000 }), (text, times) => {
-    const bytes = Buffer.from(`${text}.`.repeat(times));
-    return bytes.equals(decompress(compress(bytes)));
-  });
-  fc.assert(property, { seed: 1, numRuns: 20 });
-});
 
 test('a topic may mix the formats, and a value in none is a dead letter', async () => {
   const registry = await startRegistry();
@@ -210,4 +164,70 @@ test('a registry that is not named, or refuses the password, stops the job with 
   expect(
     (await decodeAll([value], using(registry, { username: 'me', password: 'secret' }))).rows,
   ).toEqual([{ n: 1 }]);
+});
+
+test('without a registry, Avro is a dead letter only once a row has been decoded', async () => {
+  const avroValue = Buffer.of(0, 0, 0, 0, 1, 2);
+  for (const size of [1, Infinity]) {
+    const { rejected } = await decodeAll(['{"n":1}', avroValue], {}, size);
+    expect(rejected.map(({ code }) => code)).toEqual(['bad_avro']);
+  }
+  const [decoder, records] = [new ValueDecoder({}, contextOf()), recordsOf([avroValue, '{"n":1}'])];
+  decoder.sample(records);
+  await expect(decoder.decode(records)).rejects.toThrow(/--schema-registry/);
+});
+
+test('a run of one format is one batch, and JSON stays copyable', async () => {
+  const records = recordsOf(['{"n":1}', '{"n":2}', arrowOf([3])]);
+  const { batch, count } = await new ValueDecoder({}, contextOf()).decode(records);
+  expect([count, batch.origin.jsonColumns]).toEqual([2, 1]);
+  const other = await new ValueDecoder({ format: 'arrow' }, contextOf()).decode(records);
+  expect(other.rejected.map(({ code }) => code)).toEqual(['bad_arrow', 'bad_arrow']);
+});
+
+test('the state is one object until something changes, and a follower takes it over', async () => {
+  const [leader, follower] = [1, 2].map(() => new ValueDecoder({}, contextOf()));
+  await leader.decode(recordsOf(['{"a":"x","b":null}']));
+  const state = leader.snapshot();
+  const copy = structuredClone(state);
+  await leader.decode(recordsOf(['{"a":"y"}']));
+  expect(leader.snapshot()).toBe(state);
+  await leader.decode(recordsOf(['{"c":1}']));
+  expect(leader.snapshot()).not.toBe(state);
+  expect(state).toEqual(copy);
+
+  await follower.decode(recordsOf(['{"b":true}']));
+  follower.adopt(state);
+  const adopted = follower.snapshot();
+  follower.adopt(copy);
+  expect(follower.snapshot()).toBe(adopted);
+  const { batch } = await follower.decode(recordsOf(['{"a":1,"b":1}']));
+  expect(batch.rows()).toEqual([{ a: '1', b: true }]);
+});
+
+test('any mix of values gives the same, however it is grouped or resumed', async () => {
+  const registry = await startRegistry();
+  const frames = [
+    recordOf({ name: 'n', type: 'int' }),
+    recordOf({ name: 'm', type: 'double', aliases: ['n'] }),
+    recordOf({ name: 'n', type: 'long' }, { name: 'm', type: 'int', default: 7 }),
+    recordOf({ name: 's', type: 'string', default: 'none' }),
+  ].map((schema) => registry.add(schema));
+  const pool = [
+    ...frames.map((frame) => frame({ n: 1, m: 2, s: 'x' })),
+    frames[1]({ m: 2 }).subarray(0, 7),
+    ...['{"n":3}', '{"s":4}', '{"m":"text"}', '', '{'],
+    ...[arrowOf([5, 6]), arrowOf([]), arrowOf([NaN]), arrowOf([7]).subarray(0, 40)],
+    tableToIPC(tableFromArrays({ s: ['y'], n: ['8'] })),
+  ];
+  const property = fc.asyncProperty(
+    fc.array(fc.constantFrom(...pool), { maxLength: 12 }),
+    fc.integer({ min: 1, max: 5 }),
+    async (values, size) => {
+      expect(await decodeAll(values, using(registry), size)).toEqual(
+        await decodeAll(values, using(registry)),
+      );
+    },
+  );
+  await fc.assert(property, { seed: 1, numRuns: 100 });
 });
