@@ -1,6 +1,6 @@
 import * as tf from '@tensorflow/tfjs';
 import { FreshetError } from '../../errors.js';
-import { registerMissingKernels } from './wasm-kernels.js';
+import { registerWasmKernels } from './wasm-kernels.js';
 
 /** In order of preference. Each registers a backend and gives its name. */
 const BACKENDS: readonly (() => Promise<string>)[] = [registerWasm];
@@ -29,6 +29,6 @@ async function chooseBackend(): Promise<string> {
 async function registerWasm(): Promise<string> {
   await import('@tensorflow/tfjs-backend-wasm');
   tf.env().set('WASM_HAS_MULTITHREAD_SUPPORT', false);
-  registerMissingKernels();
+  registerWasmKernels();
   return 'wasm';
 }

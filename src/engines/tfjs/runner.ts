@@ -5,6 +5,7 @@ import type { EngineSetup, Input } from '../engine.js';
 import { layerOf, readTopology, sizeOf, type LayerGraph } from '../topology.js';
 import { buildModel, type LayerWeight } from './build-model.js';
 import { denseTensor, entriesOf, type Entries } from './feed.js';
+import { layersIn, mendLayer } from './mend-layers.js';
 
 /** A model's last activation, where it gives probabilities. */
 export type Head = 'sigmoid' | 'softmax';
@@ -17,9 +18,9 @@ export interface Pass {
 }
 
 /**
- * The forward pass of a private copy of a model, changed in three ways: the head is applied
+ * The forward pass of a private copy of a model, changed in four ways: the head is applied
  * outside it, so that losses see logits; a dense layer reads a sparse input's entries directly;
- * and an embedding gives zeros for an id outside its range.
+ * an embedding gives zeros for an id outside its range; and layers that cannot train are mended.
  */
 export class Runner {
   readonly model: tf.LayersModel;
@@ -39,14 +40,21 @@ export class Runner {
     checkSetup(setup, graph.inputs.length);
     this.inputSizes = graph.inputs.map((name) => inputSizeOf(graph, name));
     this.head = detachHead(graph);
-    // A dropout layer with a seed of its own would draw the same mask at every step.
-    for (const { json } of graph.layers.values()) delete json.config.seed;
+    removeRandomness(topology);
     ({ model: this.model, weights: this.weights } = buildModel({ ...setup.network, topology }));
 
     const outputShape = this.model.outputs[0].shape.slice(1) as number[];
     this.outputSize = sizeOf(outputShape);
     this.fed = graph.inputs.map((name, i) => !setup.sparse[i] || this.readSparsely(graph, name, i));
-    this.guardEmbeddings(this.model);
+    try {
+      for (const layer of new Set(layersIn(this.model))) {
+        if (layer.getClassName() === 'Embedding') this.guardEmbedding(layer);
+        else mendLayer(layer);
+      }
+    } catch (error) {
+      this.model.dispose();
+      throw error;
+    }
   }
 
   /** The values that one row takes up in input tensors. */
@@ -105,24 +113,32 @@ export class Runner {
     return readers.length === 0 || dense.length < readers.length;
   }
 
-  private guardEmbeddings(model: tf.LayersModel): void {
-    for (const layer of model.layers) {
-      if (layer instanceof tf.LayersModel) this.guardEmbeddings(layer);
-      if (layer.getClassName() !== 'Embedding') continue;
-      const [table] = layer.weights;
-      const [height, width] = table.read().shape;
-      layer.call = (input) => {
-        const [ids] = [input].flat();
-        const all = ids.dataSync();
-        const places = Int32Array.from(all.keys()).filter((i) => all[i] >= 0 && all[i] < height);
-        const rows = places.map((i) => all[i]);
-        this.markUsed(table, rows);
-        const ones = new Float32Array(rows.length).fill(1);
-        const found = weightedSums(table.read(), rows, ones, places, all.length);
-        return tf.reshape(found, [...ids.shape, width]);
-      };
-    }
+  private guardEmbedding(layer: tf.layers.Layer): void {
+    const [table] = layer.weights;
+    const [height, width] = table.read().shape;
+    layer.call = (input) => {
+      const [ids] = [input].flat();
+      const all = ids.dataSync();
+      const places = Int32Array.from(all.keys()).filter((i) => all[i] >= 0 && all[i] < height);
+      const rows = places.map((i) => all[i]);
+      this.markUsed(table, rows);
+      const ones = new Float32Array(rows.length).fill(1);
+      const found = weightedSums(table.read(), rows, ones, places, all.length);
+      return tf.reshape(found, [...ids.shape, width]);
+    };
   }
+}
+
+/**
+ * A dropout layer with a seed of its own would draw the same mask at every step. Initial weights
+ * are overwritten at once, and a recurrent layer's orthogonal ones take seconds to draw.
+ */
+function removeRandomness(json: unknown): void {
+  if (typeof json !== 'object' || json === null) return;
+  const config = json as Record<string, unknown>;
+  delete config.seed;
+  if (config.recurrent_initializer) config.recurrent_initializer = 'zeros';
+  Object.values(config).forEach(removeRandomness);
 }
 
 /** For each of `count` segments, the sum of its rows of a table, each times its factor. */
