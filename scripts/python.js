@@ -1,0 +1,34 @@
+// The tests' Python: one virtual environment, made again when test/requirements.txt changes.
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { cached, run, runAsCommand } from './cache.js';
+
+const REQUIREMENTS = fileURLToPath(new URL('../test/requirements.txt', import.meta.url));
+
+/** @returns {Promise<string>} the path of the environment's interpreter */
+export async function pythonPath() {
+  return interpreterIn(await cached('python', readFileSync(REQUIREMENTS, 'utf8'), install));
+}
+
+/** @param {string} folder @returns {string} */
+function interpreterIn(folder) {
+  return join(folder, 'bin', 'python');
+}
+
+/** @param {string} folder */
+function install(folder) {
+  console.error('Installing test/requirements.txt into .cache/python. This happens once.');
+  run(
+    ['python3', '-m', 'venv', folder],
+    'python3 could not make .cache/python. Install it with venv (on Debian: apt-get install python3-venv).',
+  );
+  // Compiling every module ahead would take longer than the rest, and few are ever imported.
+  const options = ['--quiet', '--no-input', '--no-compile', '--disable-pip-version-check'];
+  run(
+    [interpreterIn(folder), '-m', 'pip', 'install', ...options, '--requirement', REQUIREMENTS],
+    'pip could not install test/requirements.txt. Check that it reaches its index, and that the packages support this Python and platform.',
+  );
+}
+
+await runAsCommand(import.meta.url, pythonPath);

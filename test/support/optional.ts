@@ -1,0 +1,18 @@
+import { SetupError } from '../../scripts/cache.js';
+
+/** What some tests need. If this machine cannot make it, they fail in CI and are skipped elsewhere. */
+export async function optional<Value>(
+  tests: string,
+  make: () => Promise<Value>,
+): Promise<Value | undefined> {
+  try {
+    return await make();
+  } catch (error) {
+    if (!(error instanceof SetupError)) throw error;
+    if (process.env.CI === 'true') {
+      throw new Error(`The ${tests} tests must run in CI. ${error.message}`, { cause: error });
+    }
+    process.stderr.write(`Skipping the ${tests} tests. ${error.message}\n`);
+    return undefined;
+  }
+}

@@ -1,0 +1,24 @@
+// Python with test/requirements.txt, which is installed when this module is first imported.
+import { execFile } from 'node:child_process';
+import { promisify } from 'node:util';
+import { test } from 'vitest';
+import { pythonPath } from '../../scripts/python.js';
+import { optional } from './optional.js';
+
+const interpreter = await optional('Python', pythonPath);
+
+/** `test`, for those that call `python`. */
+export const pythonTest = test.skipIf(interpreter === undefined);
+
+/** Resolves to the standard output, or rejects with the standard error. */
+export async function python(
+  args: readonly string[],
+  input: string | Uint8Array = '',
+): Promise<string> {
+  if (!interpreter) throw new Error('Python is not installed. Declare this test with pythonTest.');
+  const env = { ...process.env, TF_CPP_MIN_LOG_LEVEL: '2' };
+  const running = promisify(execFile)(interpreter, args, { env, maxBuffer: Infinity });
+  // A program that leaves its input unread has not failed for that.
+  running.child.stdin?.on('error', () => undefined).end(input);
+  return (await running).stdout;
+}
