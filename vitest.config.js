@@ -1,6 +1,9 @@
+import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
 
 const timeouts = { testTimeout: 120_000, hookTimeout: 120_000 };
+
+const compiledModules = fileURLToPath(new URL('.cache/tfjs-node/node_modules', import.meta.url));
 
 export default defineConfig({
   test: {
@@ -10,7 +13,21 @@ export default defineConfig({
           ...timeouts,
           name: 'core',
           include: ['test/**/*.test.ts'],
-          exclude: ['test/kafka/**'],
+          exclude: ['test/kafka/**', '**/node-backend.test.ts'],
+          env: { FRESHET_TFJS_BACKEND: 'wasm' },
+          maxWorkers: 2,
+        },
+      },
+      {
+        // The engine tests again, on TensorFlow's native library.
+        test: {
+          ...timeouts,
+          name: 'tfjs-node',
+          include: ['test/src/engines/**/*.test.ts', 'test/app/tfjs-job.test.ts'],
+          exclude: ['**/fused/**', '**/tfjs/{backend,wasm-kernels}.test.ts'],
+          env: { FRESHET_TFJS_BACKEND: 'node', NODE_PATH: compiledModules },
+          globalSetup: 'test/support/tfjs-node-setup.ts',
+          setupFiles: 'test/support/tfjs-node-skip.ts',
           maxWorkers: 2,
         },
       },
@@ -21,6 +38,7 @@ export default defineConfig({
           ...timeouts,
           name: 'kafka',
           include: ['test/kafka/**/*.test.ts'],
+          env: { FRESHET_TFJS_BACKEND: 'wasm' },
           globalSetup: 'test/support/kafka-setup.ts',
           fileParallelism: false,
           sequence: { groupOrder: 1 },

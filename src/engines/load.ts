@@ -13,6 +13,7 @@ export async function loadEngine(
   preference: EngineName | 'auto' = 'auto',
   log: Logger = silentLogger,
 ): Promise<EngineFactory> {
+  let why = '';
   if (preference !== 'tfjs') {
     const obstacle = whyUnsupported(setup);
     if (obstacle === undefined) return (sized) => new FusedEngine(sized);
@@ -20,8 +21,11 @@ export async function loadEngine(
     if (preference === 'fused') {
       throw new UsageError(`Cannot run the model: ${reason}. Choose the engine "auto" or "tfjs".`);
     }
-    log.info(`Using the tfjs engine: ${reason}.`);
+    why = `: ${reason}`;
   }
-  const { loadTfjsEngine } = await import('./tfjs/index.js');
+  const { loadTfjsEngine, readyBackend } = await import('./tfjs/index.js');
+  const backend = await readyBackend();
+  if (backend.warning) log.warn(backend.warning);
+  log.info(`Using the tfjs engine on the ${backend.name} backend${why}.`);
   return loadTfjsEngine();
 }

@@ -40,8 +40,9 @@ export function assignWeights(weights: readonly LayerWeight[], all: readonly Flo
   variables.forEach((variable, i) => assign(variable, all[i]));
 }
 
+/** Of a copy: tfjs-node keeps the array that it is given. */
 export function assign(variable: tf.Variable, values: Float32Array): void {
-  tf.tidy(() => variable.assign(tf.tensor(values, variable.shape)));
+  tf.tidy(() => variable.assign(tf.tensor(values.slice(), variable.shape)));
 }
 
 /** A copy: some backends hand out their own storage. */

@@ -5,6 +5,8 @@ import { readyBackend } from './backend.js';
 import { buildModel } from './build-model.js';
 import { TfjsEngine } from './tfjs-engine.js';
 
+export { readyBackend };
+
 export async function loadTfjsEngine(): Promise<EngineFactory> {
   await readyBackend();
   return (setup) => new TfjsEngine(setup);

@@ -6,9 +6,9 @@ import type { LayerWeight } from './build-model.js';
 type Layer = tf.layers.Layer;
 
 const MENDS: Record<string, ((layer: Layer) => void) | undefined> = {
-  Conv1D: trainDilated,
-  Conv2D: trainDilated,
-  SeparableConv2D: trainDilated,
+  Conv1D: undilate,
+  Conv2D: undilate,
+  SeparableConv2D: undilate,
   BatchNormalization: normalizeBatches,
   LayerNormalization: normalizeRows,
 };
@@ -38,11 +38,10 @@ interface Convolution {
  * TensorFlow.js has no gradient for dilation on any backend. But a dilated convolution is a plain
  * one over each of the grids that interleave to make the image.
  */
-function trainDilated(layer: Layer): void {
+function undilate(layer: Layer): void {
   const { dilationRate, kernelSize, padding, dataFormat } = layer as unknown as Convolution;
   const rates = kernelSize.map((_, i) => [dilationRate].flat()[i] ?? dilationRate);
   if (rates.every((rate) => rate === 1)) return;
-  const dilated = layer.call.bind(layer);
   const plain = Object.create(layer, {
     dilationRate: { value: rates.map(() => 1) },
     padding: { value: 'valid' },
@@ -51,7 +50,6 @@ function trainDilated(layer: Layer): void {
   const lead = dataFormat === 'channelsFirst' ? [1] : [];
   const [blocks, window] = [rates, kernelSize].map((sizes) => [...lead, ...sizes]);
   layer.call = (input, options) => {
-    if (!options.training) return dilated(input, options);
     const [x] = [input].flat();
     const margins = blocks.map((rate, i) => (padding === 'same' ? (window[i] - 1) * rate : 0));
     // Each axis is lengthened to a multiple of its rate, and the result is cut back by as much.

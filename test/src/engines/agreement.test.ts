@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import type { Engine, MiniBatch } from '../../../src/engines/engine.js';
-import { copyState, engineFor, expectClose, stateOf } from './fixtures.js';
+import { BACKEND, copyState, engineFor, expectClose, stateOf } from './fixtures.js';
 import { randomModel, realize } from './random-models.js';
 
 /** Single rows, odd counts, and more than one chunk of the fused engine. */
@@ -26,7 +26,7 @@ test('the engines agree on outputs, loss, weights and optimiser state', async ()
     expectClose(fused.predict(inputs, 2, 9).subarray(0, expected.length), expected);
     tfjs.dispose();
   });
-  await fc.assert(property, { seed: 1, numRuns: 120 });
+  await fc.assert(property, { seed: 1, numRuns: BACKEND === 'wasm' ? 120 : 40 });
 });
 
 test.each([

@@ -5,6 +5,7 @@ import type { Loss, OptimizerSettings } from '../../../src/engines/engine.js';
 import { denseNetwork } from '../../../src/engines/network.js';
 import { UsageError } from '../../../src/errors.js';
 import {
+  BACKEND,
   copyState,
   engineFor,
   ENGINES,
@@ -63,7 +64,10 @@ describe.each(ENGINES)('the %s engine', (name) => {
       let start = 0;
       for (const rows of [1, 1, 2, 3, 4, 5, 7, 13, 30, 970, 64]) {
         const part = engine.predict(inputs, start, start + rows).slice(0, rows * size);
-        expect(part).toEqual(all.slice(start * size, (start += rows) * size));
+        const expected = all.slice(start * size, (start += rows) * size);
+        // TensorFlow's native library picks its routines by the size of the batch.
+        if (name === 'tfjs' && BACKEND === 'node') expectClose(part, expected);
+        else expect(part).toEqual(expected);
       }
       engine.dispose();
     });

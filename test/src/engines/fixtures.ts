@@ -15,7 +15,10 @@ import { networkOf } from '../../../src/engines/network.js';
 import { readyBackend } from '../../../src/engines/tfjs/backend.js';
 import { Random } from '../../../src/util/random.js';
 
-await readyBackend();
+// This keeps the cpu backend from advertising tfjs-node.
+tf.enableProdMode();
+
+export const { name: BACKEND } = await readyBackend();
 
 export const ENGINES = ['fused', 'tfjs'] as const;
 

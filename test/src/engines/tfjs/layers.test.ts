@@ -71,25 +71,33 @@ describe.each(Object.keys(KINDS) as Kind[])('%s', (kind) => {
   });
 
   // TensorFlow.js's own layer cannot train without a scale.
-  test.skipIf(kind === 'bare batchNormalization')(
-    'computes what the plain model does',
-    async () => {
-      const { setup, batch } = modelOf(kind);
-      const [engine, model] = [await engineOf(setup), await layersModelOf(setup.network)];
-      const rows = batch(4);
-      const shape = [4, ...KINDS[kind][0]];
-      const plain = (training: boolean) =>
-        tf.tidy(() => {
-          const x = tf.tensor(rows.inputs[0].values as Float32Array, shape);
-          return [model.call(x, { training })].flat()[0].dataSync();
-        });
-      expectClose(engine.predict(rows.inputs, 0, 4), plain(false));
-      if (kind.includes('dropout')) return;
-      engine.setLearningRate(0);
-      expectClose(engine.step(rows).outputs, plain(true));
-      expectClose(engine.predict(rows.inputs, 0, 4), plain(false));
-    },
-  );
+  if (kind === 'bare batchNormalization') return;
+
+  test('computes what the plain model does on the cpu backend', async () => {
+    const { setup, batch } = modelOf(kind);
+    const [rows, model] = [batch(4), await layersModelOf(setup.network)];
+    await tf.setBackend('cpu');
+    const [before, during, after] = [false, true, false].map((training) =>
+      tf.tidy(() => {
+        const x = tf.tensor(rows.inputs[0].values as Float32Array, [4, ...KINDS[kind][0]]);
+        return [model.call(x, { training })].flat()[0].dataSync();
+      }),
+    );
+    const engine = await engineOf(setup);
+    expectClose(engine.predict(rows.inputs, 0, 4), before);
+    if (kind.includes('dropout')) return;
+    engine.setLearningRate(0);
+    expectClose(engine.step(rows).outputs, during);
+    expectClose(engine.predict(rows.inputs, 0, 4), after);
+  });
+});
+
+test('weights do not change with the arrays that they were set from', async () => {
+  const engine = await engineOf(modelOf('embedding').setup);
+  const [given, expected] = [engine.getWeights(), engine.getWeights()];
+  engine.setWeights(given);
+  for (const values of given) values.fill(NaN);
+  expect(engine.getWeights()).toEqual(expected);
 });
 
 test('a masked id is skipped, wherever it stands', async () => {
