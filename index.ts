@@ -45,8 +45,56 @@ export { score } from './operators/score.js';
 export { train } from './operators/train.js';
 export { writeTo } from './operators/write-to.js';
 
+// Data frames and pipelines
+import './operators/features/registry.js';
+export * from './operators/stages.js';
+export { DataFrame } from './src/frames/data-frame.js';
+export { type FeatureModel, Pipeline, PipelineModel } from './src/nnframes/pipeline.js';
+
 // Models
 export { linear, mlp } from './src/learning/blueprint.js';
-export * from './src/nnframes/criteria.js';
+export {
+  AbsCriterion,
+  BCECriterion,
+  ClassNLLCriterion,
+  type Criterion,
+  CrossEntropyCriterion,
+  MSECriterion,
+  SmoothL1Criterion,
+  SparseCategoricalCrossEntropy,
+} from './src/nnframes/criteria.js';
 export { NNClassifier, NNEstimator } from './src/nnframes/estimator.js';
-export * from './src/nnframes/optim-methods.js';
+export { NNClassifierModel, NNModel } from './src/nnframes/nn-model.js';
+export {
+  Adadelta,
+  Adagrad,
+  Adam,
+  Adamax,
+  LBFGS,
+  type OptimMethod,
+  RMSprop,
+  SGD,
+} from './src/nnframes/optim-methods.js';
+
+// Fitting
+export { DISK_AND_DRAM, DRAM, PMEM } from './src/nnframes/fit/cache-level.js';
+export { TrainSummary, ValidationSummary } from './src/nnframes/summary/summaries.js';
+export { Trigger } from './src/nnframes/triggers.js';
+export { AUC, Loss, MAE, Top1Accuracy, Top5Accuracy } from './src/nnframes/validation-methods.js';
+
+// Rows to tensors, and images
+export { NNImageReader } from './connectors/images/reader.js';
+export { imageSource } from './connectors/images/source.js';
+export * from './src/nnframes/image-steps.js';
+export {
+  ArrayToTensor,
+  ChainedPreprocessing,
+  FeatureLabelPreprocessing,
+  Preprocessing,
+  type Sample,
+  ScalarToTensor,
+  SeqToMultipleTensors,
+  SeqToTensor,
+  type Tensor,
+  TensorToSample,
+} from './src/nnframes/preprocessing.js';

@@ -1,5 +1,6 @@
 import { fileSink } from '../connectors/files/sink.js';
 import { fileSource, type FileSourceOptions } from '../connectors/files/source.js';
+import { imageSource } from '../connectors/images/source.js';
 import { isKafka } from '../connectors/kafka/address.js';
 import { kafkaSink, type KafkaSinkOptions } from '../connectors/kafka/sink.js';
 import { kafkaSource, type KafkaSourceOptions } from '../connectors/kafka/source.js';
@@ -12,13 +13,19 @@ export type SourceOptions = Omit<
   FileSourceOptions & Omit<KafkaSourceOptions, 'format'>,
   'format'
 > & {
-  readonly format?: FileSourceOptions['format'] | KafkaSourceOptions['format'];
+  readonly format?: FileSourceOptions['format'] | KafkaSourceOptions['format'] | 'images';
+  readonly channels?: string;
+  readonly label?: string;
 };
 
 export type SinkOptions = KafkaSinkOptions;
 
 /** The source that a SOURCE argument names. */
 export function sourceAt(address: string, options: SourceOptions): Source {
+  if (options.format === 'images') {
+    const channels = options.channels === undefined ? undefined : (Number(options.channels) as 1);
+    return imageSource(address, { follow: options.follow, folderAs: options.label, channels });
+  }
   if (!isKafka(address)) return fileSource(refuseUrl(address), options as FileSourceOptions);
   const format = options.format === 'jsonl' ? 'json' : options.format;
   return kafkaSource(address, { ...options, format } as KafkaSourceOptions);

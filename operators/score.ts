@@ -2,19 +2,25 @@ import type { Batch } from '../src/batch/batch.js';
 import { StoreError, UsageError } from '../src/errors.js';
 import { PROBABILITY_COLUMNS, VERSION_COLUMN } from '../src/learning/prediction-columns.js';
 import { ServedModel } from '../src/learning/serving.js';
+import type { NNModel } from '../src/nnframes/nn-model.js';
+import { FITTED, servable } from '../src/nnframes/fitted.js';
+import type { PipelineModel } from '../src/nnframes/pipeline.js';
 import { operator, type Step } from '../src/runtime/graph.js';
 import { buildJob, type Job } from '../src/runtime/job.js';
 import type { OperatorContext, OperatorDefinition } from '../src/runtime/operator.js';
 import { Plan } from '../src/runtime/plan.js';
+import { preprocessingOf } from '../src/runtime/registry.js';
 import type { Scorer, ScorerDefinition, ScorerReport } from '../src/runtime/roles.js';
 import { Database } from '../src/store/database.js';
 import { DEFAULT_MODEL, Models } from '../src/store/models.js';
-import type { Snapshot } from '../src/store/snapshot.js';
-import { preprocessingOf } from './preprocessing-of.js';
+import { digestOf, type Snapshot } from '../src/store/snapshot.js';
+import './features/registry.js';
 
 export interface ScoreOptions {
   /** The model's name, as given to `train`. */
   readonly name?: string;
+  /** Scores with this model, which never changes. */
+  readonly model?: NNModel | PipelineModel;
   /** Follows the model in this store, rather than one that this job trains. */
   readonly store?: string;
   /** With `store`: the job that trains the model, if its preprocessing has your own functions. */
@@ -32,12 +38,16 @@ export interface ScoreOptions {
  */
 export function score(options: ScoreOptions = {}): Step {
   const { name = DEFAULT_MODEL, store, job, allowEmpty = false } = options;
+  const fixed = options.model && servable(options.model[FITTED]());
+  if (fixed && store !== undefined)
+    throw new UsageError('score: both model and store are given. Give one.');
   if (store === undefined && job)
     throw new UsageError('score: job is given without store. Name the store that the job writes.');
   const definition: ScorerDefinition = {
     type: 'score',
-    scores: store === undefined ? name : null,
+    scores: store === undefined && !fixed ? name : null,
     async create(context) {
+      if (fixed) return new Scoring(context).keep(fixed.snapshot, fixed.steps);
       if (store === undefined) return new Scoring(context);
       const steps =
         job && new Plan(await buildJob(job, [])).preprocessing(name).map((step) => step.definition);
@@ -50,7 +60,7 @@ export function score(options: ScoreOptions = {}): Step {
 /** Scores with the model that it was last given. */
 class Scoring implements Scorer {
   protected model?: ServedModel;
-  /** Known only for a version from a store. */
+  /** Not known for a version from this job. */
   protected digest = '';
   private scored = 0;
   private columns: readonly string[] = ['prediction', VERSION_COLUMN, ...PROBABILITY_COLUMNS];
@@ -63,6 +73,12 @@ class Scoring implements Scorer {
 
   async serve(snapshot: Snapshot, preprocessing: readonly OperatorDefinition[]): Promise<void> {
     this.model = await ServedModel.load(snapshot, preprocessing, this.context, this.model);
+  }
+
+  async keep(snapshot: Snapshot, preprocessing: readonly OperatorDefinition[]): Promise<this> {
+    await this.serve(snapshot, preprocessing);
+    this.digest = digestOf(snapshot);
+    return this;
   }
 
   async process(batch: Batch): Promise<Batch> {
@@ -138,7 +154,7 @@ class Following extends Scoring {
     const newest = this.models?.newest(this.name);
     if (!newest || newest.version === this.model?.snapshot.version) return;
     const snapshot = this.models!.read(newest);
-    await this.serve(snapshot, preprocessingOf(snapshot, this.jobSteps, this.store));
+    await this.serve(snapshot, preprocessingOf(snapshot.steps, this.jobSteps, this.store));
     this.digest = newest.digest;
   }
 }

@@ -1,8 +1,8 @@
 import { lastingSettings } from '../src/learning/describe.js';
 import { PROBABILITY_COLUMNS, VERSION_COLUMN } from '../src/learning/prediction-columns.js';
 import { Training } from '../src/learning/training.js';
-import { type NNEstimator, SETTINGS } from '../src/nnframes/estimator.js';
-import { operator, type Step } from '../src/runtime/graph.js';
+import { type Learnable, learningOf } from '../src/nnframes/learnable.js';
+import { operator, preceded, type Step } from '../src/runtime/graph.js';
 import type { TrainerDefinition } from '../src/runtime/roles.js';
 import { DEFAULT_MODEL } from '../src/store/models.js';
 import { wholeNumber } from '../src/util/check.js';
@@ -16,27 +16,28 @@ export interface TrainOptions {
 
 /**
  * Tests a model on each row, then trains it on the row, and passes the batch on. The operators
- * between the source and this one are the model's preprocessing, and are published with it.
+ * between the source and this one are the model's preprocessing, and are published with it. Given
+ * a fitted model or pipeline, it goes on from there.
  *
  * @example
  * rows.pipe(label('late'), autoFeatures(), train(new NNClassifier(mlp([64, 32]))))
  */
 export function train(
-  estimator: NNEstimator,
+  estimator: Learnable,
   { name = DEFAULT_MODEL, stopAfter }: TrainOptions = {},
 ): Step {
   if (stopAfter !== undefined) wholeNumber(stopAfter, 'train: stopAfter');
-  const settings = estimator[SETTINGS]();
+  const { settings, steps } = learningOf(estimator);
   const definition: TrainerDefinition = {
     type: 'train',
     trains: name,
     predicts: [
       settings.predictionCol,
       VERSION_COLUMN,
-      ...(settings.task === 'regression' ? [] : PROBABILITY_COLUMNS),
+      ...(settings.task === 'regression' || settings.raw ? [] : PROBABILITY_COLUMNS),
     ],
     options: lastingSettings(settings),
     create: (context) => Promise.resolve(new Training(settings, context, stopAfter)),
   };
-  return operator(definition);
+  return preceded(operator(definition), steps);
 }

@@ -1,8 +1,6 @@
-import { StoreError } from '../../src/errors.js';
 import type { ModelState } from '../../src/learning/model-state.js';
 import { decode } from '../../src/store/codec.js';
 import { Models } from '../../src/store/models.js';
-import type { VersionInfo } from '../../src/store/snapshot.js';
 import { count, headline, qualityTable, table } from './report.js';
 
 export interface ModelsFlags {
@@ -13,7 +11,7 @@ export interface ModelsFlags {
 
 export function list(flags: ModelsFlags): Promise<void> {
   return print(flags, (models) => {
-    const versions = namesIn(models, flags).flatMap((name) => models.list(name));
+    const versions = models.namesLike(flags.name).flatMap((name) => models.list(name));
     const rows = versions.map(({ name, version, createdAt, learned, digest, metrics }) => ({
       cells: [
         name,
@@ -34,7 +32,7 @@ export function list(flags: ModelsFlags): Promise<void> {
 
 export function show(version: number | undefined, flags: ModelsFlags): Promise<void> {
   return print(flags, (models) => {
-    const info = findVersion(models, flags, version);
+    const info = models.find(flags.name, version);
     const snapshot = models.read(info);
     const { network, classes } = decode<ModelState>(snapshot.model);
     const json = {
@@ -86,28 +84,4 @@ async function print(
   } finally {
     await models.close();
   }
-}
-
-function namesIn(models: Models, { store, name }: ModelsFlags): string[] {
-  const names = models.names();
-  if (name === undefined) return names;
-  if (names.includes(name)) return [name];
-  throw new StoreError(
-    `The store ${store} has no model named "${name}". It has: ${names.join(', ') || 'none'}.`,
-  );
-}
-
-function findVersion(models: Models, flags: ModelsFlags, version: number | undefined): VersionInfo {
-  const name = namesIn(models, flags).at(0);
-  if (name === undefined)
-    throw new StoreError(
-      `The store ${flags.store} has no model yet. Train one with freshet learn.`,
-    );
-  const kept = models.list(name);
-  const info =
-    version === undefined ? kept.at(-1) : kept.find((other) => other.version === version);
-  if (info) return info;
-  throw new StoreError(
-    `Version ${version} is not in the store ${flags.store}. Choose one that is kept: ${kept.map((v) => v.version).join(', ')}.`,
-  );
 }

@@ -43,7 +43,11 @@ export function addSourceOptions(command: Command): Command {
   return command
     .optionsGroup('Reading:')
     .addOption(
-      choice('--format <name>', 'default: from the extension or the content', [...FORMATS, 'avro']),
+      choice('--format <name>', 'default: from the extension or the content', [
+        ...FORMATS,
+        'avro',
+        'images',
+      ]),
     )
     .addOption(
       new Option('--follow', 'keep reading as files grow and appear').conflicts('untilEnd'),
@@ -59,6 +63,7 @@ export function addSourceOptions(command: Command): Command {
     .addOption(choice('--decimal <mark>', 'in CSV numbers; default: detected', ['.', ',']))
     .option('--encoding <name>', 'such as windows-1252; default: UTF-8, or as the file is marked')
     .addOption(choice('--date-order <order>', 'for dates such as 01/02/2024', ['dmy', 'mdy']))
+    .addOption(choice('--channels <count>', "of images; default: each one's own", ['1', '3', '4']))
     .optionsGroup('Kafka:')
     .option('--group <name>', "the consumer group; default: one of the job's own")
     .option('--start <when>', 'of a first run: earliest (the default), latest, a time, or an age')

@@ -1,5 +1,6 @@
 import { createRequire } from 'node:module';
 import { Command } from 'commander';
+import type { ExportFlags } from './export.js';
 import type { LearnFlags } from './learn.js';
 import type { ModelsFlags } from './models.js';
 import {
@@ -48,7 +49,11 @@ function defineLearn(program: Command): void {
         'regression',
       ]),
     )
-    .option('--model <model>', 'auto, linear, or mlp:64,32', 'auto')
+    .option(
+      '--model <model>',
+      'auto, linear, mlp:64,32, or a saved or TensorFlow.js model to go on from',
+      'auto',
+    )
     .option('--batch-size <rows>', 'new rows in a step', wholeNumberArgument)
     .option('--replay <rows>', 'remembered rows added to a step', wholeNumberArgument)
     .option('--learning-rate <rate>', "overrides the model's own", Number)
@@ -86,7 +91,12 @@ function defineScore(program: Command): void {
     .command('score')
     .description('score with the newest model, following new versions as they appear')
     .argument('<source>', SOURCE)
-    .requiredOption('--store <dir>', 'the store that holds the model')
+    .option(
+      '--store <dir>',
+      'the store that holds the model; with --model, where to keep checkpoints',
+    )
+    .option('--model <file>', 'a saved or TensorFlow.js model, in place of the newest in a store')
+    .option('--features <a,b>', 'the inputs of a model that has no preprocessing', listArgument)
     .requiredOption('--out <sink>', SINK)
     .option('--name <name>', 'the model, in a store that has several')
     .option(
@@ -128,5 +138,13 @@ function defineModels(program: Command): void {
     .argument('[version]', 'default: the newest', wholeNumberArgument)
     .action(async (version: number | undefined, flags: ModelsFlags) =>
       (await import('./models.js')).show(version, flags),
+    );
+  subcommand('export', "save one version, in Freshet's format and in TensorFlow.js's")
+    .argument('[version]', 'default: the newest', wholeNumberArgument)
+    .requiredOption('--out <dir>', 'the folder to write')
+    .option('--overwrite', 'replace a model that is there')
+    .option('--job <file>', 'the job that trains the model, if its preprocessing has your own code')
+    .action(async (version: number | undefined, flags: ExportFlags) =>
+      (await import('./export.js')).exportModel(version, flags),
     );
 }

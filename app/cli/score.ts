@@ -3,6 +3,7 @@ import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileSink } from '../../connectors/files/sink.js';
 import { isKafka } from '../../connectors/kafka/address.js';
+import { UsageError } from '../../src/errors.js';
 import { Models } from '../../src/store/models.js';
 import { isEndless, type SourceOptions } from '../addresses.js';
 import type { RunFlags } from './options.js';
@@ -10,7 +11,8 @@ import { checkOutputs, placeOf } from './outputs.js';
 import { jobUrl, runInTerminal } from './terminal-run.js';
 
 export interface ScoreFlags extends RunFlags, SourceOptions {
-  readonly store: string;
+  readonly model?: string;
+  readonly features?: string[];
   readonly out: string;
   readonly name?: string;
   readonly job?: string;
@@ -22,14 +24,21 @@ export interface ScoreFlags extends RunFlags, SourceOptions {
  */
 export async function score(source: string, flags: ScoreFlags): Promise<void> {
   checkOutputs(source, flags);
-  if (!isEndless(source, flags)) await Models.open(flags.store).close();
+  const params = { ...flags, source, job: flags.job && jobUrl(flags.job).href };
+  const module = new URL('jobs/score.js', import.meta.url);
+  if (flags.store === undefined) {
+    if (flags.model === undefined)
+      throw new UsageError('There is no model to score with. Give --store DIR or --model FILE.');
+    return void (await runInTerminal(module, params, flags));
+  }
+  if (flags.model === undefined && !isEndless(source, flags))
+    await Models.open(flags.store).close();
   const key = createHash('sha256')
     .update([placeOf(source), placeOf(flags.out), ...(flags.group ? [flags.group] : [])].join('\0'))
     .digest('hex');
   const own = join(flags.store, 'scorers', key.slice(0, 16));
-  const params = { ...flags, source, job: flags.job && jobUrl(flags.job).href };
   const { ended } = await runInTerminal(
-    new URL('jobs/score.js', import.meta.url),
+    module,
     params,
     { ...flags, store: own },
     fileSink(`${own}-dead-letters.jsonl`, { lazy: true }),

@@ -7,7 +7,7 @@ import type { KafkaAddress } from './address.js';
 import { nameOf } from './client/calls.js';
 import { type Cluster, LATEST } from './client/cluster.js';
 import { Fetcher } from './client/fetcher.js';
-import { partitionOfKey } from './client/hashes.js';
+import { partitionOfKey } from './client/partitioner.js';
 import { encodeHeaders, Parcel, type Span } from './client/parcel.js';
 import { PartitionLog } from './client/partition-log.js';
 import { type Destination, PlainSender } from './client/produce.js';

@@ -4,10 +4,7 @@ import { milliseconds } from '../../src/util/duration.js';
 import { checkChoice, checkTyping } from '../formats/options.js';
 import type { ConnectionOptions } from './address.js';
 import { setting } from './client/security.js';
-import type { ValueOptions } from './values.js';
-
-const VALUE_FORMATS = ['json', 'avro', 'arrow'] as const;
-export type ValueFormat = (typeof VALUE_FORMATS)[number];
+import { VALUE_FORMATS, type ValueOptions } from './values.js';
 
 export const METADATA = ['key', 'headers', 'timestamp', 'topic', 'partition', 'offset'] as const;
 export type Metadata = (typeof METADATA)[number];

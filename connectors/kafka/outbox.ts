@@ -1,21 +1,24 @@
 import { pause, type Wakeup } from '../../src/util/wakeup.js';
 import { Parcel } from './client/parcel.js';
-import { type Mark, NOTHING } from './client/transactions.js';
+import type { Marks } from './client/transactions.js';
+
+/** Parcels leave at least this far apart, since each costs the brokers a transaction. */
+const PACE_MS = 20;
 
 /** Sends rows in the background. Those that come meanwhile gather, and go together in the next parcel. */
 export class Outbox {
   parcel = new Parcel();
-  /** Of the last row that was offered, whether or not it had been written before. */
-  mark = NOTHING;
+  /** Of the parcel's rows. */
+  marks: Marks = new Map();
   failure?: { error: unknown };
   private sending?: Parcel;
   private sentAt = -Infinity;
   private running = false;
 
   constructor(
-    private readonly send: (parcel: Parcel, mark: Mark) => Promise<void>,
-    /** Rows up to this were written by earlier runs. */
-    readonly written: Mark,
+    private readonly send: (parcel: Parcel, marks: Marks) => Promise<void>,
+    /** Rows up to these were written by earlier runs. */
+    readonly written: Marks,
     private readonly progress: Wakeup,
   ) {}
 
@@ -23,20 +26,23 @@ export class Outbox {
     return this.parcel.bytes + (this.sending?.bytes ?? 0);
   }
 
-  /** Call after adding rows. Parcels leave at least `paceMs` apart. */
-  post(paceMs: number): void {
+  /** Call after adding rows. */
+  post(): void {
     if (this.running || this.failure) return;
     this.running = true;
-    void this.drain(paceMs);
+    void this.drain();
   }
 
-  private async drain(paceMs: number): Promise<void> {
+  private async drain(): Promise<void> {
     try {
       while (this.parcel.bytes > 0) {
-        const early = this.sentAt + paceMs - performance.now();
+        const early = this.sentAt + PACE_MS - performance.now();
         if (early > 1) await pause(early);
-        [this.sending, this.parcel, this.sentAt] = [this.parcel, new Parcel(), performance.now()];
-        await this.send(this.sending, this.mark);
+        const { parcel, marks } = this;
+        [this.sending, this.parcel, this.marks] = [parcel, new Parcel(), new Map() as Marks];
+        this.sentAt = performance.now();
+        await this.send(parcel, marks);
+        parcel.recycle();
         this.sending = undefined;
         this.progress.wake();
       }

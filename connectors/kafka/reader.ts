@@ -12,8 +12,8 @@ import type { KafkaSourceOptions } from './options.js';
 import type { KafkaPosition } from './position.js';
 import type { ValueDecoder } from './values.js';
 
-/** Partitions take turns in shorter chunks than a lone one has, to stay close in time. */
-const SHARED_CHUNK = 2048;
+/** Partitions are learned in shorter chunks than a lone one is, to stay close in time. */
+const SHARED_CHUNK = CHUNK.records / 2;
 /** A partition that has not been heard from for this long may have a backlog, for all we know. */
 const STALE_MS = 2000;
 
@@ -130,7 +130,7 @@ export class KafkaReader implements AsyncIterable<Chunk<KafkaPosition>> {
     const samples = this.position.count === 0 && !this.context.leader;
     const most = samples
       ? SAMPLE.records
-      : assignment.logs.length > 1
+      : assignment.logs.length > 1 && !this.context.leads
         ? SHARED_CHUNK
         : CHUNK.records;
     if (!this.offsets.has(log.name)) this.offsets.set(log.name, log.next);

@@ -7,35 +7,37 @@ import { viewOf } from '../formats/encode/byte-writer.js';
 import { JsonLinesEncoder } from '../formats/encode/jsonl.js';
 import type { KafkaAddress } from './address.js';
 import { LATEST } from './client/cluster.js';
-import { partitionOfKey } from './client/hashes.js';
+import { partitionOfKey } from './client/partitioner.js';
 import { type Destination, PlainSender } from './client/produce.js';
-import { compareMarks, forgetMarks, NOTHING, TransactionalSender } from './client/transactions.js';
+import {
+  compareMarks,
+  forgetMarks,
+  type Marks,
+  TransactionalSender,
+} from './client/transactions.js';
 import { connectTo } from './destination.js';
 import { Outbox } from './outbox.js';
 import type { KafkaSinkOptions } from './sink.js';
 
 /** The job waits when this much is unacknowledged. */
-const MAX_BYTES = 16 << 20;
-/** A broker answers each connection's requests one at a time, so input partitions share several. */
-const CONNECTIONS = 8;
-/** Each partition's transactions are this far apart, or more, so that all make 200 a second at most. */
-const PACE_MS = { least: 20, perPartition: 5 } as const;
+const MAX_BYTES = 8 << 20;
 
 /**
  * After a crash the job writes again what followed its checkpoint. The marks in Kafka say which of
  * those rows the topic has already, and they are left out.
  */
 export class RowWriter implements SinkWriter<null> {
-  private readonly outboxes = new Map<string, Outbox>();
+  /** By the group that has their marks, if any does. */
+  private readonly outboxes = new Map<string | undefined, Outbox>();
   private readonly encoder = new JsonLinesEncoder();
   private readonly progress = new Wakeup();
-  private readonly groups = new Set<string>();
+  /** The last row of each input partition, whether or not it had been written before. */
+  private readonly offered: Marks = new Map();
   private batches = 0;
   private saidWritten = false;
 
   private constructor(
-    private readonly destinations: Destination[],
-    private readonly connect: () => Promise<Destination>,
+    private readonly to: Destination,
     /** Whether nothing was ever written to the topic, so that any marks are of an earlier one. */
     private readonly isNew: boolean,
     private readonly context: SinkContext<unknown>,
@@ -46,25 +48,33 @@ export class RowWriter implements SinkWriter<null> {
     options: KafkaSinkOptions,
     context: SinkContext<unknown>,
   ): Promise<RowWriter> {
-    const first = await connectTo(url, options, context);
+    const to = await connectTo(url, options, context);
     try {
-      const ends = await first.cluster.offsets(first.cluster.partitions(), LATEST, true);
+      const ends = await to.cluster.offsets(to.cluster.partitions(), LATEST, true);
       const isNew = [...ends.values()].every((end) => end === 0);
-      return new RowWriter([first], () => connectTo(url, options, context, true), isNew, context);
+      return new RowWriter(to, isNew, context);
     } catch (error) {
-      first.cluster.close();
+      to.cluster.close();
       throw error;
     }
   }
 
   async write(batch: Batch): Promise<void> {
+    const { cluster, topic } = this.to;
     const from = batch.origin?.records.partition;
-    const input = from?.cluster === this.destinations[0].cluster.id ? from : undefined;
-    const name = input ? batch.origin!.records.source : '';
-    if (!this.outboxes.has(name)) this.outboxes.set(name, await this.outboxFor(input));
-    const outbox = this.outboxes.get(name)!;
-    this.pack(batch, outbox, input ? this.firstUnwritten(batch, outbox, input) : 0);
-    outbox.post(Math.max(PACE_MS.least, PACE_MS.perPartition * this.outboxes.size));
+    const input = from?.cluster === cluster.id ? from : undefined;
+    const group = input && `${input.group ?? `freshet-${input.topic}`}-to-${topic}`;
+    if (!this.outboxes.has(group)) this.outboxes.set(group, await this.outboxFor(group));
+    const outbox = this.outboxes.get(group)!;
+    const first = input ? this.firstUnwritten(batch, outbox, input) : 0;
+    if (first > 0 && this.context.position === undefined && !this.saidWritten) {
+      this.saidWritten = true;
+      this.context.log.warn(
+        `${topic} has some of these rows already, as the group ${group} shows, and they are not written again. To write them anew, give another --group.`,
+      );
+    }
+    this.pack(batch, outbox, first);
+    outbox.post();
     await this.drainTo(MAX_BYTES);
   }
 
@@ -74,64 +84,47 @@ export class RowWriter implements SinkWriter<null> {
   }
 
   close(): void {
-    for (const { cluster } of this.destinations) cluster.close();
+    this.to.cluster.close();
   }
 
-  private async outboxFor(input: Partition | undefined): Promise<Outbox> {
-    const { destinations, outboxes, progress } = this;
-    if (!input) {
-      const plain = new PlainSender(destinations[0]);
+  private async outboxFor(group: string | undefined): Promise<Outbox> {
+    const { to, progress } = this;
+    if (group === undefined) {
+      const plain = new PlainSender(to);
       this.context.log.info(
-        `Rows for ${destinations[0].topic} do not come from its cluster, so after a crash some may be written twice.`,
+        `Rows for ${to.topic} do not come from its cluster, so after a crash some may be written twice.`,
       );
-      return new Outbox((parcel) => plain.send(parcel), NOTHING, progress);
+      return new Outbox((parcel) => plain.send(parcel), new Map(), progress);
     }
-    const to = (destinations[outboxes.size % CONNECTIONS] ??= await this.connect());
-    const group = this.groupFor(input);
-    if (this.isNew && !this.groups.has(group)) await forgetMarks(to.cluster, group);
-    this.groups.add(group);
-    const sender = new TransactionalSender(
-      to,
-      { topic: input.topic, partition: input.index },
-      group,
-    );
-    return new Outbox((parcel, mark) => sender.send(parcel, mark), await sender.open(), progress);
+    if (this.isNew) await forgetMarks(to.cluster, group);
+    const sender = new TransactionalSender(to, group);
+    return new Outbox((parcel, marks) => sender.send(parcel, marks), await sender.open(), progress);
   }
 
-  private groupFor({ group, topic }: Partition): string {
-    return `${group ?? `freshet-${topic}`}-to-${this.destinations[0].topic}`;
-  }
-
-  /** Moves the outbox's mark past the batch, and returns the first row that the topic lacks. */
-  private firstUnwritten({ origin }: Batch, outbox: Outbox, input: Partition): number {
-    const { records, rows } = origin!;
-    const { topic } = this.destinations[0];
-    const mark: [number, number] = [...outbox.mark];
+  /** Marks the batch's last row, and returns the first that the topic lacks. */
+  private firstUnwritten({ origin }: Batch, outbox: Outbox, { topic, index }: Partition): number {
+    const { source, positions } = origin!.records;
+    const mark = { topic, partition: index, offset: -1, rows: 0, ...this.offered.get(source) };
+    const written = outbox.written.get(source);
     let first = 0;
-    for (let row = 0; row < rows.length; row++) {
-      const offset = records.positions[rows[row]];
-      if (offset < mark[0]) {
+    origin!.rows.forEach((record, row) => {
+      if (positions[record] < mark.offset) {
         throw new UsageError(
-          `Rows of ${records.source} reach ${topic} out of order, so they cannot be written exactly once. Give each branch a topic of its own.`,
+          `Rows of ${source} reach ${this.to.topic} out of order, so they cannot be written exactly once. Give each branch a topic of its own.`,
         );
       }
-      mark[1] = offset === mark[0] ? mark[1] + 1 : 1;
-      mark[0] = offset;
-      if (first === row && compareMarks(mark, outbox.written) <= 0) first++;
-    }
-    outbox.mark = mark;
-    if (first > 0 && this.context.position === undefined && !this.saidWritten) {
-      this.saidWritten = true;
-      this.context.log.warn(
-        `${topic} has some of these rows already, as the group ${this.groupFor(input)} shows, and they are not written again. To write them anew, give another --group.`,
-      );
-    }
+      mark.rows = positions[record] === mark.offset ? mark.rows + 1 : 1;
+      mark.offset = positions[record];
+      if (first === row && compareMarks(mark, written) <= 0) first++;
+    });
+    this.offered.set(source, mark);
+    if (first < origin!.rows.length) outbox.marks.set(source, mark);
     return first;
   }
 
   private pack(batch: Batch, { parcel }: Outbox, first: number): void {
     if (first === batch.numRows) return;
-    const partitions = this.destinations[0].cluster.partitions().length;
+    const partitions = this.to.cluster.partitions().length;
     const ends = new Int32Array(batch.numRows);
     const value = { view: viewOf(this.encoder.encode(batch, ends)), start: 0, end: 0 };
     const { keys, partition } = batch.origin?.records ?? {};

@@ -51,60 +51,66 @@ export function aggregate(options: AggregateOptions): Step {
   const { by, column, window = 100, lag = 1, maxKeys = 100_000 } = options;
   const settings = { window, lag, maxKeys };
 
-  return featureStep<RecentKeysState>({ type: TYPE, options }, (context, watch) => {
-    watch.expect(by);
-    if (column !== undefined) {
-      watch.expect([column], (batch) => batch.columns.has(column) || batch.labels?.name === column);
-    }
-    let table: Table<string> | undefined;
-    let byKey = new KeyStatistics(settings);
-
-    return {
-      apply(batch, learning) {
-        const { codes, dictionary } = combinationsIn(batch, by);
-        const keys = dictionary.map(storedKey);
-        const places = new Int32Array(keys.length).fill(ABSENT);
-        const results = statistics.map(() => new Float64Array(batch.numRows).fill(NaN));
-        const late = learning && batch.labels?.name === column ? batch.labels?.late : undefined;
-        const values = learning && !late ? valuesOf(batch, column) : undefined;
-        const awaiting = late && (table ??= context.table('awaiting'));
-
-        const arrive = (start: number, end: number): void => {
-          for (let row = start; row < end; row++) {
-            const code = codes[row];
-            if (code < 0) continue;
-            const place = (places[code] = byKey.keys.find(keys[code], places[code]));
-            for (let i = 0; i < results.length; i++) {
-              results[i][row] = byKey.read(statistics[i], place);
-            }
-            if (late && !Number.isNaN(late.tickets[row])) {
-              awaiting?.set(late.tickets[row], keys[code]);
-            } else if (values && !Number.isNaN(values[row])) {
-              byKey.add(keys[code], place, values[row]);
-            }
-          }
-        };
-
-        if (late && awaiting) {
-          const { tickets, values } = late.reveals;
-          const labels = numbersIn(values, tickets.length);
-          inEventOrder(late, arrive, (index) => {
-            const key = awaiting.get(tickets[index]);
-            if (key === undefined) return;
-            awaiting.delete(tickets[index]);
-            if (!Number.isNaN(labels[index])) byKey.add(key, byKey.keys.find(key), labels[index]);
-          });
-        } else arrive(0, batch.numRows);
-
-        return results.reduce(
-          (result, values, i) => result.with(outputs[i], { kind: 'number', values }),
-          batch,
+  return featureStep<RecentKeysState>(
+    { type: TYPE, options, sequential: true },
+    (context, watch) => {
+      watch.expect(by);
+      if (column !== undefined) {
+        watch.expect(
+          [column],
+          (batch) => batch.columns.has(column) || batch.labels?.name === column,
         );
-      },
-      snapshot: () => byKey.keys.state,
-      restore: (state) => void (byKey = new KeyStatistics(settings, state)),
-    };
-  });
+      }
+      let table: Table<string> | undefined;
+      let byKey = new KeyStatistics(settings);
+
+      return {
+        apply(batch, learning) {
+          const { codes, dictionary } = combinationsIn(batch, by);
+          const keys = dictionary.map(storedKey);
+          const places = new Int32Array(keys.length).fill(ABSENT);
+          const results = statistics.map(() => new Float64Array(batch.numRows).fill(NaN));
+          const late = learning && batch.labels?.name === column ? batch.labels?.late : undefined;
+          const values = learning && !late ? valuesOf(batch, column) : undefined;
+          const awaiting = late && (table ??= context.table('awaiting'));
+
+          const arrive = (start: number, end: number): void => {
+            for (let row = start; row < end; row++) {
+              const code = codes[row];
+              if (code < 0) continue;
+              const place = (places[code] = byKey.keys.find(keys[code], places[code]));
+              for (let i = 0; i < results.length; i++) {
+                results[i][row] = byKey.read(statistics[i], place);
+              }
+              if (late && !Number.isNaN(late.tickets[row])) {
+                awaiting?.set(late.tickets[row], keys[code]);
+              } else if (values && !Number.isNaN(values[row])) {
+                byKey.add(keys[code], place, values[row]);
+              }
+            }
+          };
+
+          if (late && awaiting) {
+            const { tickets, values } = late.reveals;
+            const labels = numbersIn(values, tickets.length);
+            inEventOrder(late, arrive, (index) => {
+              const key = awaiting.get(tickets[index]);
+              if (key === undefined) return;
+              awaiting.delete(tickets[index]);
+              if (!Number.isNaN(labels[index])) byKey.add(key, byKey.keys.find(key), labels[index]);
+            });
+          } else arrive(0, batch.numRows);
+
+          return results.reduce(
+            (result, values, i) => result.with(outputs[i], { kind: 'number', values }),
+            batch,
+          );
+        },
+        snapshot: () => byKey.keys.state,
+        restore: (state) => void (byKey = new KeyStatistics(settings, state)),
+      };
+    },
+  );
 }
 
 /** Checks the options, and says what is to be written under which names. */

@@ -1,5 +1,6 @@
-import type { Step } from '../../src/runtime/graph.js';
-import type { OperatorDefinition } from '../../src/runtime/operator.js';
+// Importing this file lets saved models and pipelines make their built-in steps again.
+import '../../src/nnframes/to-tensors.js';
+import { registerOperators } from '../../src/runtime/registry.js';
 import { aggregate } from './aggregate.js';
 import { assemble } from './assemble.js';
 import { autoFeatures } from './auto-features.js';
@@ -12,8 +13,7 @@ import { select } from './select.js';
 import { standardScale } from './standard-scale.js';
 import { timeFeatures } from './time-features.js';
 
-/** Each of these checks its own options, so stored ones need no other validation. */
-const FACTORIES: Record<string, (options: never) => Step> = {
+registerOperators({
   aggregate,
   assemble,
   autoFeatures,
@@ -25,12 +25,6 @@ const FACTORIES: Record<string, (options: never) => Step> = {
   select: (options: { columns: string[] }) => select(options.columns),
   standardScale,
   timeFeatures,
-};
+});
 
-/**
- * Recreates a preprocessing operator from its definition's `type` and `options`. Undefined for one
- * that holds users' functions or is not built in: only the job's module can supply those.
- */
-export function rebuild(type: string, options: object = {}): OperatorDefinition | undefined {
-  return Object.hasOwn(FACTORIES, type) ? FACTORIES[type](options as never).definition : undefined;
-}
+export { rebuild } from '../../src/runtime/registry.js';

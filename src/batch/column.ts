@@ -74,10 +74,18 @@ export function bytesOf(column: Column): number {
     case 'sparse':
       return column.offsets.byteLength + column.indices.byteLength + column.values.byteLength;
     case 'object':
-      return column.values.length * 64;
+      return column.values.reduce<number>((sum, value) => sum + bytesIn(value), 0);
     default:
       return column.values.byteLength;
   }
+}
+
+/** A guess that looks one level down, which finds an image's pixels. */
+function bytesIn(value: unknown): number {
+  if (ArrayBuffer.isView(value)) return value.byteLength;
+  if (Array.isArray(value)) return 64 + 8 * value.length;
+  const { data } = (value ?? {}) as { data?: unknown };
+  return 64 + (ArrayBuffer.isView(data) ? data.byteLength : 0);
 }
 
 /** One cell as a JavaScript value: null when missing, a Date for a time, a bigint when exact. */

@@ -49,7 +49,7 @@ export function checkInputs(
 }
 
 export function targetSizeOf(loss: Loss, outputSize: number): number {
-  return loss === 'sparseCrossEntropy' ? 1 : outputSize;
+  return loss === 'sparseCrossEntropy' || typeof loss === 'function' ? 1 : outputSize;
 }
 
 export function checkTargets({ rows, targets, rowWeights }: MiniBatch, targetSize: number): void {

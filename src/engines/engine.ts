@@ -1,3 +1,4 @@
+import type { Tensor } from '@tensorflow/tfjs';
 import type { SparseColumn, VectorColumn } from '../batch/column.js';
 
 /** A model as data, so that it can be stored, cross threads and run without TensorFlow.js. */
@@ -25,18 +26,38 @@ export interface Weight {
  * Where the last activation is the matching sigmoid or softmax, the cross-entropies and their
  * gradients come from its logits, so that a saturated output still learns.
  */
-export type Loss = 'mse' | 'mae' | 'huber' | 'binaryCrossEntropy' | 'sparseCrossEntropy';
+export type NamedLoss = 'mse' | 'mae' | 'huber' | 'binaryCrossEntropy' | 'sparseCrossEntropy';
+
+/**
+ * A loss in TensorFlow.js operations: one number, or some for each row, which are averaged. Both
+ * tensors have a row for each example. Its mini-batches' `targets` have no length to spare.
+ */
+export type LossFunction = (labels: Tensor, predictions: Tensor) => Tensor;
+
+export type Loss = NamedLoss | LossFunction;
 
 /**
  * Rows of an embedding, or of a kernel whose input is sparse, are updated lazily: a row that the
  * mini-batch does not use keeps its weights and its optimiser state.
  */
-export type OptimizerSettings =
-  | { readonly kind: 'sgd'; readonly learningRate: number; readonly momentum: number }
-  | { readonly kind: 'adagrad'; readonly learningRate: number; readonly epsilon: number }
+export type OptimizerSettings = UpdateRule & {
+  readonly learningRate: number;
+  /** The rate at step n is the learning rate over 1 + n times this. */
+  readonly learningRateDecay?: number;
+  /** This share of each weight is added to its gradient, after clipping. */
+  readonly weightDecay?: number;
+  /** Each element of the gradient is kept within these bounds, and then the whole within a norm. */
+  readonly clipRange?: readonly [min: number, max: number];
+  readonly clipNorm?: number;
+};
+
+export type UpdateRule =
+  | { readonly kind: 'sgd'; readonly momentum: number }
+  | { readonly kind: 'adagrad'; readonly epsilon: number }
+  | { readonly kind: 'rmsprop' | 'adadelta'; readonly decay: number; readonly epsilon: number }
+  | { readonly kind: 'lbfgs'; readonly iterations: number; readonly corrections: number }
   | {
-      readonly kind: 'adam';
-      readonly learningRate: number;
+      readonly kind: 'adam' | 'adamax';
       readonly beta1: number;
       readonly beta2: number;
       readonly epsilon: number;
@@ -81,7 +102,7 @@ export type EngineName = 'fused' | 'tfjs';
 
 /**
  * Runs one network. Results are a function of weights, optimiser state and inputs alone, to the
- * bit, and a row's prediction does not depend on the rows beside it. What `predict` and `step`
+ * bit, and a row's prediction does not depend on the rows beside it, but for its last bits on tfjs-node. What `predict` and `step`
  * return is valid until the next call, and may be longer than the rows asked for.
  */
 export interface Engine {

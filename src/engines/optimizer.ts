@@ -6,7 +6,23 @@ const LEAST_EPSILON = 1e-30;
 /** Accumulators for each trainable weight. A frozen weight has none. */
 export function slotCountOf(settings: OptimizerSettings): number {
   if (settings.kind === 'sgd') return settings.momentum === 0 ? 0 : 1;
-  return settings.kind === 'adam' ? 2 : 1;
+  if (settings.kind === 'lbfgs') return 2 * settings.corrections;
+  return settings.kind === 'adagrad' || settings.kind === 'rmsprop' ? 1 : 2;
+}
+
+/** Equal for two optimisers when one can go on from the other's state. */
+export function stateKindOf(settings: OptimizerSettings): string {
+  if (settings.kind === 'lbfgs') return `lbfgs with ${settings.corrections} corrections`;
+  return settings.kind === 'sgd' && settings.momentum > 0 ? 'sgd with momentum' : settings.kind;
+}
+
+/** The learning rate of the update that follows `steps` others. */
+export function decayedRate(
+  rate: number,
+  { learningRateDecay = 0 }: OptimizerSettings,
+  steps: number,
+): number {
+  return rate / (1 + steps * learningRateDecay);
 }
 
 /**
@@ -27,10 +43,10 @@ export class Schedule {
 
   advance(): void {
     const { settings } = this;
-    this.steps++;
-    this.rate = this.learningRate;
-    if (settings.kind === 'sgd') return;
+    this.rate = decayedRate(this.learningRate, settings, this.steps++);
+    if (settings.kind === 'sgd' || settings.kind === 'lbfgs') return;
     let { epsilon } = settings;
+    if (settings.kind === 'adamax') this.rate /= 1 - settings.beta1 ** this.steps;
     if (settings.kind === 'adam') {
       const correction = Math.sqrt(1 - settings.beta2 ** this.steps);
       this.rate *= correction / (1 - settings.beta1 ** this.steps);

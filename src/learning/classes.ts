@@ -18,7 +18,7 @@ export function classKey(value: ClassValue): number | string {
 
 /**
  * Gives each class a model output. A class that is a small whole number gets the output of that
- * number if it is free, so that 0 and 1 mean what a model trained elsewhere takes them to mean.
+ * number, counting from `first`, if it is free, so that 0 and 1 mean what a model trained elsewhere takes them to mean.
  */
 export class Classes {
   private readonly indexes = new Map<number | string, number>();
@@ -27,6 +27,7 @@ export class Classes {
   constructor(
     readonly values: (ClassValue | null)[],
     private readonly limit: number,
+    private readonly first = 0,
   ) {
     values.forEach((value, index) => value !== null && this.indexes.set(classKey(value), index));
   }
@@ -37,7 +38,8 @@ export class Classes {
     let index = this.indexes.get(key);
     if (index !== undefined) return index;
 
-    index = typeof key === 'number' && this.values[key] === null ? key : this.values.indexOf(null);
+    const own = typeof key === 'number' ? key - this.first : -1;
+    index = this.values[own] === null ? own : this.values.indexOf(null);
     if (index < 0) index = this.values.length;
     if (index >= this.limit) throw this.tooMany(value, column);
     this.values[index] = value;

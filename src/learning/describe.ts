@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import type { Network } from '../engines/engine.js';
+import { stateKindOf } from '../engines/optimizer.js';
 import { Blueprint } from './blueprint.js';
 import type { LearningSettings } from './settings.js';
 
@@ -10,12 +11,12 @@ import type { LearningSettings } from './settings.js';
 export function lastingSettings(settings: LearningSettings): object {
   const { model, task, loss, optimizer, seed, classes, featuresCols, labelCol } = settings;
   const described = model instanceof Blueprint ? model.toString() : describeNetwork(model);
-  const momentum = optimizer.kind === 'sgd' && optimizer.momentum > 0 ? ' with momentum' : '';
   return {
     model: described,
     task,
     loss,
-    optimizer: optimizer.kind + momentum,
+    optimizer: stateKindOf(optimizer),
+    firstClass: settings.firstClass,
     seed,
     classes,
     featuresCols,

@@ -4,7 +4,7 @@ import type { Input } from '../engines/engine.js';
  * One row's features, apart from its batch, so that it can wait for a label or be replayed. Each
  * column in turn: a vector's values, or a count and then that many pairs of index and value.
  */
-export type Features = number[];
+export type Features = ArrayLike<number>;
 
 /** For each feature column, the size of its vectors, or 0 if it is sparse. */
 export type Layout = readonly number[];
@@ -19,7 +19,7 @@ export function layoutOf(columns: readonly Input[]): Layout {
   return columns.map((column) => (column.kind === 'sparse' ? 0 : column.size));
 }
 
-export function featuresAt(columns: readonly Input[], row: number): Features {
+export function featuresAt(columns: readonly Input[], row: number): number[] {
   let length = 0;
   for (const column of columns) {
     length +=

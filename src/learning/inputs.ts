@@ -2,6 +2,7 @@ import type { Batch } from '../batch/batch.js';
 import { isNumeric, type VectorColumn } from '../batch/column.js';
 import type { Input } from '../engines/engine.js';
 import { InputError } from '../errors.js';
+import { type Layout, layoutOf } from './examples.js';
 
 /** The feature columns of a batch. A missing number becomes 0. */
 export function featuresOf(batch: Batch, names: readonly string[]): Input[] {
@@ -17,6 +18,33 @@ export function featuresOf(batch: Batch, names: readonly string[]): Input[] {
         : `The model reads the column "${name}", but the rows have only: ${[...batch.columns.keys()].join(', ')}. Put assemble() or autoFeatures() before the model, or name the column with setFeaturesCol().`,
     );
   });
+}
+
+/** Throws unless the feature columns are of the kinds and sizes that they have been. */
+export function checkLayout(
+  layout: Layout,
+  columns: readonly Input[],
+  names: readonly string[],
+): void {
+  const [was, is] = [layout, layoutOf(columns)].map((sizes) =>
+    sizes.map((size) => size || 'sparse').join(' + '),
+  );
+  if (was === is) return;
+  throw new InputError(
+    `The size of ${names.join(' + ')} changed from ${was} to ${is}. Give every row the same features, for example with assemble({ columns }).`,
+  );
+}
+
+/** A sparse column as vectors, unless `size`, its entry in the model's layout, says sparse too. */
+export function densified(column: Input, size: number): Input {
+  if (column.kind !== 'sparse' || size === 0) return column;
+  const { offsets, indices } = column;
+  const values = new Float32Array((offsets.length - 1) * column.size);
+  for (let row = 0; row + 1 < offsets.length; row++) {
+    for (let i = offsets[row]; i < offsets[row + 1]; i++)
+      values[row * column.size + indices[i]] += column.values[i];
+  }
+  return { kind: 'vector', size: column.size, values };
 }
 
 function filled(column: VectorColumn): VectorColumn {

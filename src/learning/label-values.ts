@@ -22,7 +22,12 @@ export function labelReader(column: Column): (row: number) => LabelValue | typeo
   return (row) => labelOf(valueAt(column, row));
 }
 
-function labelOf(value: unknown): LabelValue | typeof UNUSABLE {
+function labelOf(cell: unknown): LabelValue | typeof UNUSABLE {
+  const value: unknown = Array.isArray(cell)
+    ? cell.flat(Infinity)
+    : cell instanceof Float32Array || cell instanceof Float64Array
+      ? [...cell]
+      : cell;
   if (typeof value === 'string') return MISSING.test(value.trim()) ? null : storable(value.trim());
   if (typeof value === 'number') return Number.isFinite(value) ? value : null;
   if (value === null || typeof value === 'boolean' || typeof value === 'bigint') return value;

@@ -1,4 +1,5 @@
 import type { Engine, Input, Network, OptimizerState } from '../engines/engine.js';
+import { meanLoss } from '../engines/mean-loss.js';
 import { InputError } from '../errors.js';
 import type { Task } from '../metrics/report.js';
 import { Moments } from '../stats/moments.js';
@@ -25,6 +26,10 @@ export interface LearnerState {
 
 /** Trains one network, a mini-batch at a time. It has no network until the first. */
 export class Learner {
+  /** Of the latest step, before its update. */
+  loss = NaN;
+  /** Of its optimiser, those before this run included. */
+  steps = 0;
   private engine?: Engine;
   /** The engine's topology and shapes. The current weights are in the engine. */
   private network?: Network;
@@ -47,20 +52,48 @@ export class Learner {
     this.replay = new ReplayBuffer(settings.replayWindow);
     this.gatherer = new Gatherer(layout);
     this.predictor = new Predictor(task, this.blueprint !== undefined);
+    const { start } = settings;
+    if (!start) return;
+    const engine = this.load(start.model.network);
+    this.steps = start.optimizer?.steps ?? 0;
+    if (start.optimizer) engine.setOptimizerState(start.optimizer);
+    this.targets = start.model.targets.map((moments) => new Moments(moments));
   }
 
-  /** Undefined until the first step. */
+  /** Whether there is a network to predict with. */
+  get ready(): boolean {
+    return this.engine !== undefined;
+  }
+
+  /** Undefined until it is ready. */
   get engineName(): string | undefined {
     return this.engine?.name;
   }
 
-  /** Valid until the next call. Needs a step to have been taken. */
+  /** Valid until the next call. It must be ready. */
   predict(features: readonly Input[], start: number, end: number): Predictions {
-    return this.predictor.predict(this.engine!, this.scale(), features, start, end);
+    return this.predictor.predict(this.engine!, this.targets, features, start, end);
   }
 
   test(examples: readonly Example[]): Predictions {
     return this.predict(this.gatherer.gather(examples), 0, examples.length);
+  }
+
+  /** Like `test`, and also gives the loss that a step on these examples would begin with. */
+  async measure(examples: readonly Example[]): Promise<Predictions & { loss: number }> {
+    const [engine, rows] = [this.engine!, examples.length];
+    const inputs = fitInputs(
+      this.gatherer.gather(examples),
+      engine.inputSizes,
+      this.blueprint !== undefined,
+    );
+    const outputs = engine.predict(inputs, 0, rows).slice(0, rows * engine.outputSize);
+    const targets = this.targetsOf(examples);
+    const loss = await meanLoss(this.engines.lossFor(engine.outputSize, this.task), outputs, {
+      rows,
+      targets,
+    });
+    return { ...this.predictor.interpret(outputs, engine.outputSize, rows, this.targets), loss };
   }
 
   /**
@@ -72,14 +105,19 @@ export class Learner {
     const features = this.gatherer.gather(examples);
     const outputs = this.task === 'regression' ? fresh[0].target.length : classes > 2 ? classes : 1;
     const engine = this.engineFor(features, outputs);
-    const scale = this.scale();
+    // What is predicted now must not be scaled by the labels that it is to be judged by.
+    const scale = this.targets.map(({ mean, deviation }) => ({ mean, deviation }));
+    if (this.task === 'regression' && this.blueprint) {
+      for (const { target } of fresh)
+        target.forEach((value, i) => (this.targets[i] ??= new Moments()).add(value));
+    }
     const result = engine.step({
       rows: examples.length,
       inputs: fitInputs(features, engine.inputSizes, this.blueprint !== undefined),
-      targets: this.isOneHot
-        ? this.oneHot(examples, engine.outputSize)
-        : this.encodeTargets(fresh, examples),
+      targets: this.targetsOf(examples),
     });
+    this.loss = result.loss;
+    this.steps++;
     return this.predictor.interpret(result.outputs, engine.outputSize, fresh.length, scale);
   }
 
@@ -90,7 +128,13 @@ export class Learner {
       topology,
       weights: weights.map(({ name, shape }, i) => ({ name, shape, values: values[i] })),
     };
-    return { network, grows: this.blueprint !== undefined, scale: this.scale() };
+    const logits = this.engines.logits && this.task === 'classification';
+    return {
+      network,
+      grows: this.blueprint !== undefined,
+      logits,
+      targets: this.targets.map(({ state }) => state),
+    };
   }
 
   snapshot(): LearnerState | null {
@@ -107,6 +151,7 @@ export class Learner {
   restore(state: LearnerState): void {
     this.load(state.network).setOptimizerState(state.optimizer);
     this.targets = state.targets.map((moments) => new Moments(moments));
+    this.steps = state.optimizer.steps;
     this.random.state.set(state.random);
     for (const example of state.replay) this.replay.add(example);
   }
@@ -120,12 +165,6 @@ export class Learner {
     this.replay.sample(this.settings.replay, this.random, examples);
     for (const example of fresh) this.replay.add(example);
     return examples;
-  }
-
-  private scale(): FittedNetwork['scale'] {
-    return this.targets.length > 0
-      ? this.targets.map(({ mean, deviation }) => [mean, deviation])
-      : null;
   }
 
   /** Whether classes are learned by a loss that wants a target for each of several outputs. */
@@ -142,14 +181,13 @@ export class Learner {
     return values;
   }
 
-  private encodeTargets(fresh: readonly Example[], examples: readonly Example[]): Float32Array {
-    const width = fresh[0].target.length;
-    if (this.targetValues.length < examples.length * width)
+  private targetsOf(examples: readonly Example[]): Float32Array {
+    if (this.isOneHot) return this.oneHot(examples, this.engine!.outputSize);
+    const width = examples[0].target.length;
+    if (this.targetValues.length !== examples.length * width)
       this.targetValues = new Float32Array(examples.length * width);
-    const standardized = this.task === 'regression' && this.blueprint;
     for (let i = 0; i < width; i++) {
-      const moments = standardized ? (this.targets[i] ??= new Moments()) : undefined;
-      if (moments) for (const { target } of fresh) moments.add(target[i]);
+      const moments = this.targets.at(i);
       for (let row = 0; row < examples.length; row++) {
         const value = examples[row].target[i];
         this.targetValues[row * width + i] = moments ? moments.standardize(value) : value;

@@ -8,7 +8,11 @@ export const PROBABILITY_COLUMNS = ['probability', 'probabilities'] as const;
 
 /** The columns that a model adds to `rows` rows, in order. */
 export function predictionColumns(
-  { classes, predictionCol }: Pick<ModelState, 'classes' | 'predictionCol'>,
+  {
+    classes,
+    predictionCol,
+    threshold,
+  }: Pick<ModelState, 'classes' | 'predictionCol' | 'threshold'>,
   { width, values }: Predictions,
   rows: number,
 ): [name: string, column: Column][] {
@@ -38,6 +42,8 @@ export function predictionColumns(
       probabilities[row * size + i] = shortened(value);
       if (value > values[row * width + outputs[chosen]]) chosen = i;
     }
+    if (threshold !== undefined && width === 2 && size === 2)
+      chosen = Number(values[2 * row + 1] > threshold);
     best[row] = chosen;
     probability[row] = probabilities[row * size + chosen];
   }

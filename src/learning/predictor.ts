@@ -1,5 +1,6 @@
 import type { Engine, Input, Network } from '../engines/engine.js';
 import type { Task } from '../metrics/report.js';
+import type { Moments } from '../stats/moments.js';
 import { fitInputs } from './inputs.js';
 
 /** A network, and what its outputs mean. */
@@ -7,9 +8,14 @@ export interface FittedNetwork {
   readonly network: Network;
   /** Whether it was built from a blueprint, so that a sparse feature beyond its input is just new. */
   readonly grows: boolean;
-  /** For each output of a standardised regression, the target's mean and deviation. */
-  readonly scale: readonly (readonly [mean: number, deviation: number])[] | null;
+  /** Whether its outputs need a softmax to become the probabilities of classes. */
+  readonly logits: boolean;
+  /** For each output of a standardised regression, the state of the target's moments. */
+  readonly targets: readonly Float64Array[];
 }
+
+/** What each output was standardised by. Empty if none was. */
+export type Scale = readonly Pick<Moments, 'mean' | 'deviation'>[];
 
 /** `width` numbers for each row: a probability for each class, or a regression's values. */
 export interface Predictions {
@@ -29,7 +35,7 @@ export class Predictor {
   /** Valid until the next call. */
   predict(
     engine: Engine,
-    scale: FittedNetwork['scale'],
+    scale: Scale,
     features: readonly Input[],
     start: number,
     end: number,
@@ -39,12 +45,7 @@ export class Predictor {
   }
 
   /** Valid until the next call. */
-  interpret(
-    outputs: Float32Array,
-    size: number,
-    rows: number,
-    scale: FittedNetwork['scale'],
-  ): Predictions {
+  interpret(outputs: Float32Array, size: number, rows: number, scale: Scale): Predictions {
     const binary = this.task === 'classification' && size === 1;
     const width = (this.result.width = binary ? 2 : size);
     if (this.result.values.length < rows * width)
@@ -56,12 +57,23 @@ export class Predictor {
         values[2 * row] = 1 - probability;
         values[2 * row + 1] = probability;
       }
-    } else if (scale) {
+    } else if (scale.length > 0) {
       for (let i = 0; i < rows * size; i++)
-        values[i] = scale[i % size][0] + scale[i % size][1] * outputs[i];
+        values[i] = scale[i % size].mean + scale[i % size].deviation * outputs[i];
     } else {
       for (let i = 0; i < rows * size; i++) values[i] = outputs[i];
+      if (this.task === 'classification' && !this.grows)
+        for (let row = 0; row < rows; row++)
+          normalize(values.subarray(row * size, (row + 1) * size));
     }
     return this.result;
   }
+}
+
+/** Outputs that were learned by, say, squared error only resemble probabilities. Order is kept. */
+function normalize(row: Float64Array): void {
+  const least = row.reduce((a, b) => Math.min(a, b), 0);
+  const sum = row.reduce((total, value) => total + value - least, 0);
+  if (least === 0 && Math.abs(sum - 1) < 1e-4) return;
+  row.forEach((value, i) => (row[i] = sum > 0 ? (value - least) / sum : 1 / row.length));
 }

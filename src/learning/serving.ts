@@ -3,17 +3,20 @@ import type { Engine } from '../engines/engine.js';
 import { loadEngine } from '../engines/load.js';
 import { UsageError } from '../errors.js';
 import type { Operator, OperatorContext, OperatorDefinition } from '../runtime/operator.js';
+import { Moments } from '../stats/moments.js';
 import { decode } from '../store/codec.js';
 import type { Snapshot } from '../store/snapshot.js';
 import { sparseInputs } from './engines.js';
-import { featuresOf } from './inputs.js';
+import { withSoftmax } from './heads.js';
+import { densified, featuresOf } from './inputs.js';
 import type { ModelState } from './model-state.js';
 import { predictionColumns, VERSION_COLUMN } from './prediction-columns.js';
-import { Predictor } from './predictor.js';
+import { Predictor, type Scale } from './predictor.js';
 
 /** A snapshot, ready to score rows. Scoring changes nothing in it. */
 export class ServedModel {
   private readonly predictor: Predictor;
+  private readonly scale: Scale;
 
   private constructor(
     readonly snapshot: Snapshot,
@@ -22,6 +25,7 @@ export class ServedModel {
     readonly engine: Engine,
   ) {
     this.predictor = new Predictor(state.classes ? 'classification' : 'regression', state.grows);
+    this.scale = state.targets.map((moments) => new Moments(moments));
   }
 
   /**
@@ -56,7 +60,10 @@ export class ServedModel {
       return new ServedModel(snapshot, state, steps, previous.engine);
     }
     previous?.engine.dispose();
-    const setup = { network: state.network, sparse: sparseInputs(state.layout) };
+    const setup = {
+      network: state.logits ? withSoftmax(state.network) : state.network,
+      sparse: sparseInputs(state.layout),
+    };
     return new ServedModel(snapshot, state, steps, (await loadEngine(setup, state.engine))(setup));
   }
 
@@ -72,8 +79,10 @@ export class ServedModel {
     const { state, engine } = this;
     const predictions = this.predictor.predict(
       engine,
-      state.scale,
-      featuresOf(features, state.featuresCols),
+      this.scale,
+      featuresOf(features, state.featuresCols).map((column, i) =>
+        densified(column, state.layout[i]),
+      ),
       0,
       rows.numRows,
     );

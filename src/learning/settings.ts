@@ -1,7 +1,14 @@
-import type { EngineName, Loss, Network, OptimizerSettings } from '../engines/engine.js';
+import type {
+  EngineName,
+  Loss,
+  Network,
+  OptimizerSettings,
+  OptimizerState,
+} from '../engines/engine.js';
 import type { Task } from '../metrics/report.js';
 import type { Blueprint } from './blueprint.js';
 import type { ClassValue } from './classes.js';
+import type { ModelState } from './model-state.js';
 
 /** Everything that an estimator decides, with its defaults filled in. */
 export interface LearningSettings {
@@ -9,6 +16,15 @@ export interface LearningSettings {
   readonly model: Blueprint | Network;
   /** By default, the cross-entropy that fits the outputs, or the squared error. */
   readonly loss: Loss | undefined;
+  /** With a criterion for numbered classes, the number of the first. */
+  readonly firstClass: number | undefined;
+  /** Whether the criterion takes scores or log-probabilities, rather than probabilities. */
+  readonly logits: boolean;
+  /** Whether to predict the model's outputs even though it learns classes. */
+  readonly raw: boolean;
+  readonly threshold: number | undefined;
+  /** The model to go on from, and the state of this same optimiser if there is one. */
+  readonly start?: { readonly model: ModelState; readonly optimizer?: OptimizerState };
   readonly optimizer: OptimizerSettings;
   readonly engine: EngineName | 'auto';
   readonly batchSize: number;

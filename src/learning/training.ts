@@ -2,25 +2,26 @@ import type { Batch } from '../batch/batch.js';
 import { findColumn } from '../batch/find.js';
 import { inEventOrder, type Labels, type LateLabels } from '../batch/labels.js';
 import type { Input } from '../engines/engine.js';
-import { InputError } from '../errors.js';
 import type { Report, Task } from '../metrics/report.js';
 import type { OperatorContext, Table } from '../runtime/operator.js';
 import type { Trainer } from '../runtime/roles.js';
 import { type Engines, loadEngines } from './engines.js';
 import { type Features, featuresAt, type Layout, layoutOf } from './examples.js';
 import { inferTask } from './infer-task.js';
-import { featuresOf } from './inputs.js';
+import { checkLayout, featuresOf } from './inputs.js';
 import { LabelWatch } from './label-watch.js';
 import { labelReader, type LabelValue, UNUSABLE } from './label-values.js';
 import { type Forecast, Lesson, type LessonState } from './lesson.js';
-import type { ModelState } from './model-state.js';
+import { type ModelState, modelStateOf } from './model-state.js';
 import type { LearningSettings } from './settings.js';
+import { labelComplaint } from './targets.js';
 
 type Label = NonNullable<LabelValue>;
 type Waiting = readonly [features: Features, forecast: Forecast | null];
 
 interface TrainingState {
   readonly layout: Layout | null;
+  readonly labelName: string;
   readonly labelSeen: boolean;
   readonly waiting: number;
   readonly unlabeled: number;
@@ -58,7 +59,7 @@ export class Training implements Trainer<TrainingState> {
         ? batch
         : this.prepare(layoutOf(features)).then(() => this.process(batch));
     }
-    if (batch.numRows > 0) this.checkLayout(layoutOf(features));
+    if (batch.numRows > 0) checkLayout(this.layout, features, this.settings.featuresCols);
     const labels = this.labelsOf(batch);
     if (!labels) this.unlabeled += batch.numRows;
     else if (labels.late) this.learnLate(batch, features, labels, labels.late);
@@ -73,16 +74,19 @@ export class Training implements Trainer<TrainingState> {
   }
 
   exportModel(): ModelState | undefined {
-    if (!this.lesson?.learned) return undefined;
-    const { featuresCols, predictionCol, engine } = this.settings;
-    return { ...this.lesson.fitted(), layout: this.layout!, featuresCols, predictionCol, engine };
+    const { lesson, settings } = this;
+    if (!lesson?.learned) return settings.start?.model;
+    return modelStateOf(lesson.learner.fitted(), lesson.targets.named, this.layout!, {
+      ...settings,
+      labelCol: this.labelName,
+    });
   }
 
   report(): Report {
     const { lesson, settings } = this;
     return {
       task: lesson?.task ?? (settings.task === 'auto' ? null : settings.task),
-      engine: lesson?.engineName ?? null,
+      engine: lesson?.learner.engineName ?? settings.start?.model.engine ?? null,
       learned: lesson?.learned ?? 0,
       pending: this.waiting + this.undecided.length + (lesson?.queued ?? 0),
       unlabeled: this.unlabeled,
@@ -94,6 +98,7 @@ export class Training implements Trainer<TrainingState> {
     const { layout, waiting, unlabeled, undecided } = this;
     return {
       layout,
+      labelName: this.labelName,
       labelSeen: this.watch.seen,
       waiting,
       unlabeled,
@@ -105,7 +110,7 @@ export class Training implements Trainer<TrainingState> {
   async restore(state: TrainingState): Promise<void> {
     ({ waiting: this.waiting, unlabeled: this.unlabeled, undecided: this.undecided } = state);
     if (state.layout) await this.prepare(state.layout, state.lesson ?? undefined);
-    this.watch.seen = state.labelSeen;
+    [this.labelName, this.watch.seen] = [state.labelName, state.labelSeen];
   }
 
   close(): void {
@@ -128,16 +133,6 @@ export class Training implements Trainer<TrainingState> {
       this.stopAfter,
       state,
     ));
-  }
-
-  private checkLayout(layout: Layout): void {
-    const [was, is] = [this.layout!, layout].map((sizes) =>
-      sizes.map((size) => size || 'sparse').join(' + '),
-    );
-    if (was === is) return;
-    throw new InputError(
-      `The size of ${this.settings.featuresCols.join(' + ')} changed from ${was} to ${is}. Give every row the same features, for example with assemble({ columns }).`,
-    );
   }
 
   private labelsOf(batch: Batch): Labels | undefined {
@@ -185,21 +180,16 @@ export class Training implements Trainer<TrainingState> {
       this.waitingRows.delete(ticket);
       this.waiting--;
       const label = readRevealed(index);
-      if (label === null || label === UNUSABLE || this.lesson?.fault(label)) this.unlabeled++;
+      if (label === null || label === UNUSABLE || this.lesson?.targets.fault(label))
+        this.unlabeled++;
       else this.add(row[0], label, row[1]);
     });
   }
 
   private accepts(batch: Batch, row: number, label: Label | typeof UNUSABLE): label is Label {
-    const fault =
-      label === UNUSABLE ? 'is not a number, text or a list of numbers' : this.lesson?.fault(label);
-    if (fault === undefined) return true;
-    this.context.reject(
-      batch,
-      row,
-      'bad_label',
-      `The label "${this.labelName}" ${fault}. Mend the row, or check --label and --task.`,
-    );
+    const fault = label === UNUSABLE ? undefined : this.lesson?.targets.fault(label);
+    if (label !== UNUSABLE && fault === undefined) return true;
+    this.context.reject(batch, row, 'bad_label', labelComplaint(this.labelName, fault));
     return false;
   }
 
@@ -221,7 +211,7 @@ export class Training implements Trainer<TrainingState> {
     );
     const lesson = this.begin(verdict.task);
     for (const { features, label, late } of this.undecided.splice(0)) {
-      if (lesson.fault(label)) this.unlabeled++;
+      if (lesson.targets.fault(label)) this.unlabeled++;
       else lesson.add(features, label, this.labelName, late ? null : undefined);
     }
   }

@@ -139,8 +139,9 @@ class RegressionEvaluation implements Evaluation {
   ): void {
     for (let i = 0; i < width; i++) {
       this.count(0, predictions[at + i] - target[i]);
-      this.count(2, guess[i] - target[i]);
-      this.count(4, guess[width + i] - target[i]);
+      // A model that was fitted before can be judged before the baselines have seen any label.
+      this.count(2, (guess[i] ?? target[i]) - target[i]);
+      this.count(4, (guess[width + i] ?? target[i]) - target[i]);
     }
     this.state.values += width;
   }

@@ -1,141 +1,175 @@
-import type { LayersModel } from '@tensorflow/tfjs';
-import type { EngineName } from '../engines/engine.js';
-import { networkOf } from '../engines/network.js';
+import type { LossFunction } from '../engines/engine.js';
 import { UsageError } from '../errors.js';
-import { Blueprint } from '../learning/blueprint.js';
+import type { DataFrame } from '../frames/data-frame.js';
 import type { ClassValue } from '../learning/classes.js';
-import type { LearningSettings } from '../learning/settings.js';
-import type { Task } from '../metrics/report.js';
-import { positiveNumber, wholeNumber } from '../util/check.js';
+import { wholeNumber } from '../util/check.js';
 import type { Criterion } from './criteria.js';
-import { Adam, type OptimMethod, SGD } from './optim-methods.js';
+import { type CacheLevel, cacheLevelOf } from './fit/cache-level.js';
+import type { FitOptions, FitPlan } from './fit/plan.js';
+import type { FeatureForm } from './input-forms.js';
+import { LEARNING, LearningParams, type Trainable } from './learning-params.js';
+import { checkThreshold, modelOf, type NNClassifierModel, type NNModel } from './nn-model.js';
+import { TrainSummary, ValidationSummary } from './summary/summaries.js';
+import { checkTrigger, needsScore, Trigger } from './triggers.js';
+import type { ValidationMethod } from './validation-methods.js';
 
-/** The key of the method by which the `train` operator reads an estimator. */
-export const SETTINGS = Symbol('settings');
+const DEFAULT_EPOCHS = 50;
 
-type Params = { -readonly [Key in keyof LearningSettings]: LearningSettings[Key] };
+/**
+ * Describes how to learn a model. `fit` learns it from a data frame, and `train` from a stream.
+ *
+ * @example
+ * const model = await new NNEstimator(layers, new MSECriterion()).setMaxEpoch(40).fit(frame);
+ */
+export class NNEstimator extends LearningParams {
+  private plan: Partial<FitPlan> & { maxEpoch?: number } = {};
 
-/** Describes how to learn a regression. Pass it to `train` to learn from a stream. */
-export class NNEstimator {
-  protected readonly params: Omit<Params, 'model' | 'optimizer'>;
-  private optimMethod: OptimMethod;
-  private learningRate?: number;
-
-  /** `model` is a TensorFlow.js model, which is left as it is, or `mlp(...)` or `linear()`. */
-  constructor(
-    private readonly model: LayersModel | Blueprint,
-    criterion?: Criterion,
-  ) {
-    if (
-      !(model instanceof Blueprint) &&
-      typeof (model as Partial<LayersModel> | undefined)?.toJSON !== 'function'
-    ) {
+  async fit(frame: DataFrame, options: FitOptions = {}): Promise<NNModel> {
+    const { maxEpoch, endWhen = Trigger.maxEpoch(maxEpoch ?? DEFAULT_EPOCHS), ...plan } = this.plan;
+    if (!plan.validation && (needsScore(endWhen) || plan.validationSummary))
       throw new UsageError(
-        `${new.target.name} needs a model. Give it a TensorFlow.js layers model, mlp([64, 32]) or linear().`,
+        `${plan.validationSummary ? 'A validation summary' : 'maxScore'} needs validation. Call setValidation() too.`,
       );
-    }
-    this.optimMethod =
-      model instanceof Blueprint
-        ? new Adam({ learningRate: model.hidden.length > 0 ? 0.003 : 0.01 })
-        : new SGD();
-    this.params = {
-      task: 'regression',
-      loss: criterion?.loss,
-      engine: 'auto',
-      batchSize: 1,
-      replay: 0,
-      replayWindow: 2000,
-      seed: 1,
-      classes: undefined,
-      featuresCols: ['features'],
-      labelCol: 'label',
-      predictionCol: 'prediction',
-    };
+    const [learning, cache, caching] = [
+      this[LEARNING](),
+      this.getDataCacheLevel(),
+      this.isCachingSample(),
+    ];
+    return modelOf(
+      await (
+        await import('./fit/fitting.js')
+      ).fit(frame, learning, { ...plan, endWhen, cache, caching }, options),
+    );
   }
 
-  /** The feature column, or one for each input of the model. */
-  setFeaturesCol(name: string | readonly string[]): this {
-    return this.set('featuresCols', [name].flat());
+  setMaxEpoch(epochs: number): this {
+    return this.ending({ maxEpoch: wholeNumber(epochs, 'The number of epochs') });
   }
 
-  /** The label column, where no `label` operator comes before `train`. */
-  setLabelCol(name: string): this {
-    return this.set('labelCol', name);
+  getMaxEpoch(): number {
+    return this.plan.maxEpoch ?? DEFAULT_EPOCHS;
   }
 
-  setPredictionCol(name: string): this {
-    return this.set('predictionCol', name);
+  /** Ends `fit` when a trigger fires, rather than after a number of epochs. */
+  setEndWhen(trigger: Trigger): this {
+    return this.ending({ endWhen: checkTrigger(trigger) });
   }
 
-  /** New rows in each step. */
-  setBatchSize(rows: number): this {
-    return this.set('batchSize', wholeNumber(rows, 'The batch size'));
+  getEndWhen(): Trigger | undefined {
+    return this.plan.endWhen;
   }
 
-  /** Adds `rows` remembered rows to each step, drawn from the latest `window`. */
-  setReplay(rows: number, window = 2000): this {
-    this.set('replay', wholeNumber(rows, 'The number of rows to replay', 0));
-    return this.set('replayWindow', wholeNumber(window, 'The replay window'));
+  /** Saves the model, with all that `fit` needs to resume, in `path` or else in a folder there for each time. */
+  setCheckpoint(path: string, trigger: Trigger, overwrite = true): this {
+    return this.with({ checkpoint: { path, trigger: checkTrigger(trigger), overwrite } });
   }
 
-  setOptimMethod(method: OptimMethod): this {
-    this.optimMethod = method;
-    return this;
+  getCheckpoint(): FitPlan['checkpoint'] {
+    return this.plan.checkpoint;
   }
 
-  /** Overrides the optimiser's own rate. */
-  setLearningRate(rate: number): this {
-    this.learningRate = positiveNumber(rate, 'The learning rate');
-    return this;
-  }
-
-  /** Seeds replay, and the starting weights of `mlp`. */
-  setSeed(seed: number): this {
-    return this.set('seed', wholeNumber(seed, 'The seed', 0));
-  }
-
-  /** By default the fused engine runs the model if it can. */
-  setEngine(engine: EngineName | 'auto'): this {
-    return this.set('engine', oneOf(engine, ['auto', 'fused', 'tfjs'], 'The engine'));
-  }
-
-  /** With `auto`, the first labels decide between classification and regression. */
-  setTask(task: Task | 'auto'): this {
-    return this.set('task', oneOf(task, ['auto', 'classification', 'regression'], 'The task'));
-  }
-
-  [SETTINGS](): LearningSettings {
-    const { model, optimMethod, learningRate = optimMethod.settings.learningRate } = this;
-    return {
-      ...this.params,
-      model: model instanceof Blueprint ? model : networkOf(model),
-      optimizer: { ...optimMethod.settings, learningRate },
-    };
-  }
-
-  protected set<Key extends keyof NNEstimator['params']>(
-    key: Key,
-    value: NNEstimator['params'][Key],
+  setValidation(
+    trigger: Trigger,
+    frame: DataFrame,
+    methods: readonly ValidationMethod[],
+    batchSize = 256,
   ): this {
-    this.params[key] = value;
+    if (
+      !Array.isArray(methods) ||
+      methods.length === 0 ||
+      !methods.every((method: ValidationMethod) => typeof method?.start === 'function')
+    )
+      throw new UsageError(
+        'setValidation has no methods. Give some, such as [new Top1Accuracy(), new Loss()].',
+      );
+    return this.with({
+      validation: {
+        trigger: checkTrigger(trigger),
+        frame,
+        methods,
+        batchSize: wholeNumber(batchSize, 'The validation batch size'),
+      },
+    });
+  }
+
+  getValidation(): FitPlan['validation'] {
+    return this.plan.validation;
+  }
+
+  setTrainSummary(summary: TrainSummary): this {
+    if (!(summary instanceof TrainSummary))
+      throw new UsageError('setTrainSummary takes new TrainSummary(logDir, appName).');
+    return this.with({ trainSummary: summary });
+  }
+
+  getTrainSummary(): TrainSummary | undefined {
+    return this.plan.trainSummary;
+  }
+
+  setValidationSummary(summary: ValidationSummary): this {
+    if (!(summary instanceof ValidationSummary))
+      throw new UsageError('setValidationSummary takes new ValidationSummary(logDir, appName).');
+    return this.with({ validationSummary: summary });
+  }
+
+  getValidationSummary(): ValidationSummary | undefined {
+    return this.plan.validationSummary;
+  }
+
+  /** With false, rows are read and preprocessed anew in each epoch, so random steps vary between them. */
+  setCachingSample(caching: boolean): this {
+    return this.with({ caching });
+  }
+
+  isCachingSample(): boolean {
+    return this.plan.caching ?? true;
+  }
+
+  /** Where `fit` keeps the samples: `DRAM`, `DISK_AND_DRAM(n)` or `PMEM(folder)`; or a name and its argument. */
+  setDataCacheLevel(level: CacheLevel | CacheLevel['kind'], argument?: number | string): this {
+    return this.with({ cache: cacheLevelOf(level, argument) });
+  }
+
+  getDataCacheLevel(): CacheLevel {
+    return this.plan.cache ?? cacheLevelOf('DRAM');
+  }
+
+  private ending(change: NNEstimator['plan']): this {
+    const { maxEpoch, endWhen } = { ...this.plan, ...change };
+    if (maxEpoch === undefined || !endWhen) return this.with(change);
+    throw new UsageError(
+      'Both setMaxEpoch and setEndWhen are used. Keep one, as in setEndWhen(Trigger.or(Trigger.maxEpoch(10), ...)).',
+    );
+  }
+
+  private with(change: NNEstimator['plan']): this {
+    this.plan = { ...this.plan, ...change };
     return this;
   }
 }
 
 /** An estimator whose labels are classes: numbers, booleans or text. */
 export class NNClassifier extends NNEstimator {
-  constructor(model: LayersModel | Blueprint, criterion?: Criterion) {
-    super(model, criterion);
+  constructor(model: Trainable, criterion?: Criterion | LossFunction, features?: FeatureForm) {
+    super(model, criterion, features);
     this.setTask('classification');
+  }
+
+  override fit(frame: DataFrame, options?: FitOptions): Promise<NNClassifierModel> {
+    return super.fit(frame, options) as Promise<NNClassifierModel>;
   }
 
   /** The class of each output, in order. With a single output, the second is the one it predicts. */
   setClasses(classes: readonly ClassValue[]): this {
-    return this.set('classes', classes);
+    return this.set({ classes });
   }
-}
 
-function oneOf<T extends string>(value: T, allowed: readonly T[], what: string): T {
-  if (allowed.includes(value)) return value;
-  throw new UsageError(`${what} is "${value}". Give one of: ${allowed.join(', ')}.`);
+  /** Of two classes, the second is predicted when its probability is above this. */
+  setThreshold(threshold: number): this {
+    return this.set({ threshold: checkThreshold(threshold) });
+  }
+
+  getThreshold(): number {
+    return this.settings.threshold ?? 0.5;
+  }
 }

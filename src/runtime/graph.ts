@@ -7,6 +7,8 @@ import type { Source } from './source.js';
 /** An RxJS operator over batches that a job can checkpoint. */
 export interface Step extends MonoTypeOperatorFunction<Batch> {
   readonly definition: OperatorDefinition;
+  /** Operators that it puts in front of itself. */
+  readonly before?: readonly OperatorDefinition[];
 }
 
 /**
@@ -60,6 +62,13 @@ export function wire(
 /** The batches of a source. However many branches use the result, the source is read once. */
 export function readFrom<Position>(source: Source<Position>): Observable<Batch> {
   return new SourceNode(source);
+}
+
+/** A step with other operators in front of it. */
+export function preceded(step: Step, before: readonly OperatorDefinition[]): Step {
+  const apply = (input: Observable<Batch>): Observable<Batch> =>
+    step(before.reduce((stream, definition) => new OperatorNode(stream, definition), input));
+  return Object.assign(apply, { definition: step.definition, before });
 }
 
 /** Makes an RxJS operator of a definition. Every built-in operator is made this way. */

@@ -33,12 +33,13 @@ export class Lane {
     for (const node of this.part.operators) {
       const id = this.plan.id(node);
       const { definition } = node;
-      const state = states.has(id) ? decode(states.get(id)!) : undefined;
+      const encoded = states.get(id) ?? definition.initialState;
+      const state = encoded && decode(encoded);
       const instance = await (isSink(definition)
         ? definition.create(contextFor(node), state)
         : definition.create(contextFor(node)));
       this.instances.set(node, instance);
-      if (states.has(id)) await instance.restore?.(state);
+      if (encoded) await instance.restore?.(state);
     }
     for (const node of [...this.part.sources, ...this.part.operators])
       this.streams.set(node, new Subject());

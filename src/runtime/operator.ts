@@ -12,6 +12,10 @@ export interface OperatorDefinition<State = unknown> {
   readonly options?: object;
   /** Set when it only chooses or labels the rows to learn from, so that scoring leaves it out. */
   readonly trainingOnly?: boolean;
+  /** Set when a row's result is made of the rows before it, so that a `Pipeline` must train on what `process` gave. */
+  readonly sequential?: boolean;
+  /** What a fitted operator is restored from when there is no checkpoint, encoded. */
+  readonly initialState?: Uint8Array;
   create(context: OperatorContext): Operator<State> | Promise<Operator<State>>;
 }
 

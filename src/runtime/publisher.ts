@@ -10,9 +10,9 @@ import {
   type Snapshot,
   type VersionInfo,
 } from '../store/snapshot.js';
-import { optionsAsJson } from './fingerprint.js';
 import type { Lane } from './lane.js';
 import type { Plan, PlannedStep } from './plan.js';
+import { fittedStepOf } from './registry.js';
 import type { Trainer } from './roles.js';
 
 /** Version numbers claimed ahead on disk, so that a crash cannot lead to one being used twice. */
@@ -83,8 +83,8 @@ export class Publisher {
     const steps: FittedStep[] = [];
     for (const { node, definition } of this.steps) {
       const instance = node && this.lane.instance(node);
-      const state = instance?.snapshot ? encode(await instance.snapshot()) : null;
-      steps.push({ type: definition.type, options: optionsAsJson(definition.options), state });
+      const state = instance?.snapshot ? encode(await instance.snapshot()) : undefined;
+      steps.push(fittedStepOf(definition, state));
     }
     const draft = { version: 0, steps, model: encode(exported) };
     if (this.latest && sameContent(this.latest.snapshot, draft)) return undefined;

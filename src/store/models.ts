@@ -37,6 +37,30 @@ export class Models {
     return version === undefined ? undefined : this.db.get(['version', name, version]);
   }
 
+  /** A version of a model, by default the newest of the first. Throws if there is no such one. */
+  find(name: string | undefined, version: number | undefined): VersionInfo {
+    const [{ folder }, [chosen]] = [this.db, this.namesLike(name)];
+    if (chosen === undefined)
+      throw new StoreError(`The store ${folder} has no model yet. Train one with freshet learn.`);
+    const kept = this.list(chosen);
+    const info =
+      version === undefined ? kept.at(-1) : kept.find((other) => other.version === version);
+    if (info) return info;
+    throw new StoreError(
+      `Version ${version} is not in the store ${folder}. Choose one that is kept: ${kept.map((v) => v.version).join(', ')}.`,
+    );
+  }
+
+  /** The one name, if the store has it, or all of them. */
+  namesLike(name: string | undefined): string[] {
+    const names = this.names();
+    if (name === undefined) return names;
+    if (names.includes(name)) return [name];
+    throw new StoreError(
+      `The store ${this.db.folder} has no model named "${name}". It has: ${names.join(', ') || 'none'}.`,
+    );
+  }
+
   /** Call in the same turn of the event loop as `list` or `newest`, which then cannot be outdated. */
   read({ name, version }: VersionInfo): Snapshot {
     const bytes = this.db.getBlob(['snapshot', name, version])!;

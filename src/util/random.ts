@@ -22,6 +22,16 @@ export class Random {
     return Math.floor(this.next() * bound);
   }
 
+  /** Puts items in a random order, in place. */
+  shuffle<Items extends number[] | Uint32Array>(items: Items): Items {
+    for (let i = items.length - 1; i > 0; i--) {
+      const [j, item] = [this.below(i + 1), items[i]];
+      items[i] = items[j];
+      items[j] = item;
+    }
+    return items;
+  }
+
   /** Uniform between `-limit` and `limit`. */
   within(limit: number): number {
     return (2 * this.next() - 1) * limit;

@@ -223,12 +223,14 @@ describe.each(Object.entries(CASES))('%s', (_, chain) => {
     ));
 
   test('operators rebuilt from their options equal the originals', () => {
-    const rebuilt = chain.map(
-      ({ definition }) =>
+    const definitions = chain.flatMap(({ before = [], definition }) => [...before, definition]);
+    const rebuilt = definitions.map(
+      (definition) =>
         rebuild(definition.type, JSON.parse(JSON.stringify(definition.options ?? {}))) ??
         definition,
     );
-    expect(rebuilt.map((each) => each.options)).toEqual(chain.map((s) => s.definition.options));
+    const optionsOf = (all) => all.map(({ options }) => JSON.stringify(options));
+    expect(optionsOf(rebuilt)).toEqual(optionsOf(definitions));
     return check((rows) => run(rebuilt, cut(rows, [])));
   });
 });

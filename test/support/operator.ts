@@ -35,11 +35,16 @@ export class Harness {
   ): Promise<Harness> {
     const harness = new Harness();
     const states = saved && decode<Saved[]>(saved);
-    for (const [i, step] of [chain].flat().entries()) {
-      const definition = 'definition' in step ? step.definition : step;
+    const definitions = [chain]
+      .flat()
+      .flatMap((step) =>
+        'definition' in step ? [...(step.before ?? []), step.definition] : [step],
+      );
+    for (const [i, definition] of definitions.entries()) {
       const tables = new Map(states?.[i].tables.map(([name, entries]) => [name, new Map(entries)]));
       const operator = await definition.create(harness.contextWith(tables));
       if (states) await operator.restore?.(states[i].state);
+      else if (definition.initialState) await operator.restore(decode(definition.initialState));
       harness.stages.push({ definition, operator, tables });
     }
     return harness;

@@ -1,40 +1,45 @@
+import { existsSync } from 'node:fs';
 import { autoFeatures } from '../../../operators/features/auto-features.js';
 import { joinLabels } from '../../../operators/join-labels.js';
 import { label } from '../../../operators/label.js';
 import { score } from '../../../operators/score.js';
 import { train } from '../../../operators/train.js';
-import { writeTo } from '../../../operators/write-to.js';
 import { UsageError } from '../../../src/errors.js';
 import { type Blueprint, linear, mlp } from '../../../src/learning/blueprint.js';
+import { headOf, predictsClasses } from '../../../src/learning/heads.js';
 import { NNEstimator } from '../../../src/nnframes/estimator.js';
+import { FITTED } from '../../../src/nnframes/fitted.js';
+import { estimatorFrom } from '../../../src/nnframes/learnable.js';
+import { Adam } from '../../../src/nnframes/optim-methods.js';
 import { readFrom, type Step } from '../../../src/runtime/graph.js';
 import { defineJob } from '../../../src/runtime/job.js';
-import { isEndless, sinkAt, sourceAt } from '../../addresses.js';
+import { isEndless, sourceAt } from '../../addresses.js';
 import type { LearnFlags } from '../learn.js';
+import { writeScores } from './output.js';
 
 /** The job that `freshet learn` runs. */
-export default defineJob((flags: LearnFlags & { source: string }) => {
-  const metadata = flags.features ? [] : (flags.metadata ?? []).map((part) => `_${part}`);
-  const ignore = [
-    ...new Set([
-      ...(flags.ignore ?? []),
-      ...metadata,
-      ...(flags.id === undefined ? [] : [flags.id]),
-    ]),
-  ];
+export default defineJob(async (flags: LearnFlags & { source: string }) => {
   const rows = readFrom(sourceAt(flags.source, flags));
-  const learning = rows.pipe(
-    labelsFor(flags),
-    autoFeatures({
-      columns: flags.features?.toSorted(),
-      ignore: ignore.length > 0 ? ignore.sort() : undefined,
-    }),
-    train(estimatorFor(flags)),
-  );
+  const labelled = rows.pipe(labelsFor(flags));
+  const blueprint = blueprintNamed(flags.model);
+  const learning = blueprint
+    ? labelled.pipe(featuresFor(flags), train(tuned(estimatorFor(blueprint), flags)))
+    : labelled.pipe(train(tuned(await estimatorAt(flags), flags)));
   return flags.out === undefined
     ? learning
-    : [learning, rows.pipe(score(), writeTo(sinkAt(flags.out, flags)))];
+    : [learning, rows.pipe(score(), writeScores(flags.out, flags))];
 });
+
+function featuresFor({ features, ignore = [], metadata = [], id, format }: LearnFlags): Step {
+  if (format === 'images')
+    throw new UsageError('Images need a model that takes them. Give --model FILE.');
+  const parts = features ? [] : metadata.map((part) => `_${part}`);
+  const ignored = [...new Set([...ignore, ...parts, ...(id === undefined ? [] : [id])])];
+  return autoFeatures({
+    columns: features?.toSorted(),
+    ignore: ignored.length > 0 ? ignored.sort() : undefined,
+  });
+}
 
 function labelsFor(flags: LearnFlags & { source: string }): Step {
   const { labels, id, time, timeUnit, maxWaiting, labelTime, defaultLabel } = flags;
@@ -80,24 +85,48 @@ function labelsFor(flags: LearnFlags & { source: string }): Step {
   });
 }
 
-function estimatorFor(flags: LearnFlags): NNEstimator {
-  const model = blueprintNamed(flags.model);
+function estimatorFor(model: Blueprint): NNEstimator {
   const deep = model.hidden.length > 0;
-  const estimator = new NNEstimator(model)
-    .setTask(flags.task ?? 'auto')
-    .setBatchSize(flags.batchSize ?? (deep ? 4 : 1))
-    .setReplay(flags.replay ?? (deep ? 28 : 0))
-    .setEngine(flags.engine ?? 'auto');
-  if (flags.seed !== undefined) estimator.setSeed(flags.seed);
-  if (flags.learningRate !== undefined) estimator.setLearningRate(flags.learningRate);
+  return new NNEstimator(model)
+    .setTask('auto')
+    .setBatchSize(deep ? 4 : 1)
+    .setReplay(deep ? 28 : 0);
+}
+
+async function estimatorAt(flags: LearnFlags): Promise<NNEstimator> {
+  const { model, bare } = await (await import('../model-file.js')).modelAt(flags.model, flags);
+  if (!bare) return estimatorFrom(model);
+  if (!flags.features && flags.format !== 'images' && (flags.id !== undefined || flags.ignore))
+    throw new UsageError(
+      `${flags.model} takes its inputs in a fixed order. Name them with --features.`,
+    );
+  const { network } = model[FITTED]().state;
+  const task = predictsClasses(network)
+    ? 'classification'
+    : headOf(network) === 'single'
+      ? 'regression'
+      : 'auto';
+  return new NNEstimator(model).setTask(task).setOptimMethod(new Adam()).setBatchSize(32);
+}
+
+function tuned(estimator: NNEstimator, flags: LearnFlags): NNEstimator {
+  const { task, batchSize, replay, engine, seed, learningRate } = flags;
+  if (task !== undefined) estimator.setTask(task);
+  if (batchSize !== undefined) estimator.setBatchSize(batchSize);
+  if (replay !== undefined) estimator.setReplay(replay);
+  if (engine !== undefined) estimator.setEngine(engine);
+  if (seed !== undefined) estimator.setSeed(seed);
+  if (learningRate !== undefined) estimator.setLearningRate(learningRate);
   return estimator;
 }
 
-function blueprintNamed(name: string): Blueprint {
+/** Undefined for the path of a model. */
+function blueprintNamed(name: string): Blueprint | undefined {
   if (name === 'linear') return linear();
   if (name === 'auto' || name === 'mlp') return mlp([64, 32]);
   if (/^mlp:\d+(,\d+)*$/.test(name)) return mlp(name.slice(4).split(',').map(Number));
+  if (existsSync(name)) return undefined;
   throw new UsageError(
-    `--model is "${name}". Give auto, linear, or the widths of hidden layers, as in mlp:64,32.`,
+    `--model is "${name}", and there is no such file. Give auto, linear, the widths of hidden layers as in mlp:64,32, or a saved model.`,
   );
 }

@@ -7,7 +7,9 @@ import { connect, isIP, type Socket } from 'node:net';
 import { connect as connectTls, type ConnectionOptions } from 'node:tls';
 import type { Calls } from './calls.js';
 import type { Security } from './security.js';
+import { WireWriter } from './wire.js';
 
+const CLIENT = 'freshet';
 const CONNECT_MS = 5000;
 const REQUEST_MS = 30_000;
 
@@ -31,11 +33,20 @@ interface Exchange {
 
 interface RequestQueue {
   pending: unknown[];
+  push(request: { entry: object; expectResponse: boolean; sendRequest(): void }): void;
   scheduleCheckPendingRequests(): void;
 }
 
+interface Connection {
+  socket: Socket;
+  requestQueue: RequestQueue;
+  authenticate(): Promise<void>;
+  nextCorrelationId(): number;
+}
+
 interface Pool {
-  pool: { requestQueue: RequestQueue }[];
+  pool: Connection[];
+  getConnection(index: number): Promise<Connection>;
   send(exchange: Exchange): Promise<unknown>;
   destroy(): Promise<void>;
 }
@@ -48,7 +59,6 @@ interface Broker {
 const load = <T>(path: string): T => createRequire(import.meta.url)(`kafkajs/src/${path}`) as T;
 const BrokerClass = load<new (options: object) => Broker>('broker');
 const PoolClass = load<new (options: object) => Pool>('network/connectionPool');
-const Encoder = load<new () => { writeBuffer(bytes: Buffer): unknown }>('protocol/encoder');
 const API_KEYS = load<Record<string, number>>('protocol/requests/apiKeys');
 const { requests } = load<{ requests: Record<string, unknown> }>('protocol/requests');
 const { createErrorFromCode } = load<{ createErrorFromCode: (code: number) => Error }>(
@@ -73,7 +83,7 @@ export class Link {
   private readonly sockets: Socket[] = [];
   private connected?: Promise<void>;
   /** Fetches wait on the broker, so they have a connection of their own, made on first use. */
-  private fetching?: Promise<unknown>;
+  private readonly connections: Promise<Connection>[] = [];
   private readonly aborts = new Set<(fault: KafkaFault) => void>();
 
   constructor(
@@ -82,7 +92,7 @@ export class Link {
     { tls, sasl }: Security,
   ) {
     this.pool = new PoolClass({
-      ...{ host, port, logger, clientId: 'freshet' },
+      ...{ host, port, logger, clientId: CLIENT },
       ...{ connectionTimeout: CONNECT_MS, requestTimeout: REQUEST_MS },
       // Its own check wakes ten times a second for each connection.
       enforceRequestTimeout: false,
@@ -111,15 +121,34 @@ export class Link {
     }) as Promise<Calls[Name][1]>;
   }
 
-  /** For the requests that carry records, whose bodies we write and read ourselves. */
-  async raw(name: 'Fetch' | 'Produce', version: number, body: Buffer): Promise<Buffer> {
-    const encode = (): Promise<unknown> => Promise.resolve(new Encoder().writeBuffer(body));
-    const request = { apiKey: API_KEYS[name], apiVersion: version, apiName: name, encode };
-    const response = { decode: (bytes: Buffer) => bytes, parse: (bytes: unknown) => bytes };
-    const exchange = (): Promise<unknown> => this.pool.send({ request, response });
-    return (await this.send(REQUEST_MS, () =>
-      name === 'Fetch' ? (this.fetching = this.fetching?.then(exchange) ?? exchange()) : exchange(),
-    )) as Buffer;
+  /**
+   * For the requests that carry records, whose bodies we write and read ourselves. They go straight
+   * to the socket, since kafkajs would copy each three times.
+   */
+  raw(apiName: 'Fetch' | 'Produce', apiVersion: number, body: Buffer): Promise<Buffer> {
+    const [apiKey, index] = [API_KEYS[apiName], apiName === 'Fetch' ? 1 : 0];
+    return this.send(REQUEST_MS, async () => {
+      const connection = await (this.connections[index] ??= this.pool.getConnection(index));
+      await connection.authenticate();
+      const correlationId = connection.nextCorrelationId();
+      const header = new WireWriter()
+        .int32(10 + CLIENT.length + body.length)
+        .int16(apiKey)
+        .int16(apiVersion)
+        .int32(correlationId)
+        .string(CLIENT);
+      const sendRequest = (): void => {
+        connection.socket.cork();
+        connection.socket.write(header.buffer());
+        connection.socket.write(body);
+        connection.socket.uncork();
+      };
+      const { payload } = await new Promise<{ payload: Buffer }>((resolve, reject) => {
+        const entry = { apiKey, apiName, apiVersion, correlationId, resolve, reject };
+        connection.requestQueue.push({ entry, expectResponse: true, sendRequest });
+      });
+      return payload;
+    }) as Promise<Buffer>;
   }
 
   close(fault = new KafkaFault('NETWORK', 'the connection was closed', true)): void {

@@ -1,8 +1,8 @@
 import type { Compression } from '../compression.js';
 import type { Producer } from './calls.js';
-import { crc32c } from './hashes.js';
+import { crc32c } from '../../../src/util/crc32c.js';
 import { ATTRIBUTES, HEADER } from './record-batches.js';
-import { varintSize, WireWriter } from './wire.js';
+import { recycleWriter, spareWriter, varintSize, WireWriter } from './wire.js';
 
 /** Half of what a broker takes by default. */
 const BATCH_BYTES = 500_000;
@@ -51,12 +51,18 @@ export class Parcel {
     this.bytes += size;
   }
 
+  /** Call once it has been sent. */
+  recycle(): void {
+    for (const batches of this.batches.values())
+      for (const { records } of batches) recycleWriter(records);
+  }
+
   private batchWithRoom(partition: number, size: number): OpenBatch {
     let batches = this.batches.get(partition);
     if (!batches) this.batches.set(partition, (batches = []));
     const last = batches.at(-1);
     if (last && last.records.length + size <= BATCH_BYTES) return last;
-    const batch = { records: new WireWriter(last ? BATCH_BYTES + 64 : 4096), count: 0 };
+    const batch = { records: spareWriter(), count: 0 };
     batches.push(batch);
     return batch;
   }

@@ -2,7 +2,7 @@ import { groupBy, type Producer } from './calls.js';
 import type { Cluster } from './cluster.js';
 import { faultOfCode, KafkaFault } from './link.js';
 import { type OpenBatch, type Packing, type Parcel, writeBatch } from './parcel.js';
-import { WireReader, WireWriter } from './wire.js';
+import { recycleWriter, spareWriter, WireReader } from './wire.js';
 
 const VERSION = 7;
 const ALL_REPLICAS = -1;
@@ -56,9 +56,7 @@ export class Session {
     round: Round,
   ): Promise<void> {
     const { to, producer } = this;
-    const body = new WireWriter(
-      batches.reduce((sum, [, { records }]) => sum + records.length + 80, 1024),
-    );
+    const body = spareWriter();
     body
       .string(producer.transactionalId)
       .int16(ALL_REPLICAS)
@@ -71,6 +69,7 @@ export class Session {
     const response = new WireReader(
       await to.cluster.broker(leader).raw('Produce', VERSION, body.buffer()),
     );
+    recycleWriter(body);
     let fault: KafkaFault | undefined;
     response.array(() => {
       response.string();

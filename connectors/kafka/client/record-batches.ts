@@ -2,7 +2,7 @@ import { InputError, messageOf } from '../../../src/errors.js';
 import { CODECS, loadCompression } from '../compression.js';
 import { nameOf } from './calls.js';
 import type { Fetched } from './fetch.js';
-import { crc32c } from './hashes.js';
+import { crc32c } from '../../../src/util/crc32c.js';
 import { WireReader } from './wire.js';
 
 /** Where the fields of a record batch's header are, and what its attribute bits mean. */

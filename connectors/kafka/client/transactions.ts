@@ -1,5 +1,5 @@
 import { InputError } from '../../../src/errors.js';
-import { nameOf, type TopicPartition } from './calls.js';
+import { byTopic, nameOf, type TopicPartition } from './calls.js';
 import type { Cluster } from './cluster.js';
 import { KafkaFault } from './link.js';
 import type { Parcel } from './parcel.js';
@@ -8,48 +8,57 @@ import { allSettled, type Destination, FORGOTTEN, roundsOf, Session } from './pr
 /** How long a transaction left by a dead job can hold up the topic's readers. */
 const TIMEOUT_MS = 30_000;
 
-/** The last row written: its record's offset, and how many rows that record had given by then. */
-export type Mark = readonly [offset: number, rows: number];
+/** The previous transaction is still being completed, and nothing of this one has begun. */
+const BUSY = new KafkaFault('CONCURRENT_TRANSACTIONS', 'a transaction is being completed', true);
 
-export const NOTHING: Mark = [-1, 0];
+/** An input partition's last row to be written: its record's offset, and how many rows that had given. */
+export interface Mark extends TopicPartition {
+  readonly offset: number;
+  readonly rows: number;
+}
 
-export function compareMarks(a: Mark, b: Mark): number {
-  return a[0] === b[0] ? a[1] - b[1] : a[0] - b[0];
+/** By the name of the input partition. */
+export type Marks = Map<string, Mark>;
+
+/** No mark at all comes before every other. */
+export function compareMarks(a: Mark | undefined, b: Mark | undefined): number {
+  return a && b ? a.offset - b.offset || Math.sign(a.rows - b.rows) || 0 : Number(!b) - Number(!a);
 }
 
 /**
- * Writes what came of one input partition, each parcel in a transaction with its mark. The mark is
- * the group's committed offset, so the topic and the mark cannot disagree.
+ * Writes each parcel in a transaction with its marks. Those are the group's committed offsets, so
+ * the topic and the marks cannot disagree. The group is also the transactional id: a job has all of
+ * its topics' partitions, and one transaction for them all costs the brokers a fraction of one each.
  */
 export class TransactionalSender {
   private session?: Session;
-  private committed = NOTHING;
-  private readonly transactionalId: string;
+  private committed: Marks = new Map();
 
   constructor(
     private readonly to: Destination,
-    private readonly input: TopicPartition,
     private readonly group: string,
-  ) {
-    this.transactionalId = `${group}-${input.topic}-${input.partition}`;
-  }
+  ) {}
 
   /** Returns how far earlier runs got. */
-  async open(): Promise<Mark> {
-    return (this.committed = await this.persist(() => this.takeOver()));
+  async open(): Promise<Marks> {
+    this.committed = await this.persist(() => this.takeOver());
+    return new Map(this.committed);
   }
 
   /** Whatever fails, the transaction is abandoned and the group asked whether it took effect. */
-  async send(parcel: Parcel, mark: Mark): Promise<void> {
+  async send(parcel: Parcel, marks: Marks): Promise<void> {
+    const sent = new Map([...this.committed, ...marks]);
     await this.persist(async () => {
       if (!this.session) {
         const found = await this.takeOver();
-        if (compareMarks(found, mark) === 0) return;
-        if (compareMarks(found, this.committed) > 0) throw this.rival();
+        if ([...found].some(([name, mark]) => compareMarks(mark, this.committed.get(name)) > 0)) {
+          if ([...found].every(([name, mark]) => compareMarks(mark, sent.get(name)) === 0)) return;
+          throw this.rival();
+        }
       }
       const start = performance.now();
       try {
-        await this.transact(this.session!, parcel, mark);
+        await this.transact(this.session!, parcel, marks);
       } catch (error) {
         if (!(error instanceof KafkaFault) || error === BUSY) throw error;
         this.session = undefined;
@@ -63,32 +72,26 @@ export class TransactionalSender {
         );
       }
     });
-    this.committed = mark;
+    this.committed = sent;
   }
 
-  /** Fences any earlier writer and settles its transaction, and only then reads the mark. */
-  private async takeOver(): Promise<Mark> {
-    const { to, transactionalId, group: groupId } = this;
+  /** Fences any earlier writer and settles its transaction, and only then reads the marks. */
+  private async takeOver(): Promise<Marks> {
+    const { to, group: transactionalId } = this;
     const coordinator = await to.cluster.coordinator('transaction', transactionalId);
     const producer = await coordinator.call('InitProducerId', {
       transactionalId,
       transactionTimeout: TIMEOUT_MS,
     });
-    const topics = [{ topic: this.input.topic, partitions: [{ partition: this.input.partition }] }];
-    const { responses } = await (
-      await to.cluster.coordinator('group', groupId)
-    ).call('OffsetFetch', { groupId, topics });
-    const { offset, metadata } = responses[0].partitions[0];
+    const marks = await marksOf(to.cluster, this.group);
     this.session = new Session(to, { ...producer, transactionalId });
-    // An offset that was set by hand has no count, and stands for whole records.
-    return Number(offset) <= 0 ? NOTHING : [Number(offset) - 1, Number(metadata) || Infinity];
+    return marks;
   }
 
-  private async transact(session: Session, parcel: Parcel, [offset, rows]: Mark): Promise<void> {
+  private async transact(session: Session, parcel: Parcel, marks: Marks): Promise<void> {
     const { cluster, topic } = this.to;
-    const { producer } = session;
-    const { input, group: groupId } = this;
-    const coordinator = await cluster.coordinator('transaction', this.transactionalId);
+    const [{ producer }, groupId] = [session, this.group];
+    const coordinator = await cluster.coordinator('transaction', groupId);
     const offsets = await cluster.coordinator('group', groupId);
     await coordinator
       .call('AddPartitionsToTxn', {
@@ -97,14 +100,14 @@ export class TransactionalSender {
       })
       .catch((fault: KafkaFault) => Promise.reject(fault.kind === BUSY.kind ? BUSY : fault));
     await coordinator.call('AddOffsetsToTxn', { ...producer, groupId });
-    const partitions = [{ partition: input.partition, offset: offset + 1, metadata: String(rows) }];
+    const next = [...marks.values()].map((mark) => ({
+      ...mark,
+      offset: mark.offset + 1,
+      metadata: String(mark.rows),
+    }));
     await allSettled([
       ...roundsOf(parcel).map((round) => session.send(round)),
-      offsets.call('TxnOffsetCommit', {
-        ...producer,
-        groupId,
-        topics: [{ topic: input.topic, partitions }],
-      }),
+      offsets.call('TxnOffsetCommit', { ...producer, groupId, topics: byTopic(next) }),
     ]);
     await coordinator.call('EndTxn', { ...producer, transactionResult: true });
   }
@@ -115,30 +118,41 @@ export class TransactionalSender {
 
   private rival(): InputError {
     return new InputError(
-      `Another job has begun to write the rows of ${nameOf(this.input)} to ${this.to.topic}, so this one stops. If both should run, give each its own --group.`,
+      `Another job has begun to write to ${this.to.topic} as the group ${this.group}, so this one stops. If both should run, give each its own --group.`,
     );
   }
 }
 
-/** The previous transaction is still being completed, and nothing of this one has begun. */
-const BUSY = new KafkaFault('CONCURRENT_TRANSACTIONS', 'a transaction is being completed', true);
+async function marksOf(cluster: Cluster, groupId: string): Promise<Marks> {
+  const { responses } = await (
+    await cluster.coordinator('group', groupId)
+  ).call('OffsetFetch', { groupId, topics: [] });
+  const marks = responses.flatMap(({ topic, partitions }) =>
+    // An offset that was set by hand has no count, and stands for whole records.
+    partitions.map(({ partition, offset, metadata }) => ({
+      topic,
+      partition,
+      offset: Number(offset) - 1,
+      rows: Number(metadata) || Infinity,
+    })),
+  );
+  return new Map(marks.filter(({ offset }) => offset >= 0).map((mark) => [nameOf(mark), mark]));
+}
 
 /** Sets every offset of a group back to 0. */
 export function forgetMarks(cluster: Cluster, groupId: string): Promise<void> {
   return cluster.persist(`reset the group ${groupId}`, async () => {
-    const link = await cluster.coordinator('group', groupId);
-    const { responses } = await link.call('OffsetFetch', { groupId, topics: [] });
-    if (responses.length === 0) return;
-    const topics = responses.map(({ topic, partitions }) => ({
-      topic,
-      partitions: partitions.map(({ partition }) => ({ partition, offset: 0, metadata: '' })),
-    }));
-    await link.call('OffsetCommit', {
-      groupId,
-      memberId: '',
-      groupInstanceId: '',
-      groupGenerationId: -1,
-      topics,
-    });
+    const topics = byTopic(
+      [...(await marksOf(cluster, groupId)).values()].map((mark) => ({
+        ...mark,
+        offset: 0,
+        metadata: '',
+      })),
+    );
+    if (topics.length === 0) return;
+    const outsider = { groupId, memberId: '', groupInstanceId: '', groupGenerationId: -1 };
+    await (
+      await cluster.coordinator('group', groupId)
+    ).call('OffsetCommit', { ...outsider, topics });
   });
 }

@@ -105,5 +105,23 @@ export class WireWriter extends ByteWriter {
 }
 
 export function varintSize(value: number): number {
-  return Math.max(1, Math.ceil((32 - Math.clz32((value << 1) ^ (value >> 31))) / 7));
+  return ((38 - Math.clz32(((value << 1) ^ (value >> 31)) | 1)) / 7) | 0;
+}
+
+/** Large buffers that come and go make the collector run in full, so some are kept. */
+const SPARE_BYTES = 32 << 20;
+const spare = { writers: [] as WireWriter[], bytes: 0 };
+
+export function spareWriter(): WireWriter {
+  const writer = spare.writers.pop();
+  spare.bytes -= writer?.bytes.length ?? 0;
+  return writer ?? new WireWriter(4096);
+}
+
+/** Nothing may look at its bytes afterwards. */
+export function recycleWriter(writer: WireWriter): void {
+  if (spare.bytes + writer.bytes.length > SPARE_BYTES) return;
+  writer.length = 0;
+  spare.writers.push(writer);
+  spare.bytes += writer.bytes.length;
 }

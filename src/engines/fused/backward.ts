@@ -1,5 +1,5 @@
 import { targetSizeOf } from '../checks.js';
-import type { Loss, OptimizerSettings } from '../engine.js';
+import type { NamedLoss, OptimizerSettings } from '../engine.js';
 import { Activation, LossKind, Op, Rule, Scalar } from './codes.js';
 import { CHUNK_ROWS, eachPart, isSparse, type ForwardPass } from './forward.js';
 import type { Node, Parameter } from './graph.js';
@@ -13,7 +13,7 @@ export interface StepOperands {
   readonly scalars: Matrix;
 }
 
-const LOSSES: Record<Loss, LossKind> = {
+const LOSSES: Record<NamedLoss, LossKind> = {
   mse: LossKind.Squared,
   mae: LossKind.Absolute,
   huber: LossKind.Huber,
@@ -21,7 +21,7 @@ const LOSSES: Record<Loss, LossKind> = {
   sparseCrossEntropy: LossKind.Class,
 };
 
-function fromLogits(loss: Loss, output: Node): LossKind | undefined {
+function fromLogits(loss: NamedLoss, output: Node): LossKind | undefined {
   if (loss === 'sparseCrossEntropy' && output.kind === 'softmax') return LossKind.ClassFromLogits;
   const sigmoid = output.kind === 'activation' && output.activation === Activation.Sigmoid;
   return loss === 'binaryCrossEntropy' && sigmoid ? LossKind.BinaryFromLogits : undefined;
@@ -52,7 +52,7 @@ export class BackwardPass {
     }
   }
 
-  emitGradients(output: Node, loss: Loss): StepOperands {
+  emitGradients(output: Node, loss: NamedLoss): StepOperands {
     const { program, forward } = this;
     const logitLoss = fromLogits(loss, output);
     const last = logitLoss === undefined ? output : output.inputs[0];

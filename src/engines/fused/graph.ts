@@ -81,7 +81,16 @@ export function whyUnsupported(setup: EngineSetup): string | undefined {
   }
 }
 
+function checkTraining({ loss, optimizer }: NonNullable<EngineSetup['training']>): void {
+  const { kind, weightDecay, clipRange, clipNorm } = optimizer;
+  if (typeof loss === 'function') throw new Unsupported('a loss that is a function');
+  if (!['sgd', 'adam', 'adagrad'].includes(kind)) throw new Unsupported(`the optimiser ${kind}`);
+  if (weightDecay) throw new Unsupported('weight decay');
+  if (clipRange ?? clipNorm) throw new Unsupported('gradient clipping');
+}
+
 export function graphOf(setup: EngineSetup): Graph {
+  if (setup.training) checkTraining(setup.training);
   const topology = readTopology(setup.network.topology);
   checkSetup(setup, topology.inputs.length);
   const tensors = new Map<string, Tensor>();

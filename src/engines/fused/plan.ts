@@ -1,4 +1,4 @@
-import type { EngineSetup } from '../engine.js';
+import type { EngineSetup, NamedLoss } from '../engine.js';
 import { slotCountOf } from '../optimizer.js';
 import { BackwardPass, type StepOperands } from './backward.js';
 import { ForwardPass, type Storage } from './forward.js';
@@ -33,7 +33,7 @@ export function compile(setup: EngineSetup, machine: Machine): Plan {
   const forwardLength = program.length;
 
   const backward = new BackwardPass(program, forward);
-  const operands = training && backward.emitGradients(graph.output, training.loss);
+  const operands = training && backward.emitGradients(graph.output, training.loss as NamedLoss);
   const gradientsLength = program.length;
   if (operands) backward.emitUpdates(training.optimizer, operands.scalars);
 

@@ -1,6 +1,7 @@
 import * as tf from '@tensorflow/tfjs';
+import { UsageError } from '../../errors.js';
 import { targetSizeOf } from '../checks.js';
-import type { Loss, MiniBatch } from '../engine.js';
+import type { Loss, LossFunction, MiniBatch, NamedLoss } from '../engine.js';
 import type { Head, Pass } from './runner.js';
 
 /** Probabilities without logits are kept this far from 0 and 1, where the loss is infinite. */
@@ -13,6 +14,7 @@ export function lossOf(
   head: Head | undefined,
   batch: MiniBatch,
 ): tf.Scalar {
+  if (typeof loss === 'function') return functionLoss(loss, pass.outputs, batch);
   const { rows, rowWeights } = batch;
   const outputSize = pass.outputs.shape[1];
   const targetSize = targetSizeOf(loss, outputSize);
@@ -23,8 +25,38 @@ export function lossOf(
   return tf.div(tf.sum(terms), rows * targetSize);
 }
 
+export function functionLoss(
+  loss: LossFunction,
+  outputs: tf.Tensor,
+  { rows, targets, rowWeights }: Omit<MiniBatch, 'inputs'>,
+): tf.Scalar {
+  const terms = loss(tf.tensor2d(targets, [rows, targets.length / rows]), outputs);
+  if (!(terms instanceof tf.Tensor))
+    throw new UsageError(
+      'The criterion did not return a tensor. Compute it with TensorFlow.js operations.',
+    );
+  if (!rowWeights) return tf.mean(terms);
+  if (terms.shape[0] !== rows)
+    throw new UsageError(
+      'Rows have weights, but the criterion gives one loss for all. Have it return a loss for each row.',
+    );
+  return tf.mean(
+    tf.mul(tf.reshape(terms, [rows, -1]), tf.tensor2d(rowWeights.subarray(0, rows), [rows, 1])),
+  );
+}
+
+/** The same for outputs that are at hand. */
+export function functionLossOf(
+  loss: LossFunction,
+  outputs: Float32Array,
+  batch: Omit<MiniBatch, 'inputs'>,
+): number {
+  const shape: [number, number] = [batch.rows, outputs.length / batch.rows];
+  return tf.tidy(() => functionLoss(loss, tf.tensor2d(outputs, shape), batch).dataSync()[0]);
+}
+
 /** For each loss, its term for each output of each row. */
-const TERMS: Record<Loss, (pass: Pass, targets: tf.Tensor, head?: Head) => tf.Tensor> = {
+const TERMS: Record<NamedLoss, (pass: Pass, targets: tf.Tensor, head?: Head) => tf.Tensor> = {
   mse: ({ outputs }, targets) => tf.squaredDifference(outputs, targets),
   mae({ outputs }, targets) {
     // The gradient of `abs` at 0 is -1, which would push an exact prediction away.

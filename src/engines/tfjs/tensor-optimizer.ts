@@ -2,6 +2,7 @@ import * as tf from '@tensorflow/tfjs';
 import { checkOptimizerState } from '../checks.js';
 import type { OptimizerSettings, OptimizerState } from '../engine.js';
 import { Schedule, slotCountOf } from '../optimizer.js';
+import { lbfgsStep } from './lbfgs.js';
 import { assign, valuesOf, variableOf, type LayerWeight } from './build-model.js';
 
 /** The optimisers of `tf.train`, but with state that restores exactly, and with lazy rows. */
@@ -12,7 +13,7 @@ export class TensorOptimizer {
   constructor(
     settings: OptimizerSettings,
     private readonly weights: readonly LayerWeight[],
-    trainable: readonly LayerWeight[],
+    private readonly trainable: readonly LayerWeight[],
   ) {
     this.schedule = new Schedule(settings);
     this.slots = weights.map((weight) =>
@@ -22,10 +23,24 @@ export class TensorOptimizer {
     );
   }
 
-  /** Updates each weight that has a gradient: only its `usedRows`, where it has those. */
-  apply(gradients: tf.NamedTensorMap, usedRows: ReadonlyMap<LayerWeight, Int32Array[]>): void {
+  /**
+   * Updates each weight that has a gradient: only its `usedRows`, where it has those. Call it
+   * inside `tf.tidy`. Only L-BFGS evaluates the objective more than once.
+   */
+  minimize(objective: () => tf.Scalar, usedRows: ReadonlyMap<LayerWeight, Int32Array[]>): void {
+    const { settings, rate } = this.schedule;
+    const variables = this.trainable.map(variableOf);
+    const evaluate = (): { value: tf.Scalar; grads: tf.NamedTensorMap } => {
+      const { value, grads } = tf.variableGrads(objective, variables);
+      return { value, grads: clipped(grads, settings) };
+    };
+    if (settings.kind === 'lbfgs') {
+      const history = this.trainable.map((weight) => this.slots[this.weights.indexOf(weight)]);
+      return lbfgsStep(variables, history, evaluate, rate, settings.iterations);
+    }
+    const { grads } = evaluate();
     this.weights.forEach((weight, i) => {
-      const gradient = gradients[variableOf(weight).name] as tf.Tensor | undefined;
+      const gradient = grads[variableOf(weight).name] as tf.Tensor | undefined;
       if (!gradient) return;
       tf.tidy(() => {
         const before = [weight.read(), ...this.slots[i]];
@@ -67,8 +82,11 @@ export class TensorOptimizer {
   }
 
   /** From a weight and its accumulators, the same after one update. */
-  private updated([weight, first, second]: tf.Tensor[], gradient: tf.Tensor): tf.Tensor[] {
+  private updated([weight, first, second]: tf.Tensor[], plain: tf.Tensor): tf.Tensor[] {
     const { settings, rate, epsilon } = this.schedule;
+    const gradient = settings.weightDecay
+      ? tf.add(plain, tf.mul(weight, settings.weightDecay))
+      : plain;
     const descend = (direction: tf.Tensor): tf.Tensor => tf.sub(weight, tf.mul(direction, rate));
     switch (settings.kind) {
       case 'sgd': {
@@ -85,8 +103,43 @@ export class TensorOptimizer {
         const square = blend(second, tf.square(gradient), settings.beta2);
         return [descend(tf.div(mean, tf.add(tf.sqrt(square), epsilon))), mean, square];
       }
+      case 'adamax': {
+        const mean = blend(first, gradient, settings.beta1);
+        const peak = tf.maximum(tf.mul(second, settings.beta2), tf.add(tf.abs(gradient), epsilon));
+        return [descend(tf.div(mean, peak)), mean, peak];
+      }
+      case 'rmsprop': {
+        const square = blend(first, tf.square(gradient), settings.decay);
+        return [descend(tf.div(gradient, tf.add(tf.sqrt(square), epsilon))), square];
+      }
+      case 'adadelta': {
+        const square = blend(first, tf.square(gradient), settings.decay);
+        const move = tf.mul(
+          gradient,
+          tf.sqrt(tf.div(tf.add(second, epsilon), tf.add(square, epsilon))),
+        );
+        return [descend(move), square, blend(second, tf.square(move), settings.decay)];
+      }
+      case 'lbfgs':
+        throw new RangeError('L-BFGS updates all the weights at once.');
     }
   }
+}
+
+function clipped(
+  gradients: tf.NamedTensorMap,
+  { clipRange, clipNorm }: OptimizerSettings,
+): tf.NamedTensorMap {
+  let entries = Object.entries(gradients);
+  if (clipRange)
+    entries = entries.map(([name, each]) => [name, tf.clipByValue(each, ...clipRange)]);
+  if (clipNorm === undefined) return Object.fromEntries(entries);
+  const norm = Math.sqrt(
+    entries.reduce((sum, [, each]) => sum + tf.sum(tf.square(each)).dataSync()[0], 0),
+  );
+  return Object.fromEntries(
+    entries.map(([name, each]) => [name, norm > clipNorm ? tf.mul(each, clipNorm / norm) : each]),
+  );
 }
 
 function blend(average: tf.Tensor, latest: tf.Tensor, decay: number): tf.Tensor {

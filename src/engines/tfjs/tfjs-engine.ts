@@ -72,13 +72,13 @@ export class TfjsEngine implements Engine {
         runner.run(miniBatch.inputs, 0, miniBatch.rows, true),
       );
       const mean = lossOf(loss, pass, runner.wholeRowHead, miniBatch);
-      result.outputs = valuesOf(pass.outputs);
-      result.loss = mean.dataSync()[0];
+      if (result.outputs.length === 0)
+        [result.outputs, result.loss] = [valuesOf(pass.outputs), mean.dataSync()[0]];
       return runner.model.calculateLosses().reduce((sum, penalty) => tf.add(sum, penalty), mean);
     };
     tf.tidy(() => {
       if (trainable.length === 0) objective();
-      else optimizer.apply(tf.variableGrads(objective, trainable).grads, runner.usedRows);
+      else optimizer.minimize(objective, runner.usedRows);
     });
     return result;
   }

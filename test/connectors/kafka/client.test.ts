@@ -2,7 +2,7 @@ import { createRequire } from 'node:module';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { parseAddress } from '../../../connectors/kafka/address.js';
-import { crc32c } from '../../../connectors/kafka/client/hashes.js';
+import { crc32c } from '../../../src/util/crc32c.js';
 import { encodeHeaders, Parcel, writeBatch } from '../../../connectors/kafka/client/parcel.js';
 import { PartitionLog } from '../../../connectors/kafka/client/partition-log.js';
 import { securityFrom } from '../../../connectors/kafka/client/security.js';

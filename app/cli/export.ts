@@ -1,0 +1,27 @@
+import '../../operators/features/registry.js';
+import { FITTED } from '../../src/nnframes/fitted.js';
+import { NNModel } from '../../src/nnframes/nn-model.js';
+import { Models } from '../../src/store/models.js';
+import type { ModelsFlags } from './models.js';
+import { jobUrl } from './terminal-run.js';
+
+export interface ExportFlags extends ModelsFlags {
+  readonly out: string;
+  readonly job?: string;
+  readonly overwrite?: boolean;
+}
+
+export async function exportModel(version: number | undefined, flags: ExportFlags): Promise<void> {
+  const { store, name, out, overwrite } = flags;
+  await Models.open(store).close();
+  const model = await NNModel.load(store, {
+    name,
+    version,
+    code: flags.job === undefined ? undefined : jobUrl(flags.job),
+  });
+  await model.save(out, { overwrite });
+  const written = { version: model[FITTED]().version, folder: out };
+  process.stdout.write(
+    flags.json ? `${JSON.stringify(written)}\n` : `Wrote version ${written.version} to ${out}.\n`,
+  );
+}

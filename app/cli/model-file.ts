@@ -1,0 +1,47 @@
+import { assemble } from '../../operators/features/assemble.js';
+import '../../operators/features/registry.js';
+import { inputShapesOf } from '../../src/learning/heads.js';
+import { FITTED } from '../../src/nnframes/fitted.js';
+import {
+  ImageChannelNormalize,
+  ImageFeatureToTensor,
+  ImageMatToTensor,
+  ImageResize,
+  RowToImageFeature,
+} from '../../src/nnframes/image-steps.js';
+import { modelOf, NNModel } from '../../src/nnframes/nn-model.js';
+import type { SourceOptions } from '../addresses.js';
+
+export interface ModelFileFlags extends SourceOptions {
+  readonly features?: readonly string[];
+  /** The URL of a job module. */
+  readonly job?: string;
+}
+
+/** The model in a file, and whether it is a bare network, which the command has had to feed itself. */
+export async function modelAt(
+  path: string,
+  flags: ModelFileFlags,
+): Promise<{ model: NNModel; bare: boolean }> {
+  const model = await NNModel.load(path, {
+    code: flags.job === undefined ? undefined : new URL(flags.job),
+  });
+  const fitted = model[FITTED]();
+  const { feature, sample } = fitted.sampling.options;
+  if (fitted.before.length > 0 || feature || sample) return { model, bare: false };
+  const [shape] = inputShapesOf(fitted.state.network);
+  const bare = fitted.version === 0 && !fitted.training && !fitted.state.classes;
+  if (flags.format === 'images' && shape.length === 3) {
+    const pixels = new RowToImageFeature()
+      .andThen(new ImageResize(shape[0], shape[1]))
+      .andThen(new ImageChannelNormalize(0, 0, 0, 255))
+      .andThen(new ImageMatToTensor({ toRGB: true }))
+      .andThen(new ImageFeatureToTensor());
+    return { model: new NNModel(model, pixels).setFeaturesCol('image'), bare };
+  }
+  if (!bare && !flags.features) return { model, bare };
+  const before = [
+    assemble({ columns: flags.features, output: fitted.state.featuresCols[0] }).definition,
+  ];
+  return { model: modelOf({ ...fitted, before }), bare };
+}

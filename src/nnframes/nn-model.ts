@@ -1,0 +1,224 @@
+import type { LayersModel } from '@tensorflow/tfjs';
+import { networkOf } from '../engines/network.js';
+import { sizeOf } from '../engines/topology.js';
+import { UsageError } from '../errors.js';
+import { applying, type DataFrame } from '../frames/data-frame.js';
+import type { ClassValue } from '../learning/classes.js';
+import { columnSizesOf, headOf } from '../learning/heads.js';
+import type { ModelState } from '../learning/model-state.js';
+import { VERSION_COLUMN } from '../learning/prediction-columns.js';
+import { ServedModel } from '../learning/serving.js';
+import { startingFrom } from '../runtime/registry.js';
+import { wholeNumber } from '../util/check.js';
+import { FITTED, type Fitted, servable } from './fitted.js';
+import { checkForm, type FeatureForm, isLayersModel, preprocessingFor } from './input-forms.js';
+import { Preprocessing, type SamplePreprocessing, TensorToSample } from './preprocessing.js';
+import { type SaveOptions, writeSaved } from './saved/file.js';
+import { flatten, type LoadOptions, loadStages } from './saved/loading.js';
+import { standalone } from './saved/tfjs-format.js';
+import { type Sampling, toTensors } from './to-tensors.js';
+import { wrapped } from './wrapped.js';
+
+/**
+ * A model with its preprocessing. It transforms a data frame, scores a stream with
+ * `score({ model })`, and goes on learning with `train(model)` or as an estimator's model.
+ *
+ * @example
+ * const model = await NNModel.load('./store');
+ * await model.transform(frame).show();
+ */
+export class NNModel {
+  protected fitted: Fitted;
+
+  /** Wraps a TensorFlow.js model as it is now. */
+  constructor(
+    model: LayersModel | { [FITTED](): Fitted },
+    private readonly features?: FeatureForm,
+  ) {
+    if (!isLayersModel(model) && !(FITTED in Object(model)))
+      throw new UsageError(
+        `${new.target.name} needs a model. Give it a TensorFlow.js layers model.`,
+      );
+    this.fitted = FITTED in model ? model[FITTED]() : wrapped(networkOf(model));
+    checkForm(features, this.fitted.state.network);
+    if (features instanceof Preprocessing) this.sample({ feature: features, sample: undefined });
+  }
+
+  /** From a folder that `save` or `freshet models export` wrote, a job's store, or a `model.json`. */
+  static async load(path: string, options: LoadOptions = {}): Promise<NNModel> {
+    return modelOf(flatten((await loadStages(path, options)).stages));
+  }
+
+  /** Adds the prediction to each row, and a classifier's `probability` and `probabilities`. */
+  transform(frame: DataFrame): DataFrame {
+    const { snapshot, steps } = servable(this.fitted);
+    return applying(frame, {
+      type: 'transform',
+      async create(context) {
+        const model = await ServedModel.load(snapshot, steps, context);
+        return {
+          async process(batch) {
+            const [rows, own] = [await model.score(batch), batch.columns.has(VERSION_COLUMN)];
+            return own ? rows : rows.drop([VERSION_COLUMN]);
+          },
+          close: () => model.dispose(),
+        };
+      },
+    });
+  }
+
+  /** Writes a folder with the model, its preprocessing and its optimiser's state. */
+  save(folder: string, options: SaveOptions = {}): Promise<void> {
+    return Promise.resolve().then(() =>
+      writeSaved(folder, { kind: 'model', stages: [this.fitted] }, options),
+    );
+  }
+
+  /** A new TensorFlow.js model with the learned weights. The caller disposes it. */
+  async getModel(): Promise<LayersModel> {
+    return (await import('../engines/tfjs/index.js')).layersModelOf(standalone(this.fitted.state));
+  }
+
+  /** The feature column, or one for each input of the model. */
+  setFeaturesCol(name: string | readonly string[]): this {
+    const columns = [name].flat();
+    const { network, layout } = this.fitted.state;
+    if (columns.length === layout.length)
+      return this.change({ featuresCols: columns }).sample({ columns });
+    const sizes = columnSizesOf(network, columns.length);
+    this.fitted = { ...this.fitted, sampling: startingFrom(this.fitted.sampling, null) };
+    return this.change({ featuresCols: columns, layout: sizes }).sample({ columns, sizes });
+  }
+
+  getFeaturesCol(): string | readonly string[] {
+    const { featuresCols } = this.fitted.state;
+    return featuresCols.length === 1 ? featuresCols[0] : featuresCols;
+  }
+
+  setPredictionCol(name: string): this {
+    return this.change({ predictionCol: name });
+  }
+
+  getPredictionCol(): string {
+    return this.fitted.state.predictionCol;
+  }
+
+  /** Kept for BigDL's sake. The engine chooses how many rows to predict at once, which changes no result. */
+  setBatchSize(rows: number): this {
+    this.fitted = { ...this.fitted, batchSize: wholeNumber(rows, 'The batch size') };
+    return this;
+  }
+
+  getBatchSize(): number {
+    return this.fitted.batchSize ?? this.fitted.training?.settings.batchSize ?? 4;
+  }
+
+  /** Makes each sample of the row's features. */
+  setSamplePreprocessing<Features>(preprocessing: SamplePreprocessing<Features>): this {
+    if (!(preprocessing instanceof Preprocessing))
+      throw new UsageError(
+        'setSamplePreprocessing takes a Preprocessing. Wrap a function in Preprocessing.of().',
+      );
+    return this.sample({ sample: preprocessing, pairs: undefined, feature: undefined });
+  }
+
+  getSamplePreprocessing(): SamplePreprocessing {
+    const { sample, feature = preprocessingFor(this.features) } = this.fitted.sampling.options;
+    return sample ?? feature.andThen(new TensorToSample());
+  }
+
+  copy(): this {
+    return Object.assign(Object.create(Object.getPrototypeOf(this) as object) as this, this);
+  }
+
+  [FITTED](): Fitted {
+    return this.fitted;
+  }
+
+  protected change(changes: Partial<ModelState>): this {
+    this.fitted = { ...this.fitted, state: { ...this.fitted.state, ...changes } };
+    return this;
+  }
+
+  private sample(changes: Partial<Sampling>): this {
+    const { options, initialState } = this.fitted.sampling;
+    this.fitted = {
+      ...this.fitted,
+      sampling: startingFrom(toTensors({ ...options, ...changes }), initialState),
+    };
+    return this;
+  }
+}
+
+/** A model that predicts classes. */
+export class NNClassifierModel extends NNModel {
+  /** A model's classes count from 1 if it ends in a log-softmax, and otherwise from 0. */
+  constructor(model: LayersModel | { [FITTED](): Fitted }, features?: FeatureForm) {
+    super(model, features);
+    const { classes, network } = this.fitted.state;
+    if (classes) return;
+    if (!isLayersModel(model))
+      throw new UsageError(
+        'The model predicts numbers, not classes. Wrap the layers from its getModel() instead.',
+      );
+    const [head, outputs] = [headOf(network), sizeOf(model.outputs[0].shape.slice(1) as number[])];
+    this.change({
+      logits: head === 'linear' || head === 'logSoftmax',
+      classes: new Array<null>(Math.max(2, outputs)).fill(null),
+    });
+    this.setZeroBasedLabel(head !== 'logSoftmax');
+  }
+
+  static override async load(path: string, options: LoadOptions = {}): Promise<NNClassifierModel> {
+    const model = await NNModel.load(path, options);
+    const { before, training } = model[FITTED]();
+    if (model instanceof NNClassifierModel || before.length > 0 || training)
+      return new NNClassifierModel(model);
+    const layers = await model.getModel();
+    const classifier = new NNClassifierModel(layers);
+    layers.dispose();
+    return classifier;
+  }
+
+  /** The class of each output. With a single output, the second is the one that it predicts. */
+  getClasses(): (ClassValue | null)[] {
+    return [...this.fitted.state.classes!];
+  }
+
+  setClasses(classes: readonly ClassValue[]): this {
+    const { length } = this.getClasses();
+    if (classes.length !== length)
+      throw new UsageError(
+        `The model has ${length} classes, and ${classes.length} are named. Name each.`,
+      );
+    return this.change({ classes });
+  }
+
+  /** Numbers the classes from 0, or from 1. */
+  setZeroBasedLabel(zeroBased: boolean): this {
+    return this.setClasses(this.getClasses().map((_, output) => output + Number(!zeroBased)));
+  }
+
+  /** Of two classes, the second is predicted when its probability is above this. */
+  setThreshold(threshold: number): this {
+    const { length } = this.getClasses();
+    if (length > 2)
+      throw new UsageError(
+        `A threshold is for two classes, and the model has ${length}. Use its probabilities instead.`,
+      );
+    return this.change({ threshold: checkThreshold(threshold) });
+  }
+
+  getThreshold(): number {
+    return this.fitted.state.threshold ?? 0.5;
+  }
+}
+
+export function modelOf(fitted: Fitted): NNModel {
+  return new (fitted.state.classes ? NNClassifierModel : NNModel)({ [FITTED]: () => fitted });
+}
+
+export function checkThreshold(threshold: number): number {
+  if (threshold >= 0 && threshold <= 1) return threshold;
+  throw new UsageError(`The threshold is ${String(threshold)}. Give a probability, from 0 to 1.`);
+}

@@ -1,0 +1,238 @@
+import { Batch } from '../batch/batch.js';
+import { type Column, columnOf, isNumeric, valueAt } from '../batch/column.js';
+import { findColumn } from '../batch/find.js';
+import { InputError, messageOf, UsageError } from '../errors.js';
+import type { Operator, OperatorContext, OperatorDefinition } from '../runtime/operator.js';
+import { registerOperators } from '../runtime/registry.js';
+import { Random } from '../util/random.js';
+import './image-steps.js';
+import {
+  type Draw,
+  type FeaturePreprocessing,
+  type LabelPreprocessing,
+  revived,
+  type Sample,
+  type SamplePreprocessing,
+  SeqToTensor,
+  type Tensor,
+} from './preprocessing.js';
+
+/** How the columns of a row become a model's inputs and its label. */
+export interface Sampling {
+  readonly columns: readonly string[];
+  /** The numbers in each column's tensors. Where they are not given, the first row decides. */
+  readonly sizes?: readonly number[];
+  readonly feature?: FeaturePreprocessing;
+  /** Takes the place of `feature` and `label`. With `pairs`, it is given `[features, label]`. */
+  readonly sample?: SamplePreprocessing;
+  readonly pairs?: boolean;
+  readonly label?: LabelPreprocessing;
+  /** Set along with any preprocessing. */
+  readonly labelCol?: string;
+  /** Without it, no row gets draws. */
+  readonly seed?: number;
+}
+
+export interface SamplingDefinition extends OperatorDefinition<State> {
+  readonly options: Sampling;
+}
+
+interface State {
+  readonly sizes: (number | null)[];
+  /** Rows that have been given draws. */
+  rows: number;
+  /** Whether a row with a list has been learned. */
+  lists: boolean;
+}
+
+const PLAIN = new SeqToTensor();
+
+/** The last step before every model. Columns that are vectors already pass through untouched. */
+export function toTensors(options: Sampling): SamplingDefinition {
+  if (options.columns.length > 1 && (options.feature ?? options.sample))
+    throw new UsageError(
+      'A preprocessing reads one feature column. Join the columns with VectorAssembler, and cut them apart with SeqToMultipleTensors.',
+    );
+  return { type: 'toTensors', options, create: (context) => new Sampler(options, context) };
+}
+
+registerOperators({
+  toTensors(json: object) {
+    const options = revived<Sampling>(json);
+    return options && { definition: toTensors(options) };
+  },
+});
+
+class Sampler implements Operator<State> {
+  private state: State;
+
+  constructor(
+    private readonly options: Sampling,
+    private readonly context: OperatorContext,
+  ) {
+    this.state = {
+      sizes: options.columns.map((_, i) => options.sizes?.[i] ?? null),
+      rows: 0,
+      lists: false,
+    };
+  }
+
+  process(batch: Batch): Batch {
+    return this.convert(batch, true);
+  }
+
+  transform(batch: Batch): Batch {
+    return this.convert(batch, false);
+  }
+
+  snapshot(): State {
+    return this.state;
+  }
+
+  restore(state: State): void {
+    this.state = state;
+  }
+
+  private convert(input: Batch, learning: boolean): Batch {
+    const { columns, feature, sample, label } = this.options;
+    const sizes = learning ? this.state.sizes : [...this.state.sizes];
+    const todo = columns.flatMap((name, i) =>
+      input.numRows > 0 && this.isRaw(input, name, sizes[i]) ? [i] : [],
+    );
+    const labels = learning && (label ?? this.options.pairs) ? this.labelsIn(input) : undefined;
+    if (todo.length === 0 && !labels) return input;
+
+    const vectors: Float32Array[] = [];
+    const targets: unknown[] = [];
+    let kept = 0;
+    let batch = input.filter((row) => {
+      let part = `The label "${input.labels?.name ?? this.options.labelCol}"`;
+      try {
+        const given = labels && valueAt(labels, row);
+        let target =
+          label && given !== null && given !== undefined
+            ? plain(label.apply(given as never))
+            : given;
+        const draw =
+          learning && (feature ?? sample) && this.options.seed !== undefined
+            ? this.draws()
+            : undefined;
+        for (const i of todo) {
+          part = `The feature column "${columns[i]}"`;
+          const made = this.sampleOf(cellOf(input, columns[i], row), given, draw);
+          const size = made.features.reduce((sum, { values }) => sum + values.length, 0);
+          if (size === 0 || size !== (sizes[i] ??= size))
+            throw new Error(`it has ${size} numbers, and the model takes ${sizes[i] ?? 'some'}`);
+          vectors[i] ??= new Float32Array(input.numRows * size);
+          let at = kept * size;
+          for (const { values } of made.features)
+            vectors[i].set(values, (at += values.length) - values.length);
+          if (made.label) target = plain(made.label);
+        }
+        targets[kept++] = target;
+        return true;
+      } catch (error) {
+        this.context.reject(
+          input,
+          row,
+          'bad_sample',
+          `${part} cannot be made a tensor, because ${messageOf(error).replace(/\.$/, '')}. Mend the row, or check the sizes and the preprocessing.`,
+        );
+        return false;
+      }
+    });
+    this.state.lists ||= learning && kept > 0 && todo.length > 0;
+    for (const i of kept > 0 ? todo : [])
+      batch = batch.with(columns[i], {
+        kind: 'vector',
+        size: sizes[i]!,
+        values: vectors[i].subarray(0, kept * sizes[i]!),
+      });
+    return labels ? this.withLabels(batch, columnOf(targets)) : batch;
+  }
+
+  private isRaw(batch: Batch, name: string, size: number | null): boolean {
+    const column = batch.column(name);
+    if (this.options.feature ?? this.options.sample) return true;
+    if (column?.kind === 'vector' && size !== null && column.size !== size) {
+      throw new InputError(
+        `The features have ${column.size} values in each row, but the model takes ${size}. Change the model's input shape or the features, so that they agree.`,
+      );
+    }
+    // A batch in which no row has a list has no column of lists, yet its rows are just as wrong.
+    return (
+      column?.kind === 'object' ||
+      (size !== null && size > 1 && this.state.lists && (!column || isNumeric(column)))
+    );
+  }
+
+  private sampleOf(value: unknown, label: unknown, draw: Draw | undefined): Sample {
+    const { feature = PLAIN, sample, pairs } = this.options;
+    const made = sample
+      ? sample.apply((pairs ? [value, label ?? null] : value) as never, draw)
+      : { features: [feature.apply(value as never, draw)].flat() };
+    if (
+      Array.isArray(made?.features) &&
+      made.features.every((tensor: Partial<Tensor>) => ArrayBuffer.isView(tensor?.values))
+    )
+      return made;
+    throw new Error(`its preprocessing does not end in ${sample ? 'a sample' : 'tensors'}`);
+  }
+
+  /** A function of the row's number alone, so that batch cuts change nothing. */
+  private draws(): Draw {
+    const row = this.state.rows++;
+    let random: Random | undefined;
+    return () => (random ??= new Random(this.options.seed! * 2 ** 32 + row)).next();
+  }
+
+  private labelsIn(batch: Batch): Column | undefined {
+    return batch.labels?.values ?? batch.column(findColumn(batch, this.options.labelCol!) ?? '');
+  }
+
+  private withLabels(batch: Batch, values: Column): Batch {
+    const { labels } = batch;
+    if (!labels) return batch.with(findColumn(batch, this.options.labelCol!)!, values);
+    const { late } = labels;
+    const revealed =
+      late &&
+      Array.from(late.reveals.tickets, (_, i) => this.revealed(valueAt(late.reveals.values, i)));
+    return new Batch({
+      ...batch,
+      labels: {
+        ...labels,
+        values,
+        ...(late && {
+          late: { ...late, reveals: { ...late.reveals, values: columnOf(revealed!) } },
+        }),
+      },
+    });
+  }
+
+  /** Its row has gone by, so a label that cannot be converted counts as one that never came. */
+  private revealed(value: unknown): unknown {
+    const { label } = this.options;
+    try {
+      return label && value !== null ? plain(label.apply(value as never)) : value;
+    } catch {
+      return null;
+    }
+  }
+}
+
+function plain({ values }: Tensor): number | number[] {
+  return values.length === 1 ? values[0] : [...values];
+}
+
+/** A vector comes as a list, whether or not its elements have names. */
+function cellOf(batch: Batch, name: string, row: number): unknown {
+  const column = batch.column(name);
+  if (!column) throw new Error(`the row has only ${[...batch.columns.keys()].join(', ')}`);
+  if (column.kind === 'vector')
+    return Array.from(column.values.subarray(row * column.size, (row + 1) * column.size));
+  if (column.kind !== 'sparse') return valueAt(column, row);
+  const dense = new Array<number>(column.size).fill(0);
+  for (let i = column.offsets[row]; i < column.offsets[row + 1]; i++)
+    dense[column.indices[i]] += column.values[i];
+  return dense;
+}

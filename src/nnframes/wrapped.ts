@@ -1,0 +1,18 @@
+import type { Network } from '../engines/engine.js';
+import { columnSizesOf } from '../learning/heads.js';
+import type { Fitted } from './fitted.js';
+import { toTensors } from './to-tensors.js';
+
+/** A network that was trained elsewhere, as a model that reads `features` and predicts its outputs. */
+export function wrapped(network: Network): Fitted {
+  const [featuresCols, layout] = [['features'], columnSizesOf(network, 1)];
+  return {
+    before: [],
+    sampling: toTensors({ columns: featuresCols, sizes: layout }),
+    state: {
+      ...{ network, grows: false, logits: false, targets: [], classes: null, layout },
+      ...{ featuresCols, labelCol: 'label', predictionCol: 'prediction', engine: 'auto' },
+    },
+    version: 0,
+  };
+}

@@ -1,0 +1,62 @@
+import { UsageError } from '../errors.js';
+import type { FittedStep } from '../store/snapshot.js';
+import { optionsAsJson } from './fingerprint.js';
+import type { OperatorDefinition } from './operator.js';
+
+/** Makes an operator from its stored options, or nothing if they refer to users' code. */
+type Factory = (options: never) => { readonly definition: OperatorDefinition } | undefined;
+
+const factories = new Map<string, Factory>();
+
+/** Each factory checks its own options, so stored ones need no other validation. */
+export function registerOperators(byType: Readonly<Record<string, Factory>>): void {
+  for (const [type, factory] of Object.entries(byType)) factories.set(type, factory);
+}
+
+/** Recreates a built-in preprocessing operator from its definition's `type` and `options`. */
+export function rebuild(type: string, options: object = {}): OperatorDefinition | undefined {
+  return factories.get(type)?.(options as never)?.definition;
+}
+
+/**
+ * The operators that stored steps were fitted with. Built-in ones are made again from their
+ * options. Users' code is never stored, so it must come from `given`, the operators that trained it.
+ */
+export function preprocessingOf(
+  steps: readonly FittedStep[],
+  given: readonly OperatorDefinition[] | undefined,
+  place: string,
+): readonly OperatorDefinition[] {
+  if (!given) {
+    return steps.map(({ type, options }) => {
+      const definition = rebuild(type, JSON.parse(options) as object);
+      if (definition) return definition;
+      throw new UsageError(
+        `The model in ${place} has your own code in its preprocessing (${type}), and code is not stored. Name the job that trains it, with --job FILE; or give its job, pipeline or estimator to load() as "code".`,
+      );
+    });
+  }
+  const stored = steps.map(({ type, options }) => type + options).join(', ');
+  const offered = given.map(({ type, options }) => type + optionsAsJson(options)).join(', ');
+  if (stored === offered) return given;
+  throw new UsageError(
+    `The model in ${place} was fitted with ${stored || 'no preprocessing'}, but the job has ${offered || 'none'}. Name the job that trains it.`,
+  );
+}
+
+export function fittedStepOf(
+  { type, options, initialState }: OperatorDefinition,
+  state = initialState,
+): FittedStep {
+  return { type, options: optionsAsJson(options), state: state ?? null };
+}
+
+/** The definition, starting from a state. */
+export function startingFrom<Definition extends OperatorDefinition>(
+  definition: Definition,
+  state: Uint8Array | null | undefined,
+): Definition {
+  return Object.assign(Object.create(definition) as Definition, {
+    initialState: state ?? undefined,
+  });
+}
