@@ -39,6 +39,7 @@ export { oneHot } from './operators/features/one-hot.js';
 export { select } from './operators/features/select.js';
 export { standardScale } from './operators/features/standard-scale.js';
 export { timeFeatures } from './operators/features/time-features.js';
+export { detectDrift } from './operators/detect-drift.js';
 export { joinLabels } from './operators/join-labels.js';
 export { label } from './operators/label.js';
 export { score } from './operators/score.js';
@@ -64,6 +65,8 @@ export {
   SparseCategoricalCrossEntropy,
 } from './src/nnframes/criteria.js';
 export { NNClassifier, NNEstimator } from './src/nnframes/estimator.js';
+export { autoModel, race } from './src/nnframes/race.js';
+export { noWorse } from './src/learning/trial.js';
 export { NNClassifierModel, NNModel } from './src/nnframes/nn-model.js';
 export {
   Adadelta,

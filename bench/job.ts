@@ -7,6 +7,7 @@ import { flightsFile } from './flights.js';
 import { FRESHET, inScratchFolder, measure, type Measured, median, MLP } from './measure.js';
 
 const ROWS = 3_000_000;
+const AUTO_ROWS = 1_000_000;
 const PARSE_LOOP = fileURLToPath(new URL('parse-loop.js', import.meta.url));
 /** A slow sink takes this many bytes a second, well under what the job could write. */
 const SLOW_BYTES = 20e6;
@@ -59,6 +60,29 @@ export async function benchJob(): Promise<Figure[]> {
       target: '≥ 0.25',
       met: ratio >= 0.25,
     },
+  ];
+}
+
+/** Both learn a million flights, with checkpoints and no scoring. */
+export async function benchAuto(): Promise<Figure[]> {
+  const input = await flightsFile(AUTO_ROWS, 'jsonl');
+  const rateWith = (flags: readonly string[]): Promise<number> =>
+    inScratchFolder(
+      async (store) =>
+        AUTO_ROWS /
+        (await measure([FRESHET, 'learn', input, '--label', 'late', '--store', store, ...flags]))
+          .seconds,
+    );
+  const [plain, auto]: number[][] = [[], []];
+  for (let i = 0; i < 3; i++) {
+    plain.push(await rateWith(MLP));
+    auto.push(await rateWith([]));
+  }
+  const value = median(auto) / median(plain);
+  return [
+    { name: 'one MLP', value: median(plain), unit: 'rows/s' },
+    { name: '--model auto', value: median(auto), unit: 'rows/s' },
+    { name: 'auto over one MLP', value, unit: '×', target: '≥ 0.25', met: value >= 0.25 },
   ];
 }
 

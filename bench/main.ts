@@ -7,6 +7,8 @@ const BENCHMARKS: Record<string, () => Promise<Figure[]>> = {
   job: async () => (await import('./job.js')).benchJob(),
   memory: async () => (await import('./job.js')).benchMemory(),
   step: async () => (await import('./step.js')).benchStep(),
+  auto: async () => (await import('./job.js')).benchAuto(),
+  accuracy: async () => (await import('./accuracy.js')).benchAccuracy(),
   kafka: async () => (await import('./kafka/kafka.js')).benchKafka(),
   waiting: async () => (await import('./kafka/kafka.js')).benchWaiting(),
 };
@@ -25,6 +27,6 @@ for (const name of names) {
     `${value.toLocaleString('en', { maximumSignificantDigits: 3 })} ${unit}`,
     target === undefined ? '' : `${met ? 'meets' : 'MISSES'} ${target}`,
   ]);
-  console.log(`\n# ${name}\n${table(rows)}`.trimEnd());
+  if (rows.length > 0) console.log(`\n# ${name}\n${table(rows)}`.trimEnd());
   if (figures.some(({ met }) => met === false)) process.exitCode = 1;
 }

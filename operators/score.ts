@@ -94,7 +94,7 @@ class Scoring implements Scorer {
       serving: model && {
         version: model.snapshot.version,
         digest: this.digest,
-        engine: model.engine.name,
+        engine: model.engineName,
       },
     };
   }
@@ -109,7 +109,7 @@ class Scoring implements Scorer {
   }
 }
 
-/** Looks for a newer version in a store before each batch. */
+/** Looks in a store before each batch for a newer version, or one that has been pinned. */
 class Following extends Scoring {
   private models?: Models;
 
@@ -151,7 +151,7 @@ class Following extends Scoring {
 
   private async update(): Promise<void> {
     if (!this.models && Database.exists(this.store)) this.models = Models.open(this.store);
-    const newest = this.models?.newest(this.name);
+    const newest = this.models?.serving(this.name);
     if (!newest || newest.version === this.model?.snapshot.version) return;
     const snapshot = this.models!.read(newest);
     await this.serve(snapshot, preprocessingOf(snapshot.steps, this.jobSteps, this.store));

@@ -1,6 +1,8 @@
 import { lastingSettings } from '../src/learning/describe.js';
+import type { LossDrift } from '../src/learning/loss-watch.js';
 import { PROBABILITY_COLUMNS, VERSION_COLUMN } from '../src/learning/prediction-columns.js';
 import { Training } from '../src/learning/training.js';
+import type { PublishRule } from '../src/learning/trial.js';
 import { type Learnable, learningOf } from '../src/nnframes/learnable.js';
 import { operator, preceded, type Step } from '../src/runtime/graph.js';
 import type { TrainerDefinition } from '../src/runtime/roles.js';
@@ -12,6 +14,15 @@ export interface TrainOptions {
   readonly name?: string;
   /** Freezes the weights once this many rows are learned. The model is still tested on the rest. */
   readonly stopAfter?: number;
+  /** How many of the latest rows the recent metrics cover. Default 1,000. */
+  readonly window?: number;
+  /**
+   * Called when the loss drifts upward. `adapt` forgets the rows from before the change, which is
+   * the default for a large drift. After a crash it may be called again for the same one.
+   */
+  readonly onDrift?: (drift: LossDrift) => 'adapt' | 'ignore' | void;
+  /** Holds back each version after the first until it says yes. See `noWorse`. */
+  readonly publishIf?: PublishRule;
 }
 
 /**
@@ -24,9 +35,15 @@ export interface TrainOptions {
  */
 export function train(
   estimator: Learnable,
-  { name = DEFAULT_MODEL, stopAfter }: TrainOptions = {},
+  { name = DEFAULT_MODEL, stopAfter, window = 1000, onDrift, publishIf }: TrainOptions = {},
 ): Step {
   if (stopAfter !== undefined) wholeNumber(stopAfter, 'train: stopAfter');
+  const rules = {
+    stopAfter: stopAfter ?? Infinity,
+    window: wholeNumber(window, 'The window of recent metrics'),
+    onDrift,
+    publishIf,
+  };
   const { settings, steps } = learningOf(estimator);
   const definition: TrainerDefinition = {
     type: 'train',
@@ -37,7 +54,7 @@ export function train(
       ...(settings.task === 'regression' || settings.raw ? [] : PROBABILITY_COLUMNS),
     ],
     options: lastingSettings(settings),
-    create: (context) => Promise.resolve(new Training(settings, context, stopAfter)),
+    create: (context) => Promise.resolve(new Training(settings, context, rules)),
   };
   return preceded(operator(definition), steps);
 }

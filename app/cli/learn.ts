@@ -18,6 +18,10 @@ export interface LearnFlags extends RunFlags, SourceOptions {
   readonly replay?: number;
   readonly learningRate?: number;
   readonly seed?: number;
+  readonly weight?: string;
+  readonly classWeights?: 'balanced' | [string, number][];
+  readonly publish?: 'always' | 'no-worse';
+  readonly window?: number;
   readonly engine?: EngineName;
   readonly time?: string;
   readonly labelDelay?: string;

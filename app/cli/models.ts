@@ -1,4 +1,4 @@
-import type { ModelState } from '../../src/learning/model-state.js';
+import { alone, type ModelState } from '../../src/learning/model-state.js';
 import { decode } from '../../src/store/codec.js';
 import { Models } from '../../src/store/models.js';
 import { count, headline, qualityTable, table } from './report.js';
@@ -11,11 +11,14 @@ export interface ModelsFlags {
 
 export function list(flags: ModelsFlags): Promise<void> {
   return print(flags, (models) => {
-    const versions = models.namesLike(flags.name).flatMap((name) => models.list(name));
-    const rows = versions.map(({ name, version, createdAt, learned, digest, metrics }) => ({
+    const versions = models.namesLike(flags.name).flatMap((name) => {
+      const pinned = models.pin(name)?.version;
+      return models.list(name).map((info) => ({ ...info, pinned: info.version === pinned }));
+    });
+    const rows = versions.map(({ name, version, createdAt, learned, digest, metrics, pinned }) => ({
       cells: [
         name,
-        String(version),
+        pinned ? `${version} (pinned)` : String(version),
         new Date(createdAt).toISOString(),
         count(learned),
         digest.slice(0, 12),
@@ -34,7 +37,7 @@ export function show(version: number | undefined, flags: ModelsFlags): Promise<v
   return print(flags, (models) => {
     const info = models.find(flags.name, version);
     const snapshot = models.read(info);
-    const { network, classes } = decode<ModelState>(snapshot.model);
+    const { network, classes } = alone(decode<ModelState>(snapshot.model));
     const json = {
       ...info,
       classes: classes
@@ -59,6 +62,11 @@ export function show(version: number | undefined, flags: ModelsFlags): Promise<v
       ['learned', `${count(info.learned)} rows, on the ${info.engine} engine`],
       ['metrics', headline(info.metrics)],
       ['baseline', headline(info.baseline)],
+      ['recently', headline(info.recent.metrics)],
+      ...(info.candidates ?? []).map(({ name, share }, i) => [
+        i === 0 ? 'candidates' : '',
+        `${(100 * share).toFixed(0)}% ${name}`,
+      ]),
       ['size', `${count(info.bytes)} bytes`],
       ...snapshot.steps.map(({ type, options }, i) => [
         i === 0 ? 'preprocessing' : '',

@@ -28,6 +28,15 @@ export function labelArgument(text: string): number | boolean | string {
   return text.trim() !== '' && Number.isFinite(Number(text)) ? Number(text) : text;
 }
 
+export function classWeightsArgument(text: string): 'balanced' | [string, number][] {
+  if (text === 'balanced') return text;
+  return listArgument(text).map((pair) => {
+    const match = /^(.+)=([^=]+)$/.exec(pair);
+    if (match && Number(match[2]) >= 0) return [match[1], Number(match[2])];
+    throw new InvalidArgumentError('Write balanced, or CLASS=WEIGHT, as in fraud=20.');
+  });
+}
+
 function typesArgument(text: string, earlier: Record<string, string> = {}): Record<string, string> {
   const pairs = listArgument(text).map((pair) => {
     const match = /^(.+)=(number|text|time|boolean)$/.exec(pair);

@@ -1,5 +1,5 @@
 import { createRequire } from 'node:module';
-import { Command } from 'commander';
+import { Command, Option } from 'commander';
 import type { ExportFlags } from './export.js';
 import type { LearnFlags } from './learn.js';
 import type { ModelsFlags } from './models.js';
@@ -8,11 +8,13 @@ import {
   addSourceOptions,
   addStoreOptions,
   choice,
+  classWeightsArgument,
   labelArgument,
   listArgument,
   type RunFlags,
   wholeNumberArgument,
 } from './options.js';
+import type { RollbackFlags } from './rollback.js';
 import type { ScoreFlags } from './score.js';
 
 const SOURCE = 'a file, a folder, a glob, - for standard input, or kafka://HOST:PORT/TOPIC';
@@ -57,6 +59,16 @@ function defineLearn(program: Command): void {
     .option('--batch-size <rows>', 'new rows in a step', wholeNumberArgument)
     .option('--replay <rows>', 'remembered rows added to a step', wholeNumberArgument)
     .option('--learning-rate <rate>', "overrides the model's own", Number)
+    .option('--weight <column>', 'how much each row counts; it is no feature')
+    .option('--class-weights <class=weight,...>', 'or balanced', classWeightsArgument)
+    .addOption(
+      choice(
+        '--publish <rule>',
+        'no-worse holds back a version that does worse than the one serving',
+        ['always', 'no-worse'],
+      ),
+    )
+    .option('--window <rows>', 'that recent metrics cover; default: 1000', wholeNumberArgument)
     .option('--seed <number>', 'default: 1', wholeNumberArgument)
     .addOption(
       choice('--engine <name>', 'default: fused, where it can run the model', ['fused', 'tfjs']),
@@ -123,7 +135,9 @@ function defineRun(program: Command): void {
 }
 
 function defineModels(program: Command): void {
-  const models = program.command('models').description('look at the models in a store');
+  const models = program
+    .command('models')
+    .description('look at the models in a store, roll back, or export');
   const subcommand = (name: string, description: string): Command =>
     models
       .command(name)
@@ -135,12 +149,19 @@ function defineModels(program: Command): void {
     (await import('./models.js')).list(flags),
   );
   subcommand('show', 'describe one version')
-    .argument('[version]', 'default: the newest', wholeNumberArgument)
+    .argument('[version]', 'default: the one that is serving', wholeNumberArgument)
     .action(async (version: number | undefined, flags: ModelsFlags) =>
       (await import('./models.js')).show(version, flags),
     );
+  subcommand('rollback', 'have scorers serve an earlier version, without a restart')
+    .argument('[version]', 'default: the one before that which is serving', wholeNumberArgument)
+    .addOption(new Option('--train', 'restart training from it too').conflicts('undo'))
+    .option('--undo', 'serve the newest version again')
+    .action(async (version: number | undefined, flags: RollbackFlags) =>
+      (await import('./rollback.js')).rollback(version, flags),
+    );
   subcommand('export', "save one version, in Freshet's format and in TensorFlow.js's")
-    .argument('[version]', 'default: the newest', wholeNumberArgument)
+    .argument('[version]', 'default: the one that is serving', wholeNumberArgument)
     .requiredOption('--out <dir>', 'the folder to write')
     .option('--overwrite', 'replace a model that is there')
     .option('--job <file>', 'the job that trains the model, if its preprocessing has your own code')

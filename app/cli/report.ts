@@ -64,6 +64,8 @@ export function describeSummary({
   models,
   model,
   baseline,
+  recent,
+  features,
   seconds,
 }: Summary): string {
   const counts = Object.entries(rows)
@@ -85,5 +87,26 @@ export function describeSummary({
     Object.keys(baseline).length > 0
       ? [{ cells: ['(baseline)', '', '', ''], metrics: baseline }]
       : [];
-  return `${lines}\n${qualityTable(['', 'version', 'engine', 'learned'], [...trained, ...compared])}`;
+  const lately =
+    recent.rows > 0 && recent.rows < rows.learned / 2
+      ? [
+          {
+            cells: [`(${models[0].name}, last ${count(recent.rows)})`, '', '', ''],
+            metrics: recent.metrics,
+          },
+        ]
+      : [];
+  const drifted = features
+    .filter(({ drifts }) => drifts > 0)
+    .map(({ column }) => JSON.stringify(column));
+  const notes = [
+    models[0].drifts > 0 && `Drifts in the loss: ${count(models[0].drifts)}.`,
+    drifted.length > 0 && `Features that drifted: ${drifted.join(', ')}.`,
+    models[0].rollbacks > 0 && `Returns to a good state: ${count(models[0].rollbacks)}.`,
+  ].filter(Boolean);
+  const figures = qualityTable(
+    ['', 'version', 'engine', 'learned'],
+    [...trained, ...compared, ...lately],
+  );
+  return `${lines}\n${figures}${notes.length > 0 ? `\n${notes.join(' ')}\n` : ''}`;
 }

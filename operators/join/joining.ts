@@ -31,7 +31,7 @@ export interface JoinState {
   readonly inbox: InboxState;
   readonly labelSeen: boolean;
   readonly units: readonly (TimeUnit | null)[];
-  readonly latest: { readonly row: number; readonly label: number };
+  readonly latest: Readonly<Record<'row' | 'rowBefore' | 'label', number>>;
   readonly rowTimes: [partition: string, time: number][];
 }
 
@@ -43,9 +43,9 @@ export interface JoinState {
 export class Joining implements Joiner<JoinState> {
   private room: WaitingRoom;
   private inbox = new Inbox();
-  /** The times of the latest row and label, or NaN, and when they came by the machine's clock. */
-  private latest = { row: NaN, label: NaN };
-  private readonly cameAt = { row: performance.now(), label: performance.now() };
+  /** The times of the latest two rows and the latest label, or NaN, and each stream's quiet time then. */
+  private latest = { row: NaN, rowBefore: NaN, label: NaN };
+  private readonly cameAt = { row: 0, label: 0 };
   private rowTimes = new Map<string, number>();
   /** The partitions of labels that had a backlog when last asked. */
   private behind: readonly string[] = [];
@@ -84,21 +84,20 @@ export class Joining implements Joiner<JoinState> {
         if (!this.isDue(times[row])) break;
         this.take(timed, time);
       }
+      [this.latest.rowBefore, this.latest.row] = [this.latest.row, times[row]];
+      const steady = timed ? this.steadyTime : now;
       if (steps < MOST.labelsPerRow && !inbox.lacks(this.behind))
-        room.expireRows(this.labelsReach(time, timed), MOST.expiriesPerStep);
-      // The time before this one has its say too, in case this one is wild.
-      const reach = timed ? Math.min(time, this.latest.row, othersAt) : -Infinity;
-      room.expireLabels(reach, MOST.expiriesPerStep);
-      this.latest.row = times[row];
+        room.expireRows(this.labelsReach(steady, timed), MOST.expiriesPerStep);
+      room.expireLabels(timed ? Math.min(steady, othersAt) : -Infinity, MOST.expiriesPerStep);
 
       const id = idAt(row);
-      const ticket = id === null ? undefined : room.addRow(id, time);
+      const ticket = id === null ? undefined : room.addRow(id, time, timed);
       if (ticket === undefined) this.reject(batch, row, this.settings.id, id !== null);
       else [kept[kept.length], tickets[tickets.length]] = [row, ticket];
     }
     if (batch.numRows > 0) {
-      this.rowTimes.set(partition, this.latest.row);
-      this.cameAt.row = performance.now();
+      this.rowTimes.set(partition, this.steadyTime);
+      this.cameAt.row = this.feeds.quietTime('row');
     }
     return this.labelled(batch.take(Int32Array.from(kept)), tickets);
   }
@@ -106,7 +105,7 @@ export class Joining implements Joiner<JoinState> {
   async advance(): Promise<Batch | undefined> {
     const { room, inbox, feeds } = this;
     const timed = !Number.isNaN(this.latest.row);
-    const rowsAt = timed ? this.latest.row + this.idle('row', feeds.rowsEnded) : Date.now();
+    const rowsAt = timed ? this.steadyTime + this.idle('row', feeds.rowsEnded) : Date.now();
     let steps = 0;
     this.behind = feeds.labelBacklog();
     while (steps < MOST.perTurn) {
@@ -114,7 +113,7 @@ export class Joining implements Joiner<JoinState> {
       else if (this.needsLabels || inbox.size === 0) break;
       else {
         const due = inbox.nextDue;
-        if (timed)
+        if (timed && !inbox.lacks(this.behind))
           steps += room.expireRows(
             feeds.rowsEnded ? due : Math.min(due, rowsAt),
             MOST.expiriesPerStep,
@@ -159,6 +158,12 @@ export class Joining implements Joiner<JoinState> {
     this.rowTimes = new Map(state.rowTimes);
   }
 
+  /** The rows' time. The one before the latest has its say too, in case the latest is wild. */
+  private get steadyTime(): number {
+    const { row, rowBefore } = this.latest;
+    return row - rowBefore > this.settings.window ? rowBefore : row;
+  }
+
   private get needsLabels(): boolean {
     return this.inbox.size < MOST.inInbox && this.inbox.lacks(this.behind);
   }
@@ -197,7 +202,7 @@ export class Joining implements Joiner<JoinState> {
 
   /** A stream's time runs on with the machine's while it is silent, until it ends. */
   private idle(stream: 'row' | 'label', ended: boolean): number {
-    return ended ? 0 : performance.now() - this.cameAt[stream];
+    return ended ? 0 : this.feeds.quietTime(stream) - this.cameAt[stream];
   }
 
   private async read(wait: boolean): Promise<boolean> {
@@ -216,7 +221,7 @@ export class Joining implements Joiner<JoinState> {
       else labels.push([id, storable(valueAt(values, row)) ?? label ?? null, times[row]]);
     }
     this.inbox.add(partitionOf(batch.origin), labels);
-    this.cameAt.label = performance.now();
+    this.cameAt.label = this.feeds.quietTime('label');
     return true;
   }
 

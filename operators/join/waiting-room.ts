@@ -22,7 +22,7 @@ export interface WaitingRoomState {
 }
 
 /** A row that waits for its label, or a label that waits for its row. Its key is a serial number. */
-type Entry = readonly [id: Id, due: number, label?: unknown];
+type Entry = readonly [id: Id, due: number, label?: unknown, time?: number];
 
 const isLabel = (entry: Entry): boolean => entry.length > 2;
 
@@ -62,7 +62,7 @@ export class WaitingRoom {
   }
 
   /** Returns the row's ticket, or undefined if a row with its id is waiting already. */
-  addRow(id: Id, time: number): number | undefined {
+  addRow(id: Id, time: number, timed: boolean): number | undefined {
     const found = this.find(id);
     if (found && !isLabel(found.entry)) return undefined;
     const ticket = this.nextSerial;
@@ -71,8 +71,10 @@ export class WaitingRoom {
     if (found) {
       this.remove(found.serial, id);
       this.counts.early--;
-      this.counts.joined++;
-      this.reveal(ticket, found.entry[2]);
+      const isLate = timed && (found.entry[3] ?? -Infinity) > time + this.rules.window;
+      for (const count of isLate ? (['unmatched', 'expired'] as const) : (['joined'] as const))
+        this.counts[count]++;
+      this.reveal(ticket, isLate ? this.rules.defaultLabel : found.entry[2]);
     } else {
       this.hold(this.rows, ticket, [id, this.dueOf(time, ticket)]);
     }
@@ -86,7 +88,12 @@ export class WaitingRoom {
     if (value === null || (found && isLabel(found.entry))) this.counts.unmatched++;
     else if (!found) {
       this.counts.early++;
-      this.hold(this.labels, serial, [id, this.dueOf(timed ? time : now, serial), value]);
+      this.hold(this.labels, serial, [
+        id,
+        this.dueOf(timed ? time : now, serial),
+        value,
+        timed ? time : -Infinity,
+      ]);
     } else if (timed && this.rules.window < Infinity && time > found.entry[1]) {
       this.counts.unmatched++;
       this.drop(found.serial, found.entry);
@@ -149,7 +156,11 @@ export class WaitingRoom {
     this.entries.set(serial, entry);
     this.index.add(hashOf(entry[0]), serial);
     queue.push(entry[1], serial);
-    if (queue.size <= this.rules.maxWaiting || !this.pop(queue) || this.warned) return;
+    // Two for one, so that the queue comes down to a limit that has been lowered.
+    let dropped = false;
+    for (let i = 0; i < 2 && queue.size > this.rules.maxWaiting; i++)
+      dropped = this.pop(queue) || dropped;
+    if (!dropped || this.warned) return;
     this.warned = true;
     this.context.log.warn(
       `A ${queue === this.rows ? 'row' : 'label'} has stopped waiting, because ${this.rules.maxWaiting} more have come since, which is the limit. Shorten --label-window, or raise --max-waiting.`,

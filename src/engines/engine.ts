@@ -49,6 +49,8 @@ export type OptimizerSettings = UpdateRule & {
   /** Each element of the gradient is kept within these bounds, and then the whole within a norm. */
   readonly clipRange?: readonly [min: number, max: number];
   readonly clipNorm?: number;
+  /** For a linear model: the learner weighs rows so that the rate is the share of an error that a step removes. */
+  readonly normalized?: boolean;
 };
 
 export type UpdateRule =

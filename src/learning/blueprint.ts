@@ -26,6 +26,16 @@ export function linear(): Blueprint {
   return new Blueprint([]);
 }
 
+/** The blueprint that a network was laid out from. */
+export function blueprintOf({ weights }: Network): Blueprint {
+  return new Blueprint(
+    weights
+      .filter(({ shape }) => shape.length === 2)
+      .slice(0, -1)
+      .map(({ shape }) => shape[1]),
+  );
+}
+
 /** A network of zeros. */
 export function layOut(
   { hidden }: Blueprint,
@@ -56,8 +66,11 @@ export function initialize({ weights }: Network, inUse: readonly number[], rando
       for (let unit = 0; unit < units; unit++)
         kernel.values[row * units + unit] = random.within(limit);
     }
-    // A ReLU whose input is exactly zero has no gradient, and would never leave zero.
-    if (layer < layers - 1) bias.values.fill(0.01);
+    // The first layer's bends are spread over the inputs' range. Later ones only need to be off
+    // zero, where a ReLU has no gradient.
+    if (layer === 0)
+      bias.values.forEach((_, unit) => (bias.values[unit] = unit === 0 ? 1 : random.within(1)));
+    else if (layer < layers - 1) bias.values.fill(0.01);
   }
 }
 

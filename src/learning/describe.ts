@@ -21,7 +21,20 @@ export function lastingSettings(settings: LearningSettings): object {
     classes,
     featuresCols,
     labelCol,
+    rivals: settings.rivals?.map(lastingSettings),
   };
+}
+
+/** Tells a candidate from the others in its race. */
+export function candidateName({
+  model,
+  optimizer,
+  replay,
+  replayWindow,
+}: LearningSettings): string {
+  const name =
+    model instanceof Blueprint ? model.toString() : describeNetwork(model).replace(/ \(.*/, '');
+  return `${name} by ${optimizer.kind}${replay > 0 ? ` with replay from ${replayWindow}` : ''}`;
 }
 
 /** Weight shapes, and a hash of the layers less what differs between runs: names and initialisers. */

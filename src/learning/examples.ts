@@ -13,6 +13,8 @@ export interface Example {
   readonly features: Features;
   /** A class index, or a regression's values. */
   readonly target: readonly number[];
+  /** How much it counts, if not 1. */
+  readonly weight?: number;
 }
 
 export function layoutOf(columns: readonly Input[]): Layout {

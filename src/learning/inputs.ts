@@ -47,6 +47,19 @@ export function densified(column: Input, size: number): Input {
   return { kind: 'vector', size: column.size, values };
 }
 
+export function squaredLength(input: Input, row: number): number {
+  const sparse = input.kind === 'sparse';
+  let sum = 0;
+  for (
+    let i = sparse ? input.offsets[row] : row * input.size,
+      end = sparse ? input.offsets[row + 1] : i + input.size;
+    i < end;
+    i++
+  )
+    sum += input.values[i] ** 2;
+  return sum;
+}
+
 function filled(column: VectorColumn): VectorColumn {
   const { values } = column;
   let sum = 0;

@@ -7,7 +7,7 @@ import { Random } from '../util/random.js';
 import { Blueprint, enlarge, initialize, layOut } from './blueprint.js';
 import type { Engines } from './engines.js';
 import { type Example, Gatherer, type Layout } from './examples.js';
-import { fitInputs } from './inputs.js';
+import { fitInputs, squaredLength } from './inputs.js';
 import { type FittedNetwork, type Predictions, Predictor } from './predictor.js';
 import { ReplayBuffer } from './replay.js';
 import type { LearningSettings } from './settings.js';
@@ -16,9 +16,12 @@ import type { LearningSettings } from './settings.js';
 const LEAST_SPARSE_INPUTS = 64;
 const MAX_WEIGHTS = 2 ** 25;
 
-export interface LearnerState {
+export interface Weights {
   readonly network: Network;
   readonly optimizer: OptimizerState;
+}
+
+export interface LearnerState extends Weights {
   readonly targets: readonly Float64Array[];
   readonly random: Int32Array;
   readonly replay: readonly Example[];
@@ -30,6 +33,10 @@ export class Learner {
   loss = NaN;
   /** Of its optimiser, those before this run included. */
   steps = 0;
+  /** The greatest weight of a row in the latest step, or 1. */
+  heaviest = 1;
+  private rateScale = 1;
+  private rowWeights = new Float32Array(0);
   private engine?: Engine;
   /** The engine's topology and shapes. The current weights are in the engine. */
   private network?: Network;
@@ -52,12 +59,12 @@ export class Learner {
     this.replay = new ReplayBuffer(settings.replayWindow);
     this.gatherer = new Gatherer(layout);
     this.predictor = new Predictor(task, this.blueprint !== undefined);
-    const { start } = settings;
-    if (!start) return;
-    const engine = this.load(start.model.network);
-    this.steps = start.optimizer?.steps ?? 0;
-    if (start.optimizer) engine.setOptimizerState(start.optimizer);
-    this.targets = start.model.targets.map((moments) => new Moments(moments));
+    if (settings.start) this.startFrom(settings.start.model, settings.start.optimizer);
+  }
+
+  /** Whether its loss is in the labels' own units. */
+  get learnsRawValues(): boolean {
+    return this.task === 'regression' && !this.blueprint;
   }
 
   /** Whether there is a network to predict with. */
@@ -96,6 +103,11 @@ export class Learner {
     return { ...this.predictor.interpret(outputs, engine.outputSize, rows, this.targets), loss };
   }
 
+  /** Builds the network, or grows it, to take these examples. A step does so by itself. */
+  prepare(examples: readonly Example[], classes: number): void {
+    this.engineFor(this.gatherer.gather(examples), examples, classes);
+  }
+
   /**
    * Learns from new examples, and returns what it predicted for them just before. `classes` is how
    * many there are so far.
@@ -103,8 +115,7 @@ export class Learner {
   step(fresh: readonly Example[], classes: number): Predictions {
     const examples = this.settings.replay > 0 ? this.withReplay(fresh) : fresh;
     const features = this.gatherer.gather(examples);
-    const outputs = this.task === 'regression' ? fresh[0].target.length : classes > 2 ? classes : 1;
-    const engine = this.engineFor(features, outputs);
+    const engine = this.engineFor(features, fresh, classes);
     // What is predicted now must not be scaled by the labels that it is to be judged by.
     const scale = this.targets.map(({ mean, deviation }) => ({ mean, deviation }));
     if (this.task === 'regression' && this.blueprint) {
@@ -115,6 +126,7 @@ export class Learner {
       rows: examples.length,
       inputs: fitInputs(features, engine.inputSizes, this.blueprint !== undefined),
       targets: this.targetsOf(examples),
+      rowWeights: this.weightsOf(examples, features[0]),
     });
     this.loss = result.loss;
     this.steps++;
@@ -140,8 +152,7 @@ export class Learner {
   snapshot(): LearnerState | null {
     if (!this.engine) return null;
     return {
-      network: this.fitted().network,
-      optimizer: this.engine.getOptimizerState(),
+      ...this.weights(),
       targets: this.targets.map((moments) => moments.state),
       random: this.random.state,
       replay: this.replay.contents(),
@@ -149,11 +160,38 @@ export class Learner {
   }
 
   restore(state: LearnerState): void {
-    this.load(state.network).setOptimizerState(state.optimizer);
-    this.targets = state.targets.map((moments) => new Moments(moments));
-    this.steps = state.optimizer.steps;
+    this.startFrom(state, state.optimizer);
     this.random.state.set(state.random);
     for (const example of state.replay) this.replay.add(example);
+  }
+
+  weights(): Weights {
+    return { network: this.fitted().network, optimizer: this.engine!.getOptimizerState() };
+  }
+
+  revert({ network, optimizer }: Weights): void {
+    this.load(network).setOptimizerState(optimizer);
+  }
+
+  /** Takes a fitted network's weights and scaling. Without a state, its optimiser starts afresh. */
+  startFrom(
+    { network, targets }: Pick<FittedNetwork, 'network' | 'targets'>,
+    optimizer?: OptimizerState,
+  ): void {
+    const engine = this.load(network);
+    if (optimizer) engine.setOptimizerState(optimizer);
+    this.steps = optimizer?.steps ?? 0;
+    this.targets = targets.map((moments) => new Moments(moments));
+  }
+
+  /** Forgets all but the latest rows that it has for replay. */
+  forget(keep: number): void {
+    this.replay.keep(keep);
+  }
+
+  scaleRate(scale: number): void {
+    this.rateScale = scale;
+    this.engine?.setLearningRate(scale * this.settings.optimizer.learningRate);
   }
 
   dispose(): void {
@@ -196,9 +234,31 @@ export class Learner {
     return this.targetValues;
   }
 
+  private weightsOf(examples: readonly Example[], input: Input): Float32Array | undefined {
+    const { normalized } = this.settings.optimizer;
+    this.heaviest = 1;
+    if (!normalized && examples.every(({ weight }) => weight === undefined)) return undefined;
+    if (this.rowWeights.length < examples.length)
+      this.rowWeights = new Float32Array(examples.length);
+    // The inverse of the loss's greatest curvature.
+    const gain = this.task === 'regression' ? 1 / 2 : 4;
+    examples.forEach(({ weight = 1 }, row) => {
+      this.rowWeights[row] = normalized
+        ? (Math.min(weight, 2) * gain) / (1 + squaredLength(input, row))
+        : weight;
+      this.heaviest = Math.max(this.heaviest, this.rowWeights[row]);
+    });
+    return this.rowWeights;
+  }
+
   /** The engine, after building or growing a blueprint's network to hold these features and outputs. */
-  private engineFor([input]: readonly Input[], outputs: number): Engine {
+  private engineFor(
+    [input]: readonly Input[],
+    [{ target }]: readonly Example[],
+    classes: number,
+  ): Engine {
     const { engine, blueprint } = this;
+    const outputs = this.task === 'regression' ? target.length : classes > 2 ? classes : 1;
     if (!blueprint) return engine ?? this.load(this.settings.model as Network);
     const sparse = input.kind === 'sparse';
     if (engine && outputs <= engine.outputSize && (!sparse || input.size <= engine.inputSizes[0]))
@@ -238,6 +298,8 @@ export class Learner {
   private load(network: Network): Engine {
     this.engine?.dispose();
     this.network = network;
-    return (this.engine = this.engines.create(network, this.task));
+    this.engine = this.engines.create(network, this.task);
+    this.scaleRate(this.rateScale);
+    return this.engine;
   }
 }

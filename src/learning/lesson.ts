@@ -1,22 +1,34 @@
 import type { Input } from '../engines/engine.js';
+import { type Logger, silentLogger } from '../log.js';
 import { createEvaluation, type Evaluation } from '../metrics/evaluation.js';
-import type { Quality, Task } from '../metrics/report.js';
+import type { Report, Task } from '../metrics/report.js';
+import { isNotable } from '../util/notable.js';
 import type { Engines } from './engines.js';
 import type { Example, Features, Layout } from './examples.js';
 import type { LabelValue } from './label-values.js';
-import { Learner, type LearnerState } from './learner.js';
-import type { Predictions } from './predictor.js';
+import { type LossDrift, LossWatch, type LossWatchState } from './loss-watch.js';
+import type { ModelState } from './model-state.js';
+import { type Prediction, Race, type RaceState } from './race.js';
 import type { LearningSettings } from './settings.js';
 import { Targets, type TargetsState } from './targets.js';
+import { Trial } from './trial.js';
 
 /** What was predicted and guessed for a row when it arrived, to be judged when its label does. */
-export interface Forecast {
-  readonly predicted: number[];
-  readonly guess: number[];
+export type Forecast = Prediction & { readonly guess: number[] };
+
+/** What `train` adds to an estimator's settings. */
+export interface LessonRules {
+  /** Past this many rows, the model is only tested. */
+  readonly stopAfter: number;
+  /** The rows that recent metrics cover. */
+  readonly window: number;
+  readonly onDrift?: (drift: LossDrift) => 'adapt' | 'ignore' | void;
+  readonly log: Logger;
 }
 
-/** With a guess, the example is tested by the step that learns it. */
+/** A fresh example is tested by the step that learns it, beside the baselines' guess. */
 interface Queued extends Example {
+  readonly fresh: boolean;
   readonly guess: number[] | null;
 }
 
@@ -26,32 +38,43 @@ export interface LessonState {
   readonly miniBatch: Queued[];
   readonly learned: number;
   readonly evaluation: object;
-  readonly learner: LearnerState | null;
+  readonly watch: LossWatchState;
+  readonly race: RaceState;
 }
 
 /** Test, then train, for labelled rows of a known task: fills mini-batches and keeps the metrics. */
 export class Lesson {
   learned: number;
-  private miniBatch: Queued[];
   readonly targets: Targets;
+  readonly race: Race;
+  /** Set while a publish rule needs one. */
+  trial?: Trial;
+  private miniBatch: Queued[];
+  private batchSize: number;
   private readonly evaluation: Evaluation;
-  readonly learner: Learner;
+  private readonly watch: LossWatch;
 
   constructor(
     private readonly settings: LearningSettings,
     readonly task: Task,
-    layout: Layout,
-    engines: Engines,
-    /** Past this many rows, the model is only tested. */
-    private readonly stopAfter: number,
+    private readonly layout: Layout,
+    private readonly engines: readonly Engines[],
+    private readonly rules: LessonRules,
     state?: LessonState,
   ) {
-    this.targets = new Targets(settings, task, engines.outputs, state?.targets);
+    const outputs = Math.min(...engines.map((each) => each.outputs ?? Infinity));
+    this.targets = new Targets(
+      settings,
+      task,
+      outputs < Infinity ? outputs : undefined,
+      state?.targets,
+    );
     this.miniBatch = state?.miniBatch ?? [];
     this.learned = state?.learned ?? 0;
-    this.evaluation = createEvaluation(task, state?.evaluation);
-    this.learner = new Learner(settings, task, layout, engines);
-    if (state?.learner) this.learner.restore(state.learner);
+    this.evaluation = createEvaluation(task, rules.window, state?.evaluation);
+    this.watch = new LossWatch(task, state?.watch);
+    this.race = new Race(settings, task, layout, engines, rules.log, state?.race);
+    this.batchSize = this.race.batchSize;
   }
 
   get queued(): number {
@@ -64,69 +87,127 @@ export class Lesson {
     start: number,
     end: number,
   ): ((row: number) => Forecast) | undefined {
-    if (!this.learner.ready) return undefined;
-    const { width, values } = this.learner.predict(features, start, end);
-    const guess = this.evaluation.guess();
+    if (!this.race.ready) return undefined;
+    const [predictionOf, guess] = [
+      this.race.predict(features, start, end),
+      this.evaluation.guess(),
+    ];
     return (row) => {
-      const predicted = new Array<number>(width);
-      for (let i = 0; i < width; i++) predicted[i] = values[(row - start) * width + i];
-      return { predicted, guess };
+      const { blend, parts } = predictionOf(row);
+      return parts ? { blend, parts, guess } : { blend, guess };
     };
   }
 
   /**
-   * Takes a row whose label has no `fault`. A row with a late label is judged by its `forecast`,
-   * or not at all if that is null. Any other is judged by the model just before it is learned.
+   * Takes a row whose label has no fault. A row with a late label is judged by its `forecast`, or
+   * not at all if that is null. Any other is judged by the model just before it is learned.
    */
   add(
     features: Features,
     label: NonNullable<LabelValue>,
     column: string,
+    rowWeight: number,
     forecast?: Forecast | null,
   ): void {
     const target = this.targets.of(label, column);
-    if (forecast)
-      this.evaluation.add(forecast.predicted, 0, forecast.predicted.length, forecast.guess, target);
-    const guess = forecast === undefined && this.learner.ready ? this.evaluation.guess() : null;
+    const weight = this.targets.weightOf(target, rowWeight);
+    const fresh = forecast === undefined && this.race.ready;
+    const example = {
+      features,
+      target,
+      weight,
+      fresh,
+      guess: fresh ? this.evaluation.guess() : null,
+    };
+    if (forecast) {
+      this.race.judge(forecast, example);
+      this.judge(forecast.blend, 0, forecast.blend.length, forecast.guess, target);
+    }
     this.evaluation.observe(target);
-    if (guess === null && this.learned >= this.stopAfter) return;
-    this.miniBatch.push({ features, target, guess });
-    if (this.miniBatch.length >= this.settings.batchSize) this.step();
+    if (!fresh && this.learned >= this.rules.stopAfter) return;
+    if (this.miniBatch.push(example) >= this.batchSize) this.step();
   }
 
   /** Learns the mini-batch, however short. */
   step(): void {
-    const examples = this.miniBatch;
+    const [examples, { race }] = [this.miniBatch, this];
     if (examples.length === 0) return;
     this.miniBatch = [];
-    let predictions: Predictions;
-    if (this.learned >= this.stopAfter) predictions = this.learner.test(examples);
-    else {
-      predictions = this.learner.step(examples, this.targets.classes.length);
-      this.learned += examples.length;
-    }
+    const learns = this.learned < this.rules.stopAfter;
+    const predictions = learns
+      ? race.step(examples, this.targets.classes.length)
+      : race.test(examples);
+    if (learns) this.learned += examples.length;
+    this.trial?.add(examples, predictions);
     const { values, width } = predictions;
     for (let row = 0; row < examples.length; row++) {
       const { guess, target } = examples[row];
-      if (guess) this.evaluation.add(values, row * width, width, guess, target);
+      if (guess) this.judge(values, row * width, width, guess, target);
     }
+    this.batchSize = race.batchSize;
   }
 
-  result(): { metrics: Quality; baseline: Quality } {
-    return this.evaluation.result();
+  /** From now on, tests this version too. */
+  compareWith(model: ModelState): void {
+    const { settings, task, layout, engines } = this;
+    (this.trial ??= new Trial(
+      new Race(settings, task, layout, engines, silentLogger),
+      task,
+    )).restart(model);
+  }
+
+  result(): Pick<
+    Report,
+    'metrics' | 'baseline' | 'recent' | 'drifts' | 'rollbacks' | 'candidates'
+  > {
+    const { race } = this;
+    const candidates = race.shares();
+    return {
+      ...this.evaluation.result(),
+      drifts: this.watch.state.drifts,
+      rollbacks: race.rollbacks,
+      ...(candidates.length > 1 && { candidates }),
+    };
   }
 
   snapshot(): LessonState {
-    const { task, miniBatch, learned } = this;
-    const [targets, evaluation, learner] = [
-      this.targets.state,
-      this.evaluation.state,
-      this.learner.snapshot(),
-    ];
-    return { task, targets, miniBatch, learned, evaluation, learner };
+    const { task, miniBatch, learned, targets, evaluation, watch } = this;
+    return {
+      task,
+      targets: targets.state,
+      miniBatch,
+      learned,
+      evaluation: evaluation.state,
+      watch: watch.state,
+      race: this.race.snapshot(),
+    };
   }
 
   dispose(): void {
-    this.learner.dispose();
+    this.race.dispose();
+    this.trial?.dispose();
+  }
+
+  private judge(
+    values: ArrayLike<number>,
+    at: number,
+    width: number,
+    guess: readonly number[],
+    target: readonly number[],
+  ): void {
+    this.evaluation.add(values, at, width, guess, target);
+    const drift = this.watch.add(values, at, width, target);
+    if (!drift) return;
+    const { onDrift, log, stopAfter } = this.rules;
+    const { drifts } = this.watch.state;
+    if (isNotable(drifts)) {
+      log.info(
+        `Drift in the loss at row ${drift.row.toLocaleString('en')}: the error has risen from ${drift.before.toFixed(2)} to ${drift.after.toFixed(2)}${drifts > 1 ? ` (drift ${drifts})` : ''}.`,
+      );
+    }
+    const response = onDrift?.(drift) ?? (drift.large ? 'adapt' : 'ignore');
+    if (response !== 'adapt' || this.learned >= stopAfter) return;
+    this.race.adapt(drift.rowsSince);
+    this.batchSize = this.race.batchSize;
   }
 }

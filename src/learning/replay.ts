@@ -22,10 +22,15 @@ export class ReplayBuffer {
     return this.examples.slice(this.oldest);
   }
 
-  add({ features, target }: Example): void {
-    this.examples.push({ features, target });
+  add({ features, target, weight }: Example): void {
+    this.examples.push(weight === undefined ? { features, target } : { features, target, weight });
     this.numbers += features.length;
-    while (this.size > this.window || (this.numbers > MAX_NUMBERS && this.size > 1)) {
+    this.keep(this.window);
+  }
+
+  /** Drops all but the latest. */
+  keep(count: number): void {
+    while (this.size > count || (this.numbers > MAX_NUMBERS && this.size > 1)) {
       this.numbers -= this.examples[this.oldest++].features.length;
     }
     if (this.oldest > this.size / 2) [this.examples, this.oldest] = [this.contents(), 0];

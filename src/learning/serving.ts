@@ -1,31 +1,38 @@
 import { type Batch, withOrigin } from '../batch/batch.js';
-import type { Engine } from '../engines/engine.js';
+import type { Engine, Input } from '../engines/engine.js';
 import { loadEngine } from '../engines/load.js';
 import { UsageError } from '../errors.js';
 import type { Operator, OperatorContext, OperatorDefinition } from '../runtime/operator.js';
 import { Moments } from '../stats/moments.js';
 import { decode } from '../store/codec.js';
 import type { Snapshot } from '../store/snapshot.js';
+import { blendOf } from './blend.js';
 import { sparseInputs } from './engines.js';
 import { withSoftmax } from './heads.js';
 import { densified, featuresOf } from './inputs.js';
-import type { ModelState } from './model-state.js';
+import { candidatesOf, type ModelState } from './model-state.js';
 import { predictionColumns, VERSION_COLUMN } from './prediction-columns.js';
-import { Predictor, type Scale } from './predictor.js';
+import { type Predictions, Predictor, type Scale } from './predictor.js';
 
 /** A snapshot, ready to score rows. Scoring changes nothing in it. */
 export class ServedModel {
-  private readonly predictor: Predictor;
-  private readonly scale: Scale;
+  private readonly candidates: readonly { predictor: Predictor; scale: Scale; share: number }[];
 
   private constructor(
     readonly snapshot: Snapshot,
     private readonly state: ModelState,
     private readonly steps: readonly Operator[],
-    readonly engine: Engine,
+    private readonly engines: readonly Engine[],
   ) {
-    this.predictor = new Predictor(state.classes ? 'classification' : 'regression', state.grows);
-    this.scale = state.targets.map((moments) => new Moments(moments));
+    this.candidates = candidatesOf(state).map(({ grows, targets, share }) => ({
+      predictor: new Predictor(state.classes ? 'classification' : 'regression', grows),
+      scale: targets.map((moments) => new Moments(moments)),
+      share,
+    }));
+  }
+
+  get engineName(): string {
+    return [...new Set(this.engines.map(({ name }) => name))].sort().join('+');
   }
 
   /**
@@ -52,19 +59,22 @@ export class ServedModel {
     for (const step of previous?.steps ?? []) if (!steps.includes(step)) await step.close?.();
 
     const state = decode<ModelState>(snapshot.model);
-    if (
-      previous &&
-      JSON.stringify(previous.state.network.topology) === JSON.stringify(state.network.topology)
-    ) {
-      previous.engine.setWeights(state.network.weights.map((weight) => weight.values));
-      return new ServedModel(snapshot, state, steps, previous.engine);
+    const before = previous ? candidatesOf(previous.state) : [];
+    const engines: Engine[] = [];
+    for (const [k, { network, logits }] of candidatesOf(state).entries()) {
+      if (JSON.stringify(before.at(k)?.network.topology) === JSON.stringify(network.topology)) {
+        previous!.engines[k].setWeights(network.weights.map((weight) => weight.values));
+        engines.push(previous!.engines[k]);
+      } else {
+        const setup = {
+          network: logits ? withSoftmax(network) : network,
+          sparse: sparseInputs(state.layout),
+        };
+        engines.push((await loadEngine(setup, state.engine))(setup));
+      }
     }
-    previous?.engine.dispose();
-    const setup = {
-      network: state.logits ? withSoftmax(state.network) : state.network,
-      sparse: sparseInputs(state.layout),
-    };
-    return new ServedModel(snapshot, state, steps, (await loadEngine(setup, state.engine))(setup));
+    for (const engine of previous?.engines ?? []) if (!engines.includes(engine)) engine.dispose();
+    return new ServedModel(snapshot, state, steps, engines);
   }
 
   /** The rows as they came, less any that preprocessing rejected, with predictions added. */
@@ -76,16 +86,11 @@ export class ServedModel {
     let rows = survivors(input, features);
     if (rows.numRows === 0) return rows;
 
-    const { state, engine } = this;
-    const predictions = this.predictor.predict(
-      engine,
-      this.scale,
-      featuresOf(features, state.featuresCols).map((column, i) =>
-        densified(column, state.layout[i]),
-      ),
-      0,
-      rows.numRows,
+    const { state } = this;
+    const inputs = featuresOf(features, state.featuresCols).map((column, i) =>
+      densified(column, state.layout[i]),
     );
+    const predictions = this.predict(inputs, rows.numRows);
     const columns = predictionColumns(state, predictions, rows.numRows);
     const version = new Float64Array(rows.numRows).fill(this.snapshot.version);
     columns.splice(1, 0, [VERSION_COLUMN, { kind: 'number', values: version }]);
@@ -94,8 +99,19 @@ export class ServedModel {
   }
 
   async dispose(): Promise<void> {
-    this.engine.dispose();
+    for (const engine of this.engines) engine.dispose();
     for (const step of this.steps) await step.close?.();
+  }
+
+  private predict(inputs: readonly Input[], rows: number): Predictions {
+    const all = this.candidates.map(({ predictor, scale }, k) =>
+      predictor.predict(this.engines[k], scale, inputs, 0, rows),
+    );
+    return blendOf(
+      all,
+      this.candidates.map(({ share }) => share),
+      rows,
+    );
   }
 }
 

@@ -28,6 +28,8 @@ export interface LearningSettings {
   readonly optimizer: OptimizerSettings;
   readonly engine: EngineName | 'auto';
   readonly batchSize: number;
+  /** The batch size doubles after `every` rows, after twice as many more, and so on up to `growTo`. */
+  readonly growth?: { readonly growTo: number; readonly every: number };
   /** Remembered rows added to each mini-batch, and how many of the latest they are drawn from. */
   readonly replay: number;
   readonly replayWindow: number;
@@ -36,4 +38,20 @@ export interface LearningSettings {
   readonly featuresCols: readonly string[];
   readonly labelCol: string;
   readonly predictionCol: string;
+  readonly weightCol?: string;
+  readonly classWeights?: 'balanced' | readonly (readonly [ClassValue, number])[];
+  /** Other candidates, which race this one. */
+  readonly rivals?: readonly LearningSettings[];
+}
+
+export function racersOf(settings: LearningSettings): LearningSettings[] {
+  return [settings, ...(settings.rivals ?? [])];
+}
+
+export function batchSizeAt({ batchSize, growth }: LearningSettings, rows: number): number {
+  if (!growth) return batchSize;
+  return Math.min(
+    growth.growTo,
+    batchSize * 2 ** (31 - Math.clz32(Math.min(2 ** 30, 1 + rows / growth.every))),
+  );
 }

@@ -1,4 +1,4 @@
-import { InputError } from '../errors.js';
+import { InputError, UsageError } from '../errors.js';
 import type { Task } from '../metrics/report.js';
 import { Classes, classKey, type ClassValue, MAX_CLASSES } from './classes.js';
 import { type LabelValue, numberOf } from './label-values.js';
@@ -6,16 +6,24 @@ import type { LearningSettings } from './settings.js';
 
 type Label = NonNullable<LabelValue>;
 
+/** The most that balancing makes a row weigh. */
+const MAX_BALANCE = 1000;
+
 export interface TargetsState {
   readonly classes: (ClassValue | null)[];
   /** How many values a regression's label has; 0 until that is known. */
   readonly size: number;
+  /** The rows of each class so far. */
+  readonly counts: number[];
 }
 
 /** Turns labels into what a network learns: the index of a class, or a regression's values. */
 export class Targets {
   private readonly indexes: Classes;
   private size: number;
+  private readonly counts: number[];
+  private total: number;
+  private readonly weights?: ReadonlyMap<number | string, number>;
   /** Set when the criterion fixes which numbers are classes. */
   private readonly range?: readonly [first: number, last: number];
 
@@ -38,6 +46,15 @@ export class Targets {
       firstClass,
     );
     this.size = state?.size ?? start?.model.targets.length ?? 0;
+    this.counts = state?.counts ?? [];
+    this.total = this.counts.reduce((a, b) => a + b, 0);
+    const { classWeights } = settings;
+    if (typeof classWeights === 'object')
+      this.weights = new Map(classWeights.map(([value, weight]) => [classKey(value), weight]));
+    if (classWeights && task === 'regression')
+      throw new UsageError(
+        'Class weights are given, but the task is a regression. Weigh its rows with --weight, or give --task classification.',
+      );
     if (firstClass !== undefined && outputs && !settings.classes)
       this.range = [firstClass, firstClass + slots.length - 1];
   }
@@ -53,7 +70,7 @@ export class Targets {
   }
 
   get state(): TargetsState {
-    return { classes: this.classes, size: this.size };
+    return { classes: this.classes, size: this.size, counts: this.counts };
   }
 
   /** Why a label cannot be learned, or undefined if it can. */
@@ -70,7 +87,13 @@ export class Targets {
 
   /** For a label that has no `fault`. `column` names it in errors. */
   of(label: Label, column: string): number[] {
-    if (this.task === 'classification') return [this.indexes.indexOf(label as ClassValue, column)];
+    if (this.task === 'classification') {
+      const index = this.indexes.indexOf(label as ClassValue, column);
+      while (this.counts.length <= index) this.counts.push(0);
+      this.counts[index]++;
+      this.total++;
+      return [index];
+    }
     const target = Array.isArray(label) ? label : [numberOf(label)];
     const { outputs = target.length } = this;
     if (outputs !== target.length && typeof this.settings.loss !== 'function') {
@@ -80,6 +103,16 @@ export class Targets {
     }
     this.size = target.length;
     return target;
+  }
+
+  /** A row's own weight times its class's. Undefined if that is 1. */
+  weightOf([index]: readonly number[], rowWeight: number): number | undefined {
+    const { counts, total, weights } = this;
+    let weight = rowWeight;
+    if (weights) weight *= weights.get(classKey(this.classes[index]!)) ?? 1;
+    else if (this.settings.classWeights === 'balanced')
+      weight *= Math.min(MAX_BALANCE, (total / this.classes.length + 1) / (counts[index] + 1));
+    return weight === 1 ? undefined : weight;
   }
 
   private outOfRange(label: ClassValue): string | undefined {

@@ -2,6 +2,7 @@ import type { Batch } from '../batch/batch.js';
 import { findColumn } from '../batch/find.js';
 import { inEventOrder, type Labels, type LateLabels } from '../batch/labels.js';
 import type { Input } from '../engines/engine.js';
+import { silentLogger } from '../log.js';
 import type { Report, Task } from '../metrics/report.js';
 import type { OperatorContext, Table } from '../runtime/operator.js';
 import type { Trainer } from '../runtime/roles.js';
@@ -11,13 +12,15 @@ import { inferTask } from './infer-task.js';
 import { checkLayout, featuresOf } from './inputs.js';
 import { LabelWatch } from './label-watch.js';
 import { labelReader, type LabelValue, UNUSABLE } from './label-values.js';
-import { type Forecast, Lesson, type LessonState } from './lesson.js';
+import { type Forecast, Lesson, type LessonRules, type LessonState } from './lesson.js';
 import { type ModelState, modelStateOf } from './model-state.js';
-import type { LearningSettings } from './settings.js';
+import { weightReader } from './row-weights.js';
+import { type LearningSettings, racersOf } from './settings.js';
 import { labelComplaint } from './targets.js';
+import type { PublishRule } from './trial.js';
 
 type Label = NonNullable<LabelValue>;
-type Waiting = readonly [features: Features, forecast: Forecast | null];
+type Waiting = readonly [features: Features, forecast: Forecast | null, weight: number];
 
 interface TrainingState {
   readonly layout: Layout | null;
@@ -26,7 +29,7 @@ interface TrainingState {
   readonly waiting: number;
   readonly unlabeled: number;
   /** Labelled rows held until their labels show what the task is. */
-  readonly undecided: { features: Features; label: Label; late: boolean }[];
+  readonly undecided: { features: Features; label: Label; weight: number; late: boolean }[];
   readonly lesson: LessonState | null;
 }
 
@@ -36,7 +39,10 @@ export class Training implements Trainer<TrainingState> {
   private waiting = 0;
   private unlabeled = 0;
   private undecided: TrainingState['undecided'] = [];
-  private engines?: Engines;
+  private engines?: Engines[];
+  /** The version that is serving, if a publish rule needs to know. */
+  private serving?: ModelState;
+  private weightSeen = false;
   private lesson?: Lesson;
   private labelName: string;
   private readonly watch: LabelWatch;
@@ -45,7 +51,7 @@ export class Training implements Trainer<TrainingState> {
   constructor(
     private readonly settings: LearningSettings,
     private readonly context: OperatorContext,
-    private readonly stopAfter = Infinity,
+    private readonly rules: Omit<LessonRules, 'log'> & { readonly publishIf?: PublishRule },
   ) {
     this.labelName = settings.labelCol;
     this.watch = new LabelWatch(settings.labelCol);
@@ -60,6 +66,14 @@ export class Training implements Trainer<TrainingState> {
         : this.prepare(layoutOf(features)).then(() => this.process(batch));
     }
     if (batch.numRows > 0) checkLayout(this.layout, features, this.settings.featuresCols);
+    const { weightCol } = this.settings;
+    this.weightSeen ||= weightCol === undefined || findColumn(batch, weightCol) !== undefined;
+    if (!this.weightSeen && batch.numRows > 0) {
+      this.weightSeen = true;
+      this.context.log.warn(
+        `The first rows have no "${weightCol}", so they weigh 1. Check --weight.`,
+      );
+    }
     const labels = this.labelsOf(batch);
     if (!labels) this.unlabeled += batch.numRows;
     else if (labels.late) this.learnLate(batch, features, labels, labels.late);
@@ -76,21 +90,49 @@ export class Training implements Trainer<TrainingState> {
   exportModel(): ModelState | undefined {
     const { lesson, settings } = this;
     if (!lesson?.learned) return settings.start?.model;
-    return modelStateOf(lesson.learner.fitted(), lesson.targets.named, this.layout!, {
+    return modelStateOf(lesson.race.candidates(), lesson.targets.named, this.layout!, {
       ...settings,
       labelCol: this.labelName,
     });
+  }
+
+  get hasRule(): boolean {
+    return this.rules.publishIf !== undefined;
+  }
+
+  approves(): boolean {
+    const { publishIf } = this.rules;
+    if (!publishIf || !this.serving) return true;
+    const trial = this.lesson?.trial;
+    return trial !== undefined && publishIf({ ...trial.result(), report: this.report() });
+  }
+
+  published(model: unknown): void {
+    if (!this.hasRule) return;
+    this.serving = model as ModelState;
+    this.lesson?.compareWith(this.serving);
+  }
+
+  restartFrom(model: unknown): void {
+    this.lesson?.race.restartFrom(model as ModelState);
+    this.serving = undefined;
   }
 
   report(): Report {
     const { lesson, settings } = this;
     return {
       task: lesson?.task ?? (settings.task === 'auto' ? null : settings.task),
-      engine: lesson?.learner.engineName ?? settings.start?.model.engine ?? null,
+      engine: lesson?.race.engineName ?? settings.start?.model.engine ?? null,
       learned: lesson?.learned ?? 0,
       pending: this.waiting + this.undecided.length + (lesson?.queued ?? 0),
       unlabeled: this.unlabeled,
-      ...(lesson?.result() ?? { metrics: {}, baseline: {} }),
+      ...(lesson?.result() ?? {
+        metrics: {},
+        baseline: {},
+        recent: { rows: 0, metrics: {}, baseline: {} },
+        drifts: 0,
+        rollbacks: 0,
+      }),
     };
   }
 
@@ -118,21 +160,22 @@ export class Training implements Trainer<TrainingState> {
   }
 
   private async prepare(layout: Layout, state?: LessonState): Promise<void> {
-    this.engines = await loadEngines(this.settings, layout, this.context.log);
+    const engines: Engines[] = [];
+    for (const racer of racersOf(this.settings))
+      engines.push(
+        await loadEngines(racer, layout, engines.length === 0 ? this.context.log : silentLogger),
+      );
+    this.engines = engines;
     this.layout = layout;
     const task = state?.task ?? this.settings.task;
     if (task !== 'auto') this.begin(task, state);
   }
 
   private begin(task: Task, state?: LessonState): Lesson {
-    return (this.lesson = new Lesson(
-      this.settings,
-      task,
-      this.layout!,
-      this.engines!,
-      this.stopAfter,
-      state,
-    ));
+    const rules = { ...this.rules, log: this.context.log };
+    this.lesson = new Lesson(this.settings, task, this.layout!, this.engines!, rules, state);
+    if (this.serving) this.lesson.compareWith(this.serving);
+    return this.lesson;
   }
 
   private labelsOf(batch: Batch): Labels | undefined {
@@ -146,11 +189,17 @@ export class Training implements Trainer<TrainingState> {
   }
 
   private learnNow(batch: Batch, features: readonly Input[], labels: Labels): void {
-    const read = labelReader(labels.values);
+    const [read, weightAt] = [
+      labelReader(labels.values),
+      weightReader(batch, this.settings.weightCol, this.context),
+    ];
     for (let row = 0; row < batch.numRows; row++) {
       const label = read(row);
       if (label === null) this.unlabeled++;
-      else if (this.accepts(batch, row, label)) this.add(featuresAt(features, row), label);
+      else if (this.accepts(batch, row, label)) {
+        const weight = weightAt(row);
+        if (weight >= 0) this.add(featuresAt(features, row), label, weight);
+      }
     }
   }
 
@@ -161,6 +210,7 @@ export class Training implements Trainer<TrainingState> {
     late: LateLabels,
   ): void {
     const [readOwn, readRevealed] = [labelReader(labels.values), labelReader(late.reveals.values)];
+    const weightAt = weightReader(batch, this.settings.weightCol, this.context);
     const arrive = (start: number, end: number): void => {
       const forecast = this.lesson?.forecast(features, start, end);
       for (let row = start; row < end; row++) {
@@ -168,7 +218,13 @@ export class Training implements Trainer<TrainingState> {
         const label = readOwn(row);
         if (Number.isNaN(ticket)) this.unlabeled++;
         else if (label === null || this.accepts(batch, row, label)) {
-          this.waitingRows.set(ticket, [featuresAt(features, row), forecast?.(row) ?? null]);
+          const weight = weightAt(row);
+          if (Number.isNaN(weight)) continue;
+          this.waitingRows.set(ticket, [
+            featuresAt(features, row),
+            forecast?.(row) ?? null,
+            weight,
+          ]);
           this.waiting++;
         }
       }
@@ -182,7 +238,7 @@ export class Training implements Trainer<TrainingState> {
       const label = readRevealed(index);
       if (label === null || label === UNUSABLE || this.lesson?.targets.fault(label))
         this.unlabeled++;
-      else this.add(row[0], label, row[1]);
+      else this.add(row[0], label, row[2], row[1]);
     });
   }
 
@@ -193,9 +249,9 @@ export class Training implements Trainer<TrainingState> {
     return false;
   }
 
-  private add(features: Features, label: Label, forecast?: Forecast | null): void {
-    if (this.lesson) return this.lesson.add(features, label, this.labelName, forecast);
-    this.undecided.push({ features, label, late: forecast !== undefined });
+  private add(features: Features, label: Label, weight: number, forecast?: Forecast | null): void {
+    if (this.lesson) return this.lesson.add(features, label, this.labelName, weight, forecast);
+    this.undecided.push({ features, label, weight, late: forecast !== undefined });
     this.decide(false);
   }
 
@@ -210,9 +266,9 @@ export class Training implements Trainer<TrainingState> {
       `Learning "${this.labelName}" by ${verdict.task}, as ${verdict.why}. To choose, give --task.`,
     );
     const lesson = this.begin(verdict.task);
-    for (const { features, label, late } of this.undecided.splice(0)) {
+    for (const { features, label, weight, late } of this.undecided.splice(0)) {
       if (lesson.targets.fault(label)) this.unlabeled++;
-      else lesson.add(features, label, this.labelName, late ? null : undefined);
+      else lesson.add(features, label, this.labelName, weight, late ? null : undefined);
     }
   }
 }

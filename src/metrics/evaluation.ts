@@ -1,5 +1,6 @@
 import { Auc } from './auc.js';
-import type { Quality, Task } from './report.js';
+import { Recent } from './recent.js';
+import type { Quality, Report, Task } from './report.js';
 
 /** Keeps one confident mistake from making the log loss infinite. */
 const LEAST_PROBABILITY = 1e-7;
@@ -21,15 +22,21 @@ export interface Evaluation {
     guess: readonly number[],
     target: readonly number[],
   ): void;
-  result(): { metrics: Quality; baseline: Quality };
+  result(): Result;
   /** Plain data, which `createEvaluation` takes back. */
   readonly state: object;
 }
 
-export function createEvaluation(task: Task, state?: object): Evaluation {
+type Result = Pick<Report, 'metrics' | 'baseline' | 'recent'>;
+
+/** Recent metrics cover `window` rows, and start again if that is not what it was. */
+export function createEvaluation(task: Task, window: number, stored?: object): Evaluation {
+  const { life, recent } = (stored ?? {}) as { life?: never; recent?: Recent['state'] };
+  const empty = Recent.empty(window);
+  const latest = new Recent(task, recent?.values.length === empty.values.length ? recent : empty);
   return task === 'classification'
-    ? new ClassificationEvaluation(state as ClassificationEvaluation['state'] | undefined)
-    : new RegressionEvaluation(state as RegressionEvaluation['state'] | undefined);
+    ? new ClassificationEvaluation(latest, life)
+    : new RegressionEvaluation(latest, life);
 }
 
 /** The index of the largest of `width` numbers from `at`; the first, if several are equal. */
@@ -43,7 +50,8 @@ class ClassificationEvaluation implements Evaluation {
   private readonly auc: Auc;
 
   constructor(
-    readonly state = {
+    private readonly recent: Recent,
+    private readonly life = {
       rows: 0,
       right: 0,
       logLoss: 0,
@@ -55,20 +63,24 @@ class ClassificationEvaluation implements Evaluation {
       rowsByClass: [] as number[],
     },
   ) {
-    this.auc = new Auc(state.auc);
+    this.auc = new Auc(life.auc);
+  }
+
+  get state(): object {
+    return { life: this.life, recent: this.recent.state };
   }
 
   guess(): number[] {
-    return [this.state.last, this.state.majority];
+    return [this.life.last, this.life.majority];
   }
 
   observe(target: readonly number[]): void {
-    const { state } = this;
-    const label = (state.last = target[0]);
-    while (state.rowsByClass.length <= label) state.rowsByClass.push(0);
-    state.rowsByClass[label]++;
-    if (state.majority < 0 || state.rowsByClass[label] > state.rowsByClass[state.majority])
-      state.majority = label;
+    const { life } = this;
+    const label = (life.last = target[0]);
+    while (life.rowsByClass.length <= label) life.rowsByClass.push(0);
+    life.rowsByClass[label]++;
+    if (life.majority < 0 || life.rowsByClass[label] > life.rowsByClass[life.majority])
+      life.majority = label;
   }
 
   add(
@@ -78,21 +90,33 @@ class ClassificationEvaluation implements Evaluation {
     guess: readonly number[],
     target: readonly number[],
   ): void {
-    const { state } = this;
+    const { life } = this;
     const label = target[0];
-    state.rows++;
-    if (argMax(predictions, at, width) === label) state.right++;
-    state.logLoss -= Math.log(
+    life.rows++;
+    const right = Number(argMax(predictions, at, width) === label);
+    const loss = -Math.log(
       Math.max(LEAST_PROBABILITY, label < width ? predictions[at + label] : 0),
     );
+    const lastRight = Number(guess[0] === label);
+    const majorityRight = Number(guess[1] === label);
+    life.right += right;
+    life.logLoss += loss;
+    life.lastRight += lastRight;
+    life.majorityRight += majorityRight;
     if (width === 2) this.auc.add(predictions[at + 1], label === 1);
-    if (guess[0] === label) state.lastRight++;
-    if (guess[1] === label) state.majorityRight++;
+    this.recent.add(
+      loss,
+      right,
+      lastRight,
+      majorityRight,
+      width === 2 && label < 2 ? predictions[at + 1] : NaN,
+      label,
+    );
   }
 
-  result(): { metrics: Quality; baseline: Quality } {
-    const { rows, right, logLoss, lastRight, majorityRight, rowsByClass } = this.state;
-    if (rows === 0) return { metrics: {}, baseline: {} };
+  result(): Result {
+    const { rows, right, logLoss, lastRight, majorityRight, rowsByClass } = this.life;
+    if (rows === 0) return { metrics: {}, baseline: {}, recent: this.recent.result() };
     const auc = rowsByClass.length === 2 ? this.auc.value : undefined;
     return {
       metrics: {
@@ -101,13 +125,18 @@ class ClassificationEvaluation implements Evaluation {
         logLoss: logLoss / rows,
       },
       baseline: { accuracy: Math.max(lastRight, majorityRight) / rows },
+      recent: this.recent.result(),
     };
   }
 }
 
 class RegressionEvaluation implements Evaluation {
+  /** Like `errors`, for the row at hand. */
+  private readonly row = new Float64Array(6);
+
   constructor(
-    readonly state = {
+    private readonly recent: Recent,
+    private readonly life = {
       values: 0,
       /** Sums of absolute and of squared errors: of the model, the last label, and the mean. */
       errors: new Float64Array(6),
@@ -117,13 +146,17 @@ class RegressionEvaluation implements Evaluation {
     },
   ) {}
 
+  get state(): object {
+    return { life: this.life, recent: this.recent.state };
+  }
+
   guess(): number[] {
-    return this.state.last.concat(this.state.mean);
+    return this.life.last.concat(this.life.mean);
   }
 
   observe(target: readonly number[]): void {
-    const { last, mean } = this.state;
-    const count = ++this.state.labels;
+    const { last, mean } = this.life;
+    const count = ++this.life.labels;
     for (let i = 0; i < target.length; i++) {
       last[i] = target[i];
       mean[i] = count === 1 ? target[i] : mean[i] + (target[i] - mean[i]) / count;
@@ -137,18 +170,27 @@ class RegressionEvaluation implements Evaluation {
     guess: readonly number[],
     target: readonly number[],
   ): void {
+    const row = this.row.fill(0);
     for (let i = 0; i < width; i++) {
       this.count(0, predictions[at + i] - target[i]);
       // A model that was fitted before can be judged before the baselines have seen any label.
       this.count(2, (guess[i] ?? target[i]) - target[i]);
       this.count(4, (guess[width + i] ?? target[i]) - target[i]);
     }
-    this.state.values += width;
+    this.life.values += width;
+    this.recent.add(
+      row[0] / width,
+      row[1] / width,
+      row[2] / width,
+      row[3] / width,
+      row[4] / width,
+      row[5] / width,
+    );
   }
 
-  result(): { metrics: Quality; baseline: Quality } {
-    const { values, errors } = this.state;
-    if (values === 0) return { metrics: {}, baseline: {} };
+  result(): Result {
+    const { values, errors } = this.life;
+    if (values === 0) return { metrics: {}, baseline: {}, recent: this.recent.result() };
     const quality = (absolute: number, squared: number): Quality => ({
       mae: absolute / values,
       rmse: Math.sqrt(squared / values),
@@ -156,11 +198,14 @@ class RegressionEvaluation implements Evaluation {
     return {
       metrics: quality(errors[0], errors[1]),
       baseline: quality(Math.min(errors[2], errors[4]), Math.min(errors[3], errors[5])),
+      recent: this.recent.result(),
     };
   }
 
   private count(at: number, error: number): void {
-    this.state.errors[at] += Math.abs(error);
-    this.state.errors[at + 1] += error * error;
+    this.life.errors[at] += Math.abs(error);
+    this.life.errors[at + 1] += error * error;
+    this.row[at] += Math.abs(error);
+    this.row[at + 1] += error * error;
   }
 }

@@ -12,17 +12,17 @@ interface Metric {
 
 const one = (value: Sample[1]): Sample[] => [[{}, value]];
 
-function qualityOf(part: 'metrics' | 'baseline'): Metric['samples'] {
+function qualityOf(part: 'metrics' | 'baseline', recent = false): Metric['samples'] {
   return ({ models }) =>
     models.flatMap((model) =>
-      Object.entries(model[part]).map(([metric, value]): Sample => [
+      Object.entries((recent ? model.recent : model)[part]).map(([metric, value]): Sample => [
         { model: model.name, metric },
         value as number,
       ]),
     );
 }
 
-/** Names that end in `_total` are counters. No label takes its values from the data. */
+/** Names that end in `_total` are counters. No label takes its values from the data, but for at most 64 column names. */
 const METRICS: readonly Metric[] = [
   {
     name: 'rows_total',
@@ -77,6 +77,57 @@ const METRICS: readonly Metric[] = [
     help: 'The same metrics for the baseline.',
     labelNames: ['model', 'metric'],
     samples: qualityOf('baseline'),
+  },
+  {
+    name: 'recent_model_quality',
+    help: 'Test-then-train metrics over the latest rows.',
+    labelNames: ['model', 'metric'],
+    samples: qualityOf('metrics', true),
+  },
+  {
+    name: 'recent_baseline_quality',
+    help: 'The same metrics for the baseline.',
+    labelNames: ['model', 'metric'],
+    samples: qualityOf('baseline', true),
+  },
+  {
+    name: 'loss_drifts_total',
+    help: 'Times that the loss has drifted upward.',
+    labelNames: ['model'],
+    samples: ({ models }) => models.map(({ name, drifts }) => [{ model: name }, drifts]),
+  },
+  {
+    name: 'feature_drifts_total',
+    help: "Times that a feature's distribution has changed.",
+    labelNames: ['column'],
+    samples: ({ features }) => features.map(({ column, drifts }) => [{ column }, drifts]),
+  },
+  {
+    name: 'feature_distance',
+    help: "The share of a feature's values that had moved at the latest comparison.",
+    labelNames: ['column'],
+    samples: ({ features }) => features.map(({ column, distance }) => [{ column }, distance]),
+  },
+  {
+    name: 'guard_rollbacks_total',
+    help: 'Times that training diverged, and went back to a good state.',
+    labelNames: ['model'],
+    samples: ({ models }) => models.map(({ name, rollbacks }) => [{ model: name }, rollbacks]),
+  },
+  {
+    name: 'candidate_share',
+    help: "Each candidate's share of a race's predictions.",
+    labelNames: ['model', 'candidate'],
+    samples: ({ models }) =>
+      models.flatMap(({ name: model, candidates = [] }) =>
+        candidates.map(({ name, share }): Sample => [{ model, candidate: name }, share]),
+      ),
+  },
+  {
+    name: 'pinned_version',
+    help: 'The version that a rollback has pinned.',
+    labelNames: ['model'],
+    samples: ({ models }) => models.map(({ name, pinned }) => [{ model: name }, pinned]),
   },
   {
     name: 'model_version',

@@ -23,4 +23,11 @@ export interface Report {
   readonly metrics: Quality;
   /** The better of repeating the last label and the running majority or mean, on the same rows. */
   readonly baseline: Quality;
+  /** The same over the latest rows that were judged. */
+  readonly recent: { readonly rows: number; readonly metrics: Quality; readonly baseline: Quality };
+  /** Times that the loss has drifted, and that the guard has returned to a good state. */
+  readonly drifts: number;
+  readonly rollbacks: number;
+  /** In a race, each candidate's share of the blend. */
+  readonly candidates?: readonly { readonly name: string; readonly share: number }[];
 }

@@ -1,4 +1,5 @@
 import { UsageError } from '../errors.js';
+import { alone, candidatesOf } from '../learning/model-state.js';
 import type { LearningSettings } from '../learning/settings.js';
 import type { OperatorDefinition } from '../runtime/operator.js';
 import { NNClassifier, NNEstimator } from './estimator.js';
@@ -7,13 +8,20 @@ import { guarded } from './label-guard.js';
 import { LEARNING } from './learning-params.js';
 import type { NNModel } from './nn-model.js';
 import { definitionOf, Pipeline, type PipelineModel } from './pipeline.js';
+import { EstimatorRace } from './race.js';
 
-/** What a stream can teach: an estimator, a pipeline that ends in one, or either of them fitted. */
-export type Learnable = NNEstimator | Pipeline | NNModel | PipelineModel;
+/** What a stream can teach: an estimator, a race, a pipeline that ends in either, or any of them fitted. */
+export type Learnable = NNEstimator | EstimatorRace | Pipeline | NNModel | PipelineModel;
 
-/** An estimator that goes on from a fitted model, with the settings that it was fitted with. */
-export function estimatorFrom(model: NNModel | PipelineModel): NNEstimator {
-  return model[FITTED]().state.classes ? new NNClassifier(model) : new NNEstimator(model);
+/** Goes on from a fitted model: an estimator for each candidate, with the settings that it learned by. */
+export function raceFrom(model: NNModel | PipelineModel): EstimatorRace {
+  const fitted = model[FITTED]();
+  const { state } = fitted;
+  const estimators = candidatesOf(state).map((candidate) => {
+    const one = { [FITTED]: () => ({ ...fitted, state: alone(state, candidate) }) };
+    return state.classes ? new NNClassifier(one) : new NNEstimator(one);
+  });
+  return new EstimatorRace(estimators, state.rivals && state);
 }
 
 /** The trainer's settings, and the operators that must come before it. */
@@ -23,17 +31,37 @@ export function learningOf(learnable: Learnable): {
 } {
   const stages = learnable instanceof Pipeline ? learnable.getStages() : [learnable];
   const last = stages.pop();
-  const estimator =
+  const race =
     last instanceof NNEstimator
-      ? last
+      ? new EstimatorRace([last])
       : FITTED in Object(last)
-        ? estimatorFrom(last as NNModel)
-        : undefined;
+        ? raceFrom(last as NNModel)
+        : last;
   const first = stages.map((stage) => definitionOf(stage as NNModel));
-  if (!estimator || !first.every((step) => step !== undefined))
+  if (!(race instanceof EstimatorRace) || !first.every((step) => step !== undefined))
     throw new UsageError(
-      'train takes an estimator, a fitted model, or a pipeline whose one model is its last stage.',
+      'train takes an estimator, a race, a fitted model, or a pipeline whose one model is its last stage.',
     );
-  const { settings, before, sampling } = estimator[LEARNING]();
-  return { settings, steps: [...guarded([...first, ...before], settings.labelCol), sampling] };
+
+  const [{ settings, before, sampling }, ...others] = race.estimators.map((estimator) =>
+    estimator[LEARNING](),
+  );
+  if (others.length > 0 && settings.raw)
+    throw new UsageError('Candidates that learn classes must be classifiers. Use NNClassifier.');
+  const rivals = others.map((other, k) => {
+    const { task, featuresCols } = other.settings;
+    if (
+      String(featuresCols) === String(settings.featuresCols) &&
+      [task, settings.task].some((each) => each === 'auto' || task === settings.task)
+    )
+      return { ...other.settings, task: settings.task };
+    throw new UsageError(
+      `Candidate ${k + 2} of the race has another task or other features than the first. Make them agree.`,
+    );
+  });
+  const start = race.start ? { model: race.start } : settings.start;
+  return {
+    settings: { ...settings, start, ...(rivals.length > 0 && { rivals }) },
+    steps: [...guarded([...first, ...before], settings.labelCol), sampling],
+  };
 }

@@ -3,7 +3,10 @@ import type { EngineName, LossFunction, Network, OptimizerSettings } from '../en
 import { networkOf } from '../engines/network.js';
 import { stateKindOf } from '../engines/optimizer.js';
 import { UsageError } from '../errors.js';
-import { Blueprint } from '../learning/blueprint.js';
+import { Blueprint, blueprintOf } from '../learning/blueprint.js';
+import type { ClassValue } from '../learning/classes.js';
+import { alone } from '../learning/model-state.js';
+import { checkWeight } from '../learning/row-weights.js';
 import type { LearningSettings } from '../learning/settings.js';
 import type { Task } from '../metrics/report.js';
 import type { OperatorDefinition } from '../runtime/operator.js';
@@ -80,8 +83,9 @@ export class LearningParams {
         `${new.target.name} needs a model. Give it a TensorFlow.js layers model, mlp([64, 32]), linear() or a fitted model.`,
       );
     }
-    const start = (this.start = FITTED in model ? model[FITTED]() : undefined);
-    const { optimizer, ...inherited } = start?.training?.settings ?? {};
+    const fitted = FITTED in model ? model[FITTED]() : undefined;
+    const start = (this.start = fitted && { ...fitted, state: alone(fitted.state) });
+    const { optimizer, ...inherited } = start?.training?.settings ?? start?.state.recipe ?? {};
     this.settings = { ...DEFAULTS, ...inherited, ...(start && settingsOf(start)) };
     if (criterion !== undefined) {
       const { loss, firstClass, logits = false } = criterionOf(criterion);
@@ -144,9 +148,11 @@ export class LearningParams {
     return this.settings.predictionCol;
   }
 
-  /** New rows in each step. */
-  setBatchSize(rows: number): this {
-    return this.set({ batchSize: wholeNumber(rows, 'The batch size') });
+  /** New rows in each step. On a stream, `growth` doubles that after `every` rows, after twice as many more, and so on. */
+  setBatchSize(rows: number, growth?: LearningSettings['growth']): this {
+    if (growth) wholeNumber(growth.growTo, 'The batch size to grow to', rows);
+    if (growth) wholeNumber(growth.every, 'The rows after which the batch size doubles');
+    return this.set({ batchSize: wholeNumber(rows, 'The batch size'), growth });
   }
 
   getBatchSize(): number {
@@ -158,6 +164,33 @@ export class LearningParams {
     return this.set({
       replay: wholeNumber(rows, 'The number of rows to replay', 0),
       replayWindow: wholeNumber(window, 'The replay window'),
+    });
+  }
+
+  /** The column that says how much each row counts. Keep it out of the features. */
+  setWeightCol(name: string): this {
+    return this.set({ weightCol: name });
+  }
+
+  getWeightCol(): string | undefined {
+    return this.settings.weightCol;
+  }
+
+  /** How much each class's rows count, 1 by default. With `balanced`, every class counts the same in all. */
+  setClassWeights(
+    weights: 'balanced' | Readonly<Record<string, number>> | ReadonlyMap<ClassValue, number>,
+  ): this {
+    if (typeof weights === 'string')
+      return this.set({ classWeights: oneOf(weights, ['balanced'], 'The class weights') });
+    const entries =
+      weights instanceof Map
+        ? [...(weights as Map<ClassValue, number>)]
+        : Object.entries(weights as Record<string, number>);
+    return this.set({
+      classWeights: entries.map(([value, weight]) => [
+        value,
+        checkWeight(weight, `The weight of class ${String(value)}`),
+      ]),
     });
   }
 
@@ -321,8 +354,7 @@ export class LearningParams {
     const { model, start } = this;
     if (!start) return model instanceof Blueprint ? model : networkOf(model as LayersModel);
     const { network, grows } = start.state;
-    const kernels = network.weights.filter(({ shape }) => shape.length === 2);
-    return grows ? new Blueprint(kernels.slice(0, -1).map(({ shape }) => shape[1])) : network;
+    return grows ? blueprintOf(network) : network;
   }
 }
 

@@ -5,7 +5,7 @@ import { UsageError } from '../errors.js';
 import { applying, type DataFrame } from '../frames/data-frame.js';
 import type { ClassValue } from '../learning/classes.js';
 import { columnSizesOf, headOf } from '../learning/heads.js';
-import type { ModelState } from '../learning/model-state.js';
+import { alone, type ModelState } from '../learning/model-state.js';
 import { VERSION_COLUMN } from '../learning/prediction-columns.js';
 import { ServedModel } from '../learning/serving.js';
 import { startingFrom } from '../runtime/registry.js';
@@ -74,9 +74,11 @@ export class NNModel {
     );
   }
 
-  /** A new TensorFlow.js model with the learned weights. The caller disposes it. */
+  /** A new TensorFlow.js model with the learned weights, or a blend's leading ones. The caller disposes it. */
   async getModel(): Promise<LayersModel> {
-    return (await import('../engines/tfjs/index.js')).layersModelOf(standalone(this.fitted.state));
+    return (await import('../engines/tfjs/index.js')).layersModelOf(
+      standalone(alone(this.fitted.state)),
+    );
   }
 
   /** The feature column, or one for each input of the model. */

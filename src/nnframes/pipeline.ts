@@ -11,6 +11,7 @@ import { FITTED, type Fitted } from './fitted.js';
 import { guarded } from './label-guard.js';
 import { LEARNING } from './learning-params.js';
 import { modelOf, NNModel } from './nn-model.js';
+import { EstimatorRace } from './race.js';
 import { type SaveOptions, type Stage, writeSaved } from './saved/file.js';
 import { flatten, type LoadOptions, loadStages, STEPS } from './saved/loading.js';
 
@@ -18,7 +19,7 @@ import { flatten, type LoadOptions, loadStages, STEPS } from './saved/loading.js
 export const STEP = Symbol('step');
 
 /** A preprocessing operator such as `autoFeatures()`, one of their Spark names, an estimator, or anything fitted. */
-export type PipelineStage = Step | { [STEP](): Step } | NNEstimator | Transformer;
+export type PipelineStage = Step | { [STEP](): Step } | NNEstimator | EstimatorRace | Transformer;
 
 export type Transformer = FeatureModel | NNModel;
 
@@ -65,7 +66,8 @@ export async function fitStep(
 
 export function definitionOf(stage: PipelineStage): OperatorDefinition | undefined {
   if (STEP in Object(stage)) return (stage as { [STEP](): Step })[STEP]().definition;
-  if (stage instanceof NNEstimator || stage instanceof NNModel) return undefined;
+  if (stage instanceof NNEstimator || stage instanceof NNModel || stage instanceof EstimatorRace)
+    return undefined;
   if ('definition' in Object(stage) && !('before' in stage)) return (stage as Step).definition;
   throw new UsageError(
     'A stage of the pipeline is not one. Give preprocessing operators or stages, estimators and fitted models.',
@@ -100,6 +102,10 @@ export class Pipeline {
     const fitted: Transformer[] = [];
     let rows = frame;
     for (const [index, stage] of this.stages.entries()) {
+      if (stage instanceof EstimatorRace)
+        throw new UsageError(
+          'A race learns from a stream. Give its pipeline to train(), or fit one estimator.',
+        );
       const definition = definitionOf(stage);
       if (definition?.trainingOnly) {
         rows = applying(rows, definition, true);
@@ -129,8 +135,9 @@ export class Pipeline {
     return this.stages.flatMap((stage) => {
       const definition = definitionOf(stage);
       if (definition) return definition.trainingOnly ? [] : [definition];
+      const learner = stage instanceof EstimatorRace ? stage.estimators[0] : stage;
       const { before, sampling } =
-        stage instanceof NNEstimator ? stage[LEARNING]() : (stage as NNModel)[FITTED]();
+        learner instanceof NNEstimator ? learner[LEARNING]() : (learner as NNModel)[FITTED]();
       return [...before, sampling];
     });
   }

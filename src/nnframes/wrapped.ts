@@ -10,7 +10,7 @@ export function wrapped(network: Network): Fitted {
     before: [],
     sampling: toTensors({ columns: featuresCols, sizes: layout }),
     state: {
-      ...{ network, grows: false, logits: false, targets: [], classes: null, layout },
+      ...{ network, grows: false, logits: false, targets: [], share: 1, classes: null, layout },
       ...{ featuresCols, labelCol: 'label', predictionCol: 'prediction', engine: 'auto' },
     },
     version: 0,

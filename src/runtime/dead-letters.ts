@@ -39,6 +39,8 @@ export function describeDeadLetter({ source, unit, position, reason }: DeadLette
 export class DeadLetters {
   /** The first of this run. */
   first?: DeadLetter;
+  /** How many of this run's came from a scoring lane that reads for itself. */
+  fromAhead = 0;
   private logged = 0;
   private waiting: DeadLetter[] = [];
   private writer?: LetterWriter<unknown>;
@@ -82,6 +84,7 @@ export class DeadLetters {
   addAhead(letter: DeadLetter): void {
     const known = this.ahead.has(keyOf(letter));
     if (!known) this.add(letter);
+    this.fromAhead += Number(!known);
     this.ahead.add(keyOf(letter));
     if (this.ahead.size > MAX_AHEAD) this.ahead.delete(this.ahead.values().next().value!);
   }
@@ -92,7 +95,7 @@ export class DeadLetters {
       const key = keyOf(letter);
       if (seen.has(key)) return;
       seen.add(key);
-      if (this.ahead.delete(key)) return;
+      if (this.ahead.delete(key)) return void this.fromAhead--;
     }
     const code =
       this.counts.has(letter.code) || this.counts.size < MAX_CODES ? letter.code : 'other';

@@ -13,7 +13,6 @@ import { Inputs } from './inputs.js';
 import { JoinDriver } from './joins.js';
 import { Lane } from './lane.js';
 import type { Plan } from './plan.js';
-import type { Joiner } from './roles.js';
 import type { ScoreNews } from './score-lane.js';
 import type { ScoreLink, ScoreListener } from './score-link.js';
 import { FIRST_STEPS } from './score-reading.js';
@@ -48,7 +47,6 @@ export class Execution {
   private failure?: { error: unknown };
   private readonly inputs: Inputs;
   private readonly joins = new Map<OperatorNode, JoinDriver>();
-  private joiner?: Joiner;
   private read: number;
   private skipped: number;
   /** The rows of the current chunk that have been rejected. */
@@ -106,7 +104,7 @@ export class Execution {
       this.counts(),
       this.versions?.summaries() ?? [],
       this.scoring?.report.serving,
-      this.joiner?.report(),
+      this.lane.observations(),
       seconds,
     );
   }
@@ -114,9 +112,10 @@ export class Execution {
   /** Sources go first: if one refuses to resume, no sink has been cut back and the store is untouched. */
   private async open(): Promise<void> {
     const { plan, checkpoints, signal, store, inputs } = this;
-    const { log, keepVersions } = this.settings;
+    const { log } = this.settings;
     if (plan.scoring.outputs.length > 0)
       this.scoring = new Scoring(this.link, this.deadLetters, this.hear, this.fail);
+    signal.addEventListener('abort', () => this.scoring?.tell({ kind: 'stop' }));
     await inputs.open(signal, log);
     for (const { node, rows, labels } of plan.joins) {
       const feeds = rows.map((source) => inputs.feed(source));
@@ -133,8 +132,7 @@ export class Execution {
       table: (name) => store.table(plan.id(node), name),
       feeds: this.joins.get(node),
     }));
-    this.joiner = plan.joins.map(({ node }) => this.lane.instance(node) as Joiner).at(0);
-    this.versions = new Versions(plan, this.lane, store, this.scoring, keepVersions);
+    this.versions = new Versions(plan, this.lane, store, this.scoring, checkpoints, this.settings);
     const scoringIds = new Set(plan.scoring.operators.map((node) => plan.id(node)));
     await this.scoring?.open(
       new Map([...checkpoints.states].filter(([id]) => scoringIds.has(id))),
@@ -142,7 +140,8 @@ export class Execution {
     );
     await this.deadLetters.open(signal);
     checkpoints.commitBeginnings();
-    await this.versions.publishAll();
+    await this.versions.start();
+    await this.maintain();
     if (checkpoints.resumed)
       log.info(`Resuming from ${store.folder}, after ${this.read.toLocaleString('en')} rows.`);
   }
@@ -150,9 +149,7 @@ export class Execution {
   private startReading(): Promise<void>[] {
     const { plan, scoring, lane } = this;
     scoring?.tell({ kind: 'start', keepStep: this.versions!.serves && !this.checkpoints.resumed });
-    const stop = (): void => scoring?.tell({ kind: 'stop' });
-    if (this.signal.aborted) stop();
-    else this.signal.addEventListener('abort', stop);
+    if (this.signal.aborted) scoring?.tell({ kind: 'stop' });
     const pumps = plan.sources.filter((node) => !plan.sides.includes(node)).map(this.pump);
     const joins = [...this.joins].map(([node, driver]) =>
       driver.run(
@@ -244,6 +241,7 @@ export class Execution {
   private async maintain(): Promise<void> {
     if (this.signal.aborted) return;
     await this.versions!.update();
+    if (await this.versions!.followPins()) this.checkpointAt = 0;
     if (performance.now() >= this.checkpointAt || this.store.waitingBytes > MAX_WAITING_BYTES) {
       await this.checkpoint();
       this.scoring?.tell({ kind: 'resume' });
@@ -273,10 +271,13 @@ export class Execution {
     ]);
     await this.deadLetters.flush();
     // Until a row is accepted the options may well be wrong, and a corrected run must start over.
-    if (this.failure || this.nothingAccepted) return;
-    const states = new Map([...main, ...scoring]);
+    if (this.failure || (this.nothingAccepted && this.store.waitingBytes <= MAX_WAITING_BYTES))
+      return;
+    const states = new Map([...main, ...scoring, ...this.versions!.states()]);
     this.inputs.checkpoint(() =>
-      this.checkpoints.commit(states, this.counts(), startedAt, () => this.versions!.save(last)),
+      this.checkpoints.commit(states, this.counts(), startedAt, () =>
+        this.versions!.checkpointed(last),
+      ),
     );
   }
 
@@ -302,7 +303,12 @@ export class Execution {
   }
 
   private get nothingAccepted(): boolean {
-    return this.deadLetters.total >= this.read;
+    const { total, fromAhead } = this.deadLetters;
+    // What scoring rejected ahead of training is not among the rows read, unless it alone reads them.
+    const unread = this.plan.readByScoring.some((node) => this.plan.main.sources.includes(node))
+      ? fromAhead
+      : 0;
+    return !this.checkpoints.resumed && !this.checkpoints.latest && total - unread >= this.read;
   }
 
   private counts(): Checkpoints['counts'] {

@@ -1,14 +1,16 @@
 import { ResumeError } from '../errors.js';
 import type { Plan } from './plan.js';
-import { isScorer, isSink } from './roles.js';
+import { isScorer, isSink, isWatcher } from './roles.js';
 
 /** The operators of a job, in order, each with its options as JSON. */
 export type Fingerprint = readonly (readonly [id: string, options: string])[];
 
-/** Scorers and sinks are left out: they may come and go without changing what is learned. */
+/** Scorers, sinks and watchers are left out: they may come and go without changing what is learned. */
 export function fingerprintOf(plan: Plan): Fingerprint {
   return plan.operators
-    .filter(({ definition }) => !isScorer(definition) && !isSink(definition))
+    .filter(
+      ({ definition }) => !isScorer(definition) && !isSink(definition) && !isWatcher(definition),
+    )
     .map((node) => [plan.id(node), optionsAsJson(node.definition.options)]);
 }
 

@@ -9,10 +9,24 @@ import type { Chunk } from './source.js';
 const BUSY_MS = 20;
 const IDLE_MS = 250;
 
+/** Adds up the time between looks that both found no backlog. An outage so counts for nothing. */
+class Stopwatch {
+  ms = 0;
+  private since?: number;
+
+  note(backlog: readonly string[]): readonly string[] {
+    const now = backlog.length === 0 ? performance.now() : undefined;
+    if (now !== undefined) this.ms += now - (this.since ?? now);
+    this.since = now;
+    return backlog;
+  }
+}
+
 /** Gives a join its labels when it asks, and turns of its own while no rows are coming. */
 export class JoinDriver implements JoinFeeds {
   /** Whether a chunk of labels was taken in the current turn. */
   private took = false;
+  private readonly quiet = { row: new Stopwatch(), label: new Stopwatch() };
   private count = 0;
   private latest?: Batch;
 
@@ -32,17 +46,21 @@ export class JoinDriver implements JoinFeeds {
   }
 
   rowBacklog(): readonly string[] {
-    return this.rows.flatMap((feed) => feed.backlog());
+    return this.quiet.row.note(this.rows.flatMap((feed) => feed.backlog()));
   }
 
   labelBacklog(): readonly string[] {
-    return this.labels.backlog();
+    return this.quiet.label.note(this.labels.backlog());
+  }
+
+  quietTime(stream: 'row' | 'label'): number {
+    return this.quiet[stream].ms;
   }
 
   async nextLabels(wait: boolean): Promise<Batch | undefined> {
     const { labels } = this;
     for (let ms = 0; !(await labels.ready(ms)); ms = BUSY_MS) {
-      if (!wait || labels.ended || labels.backlog().length === 0) return undefined;
+      if (!wait || labels.ended || this.labelBacklog().length === 0) return undefined;
     }
     const chunk = labels.take();
     this.took = true;
@@ -70,6 +88,7 @@ export class JoinDriver implements JoinFeeds {
       const ended = this.rowsEnded && this.labelsEnded;
       let [idle, worked] = [false, false];
       await turn(async () => {
+        this.labelBacklog();
         idle = !this.signal.aborted && this.rowBacklog().length === 0;
         if (!idle) return;
         this.took = false;

@@ -5,7 +5,8 @@ import { decode, encode } from '../store/codec.js';
 import { type GraphNode, type OperatorNode, wire } from './graph.js';
 import type { Operator, OperatorContext } from './operator.js';
 import type { LanePlan, Plan } from './plan.js';
-import { isSink, type Joiner } from './roles.js';
+import { isJoiner, isSink, isWatcher, type Joiner, type Watcher } from './roles.js';
+import type { Summary } from './summary.js';
 
 /** Encoded states, by node id. */
 export type States = Map<string, Uint8Array>;
@@ -56,6 +57,16 @@ export class Lane {
     return this.instances.get(node)!;
   }
 
+  /** What its joins and watchers have to say. It can be asked after the lane has closed. */
+  observations(): Pick<Summary, 'labels' | 'features'> {
+    const those = (is: (definition: OperatorNode['definition']) => boolean): Operator[] =>
+      [...this.instances].flatMap(([node, instance]) => (is(node.definition) ? [instance] : []));
+    return {
+      labels: (those(isJoiner) as Joiner[]).at(0)?.report(),
+      features: (those(isWatcher) as Watcher[]).flatMap((watcher) => watcher.report()),
+    };
+  }
+
   async push(source: GraphNode, batch: Batch): Promise<void> {
     this.emit(() => this.streams.get(source)?.next(batch));
     await this.settle();
@@ -88,7 +99,6 @@ export class Lane {
     this.subscription.unsubscribe();
     await Promise.all(this.busy);
     const closing = [...this.instances.values()].map(async (instance) => instance.close?.());
-    this.instances.clear();
     for (const result of await Promise.allSettled(closing)) {
       if (result.status === 'rejected') throw result.reason;
     }

@@ -1,9 +1,11 @@
 import { UsageError } from '../errors.js';
 import type { Report } from '../metrics/report.js';
-import { encode } from '../store/codec.js';
+import { decode, encode } from '../store/codec.js';
 import type { Models } from '../store/models.js';
 import {
+  decodeSnapshot,
   digestOf,
+  encodeSnapshot,
   type FittedStep,
   sameContent,
   sizeOf,
@@ -13,7 +15,7 @@ import {
 import type { Lane } from './lane.js';
 import type { Plan, PlannedStep } from './plan.js';
 import { fittedStepOf } from './registry.js';
-import type { Trainer } from './roles.js';
+import { isTrainer, type Trainer } from './roles.js';
 
 /** Version numbers claimed ahead on disk, so that a crash cannot lead to one being used twice. */
 const RESERVE = 1000;
@@ -31,6 +33,8 @@ export class Publisher {
   private lastUsed: number;
   private reserved: number;
   private saved?: VersionInfo;
+  /** Steps that another model's preprocessing has too. */
+  private readonly shared: ReadonlySet<unknown>;
 
   constructor(
     readonly name: string,
@@ -41,6 +45,12 @@ export class Publisher {
   ) {
     this.trainer = lane.instance(plan.trainerOf(name)) as Trainer;
     this.steps = plan.preprocessing(name);
+    const others = plan.operators.flatMap(({ definition }) =>
+      isTrainer(definition) && definition.trains !== name ? [definition.trains] : [],
+    );
+    this.shared = new Set(
+      others.flatMap((other) => plan.preprocessing(other).map(({ node }) => node)),
+    );
     this.reserved = this.lastUsed = models.reserved(name);
     this.saved = models.newest(name);
     for (const { node } of this.steps) {
@@ -55,6 +65,10 @@ export class Publisher {
 
   get version(): number | undefined {
     return this.latest?.snapshot.version;
+  }
+
+  get snapshot(): Snapshot | undefined {
+    return this.latest?.snapshot;
   }
 
   get digest(): string | undefined {
@@ -75,10 +89,42 @@ export class Publisher {
     return this.trainer.report();
   }
 
-  /** The snapshot of the present state, unless nothing has been learned or nothing has changed. */
+  /** For the checkpoint. Under a rule, the model there may not be one that was approved. */
+  approved(): Uint8Array {
+    return this.trainer.hasRule && this.latest
+      ? encodeSnapshot(this.latest.snapshot)
+      : new Uint8Array(0);
+  }
+
+  /** Takes up what `approved` gave. */
+  resume(bytes: Uint8Array | undefined): void {
+    if (!bytes?.length || !this.trainer.hasRule) return;
+    const snapshot = decodeSnapshot(bytes, 'The checkpoint');
+    // Versions that were saved after the checkpoint have higher numbers, and must not stay the newest.
+    const version = snapshot.version === this.saved?.version ? snapshot.version : ++this.lastUsed;
+    this.latest = {
+      snapshot: { ...snapshot, version },
+      report: this.report(),
+      createdAt: Date.now(),
+    };
+    this.trainer.published(decode(snapshot.model));
+  }
+
+  /** Puts the weights, and the preprocessing that is this model's alone, back as a version had them. */
+  async restartFrom({ steps, model }: Snapshot): Promise<void> {
+    for (const [i, { node }] of this.steps.entries()) {
+      const { state } = steps[i];
+      if (node && state && !this.shared.has(node))
+        await this.lane.instance(node).restore!(decode(state));
+    }
+    this.trainer.restartFrom(decode(model));
+    this.outdated = true;
+  }
+
+  /** The snapshot of the present state, unless nothing has been learned or has changed, or a rule objects. */
   async publish(): Promise<Snapshot | undefined> {
     this.outdated = false;
-    const exported = this.trainer.exportModel();
+    const exported = this.trainer.approves() ? this.trainer.exportModel() : undefined;
     if (exported === undefined) return undefined;
     const steps: FittedStep[] = [];
     for (const { node, definition } of this.steps) {
@@ -92,6 +138,7 @@ export class Publisher {
     const same = !this.latest && this.saved?.digest === digestOf(draft) ? this.saved : undefined;
     const snapshot = { ...draft, version: same?.version ?? ++this.lastUsed };
     this.latest = { snapshot, report: this.report(), createdAt: Date.now() };
+    this.trainer.published(exported);
     return snapshot;
   }
 

@@ -6,7 +6,7 @@ import type { Wakeup } from '../util/wakeup.js';
 import type { Operator, OperatorContext, OperatorDefinition } from './operator.js';
 import type { Sink, SinkContext, SinkWriter } from './sink.js';
 import type { Reader, Source, SourceContext } from './source.js';
-import type { LabelCounts, ModelIdentity } from './summary.js';
+import type { FeatureDrift, LabelCounts, ModelIdentity } from './summary.js';
 
 /**
  * Some built-in parts need more of the runtime than the public contracts give: it publishes what
@@ -25,6 +25,12 @@ export interface TrainerDefinition<State = unknown> extends OperatorDefinition<S
 export interface Trainer<State = unknown> extends Operator<State> {
   /** The model as plain data, or undefined until it has learned something. */
   exportModel(): unknown;
+  /** Whether a rule of the user's decides what is published. */
+  readonly hasRule: boolean;
+  approves(): boolean;
+  /** Told of each model that is published, as `exportModel` gave it. */
+  published(model: unknown): void;
+  restartFrom(model: unknown): void;
   report(): Report;
 }
 
@@ -72,8 +78,20 @@ export interface JoinFeeds {
   /** See `Reader.backlog`. */
   rowBacklog(): readonly string[];
   labelBacklog(): readonly string[];
+  /** For how many milliseconds in all a stream has been known to have no backlog. */
+  quietTime(stream: 'row' | 'label'): number;
   /** With `wait`, it gives undefined only if there is no backlog or the job is stopping. */
   nextLabels(wait: boolean): Promise<Batch | undefined>;
+}
+
+/** Only looks at rows, so it may come and go between runs. */
+export interface WatcherDefinition<State = unknown> extends OperatorDefinition<State> {
+  readonly watches: true;
+  create(context: OperatorContext): Watcher<State>;
+}
+
+export interface Watcher<State = unknown> extends Operator<State> {
+  report(): FeatureDrift[];
 }
 
 /** A source that several readers can each go through at their own pace. */
@@ -113,6 +131,10 @@ export interface LetterSink<Position = unknown> extends Sink {
 
 export interface LetterWriter<Position> extends Omit<SinkWriter<Position>, 'write'> {
   write(letters: readonly DeadLetter[]): void | Promise<void>;
+}
+
+export function isWatcher(definition: OperatorDefinition): definition is WatcherDefinition {
+  return 'watches' in definition;
 }
 
 export function isJoiner(definition: OperatorDefinition): definition is JoinerDefinition {

@@ -21,6 +21,9 @@ export interface Summary {
   /** Of the job's first model, like `rows.learned`, `baseline` and `model`. */
   readonly metrics: Quality;
   readonly baseline: Quality;
+  readonly recent: Report['recent'];
+  /** What `detectDrift` has found in each feature that it watches. */
+  readonly features: readonly FeatureDrift[];
   /** Null until there is a model. */
   readonly model: ModelIdentity | null;
   /** Every model that the job trains. */
@@ -29,6 +32,13 @@ export interface Summary {
   readonly rejects: Readonly<Record<string, number>>;
   /** Of this run alone. */
   readonly seconds: number;
+}
+
+export interface FeatureDrift {
+  readonly column: string;
+  /** The share of its values that had moved at the latest comparison. */
+  readonly distance: number;
+  readonly drifts: number;
 }
 
 export interface LabelCounts {
@@ -54,6 +64,8 @@ export interface ModelSummary extends Report {
   readonly name: string;
   readonly version: number | null;
   readonly digest: string | null;
+  /** The version that a rollback has scorers serve. */
+  readonly pinned: number | null;
 }
 
 /** A summary, and what else is worth watching while the job runs. */
@@ -76,7 +88,7 @@ export function summarize(
   { read, scored, skipped, rejects }: Counts,
   models: readonly ModelSummary[],
   serving: ModelIdentity | undefined,
-  labels: LabelCounts | undefined,
+  { labels, features }: Pick<Summary, 'labels' | 'features'>,
   seconds: number,
 ): Summary {
   const first = models.at(0);
@@ -90,6 +102,8 @@ export function summarize(
     ...(labels && { labels }),
     metrics,
     baseline,
+    recent: first?.recent ?? { rows: 0, metrics: {}, baseline: {} },
+    features,
     model: first ? trained : (serving ?? null),
     models,
     rejects: Object.fromEntries(rejects),

@@ -1,5 +1,8 @@
+import type { Logger } from '../log.js';
+import type { Snapshot } from '../store/snapshot.js';
 import type { Store } from '../store/store.js';
-import type { Lane } from './lane.js';
+import type { Checkpoints } from './checkpoints.js';
+import type { Lane, States } from './lane.js';
 import type { Plan } from './plan.js';
 import { Publisher } from './publisher.js';
 import { isScorer, isTrainer } from './roles.js';
@@ -8,6 +11,8 @@ import type { ModelSummary } from './summary.js';
 
 /** How long other processes may have to wait for a version. */
 const SAVE_EVERY_MS = 250;
+/** How soon a rollback takes effect. */
+const PINS_EVERY_MS = 250;
 /** Making and saving versions each pause for this many times what they took. */
 const REST = 9;
 
@@ -18,18 +23,23 @@ export class Versions {
   private readonly served: ReadonlySet<string | null>;
   private publishAt = 0;
   private saveAt = 0;
+  private pinsAt = 0;
+  /** By model: the version that is pinned, and the one that training has restarted from since the last checkpoint. */
+  private readonly pinned = new Map<string, number>();
+  private readonly restarted = new Map<string, number>();
 
   constructor(
     plan: Plan,
     lane: Lane,
     private readonly store: Store,
     private readonly scoring: Scoring | undefined,
-    keep: number,
+    private readonly checkpoints: Checkpoints,
+    private readonly settings: { readonly keepVersions: number; readonly log: Logger },
   ) {
     const definitions = plan.operators.map((node) => node.definition);
     this.publishers = definitions
       .filter(isTrainer)
-      .map(({ trains }) => new Publisher(trains, plan, lane, store.models, keep));
+      .map(({ trains }) => new Publisher(trains, plan, lane, store.models, settings.keepVersions));
     this.served = new Set(definitions.filter(isScorer).map(({ scores }) => scores));
     for (const model of this.served) if (model !== null) plan.trainerOf(model);
   }
@@ -42,7 +52,64 @@ export class Versions {
   /** When `update` next has work, on the clock of `performance.now()`. */
   get dueAt(): number {
     if (this.publishers.some((p) => p.outdated && this.served.has(p.name))) return this.publishAt;
-    return this.publishers.some((p) => p.outdated || p.unsaved) ? this.saveAt : Infinity;
+    if (this.publishers.length === 0) return Infinity;
+    return Math.min(
+      this.pinsAt,
+      this.publishers.some((p) => p.outdated || p.unsaved) ? this.saveAt : Infinity,
+    );
+  }
+
+  /** Gives the scorer its first versions. */
+  async start(): Promise<void> {
+    for (const publisher of this.publishers) {
+      publisher.resume(this.checkpoints.states.get(`approved ${publisher.name}`));
+      if (publisher.unreserved) this.store.commit(() => this.save());
+      this.serve(publisher.name, publisher.snapshot);
+    }
+    await this.publishAll();
+  }
+
+  /** Acts on rollbacks that have been asked for. Tells whether a checkpoint is now due. */
+  async followPins(): Promise<boolean> {
+    if (performance.now() < this.pinsAt) return false;
+    this.pinsAt = performance.now() + PINS_EVERY_MS;
+    const { models } = this.store;
+    for (const publisher of this.publishers) {
+      const [{ name }, { log }] = [publisher, this.settings];
+      const pin = models.pin(name);
+      if (pin?.restart ? this.restarted.has(name) : pin?.version === this.pinned.get(name))
+        continue;
+      const snapshot = pin && models.read({ name, version: pin.version });
+      this.pinned.delete(name);
+      if (snapshot && pin.restart) {
+        await publisher.restartFrom(snapshot);
+        this.restarted.set(name, pin.version);
+        await this.publish([publisher]);
+        log.info(`Training of ${name} restarts from version ${pin.version}.`);
+      } else
+        log.info(
+          pin
+            ? `Version ${pin.version} of ${name} is pinned, and serves until that is undone.`
+            : `The newest version of ${name} serves again.`,
+        );
+      this.serve(name, pin && !pin.restart ? snapshot : publisher.snapshot);
+      if (pin && !pin.restart) this.pinned.set(name, pin.version);
+    }
+    return this.restarted.size > 0;
+  }
+
+  /** For a checkpoint. */
+  states(): States {
+    return new Map(
+      this.publishers.map((publisher) => [`approved ${publisher.name}`, publisher.approved()]),
+    );
+  }
+
+  /** Call within a checkpoint's transaction. */
+  checkpointed(last: boolean): void {
+    this.save(last);
+    for (const [name, version] of this.restarted) this.store.models.restarted(name, version);
+    this.restarted.clear();
   }
 
   rowsPassed(): void {
@@ -70,7 +137,7 @@ export class Versions {
   }
 
   /** Call within a transaction. */
-  save(last = false): void {
+  private save(last = false): void {
     for (const publisher of this.publishers) publisher.save(last);
   }
 
@@ -79,6 +146,7 @@ export class Versions {
       name: publisher.name,
       version: publisher.version ?? null,
       digest: publisher.digest ?? null,
+      pinned: this.pinned.get(publisher.name) ?? null,
       ...publisher.report(),
     }));
   }
@@ -88,8 +156,12 @@ export class Versions {
       if (!publisher.outdated) continue;
       const snapshot = await publisher.publish();
       if (publisher.unreserved) this.store.commit(() => this.save());
-      if (snapshot && this.served.has(publisher.name))
-        this.scoring?.serve(publisher.name, snapshot);
+      this.serve(publisher.name, snapshot);
     }
+  }
+
+  private serve(name: string, snapshot: Snapshot | undefined): void {
+    if (snapshot && this.served.has(name) && !this.pinned.has(name))
+      this.scoring?.serve(name, snapshot);
   }
 }

@@ -161,6 +161,57 @@ test('one wild time in either stream costs no other row its label', async () => 
   expect(rows.map(({ id }) => id).filter((id) => !joined.has(id))).toEqual([200, 300]);
 });
 
+test('a wild time in the last row costs no waiting row or early label its place', async () => {
+  const rows = [
+    { id: 1, at: 1.7e12 },
+    { id: 2, at: 1.7e12 },
+    { id: 3, at: 4e12 },
+  ];
+  const { labels } = await revealed(rows, [{ id: 9, at: 1.7e12, y: 1 }], timed);
+  expect(labels).toMatchObject({ expired: 0, early: 1, unmatched: 0 });
+});
+
+test('a label that is too late is not learned, though it was read before its row', async () => {
+  const at = (seconds) => 1.7e12 + seconds * SECOND;
+  const rows = [
+    { id: 1, at: at(100) },
+    { id: 2, at: at(0) },
+  ];
+  expect((await revealed(rows, [{ id: 2, at: at(90), y: 1 }], timed)).reveals).toEqual([[2, null]]);
+});
+
+test('while the labels cannot be reached, their time stands still', async () => {
+  const [stopper, start] = [new AbortController(), performance.now()];
+  const isAway = () => performance.now() - start < 1500 && performance.now() - start > 100;
+  const live = (name, first, later, backlog) => ({
+    name,
+    open({ signal }) {
+      async function* chunks() {
+        yield { batch: f.Batch.fromRows(first), position: 1 };
+        await sleep(1900);
+        yield { batch: f.Batch.fromRows(later), position: 2 };
+        await until(() => signal.aborted);
+      }
+      return Object.assign(chunks(), { backlog });
+    },
+  });
+  const rows = live('rows', [{ id: 1, at: 1.7e12, x: 1 }], [], () => []);
+  const labels = live(
+    'labels',
+    [{ id: 0, at: 1.7e12, late: true }],
+    [{ id: 1, at: 1.7e12 + 500, late: true }],
+    () => (isAway() ? [''] : []),
+  );
+  const onStart = (status) => until(() => status().labels.read === 2).then(() => stopper.abort());
+  const summary = await learn(
+    rows,
+    labels,
+    { time: 'at', window: '1400ms' },
+    { signal: stopper.signal, onStart },
+  );
+  expect(summary.labels).toMatchObject({ joined: 1, expired: 0 });
+});
+
 test('ids pair whatever their type or spelling, and bad ones are dead letters', async () => {
   const ids = [7, '__proto__', 2n ** 63n - 1n, 2n ** 63n - 2n, 'é\u0000'.repeat(2000), '007'];
   const rows = [...ids, null, '007'].map((id) => ({ id }));

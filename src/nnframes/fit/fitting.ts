@@ -116,7 +116,7 @@ class Fitting {
   private async learnEpoch(samples: Samples, learner: Learner): Promise<boolean> {
     const { plan, monitor } = this;
     const { seed, batchSize } = this.learning.settings;
-    const { epoch, rows: done } = this.progress;
+    const [{ epoch, rows: done }, { targets }] = [this.progress, this.reader.ready!];
     let [rows, yieldedAt] = [0, performance.now()];
     for (const examples of inBatches(
       samples.shuffled(new Random(seed * 2 ** 32 + epoch)),
@@ -124,7 +124,11 @@ class Fitting {
     )) {
       if ((rows += examples.length) <= done) continue;
       const start = performance.now();
-      learner.step(examples, this.reader.ready!.targets.classes.length);
+      const weighed = examples.map((each) => ({
+        ...each,
+        weight: targets.weightOf(each.target, each.weight ?? 1),
+      }));
+      learner.step(weighed, targets.classes.length);
       const [epochEnded, iteration, { loss }] = [
         rows === samples.count,
         this.progress.iteration + 1,
@@ -172,7 +176,7 @@ class Fitting {
     return {
       before: this.learning.before,
       sampling: reader.sampling,
-      state: modelStateOf(learner!.fitted(), targets.named, layout, settings),
+      state: modelStateOf([{ ...learner!.fitted(), share: 1 }], targets.named, layout, settings),
       version: 0,
       training: {
         settings,

@@ -9,6 +9,7 @@ import { inferTask } from '../../learning/infer-task.js';
 import { checkLayout, featuresOf } from '../../learning/inputs.js';
 import { labelReader, type LabelValue, UNUSABLE } from '../../learning/label-values.js';
 import { LabelWatch } from '../../learning/label-watch.js';
+import { weightReader } from '../../learning/row-weights.js';
 import { labelComplaint, Targets } from '../../learning/targets.js';
 import { silentLogger } from '../../log.js';
 import type { Task } from '../../metrics/report.js';
@@ -31,8 +32,9 @@ export class Samples {
   }
 
   /** A target is kept as two float32 numbers that add up to it, since it may not be scaled yet. */
-  add(features: readonly number[], target: readonly number[]): void {
-    const row = new Float32Array(2 * target.length + features.length);
+  add(features: readonly number[], target: readonly number[], weight: number): void {
+    const row = new Float32Array(2 * target.length + features.length + 1);
+    row[row.length - 1] = weight;
     target.forEach((value, i) => row.set([value, value - Math.fround(value)], 2 * i));
     row.set(features, 2 * (this.targetSize = target.length));
     this.cache.add(row);
@@ -43,7 +45,7 @@ export class Samples {
     const { targetSize } = this;
     for (const row of this.cache.shuffled(random)) {
       const target = Array.from({ length: targetSize }, (_, i) => row[2 * i] + row[2 * i + 1]);
-      yield { features: row.subarray(2 * targetSize), target };
+      yield { features: row.subarray(2 * targetSize, -1), target, weight: row[row.length - 1] };
     }
   }
 
@@ -123,13 +125,18 @@ export class SampleReader {
     watch.observe(batch, read !== undefined);
     this.labelCol = batch.labels?.name ?? this.labelCol;
     const context = pass.context();
+    const weightAt = weightReader(batch, settings.weightCol, context);
     for (let row = 0; read && row < batch.numRows; row++) {
       const label = read(row);
       if (label === null) continue;
       const fault = label === UNUSABLE ? undefined : targets.fault(label);
       if (label === UNUSABLE || fault)
         context.reject(batch, row, 'bad_label', labelComplaint(this.labelCol, fault));
-      else samples.add(featuresAt(features, row), targets.of(label, this.labelCol));
+      else {
+        const weight = weightAt(row);
+        if (weight >= 0)
+          samples.add(featuresAt(features, row), targets.of(label, this.labelCol), weight);
+      }
     }
   }
 }

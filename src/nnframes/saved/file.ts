@@ -13,6 +13,7 @@ import {
 } from 'node:fs';
 import { join } from 'node:path';
 import { messageOf, StoreError } from '../../errors.js';
+import { alone } from '../../learning/model-state.js';
 import type { OperatorDefinition } from '../../runtime/operator.js';
 import { fittedStepOf } from '../../runtime/registry.js';
 import { decode, encode } from '../../store/codec.js';
@@ -68,7 +69,7 @@ export function writeSaved(
         `${folder} holds a model already. Name another folder, or ask to overwrite it.`,
       );
     if (!last) for (const name of TFJS_FILES) rmSync(join(folder, name), { force: true });
-    for (const [name, bytes] of last ? tfjsFilesOf(last.state) : [])
+    for (const [name, bytes] of last ? tfjsFilesOf(alone(last.state)) : [])
       replace(join(folder, name), bytes);
     replace(join(folder, MODEL_FILE), Buffer.concat([header, body]));
   } catch (error) {

@@ -1,0 +1,37 @@
+import { StoreError, UsageError } from '../../src/errors.js';
+import { Models } from '../../src/store/models.js';
+import type { ModelsFlags } from './models.js';
+
+export interface RollbackFlags extends ModelsFlags {
+  readonly undo?: boolean;
+  readonly train?: boolean;
+}
+
+export async function rollback(version: number | undefined, flags: RollbackFlags): Promise<void> {
+  if (flags.undo && version !== undefined)
+    throw new UsageError('--undo takes no version: it serves the newest again.');
+  const models = Models.open(flags.store, 'write');
+  try {
+    const { name, version: serving } = models.find(flags.name, undefined);
+    const pinned = flags.undo
+      ? null
+      : (version ?? models.list(name).findLast((kept) => kept.version < serving)?.version);
+    if (pinned === undefined)
+      throw new StoreError(
+        `The store ${flags.store} keeps no version before ${serving}. See freshet models list.`,
+      );
+    models.setPin(
+      name,
+      pinned === null ? undefined : { version: pinned, restart: flags.train ?? false },
+    );
+    const text =
+      pinned === null
+        ? 'Scorers follow the newest version again.'
+        : flags.train
+          ? `Scorers serve version ${pinned}. Training restarts from it, now or when its job next runs, and scorers then follow again.`
+          : `Scorers serve version ${pinned}, while training goes on. To undo that: freshet models rollback --undo`;
+    process.stdout.write(`${flags.json ? JSON.stringify({ name, pinned }) : text}\n`);
+  } finally {
+    await models.close();
+  }
+}

@@ -1,0 +1,84 @@
+import { Adwin } from '../drift/adwin.js';
+import type { Task } from '../metrics/report.js';
+import { Moments } from '../stats/moments.js';
+
+/** Small, because a learner's errors come in runs, and the window is looked at 30,000 times in a million rows. */
+const DELTA = 1e-5;
+/** A rise smaller than this is no drift, however sure. One this large, and by half, calls for a response. */
+const RISE = { least: 0.02, large: 0.1 } as const;
+
+/** A rise in the model's error. */
+export interface LossDrift {
+  /** How many rows had been judged, and how many of the latest are from after the change. */
+  readonly row: number;
+  readonly rowsSince: number;
+  /** The mean error, from 0 to 1: the probability not given to the true class, or a regression's error over the labels' deviation. */
+  readonly before: number;
+  readonly after: number;
+  readonly large: boolean;
+}
+
+export interface LossWatchState {
+  readonly adwin: Adwin['state'];
+  readonly labels: Float64Array;
+  rows: number;
+  drifts: number;
+  /** The error before the rise that is under way, if one is, and the row until which it counts as the same. */
+  rise: { readonly before: number; readonly until: number; readonly large: boolean } | null;
+}
+
+/** ADWIN needs a few looks to drop all of the past, and they are one drift. */
+const SAME_DRIFT_ROWS = 256;
+
+/** Watches the test-then-train error for a rise. A fall is only learning. */
+export class LossWatch {
+  readonly state: LossWatchState;
+  private readonly adwin: Adwin;
+  private readonly labels: Moments;
+
+  constructor(
+    private readonly task: Task,
+    state?: LossWatchState,
+  ) {
+    [this.adwin, this.labels] = [new Adwin(DELTA, state?.adwin), new Moments(state?.labels)];
+    this.state = {
+      rows: 0,
+      drifts: 0,
+      rise: null,
+      ...state,
+      adwin: this.adwin.state,
+      labels: this.labels.state,
+    };
+  }
+
+  add(
+    values: ArrayLike<number>,
+    at: number,
+    width: number,
+    target: readonly number[],
+  ): LossDrift | undefined {
+    const { state } = this;
+    state.rows++;
+    const change = this.adwin.add(this.errorOf(values, at, width, target));
+    if (!change || change.after - change.before < RISE.least) return undefined;
+    const ongoing = state.rise && state.rows <= state.rise.until ? state.rise : undefined;
+    const { before } = ongoing ?? change;
+    const large = change.after - before >= RISE.large && change.after >= 1.5 * before;
+    if (ongoing && (ongoing.large || !large)) return undefined;
+    state.rise = { before, until: state.rows + SAME_DRIFT_ROWS, large };
+    state.drifts++;
+    return { row: state.rows, rowsSince: change.rows, before, after: change.after, large };
+  }
+
+  private errorOf(
+    values: ArrayLike<number>,
+    at: number,
+    width: number,
+    target: readonly number[],
+  ): number {
+    if (this.task === 'classification')
+      return target[0] < width ? 1 - values[at + target[0]] || 0 : 1;
+    this.labels.add(target[0]);
+    return Math.min(1, Math.abs(values[at] - target[0]) / this.labels.deviation) || 0;
+  }
+}
