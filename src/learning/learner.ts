@@ -184,6 +184,15 @@ export class Learner {
     this.targets = targets.map((moments) => new Moments(moments));
   }
 
+  /** Like `startFrom`, with nothing remembered. A new optimiser's first steps are large, so it keeps its own if that fits. */
+  restartFrom(fitted: FittedNetwork): void {
+    const shapesOf = (network?: Network): string =>
+      JSON.stringify(network?.weights.map(({ shape }) => shape));
+    const fits = shapesOf(this.network) === shapesOf(fitted.network);
+    this.startFrom(fitted, fits ? this.engine!.getOptimizerState() : undefined);
+    this.forget(0);
+  }
+
   /** Forgets all but the latest rows that it has for replay. */
   forget(keep: number): void {
     this.replay.keep(keep);

@@ -12,7 +12,7 @@ export interface LossDrift {
   /** How many rows had been judged, and how many of the latest are from after the change. */
   readonly row: number;
   readonly rowsSince: number;
-  /** The mean error, from 0 to 1: the probability not given to the true class, or a regression's error over the labels' deviation. */
+  /** The mean error, from 0 to 1: half the Brier score, or a regression's error over the labels' deviation. */
   readonly before: number;
   readonly after: number;
   readonly large: boolean;
@@ -76,8 +76,12 @@ export class LossWatch {
     width: number,
     target: readonly number[],
   ): number {
-    if (this.task === 'classification')
-      return target[0] < width ? 1 - values[at + target[0]] || 0 : 1;
+    if (this.task === 'classification') {
+      // A proper score hardly moves when a model only grows a little more or less sure.
+      let squares = Number(target[0] >= width);
+      for (let i = 0; i < width; i++) squares += (values[at + i] - Number(i === target[0])) ** 2;
+      return squares / 2 || 0;
+    }
     this.labels.add(target[0]);
     return Math.min(1, Math.abs(values[at] - target[0]) / this.labels.deviation) || 0;
   }

@@ -166,8 +166,7 @@ export class Race {
   /** Goes on from a model that this race published, with nothing remembered. */
   restartFrom(model: ModelState): void {
     for (const [k, candidate] of candidatesOf(model).entries()) {
-      this.learners[k].startFrom(candidate);
-      this.learners[k].forget(0);
+      this.learners[k].restartFrom(candidate);
       this.guards[k].trust();
       this.blend.state.shares[k] = candidate.share;
     }

@@ -52,7 +52,7 @@ export function autoModel(): EstimatorRace {
   const candidates = [
     // Remembers much, and learns what is not linear.
     new NNEstimator(mlp([128, 32]))
-      .setOptimMethod(new Adagrad({ learningRate: 0.05 }))
+      .setOptimMethod(new Adagrad({ learningRate: 0.1 }))
       .setBatchSize(1, slowing)
       .setReplay(31, 10_000),
     // Follows what is not linear as it changes.

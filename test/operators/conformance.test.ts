@@ -16,10 +16,13 @@ import { rebuild } from '../../operators/features/registry.js';
 import { select } from '../../operators/features/select.js';
 import { standardScale } from '../../operators/features/standard-scale.js';
 import { timeFeatures } from '../../operators/features/time-features.js';
+import { detectDrift } from '../../operators/detect-drift.js';
+import { autoModel, race } from '../../src/nnframes/race.js';
 import { label } from '../../operators/label.js';
 import { train } from '../../operators/train.js';
 import { linear, mlp } from '../../src/learning/blueprint.js';
 import { NNClassifier, NNEstimator } from '../../src/nnframes/estimator.js';
+import { SGD } from '../../src/nnframes/optim-methods.js';
 import { Batch, type Row } from '../../src/batch/batch.js';
 import { valueAt } from '../../src/batch/column.js';
 import type { Step } from '../../src/runtime/graph.js';
@@ -107,6 +110,25 @@ const CASES: Record<string, Step[]> = {
   'inferred task': [
     autoFeatures({ ignore: ['id'] }),
     train(stepping(new NNEstimator(linear()).setTask('auto').setLabelCol('id'))),
+  ],
+  detectDrift: [detectDrift()],
+  'the automatic model': [label('outcome'), autoFeatures(), train(autoModel(), { window: 20 })],
+  'a race that gains classes, late': [
+    lateLabel('city'),
+    autoFeatures(),
+    train(
+      race([
+        stepping(new NNClassifier(mlp([5]))).setClassWeights('balanced'),
+        new NNClassifier(linear()).setBatchSize(1, { growTo: 8, every: 10 }),
+      ]),
+    ),
+  ],
+  'regressor that diverges, with row weights': [
+    label('target'),
+    autoFeatures(),
+    train(
+      new NNEstimator(mlp([5])).setOptimMethod(new SGD({ learningRate: 100 })).setWeightCol('late'),
+    ),
   ],
   'regressor on tfjs, late': [
     lateLabel('target'),

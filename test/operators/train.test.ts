@@ -12,12 +12,10 @@ import {
   NNClassifier,
   NNEstimator,
   readFrom,
-  score,
   train,
-  writeTo,
 } from '../../index.js';
 import { Random } from '../../src/util/random.js';
-import { arraySink, arraySource, orders, runGraph } from '../support/jobs.js';
+import { arraySource, orders, runGraph, scoredBy } from '../support/jobs.js';
 import { scratch } from '../support/scratch.js';
 
 const rows = orders(4000);
@@ -27,14 +25,7 @@ const small = (Estimator = NNClassifier) =>
 const learn = (data, ...steps) => runGraph(() => readFrom(arraySource(data)).pipe(...steps));
 const relabel = (labelOf, data = rows) => data.map((row) => ({ ...row, late: labelOf(row) }));
 
-async function predictions(data, ...steps) {
-  const sink = arraySink();
-  await runGraph(() => {
-    const source = readFrom(arraySource(data));
-    return [source.pipe(...steps), source.pipe(score(), writeTo(sink))];
-  });
-  return sink.rows;
-}
+const predictions = async (data, ...steps) => (await scoredBy(data, ...steps)).scored;
 
 describe('learning', () => {
   test('an MLP learns what a linear model and the baseline cannot', async () => {

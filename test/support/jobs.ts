@@ -1,4 +1,4 @@
-import { Batch, defineJob, run } from '../../index.js';
+import { Batch, defineJob, readFrom, run, score, writeTo } from '../../index.js';
 import { Random } from '../../src/util/random.js';
 
 /** Orders one second apart, where `late` depends on the other columns in a way that is not linear. */
@@ -51,3 +51,15 @@ export async function runGraph(build, options = {}) {
   const log = { info: (line) => logged.push(line), warn: (line) => logged.push(line) };
   return { ...(await run(defineJob(build), { log, ...options })), logged };
 }
+
+/** Learns from rows by these steps while scoring them. The summary has the `scored` rows too. */
+export async function scoredBy(rows, ...steps) {
+  const sink = arraySink();
+  const summary = await runGraph(() => {
+    const source = readFrom(arraySource(rows));
+    return [source.pipe(...steps), source.pipe(score(), writeTo(sink))];
+  });
+  return { ...summary, scored: sink.rows };
+}
+
+export const shareOf = (rows, holds) => rows.filter(holds).length / rows.length;

@@ -3,8 +3,8 @@ import { expect, test } from 'vitest';
 import { Auc } from '../../../src/metrics/auc.js';
 import { createEvaluation } from '../../../src/metrics/evaluation.js';
 
-function evaluate(task, rows) {
-  const evaluation = createEvaluation(task);
+function evaluate(task, rows, window = 1000) {
+  const evaluation = createEvaluation(task, window);
   for (const [predicted, target] of rows) {
     if (predicted) evaluation.add(predicted, 0, predicted.length, evaluation.guess(), [target]);
     evaluation.observe([target]);
@@ -50,4 +50,26 @@ test('regression figures', () => {
   ]);
   expect(metrics).toEqual({ mae: 3.5, rmse: Math.sqrt(12.5) });
   expect(baseline).toEqual({ mae: 3, rmse: Math.sqrt(10) });
+});
+
+test.each([
+  ['classification', (p) => [1 - p, p], (p) => Number(p > 0.5)],
+  ['regression', (p) => [p], (p) => p],
+])('recent %s metrics are those of the latest rows alone', (task, predictedOf, targetOf) => {
+  const share = fc.integer({ min: 1, max: 99 }).map((n) => n / 100);
+  fc.assert(
+    fc.property(
+      fc.array(fc.tuple(share, share), { minLength: 1, maxLength: 60, size: 'max' }),
+      (pairs) => {
+        const rows = pairs.map(([p, truth]) => [predictedOf(p), targetOf(truth)]);
+        const { recent } = evaluate(task, rows, 20);
+        const expected = Object.entries(evaluate(task, rows.slice(-20)).metrics);
+        expect(recent.rows).toBe(Math.min(20, rows.length));
+        expect(recent.metrics).toEqual(
+          Object.fromEntries(expected.map(([name, value]) => [name, expect.closeTo(value, 9)])),
+        );
+      },
+    ),
+    { seed: 1 },
+  );
 });
