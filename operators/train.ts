@@ -44,7 +44,7 @@ export function train(
     onDrift,
     publishIf,
   };
-  const { settings, steps } = learningOf(estimator);
+  const { settings, steps } = learningOf(estimator, name);
   const definition: TrainerDefinition = {
     type: 'train',
     trains: name,

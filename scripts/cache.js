@@ -15,7 +15,7 @@ export class SetupError extends Error {
 /**
  * @param {string} name a folder under .cache
  * @param {string} recipe everything that the folder's content depends on
- * @param {(folder: string) => void} fill called on an empty folder, unless this recipe filled it
+ * @param {(folder: string) => unknown} fill called on an empty folder, unless this recipe filled it
  * @returns {Promise<string>} the folder
  */
 export async function cached(name, recipe, fill) {
@@ -29,7 +29,7 @@ export async function cached(name, recipe, fill) {
     if (textOf(stamp) !== recipe) {
       rmSync(folder, { recursive: true, force: true });
       mkdirSync(folder);
-      fill(folder);
+      await fill(folder);
       writeFileSync(stamp, recipe);
     }
     return folder;

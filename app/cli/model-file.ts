@@ -10,6 +10,7 @@ import {
   RowToImageFeature,
 } from '../../src/nnframes/image-steps.js';
 import { modelOf, NNModel } from '../../src/nnframes/nn-model.js';
+import { isBare } from '../../src/nnframes/wrapped.js';
 import type { SourceOptions } from '../addresses.js';
 
 export interface ModelFileFlags extends SourceOptions {
@@ -30,12 +31,14 @@ export async function modelAt(
   const { feature, sample } = fitted.sampling.options;
   if (fitted.before.length > 0 || feature || sample) return { model, bare: false };
   const [shape] = inputShapesOf(fitted.state.network);
-  const bare = fitted.version === 0 && !fitted.training && !fitted.state.classes;
+  const bare = isBare(fitted);
   if (flags.format === 'images' && shape.length === 3) {
+    const channelsFirst = shape[0] <= 4 && shape[2] > 4;
+    const [height, width] = shape.slice(Number(channelsFirst));
     const pixels = new RowToImageFeature()
-      .andThen(new ImageResize(shape[0], shape[1]))
+      .andThen(new ImageResize(height, width))
       .andThen(new ImageChannelNormalize(0, 0, 0, 255))
-      .andThen(new ImageMatToTensor({ toRGB: true }))
+      .andThen(new ImageMatToTensor({ toRGB: true, format: channelsFirst ? 'NCHW' : 'NHWC' }))
       .andThen(new ImageFeatureToTensor());
     return { model: new NNModel(model, pixels).setFeaturesCol('image'), bare };
   }

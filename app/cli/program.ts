@@ -107,7 +107,10 @@ function defineScore(program: Command): void {
       '--store <dir>',
       'the store that holds the model; with --model, where to keep checkpoints',
     )
-    .option('--model <file>', 'a saved or TensorFlow.js model, in place of the newest in a store')
+    .option(
+      '--model <file>',
+      'a saved, ONNX or TensorFlow model, in place of the newest in a store',
+    )
     .option('--features <a,b>', 'the inputs of a model that has no preprocessing', listArgument)
     .requiredOption('--out <sink>', SINK)
     .option('--name <name>', 'the model, in a store that has several')

@@ -1,5 +1,8 @@
 import { UsageError } from '../errors.js';
 
+/** The class of the layer that runs an imported graph. Its `units` are the numbers in a row of its outputs. */
+export const GRAPH_LAYER = 'FreshetGraph';
+
 /** A layer as TensorFlow.js writes it, with keys and values in snake case. */
 export interface LayerJson {
   class_name: string;

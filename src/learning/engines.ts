@@ -4,7 +4,7 @@ import { UsageError } from '../errors.js';
 import type { Logger } from '../log.js';
 import type { Task } from '../metrics/report.js';
 import { Blueprint, layOut } from './blueprint.js';
-import { headOf, withSoftmax } from './heads.js';
+import { activationOf, headOf, withProbabilities } from './heads.js';
 import type { Layout } from './examples.js';
 import type { LearningSettings } from './settings.js';
 
@@ -12,7 +12,7 @@ import type { LearningSettings } from './settings.js';
 export interface Engines {
   /** The size of the model's output, unless it is a blueprint and can grow. */
   readonly outputs: number | undefined;
-  /** Whether a classifier's outputs become probabilities only by a softmax, which its engine adds. */
+  /** Whether a classifier's outputs become probabilities only by a softmax or sigmoid, which its engine adds. */
   readonly logits: boolean;
   /** The loss of a network with this many outputs. */
   lossFor(outputs: number, task: Task): Loss;
@@ -43,7 +43,7 @@ export async function loadEngines(
   }
   const logits = !(model instanceof Blueprint) && givesLogits(model, settings);
   const form = (network: Network, task: Task | 'auto'): Network =>
-    logits && task !== 'regression' ? withSoftmax(network) : network;
+    logits && task !== 'regression' ? withProbabilities(network) : network;
   const sample = setup(
     model instanceof Blueprint ? layOut(model, 'regression', 1, 1) : form(model, settings.task),
     settings.loss ?? 'mse',
@@ -76,6 +76,10 @@ function givesLogits(
   { loss = 'sparseCrossEntropy', logits }: LearningSettings,
 ): boolean {
   const head = headOf(network);
-  if (loss !== 'sparseCrossEntropy' || head === 'softmax' || head === 'single') return false;
+  if (head === 'single')
+    return loss === 'binaryCrossEntropy'
+      ? logits
+      : loss === 'sparseCrossEntropy' && activationOf(network) === 'linear';
+  if (loss !== 'sparseCrossEntropy' || head === 'softmax') return false;
   return logits || head === 'logSoftmax' || head === 'linear';
 }

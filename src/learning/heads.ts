@@ -1,5 +1,5 @@
 import type { Network } from '../engines/engine.js';
-import { type LayerJson, layerOf, readTopology, sizeOf } from '../engines/topology.js';
+import { GRAPH_LAYER, type LayerJson, layerOf, readTopology, sizeOf } from '../engines/topology.js';
 
 /** How a network ends. `single` is one unit, whatever its activation. */
 export type Head = 'single' | 'softmax' | 'logSoftmax' | 'linear' | 'other';
@@ -10,22 +10,38 @@ const HEADS = new Map<unknown, Head>([
   ['linear', 'linear'],
 ]);
 
-export function headOf({ topology }: Network): Head {
+export function headOf(network: Network): Head {
+  const { class_name: kind } = lastOf(network);
+  if (kind === 'Softmax') return 'softmax';
+  return outputsOf(network) === 1 ? 'single' : (HEADS.get(activationOf(network)) ?? 'other');
+}
+
+/** The numbers in a row of its output, if its last layers say. */
+export function outputsOf({ topology }: Network): number | undefined {
   const graph = readTopology(topology);
   const last = layerOf(graph, graph.output);
-  const { class_name: kind, config } = last.json;
-  if (kind === 'Softmax') return 'softmax';
-  const source = kind === 'Activation' ? layerOf(graph, last.inputs[0]).json : last.json;
-  if (source.class_name === 'Dense' && source.config.units === 1) return 'single';
-  return kind === 'Dense' || kind === 'Activation'
-    ? (HEADS.get(config.activation) ?? 'other')
-    : 'other';
+  const source =
+    last.json.class_name === 'Activation' ? layerOf(graph, last.inputs[0]).json : last.json;
+  return ['Dense', GRAPH_LAYER].includes(source.class_name)
+    ? (source.config.units as number)
+    : undefined;
+}
+
+/** Its last activation, if its last layer says. */
+export function activationOf(network: Network): unknown {
+  const { class_name: kind, config } = lastOf(network);
+  if (kind === GRAPH_LAYER) return 'linear';
+  return kind === 'Dense' || kind === 'Activation' ? config.activation : undefined;
+}
+
+function lastOf({ topology }: Network): LayerJson {
+  const graph = readTopology(topology);
+  return layerOf(graph, graph.output).json;
 }
 
 /** Whether a network ends in probabilities or their logarithms. */
-export function predictsClasses({ topology }: Network): boolean {
-  const graph = readTopology(topology);
-  const { class_name: kind, config } = layerOf(graph, graph.output).json;
+export function predictsClasses(network: Network): boolean {
+  const { class_name: kind, config } = lastOf(network);
   return (
     kind === 'Softmax' ||
     ['sigmoid', 'softmax', 'log_softmax'].includes(config.activation as string)
@@ -33,26 +49,27 @@ export function predictsClasses({ topology }: Network): boolean {
 }
 
 /**
- * The same weights, ending in a softmax. Cross-entropy on that is the negative log-likelihood of a
- * log-softmax and the cross-entropy of raw scores alike, so the engines need only the one loss.
+ * The same weights, ending in a softmax, or a sigmoid for one output. Cross-entropy on that is the negative
+ * log-likelihood of a log-softmax and the cross-entropy of raw scores alike, so the engines need only the one loss.
  */
-export function withSoftmax(network: Network): Network {
+export function withProbabilities(network: Network): Network {
   const topology = structuredClone(network.topology) as {
     config: { layers: LayerJson[]; output_layers?: unknown[][] };
   };
   const graph = readTopology(topology);
-  const head = headOf(network);
-  if (head === 'linear' || head === 'logSoftmax') {
-    layerOf(graph, graph.output).json.config.activation = 'softmax';
+  const activation = headOf(network) === 'single' ? 'sigmoid' : 'softmax';
+  const { config } = layerOf(graph, graph.output).json;
+  if (config.activation === 'linear' || config.activation === 'log_softmax') {
+    config.activation = activation;
     return { ...network, topology };
   }
-  const name = `${graph.output}_softmax`;
+  const name = `${graph.output}_${activation}`;
   const { layers, output_layers: outputs } = topology.config;
   const inbound = outputs && {
     name,
     inbound_nodes: [[[graph.output, ...outputs[0].slice(1), {}] as [string, ...unknown[]]]],
   };
-  layers.push({ class_name: 'Activation', config: { name, activation: 'softmax' }, ...inbound });
+  layers.push({ class_name: 'Activation', config: { name, activation }, ...inbound });
   if (outputs) outputs[0] = [name, 0, 0];
   return { ...network, topology };
 }

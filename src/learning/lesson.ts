@@ -195,6 +195,8 @@ export class Lesson {
     guess: readonly number[],
     target: readonly number[],
   ): void {
+    // Under a loss that is a function, outputs need not be comparable with labels, nor be there at all.
+    if (this.task === 'regression' && (width !== target.length || Number.isNaN(values[at]))) return;
     this.evaluation.add(values, at, width, guess, target);
     const drift = this.watch.add(values, at, width, target);
     if (!drift) return;

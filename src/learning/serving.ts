@@ -8,7 +8,7 @@ import { decode } from '../store/codec.js';
 import type { Snapshot } from '../store/snapshot.js';
 import { blendOf } from './blend.js';
 import { sparseInputs } from './engines.js';
-import { withSoftmax } from './heads.js';
+import { withProbabilities } from './heads.js';
 import { densified, featuresOf } from './inputs.js';
 import { candidatesOf, type ModelState } from './model-state.js';
 import { predictionColumns, VERSION_COLUMN } from './prediction-columns.js';
@@ -67,7 +67,7 @@ export class ServedModel {
         engines.push(previous!.engines[k]);
       } else {
         const setup = {
-          network: logits ? withSoftmax(network) : network,
+          network: logits ? withProbabilities(network) : network,
           sparse: sparseInputs(state.layout),
         };
         engines.push((await loadEngine(setup, state.engine))(setup));

@@ -10,8 +10,17 @@ import type { NNModel } from './nn-model.js';
 import { definitionOf, Pipeline, type PipelineModel } from './pipeline.js';
 import { EstimatorRace } from './race.js';
 
-/** What a stream can teach: an estimator, a race, a pipeline that ends in either, or any of them fitted. */
-export type Learnable = NNEstimator | EstimatorRace | Pipeline | NNModel | PipelineModel;
+/** The key of the method that gives a `TFOptimizer`'s estimator, for the model of a name. */
+export const ESTIMATOR = Symbol('estimator');
+
+/** What a stream can teach: an estimator, a race, a pipeline that ends in either, any of them fitted, or a `TFOptimizer`. */
+export type Learnable =
+  | { [ESTIMATOR](name: string): NNEstimator }
+  | NNEstimator
+  | EstimatorRace
+  | Pipeline
+  | NNModel
+  | PipelineModel;
 
 /** Goes on from a fitted model: an estimator for each candidate, with the settings that it learned by. */
 export function raceFrom(model: NNModel | PipelineModel): EstimatorRace {
@@ -25,10 +34,17 @@ export function raceFrom(model: NNModel | PipelineModel): EstimatorRace {
 }
 
 /** The trainer's settings, and the operators that must come before it. */
-export function learningOf(learnable: Learnable): {
+export function learningOf(
+  given: Learnable,
+  name: string,
+): {
   settings: LearningSettings;
   steps: OperatorDefinition[];
 } {
+  const learnable =
+    ESTIMATOR in Object(given)
+      ? (given as Extract<Learnable, { [ESTIMATOR]: unknown }>)[ESTIMATOR](name)
+      : given;
   const stages = learnable instanceof Pipeline ? learnable.getStages() : [learnable];
   const last = stages.pop();
   const race =

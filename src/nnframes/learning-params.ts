@@ -65,16 +65,14 @@ export class LearningParams extends Params {
     const { optimizer, ...inherited } = start?.training?.settings ?? start?.state.recipe ?? {};
     this.set({ ...inherited, ...(start && settingsOf(start)) });
     if (criterion !== undefined) {
-      const { loss, firstClass, logits = false } = criterionOf(criterion);
-      this.set({ loss, firstClass, logits });
+      const given = criterionOf(criterion);
+      this.set({ loss: given.loss, firstClass: given.firstClass, logits: given.logits ?? false });
     }
-    if (
-      this.settings.loss === 'sparseCrossEntropy' &&
-      (criterion !== undefined || this.settings.raw)
-    )
+    const { loss, logits, raw } = this.settings;
+    if ((loss === 'sparseCrossEntropy' || logits) && (criterion !== undefined || raw))
       this.set({ task: 'classification', raw: true });
 
-    if ((this.settings.loss as unknown) === 'function')
+    if ((loss as unknown) === 'function')
       throw new UsageError(
         'The model was fitted with a function as its criterion, and code is not stored. Give it again: new NNEstimator(model, criterion).',
       );

@@ -4,7 +4,7 @@ import { sizeOf } from '../engines/topology.js';
 import { UsageError } from '../errors.js';
 import { applying, type DataFrame } from '../frames/data-frame.js';
 import type { ClassValue } from '../learning/classes.js';
-import { columnSizesOf, headOf } from '../learning/heads.js';
+import { activationOf, columnSizesOf, headOf, outputsOf } from '../learning/heads.js';
 import { alone, type ModelState } from '../learning/model-state.js';
 import { VERSION_COLUMN } from '../learning/prediction-columns.js';
 import { ServedModel } from '../learning/serving.js';
@@ -15,9 +15,9 @@ import { checkForm, type FeatureForm, isLayersModel, preprocessingFor } from './
 import { Preprocessing, type SamplePreprocessing, TensorToSample } from './preprocessing.js';
 import { type SaveOptions, writeSaved } from './saved/file.js';
 import { flatten, type LoadOptions, loadStages } from './saved/loading.js';
-import { standalone } from './saved/tfjs-format.js';
+import { standalone } from './saved/open-formats.js';
 import { type Sampling, toTensors } from './to-tensors.js';
-import { wrapped } from './wrapped.js';
+import { isBare, wrapped } from './wrapped.js';
 
 /**
  * A model with its preprocessing. It transforms a data frame, scores a stream with
@@ -44,7 +44,7 @@ export class NNModel {
     if (features instanceof Preprocessing) this.sample({ feature: features, sample: undefined });
   }
 
-  /** From a folder that `save` or `freshet models export` wrote, a job's store, or a `model.json`. */
+  /** From a folder that `save` or `freshet models export` wrote, a job's store, or a model from PyTorch or TensorFlow. */
   static async load(path: string, options: LoadOptions = {}): Promise<NNModel> {
     return modelOf(flatten((await loadStages(path, options)).stages));
   }
@@ -154,21 +154,24 @@ export class NNModel {
 
 /** A model that predicts classes. */
 export class NNClassifierModel extends NNModel {
-  /** A model's classes count from 1 if it ends in a log-softmax, and otherwise from 0. */
+  /** Classes count from 1 for a TensorFlow.js model that ends in a log-softmax, and otherwise from 0. */
   constructor(model: LayersModel | { [FITTED](): Fitted }, features?: FeatureForm) {
     super(model, features);
     const { classes, network } = this.fitted.state;
     if (classes) return;
-    if (!isLayersModel(model))
+    const outputs = isLayersModel(model)
+      ? sizeOf(model.outputs[0].shape.slice(1) as number[])
+      : isBare(this.fitted) && outputsOf(network);
+    if (!outputs)
       throw new UsageError(
         'The model predicts numbers, not classes. Wrap the layers from its getModel() instead.',
       );
-    const [head, outputs] = [headOf(network), sizeOf(model.outputs[0].shape.slice(1) as number[])];
+    const head = headOf(network);
     this.change({
-      logits: head === 'linear' || head === 'logSoftmax',
+      logits: activationOf(network) === 'linear' || head === 'logSoftmax',
       classes: new Array<null>(Math.max(2, outputs)).fill(null),
     });
-    this.setZeroBasedLabel(head !== 'logSoftmax');
+    this.setZeroBasedLabel(head !== 'logSoftmax' || 'sources' in network.topology);
   }
 
   static override async load(path: string, options: LoadOptions = {}): Promise<NNClassifierModel> {

@@ -169,6 +169,11 @@ export class Params {
     });
   }
 
+  /** Predicts the model's outputs themselves, even if it learns classes. `setTask` undoes it. */
+  setRawPrediction(raw: boolean): this {
+    return this.set({ raw });
+  }
+
   /** An estimator with the same settings, which can be changed without changing this one. */
   copy(): this {
     return Object.assign(Object.create(Object.getPrototypeOf(this) as object) as this, this);

@@ -16,3 +16,8 @@ export function wrapped(network: Network): Fitted {
     version: 0,
   };
 }
+
+/** Whether it is such a network, and has learned nothing here. */
+export function isBare({ version, training, state }: Fitted): boolean {
+  return version === 0 && !training && !state.classes;
+}

@@ -24,6 +24,7 @@ test(
       await weightsOf(await NNModel.load(path('lenet'))),
       await weightsOf(await NNModel.load(path('odd-or-even'))),
     ];
-    expect(headed.slice(0, -85)).toEqual(lenet.slice(0, -850));
+    // Trainable weights come first.
+    expect(headed.slice(85)).toEqual(lenet.slice(0, -850));
   },
 );

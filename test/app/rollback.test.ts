@@ -1,8 +1,8 @@
-import { appendFileSync, existsSync } from 'node:fs';
+import { appendFileSync, existsSync, readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { freshet, start, summaryOf, until } from '../support/cli.js';
 import { orders, shareOf } from '../support/jobs.js';
-import { jsonLines, parseLines, readLines, scratch } from '../support/scratch.js';
+import { jsonLines, parseLines, scratch } from '../support/scratch.js';
 
 const good = orders(2000);
 const poisoned = orders(2000, 2).map((row) => ({ ...row, late: !row.late }));
@@ -20,7 +20,8 @@ async function spoiledStore() {
 
 /** Sends one row to a running job, and gives the version that scored it. */
 function asker(input, out) {
-  const scored = () => (existsSync(out) ? readLines(out) : []);
+  const scored = () =>
+    existsSync(out) ? parseLines(readFileSync(out, 'utf8').replace(/.+$/, '')) : [];
   let id = 1e6;
   return async () => {
     appendFileSync(input, jsonLines([{ ...good[0], late: null, id: ++id }]));

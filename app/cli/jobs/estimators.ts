@@ -40,7 +40,13 @@ export async function raceAt(flags: LearnFlags): Promise<EstimatorRace> {
     : headOf(network) === 'single'
       ? 'regression'
       : 'auto';
-  return race([new NNEstimator(model).setTask(task).setOptimMethod(new Adam()).setBatchSize(32)]);
+  const estimator = new NNEstimator(model)
+    .setTask(task)
+    .setOptimMethod(new Adam())
+    .setBatchSize(32);
+  return race([
+    flags.model.toLowerCase().endsWith('.onnx') ? estimator.setRawPrediction(true) : estimator,
+  ]);
 }
 
 /** In a race, each option holds for every candidate. */

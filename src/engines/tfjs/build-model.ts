@@ -2,6 +2,7 @@ import * as tf from '@tensorflow/tfjs';
 import { messageOf, UsageError } from '../../errors.js';
 import { checkWeights, indexOfWeight } from '../checks.js';
 import type { Network } from '../engine.js';
+import '../graphs/layer.js';
 
 export type LayerWeight = tf.LayersModel['weights'][number];
 
@@ -58,6 +59,7 @@ function deserialize(topology: object): tf.LayersModel {
     const [kind, fromConfig] = tf.serialization.SerializationMap.getMap().classNameMap[className];
     return (fromConfig as FromConfig)(kind, config, {}, true) as tf.LayersModel;
   } catch (error) {
+    if (error instanceof UsageError) throw error;
     throw new UsageError(
       `TensorFlow.js cannot rebuild the model: ${messageOf(error).split('\n')[0]} ` +
         'Check its layers, and register custom ones with tf.serialization.registerClass.',

@@ -68,10 +68,10 @@ export class TfjsEngine implements Engine {
 
     const result: { loss: number; outputs: Float32Array } = { loss: 0, outputs: Float32Array.of() };
     const objective = (): tf.Scalar => {
-      const pass = withSeed(optimizer.schedule.steps, () =>
-        runner.run(miniBatch.inputs, 0, miniBatch.rows, true),
-      );
-      const mean = lossOf(loss, pass, runner.wholeRowHead, miniBatch);
+      const [pass, mean] = withSeed(optimizer.schedule.steps, () => {
+        const forward = runner.run(miniBatch.inputs, 0, miniBatch.rows, true);
+        return [forward, lossOf(loss, forward, runner.wholeRowHead, miniBatch)] as const;
+      });
       if (result.outputs.length === 0)
         [result.outputs, result.loss] = [valuesOf(pass.outputs), mean.dataSync()[0]];
       return runner.model.calculateLosses().reduce((sum, penalty) => tf.add(sum, penalty), mean);

@@ -20,7 +20,7 @@ import { decode, encode } from '../../store/codec.js';
 import { checkFormat, type FittedStep } from '../../store/snapshot.js';
 import { crc32c } from '../../util/crc32c.js';
 import type { Fitted } from '../fitted.js';
-import { TFJS_FILES, tfjsFilesOf } from './tfjs-format.js';
+import { OPEN_FILES, openFilesOf } from './open-formats.js';
 
 export const MODEL_FILE = 'model.freshet';
 
@@ -48,7 +48,7 @@ export interface SaveOptions {
   readonly overwrite?: boolean;
 }
 
-/** Writes a folder. Its last model is also there in TensorFlow.js's format. */
+/** Writes a folder. Its last model is also there in open formats. */
 export function writeSaved(
   folder: string,
   { kind, stages }: Saved<Stage>,
@@ -63,14 +63,15 @@ export function writeSaved(
     mkdirSync(folder, { recursive: true });
     if (
       !overwrite &&
-      readdirSync(folder).some((name) => name === MODEL_FILE || TFJS_FILES.includes(name))
+      readdirSync(folder).some((name) => name === MODEL_FILE || OPEN_FILES.includes(name))
     )
       throw new StoreError(
         `${folder} holds a model already. Name another folder, or ask to overwrite it.`,
       );
-    if (!last) for (const name of TFJS_FILES) rmSync(join(folder, name), { force: true });
-    for (const [name, bytes] of last ? tfjsFilesOf(alone(last.state)) : [])
-      replace(join(folder, name), bytes);
+    const files = last && openFilesOf(alone(last.state));
+    for (const name of OPEN_FILES)
+      if (!files?.has(name)) rmSync(join(folder, name), { force: true });
+    for (const [name, bytes] of files ?? []) replace(join(folder, name), bytes);
     replace(join(folder, MODEL_FILE), Buffer.concat([header, body]));
   } catch (error) {
     if (error instanceof StoreError) throw error;
@@ -88,7 +89,7 @@ export function readSaved(path: string): Saved<StoredStage> {
   const bytes = readFileSync(file);
   if (bytes.length < HEADER_BYTES || !MAGIC.equals(bytes.subarray(0, MAGIC.length)))
     throw new StoreError(
-      `${file} is not a model. Name a folder made by save() or freshet models export, or a TensorFlow.js model.json.`,
+      `${file} is not a model. Name a folder made by save() or freshet models export, a model.json, or a file that ends in .onnx or .pb.`,
     );
   checkFormat(bytes.readUInt32LE(MAGIC.length), FORMAT, file);
   const body = bytes.subarray(HEADER_BYTES);

@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
+import type { Network } from '../../engines/engine.js';
 import { UsageError } from '../../errors.js';
 import type { ModelState } from '../../learning/model-state.js';
 import { buildJob, type Job } from '../../runtime/job.js';
@@ -13,7 +14,6 @@ import type { Fitted } from '../fitted.js';
 import type { SamplingDefinition } from '../to-tensors.js';
 import { wrapped } from '../wrapped.js';
 import { MODEL_FILE, readSaved, type Saved, type Stage, type StoredStage } from './file.js';
-import { readTfjsModel, TFJS_FILES } from './tfjs-format.js';
 
 /** The key of the method that lists what an estimator or a pipeline would score with. */
 export const STEPS = Symbol('steps');
@@ -26,17 +26,14 @@ export interface LoadOptions {
   readonly code?: Job | URL | { [STEPS](): readonly OperatorDefinition[] };
 }
 
-/** Loads what `save` wrote, a version in a store, or a TensorFlow.js model. */
+/** Loads what `save` wrote, a version in a store, or a model from another framework. */
 export async function loadStages(
   path: string,
   { name, version, code }: LoadOptions,
 ): Promise<Saved<Stage>> {
-  const json = path.endsWith('.json') ? path : join(path, TFJS_FILES[0]);
-  if (existsSync(json) && !existsSync(join(path, MODEL_FILE)))
-    return { kind: 'model', stages: [wrapped(await readTfjsModel(json))] };
-  const { kind, stages } = Database.exists(path)
-    ? await readVersion(path, name, version)
-    : readSaved(path);
+  const foreign = await loadForeign(path);
+  if (foreign) return { kind: 'model', stages: [wrapped(foreign)] };
+  const { kind, stages } = await readStored(path, name, version);
   const given =
     code &&
     (STEPS in code
@@ -59,6 +56,25 @@ export async function loadStages(
   };
 }
 
+/** The network alone, which takes none of the user's code to load. */
+export async function loadNetwork(path: string): Promise<Network> {
+  const { model } = (await readStored(path)).stages.at(-1) ?? {};
+  if (model) return model.state.network;
+  throw new UsageError(`The pipeline in ${path} does not end in a model. Name one that does.`);
+}
+
+async function loadForeign(path: string): Promise<Network | undefined> {
+  if (!existsSync(path) || existsSync(join(path, MODEL_FILE))) return undefined;
+  if (/\.onnx$/i.test(path))
+    return (await import('../../engines/graphs/onnx/load.js')).loadOnnx(path);
+  if (
+    !/\.(json|pb)$/i.test(path) &&
+    !['model.json', 'saved_model.pb'].some((name) => existsSync(join(path, name)))
+  )
+    return undefined;
+  return (await import('../../engines/graphs/tensorflow/load.js')).loadTensorflow(path);
+}
+
 /** One model with all that comes before it as its preprocessing. */
 export function flatten(stages: readonly Stage[]): Fitted {
   const [last, before] = [stages.at(-1), stages.slice(0, -1)];
@@ -73,11 +89,12 @@ export function flatten(stages: readonly Stage[]): Fitted {
   );
 }
 
-async function readVersion(
+async function readStored(
   folder: string,
-  name: string | undefined,
-  version: number | undefined,
+  name?: string,
+  version?: number,
 ): Promise<Saved<StoredStage>> {
+  if (!Database.exists(folder)) return readSaved(folder);
   const models = Models.open(folder);
   try {
     const snapshot = models.read(models.find(name, version));

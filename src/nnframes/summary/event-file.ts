@@ -3,11 +3,27 @@ import { appendFileSync, existsSync, mkdirSync, readdirSync, readFileSync } from
 import { join } from 'node:path';
 import { FreshetError, messageOf } from '../../errors.js';
 import { crc32c } from '../../util/crc32c.js';
-import { double, doubles, fieldsOf, float, integer, message, text } from './protobuf.js';
+import { codecOf } from '../../util/protobuf.js';
 
-/** Field numbers, from TensorBoard's event.proto and summary.proto. */
-const EVENT = { time: 1, step: 2, version: 3, summary: 5 } as const;
-const VALUE = { tag: 1, scalar: 2, histogram: 5 } as const;
+interface Event {
+  time?: number;
+  step?: number;
+  version?: string;
+  summary?: { values: { tag: string; scalar?: number; histogram?: object }[] };
+}
+
+/** The fields of TensorBoard's messages that we use. */
+const EVENT = codecOf<Event>(
+  `syntax = "proto2";
+  message Event { optional double time = 1; optional int64 step = 2; optional string version = 3; optional Summary summary = 5; }
+  message Summary { repeated Value values = 1; }
+  message Value { optional string tag = 1; optional float scalar = 2; optional Histogram histogram = 5; }
+  message Histogram {
+    optional double min = 1; optional double max = 2; optional double count = 3; optional double sum = 4;
+    optional double squares = 5; repeated double limits = 6 [packed = true]; repeated double counts = 7 [packed = true];
+  }`,
+  'Event',
+);
 const BUCKETS = 30;
 const FLUSH_MS = 1000;
 
@@ -16,7 +32,7 @@ export type Scalar = [step: number, value: number, seconds: number];
 /** Writes a new TensorBoard event file in a folder. */
 export class EventWriter {
   private readonly path: string;
-  private waiting: Buffer[] = [];
+  private waiting: Uint8Array[] = [];
   private flushedAt = 0;
 
   constructor(private readonly folder: string) {
@@ -24,11 +40,11 @@ export class EventWriter {
       folder,
       `events.out.tfevents.${Math.floor(Date.now() / 1000)}.${Date.now() % 1000}.${randomUUID().slice(0, 8)}`,
     );
-    this.add(text(EVENT.version, 'brain.Event:2'));
+    this.add({ version: 'brain.Event:2' });
   }
 
   scalar(tag: string, step: number, value: number): void {
-    this.value(tag, step, float(VALUE.scalar, value));
+    this.add({ step, summary: { values: [{ tag, scalar: value }] } });
   }
 
   histogram(tag: string, step: number, values: Float32Array): void {
@@ -43,15 +59,9 @@ export class EventWriter {
     const width = (max - min) / BUCKETS || 1;
     const counts = new Array<number>(BUCKETS).fill(0);
     for (const value of values) counts[Math.min(BUCKETS - 1, Math.floor((value - min) / width))]++;
-    const figures = [min, max, values.length, sum, squares].map((figure, i) =>
-      double(i + 1, figure),
-    );
     const limits = counts.map((_, i) => min + (i + 1) * width);
-    this.value(
-      tag,
-      step,
-      message(VALUE.histogram, ...figures, doubles(6, limits), doubles(7, counts)),
-    );
+    const histogram = { min, max, count: values.length, sum, squares, limits, counts };
+    this.add({ step, summary: { values: [{ tag, histogram }] } });
   }
 
   flush(): void {
@@ -67,15 +77,8 @@ export class EventWriter {
     this.waiting = [];
   }
 
-  private value(tag: string, step: number, content: Buffer): void {
-    this.add(
-      integer(EVENT.step, step),
-      message(EVENT.summary, message(1, text(VALUE.tag, tag), content)),
-    );
-  }
-
-  private add(...fields: Buffer[]): void {
-    const event = Buffer.concat([double(EVENT.time, Date.now() / 1000), ...fields]);
+  private add(fields: Event): void {
+    const event = EVENT.encode({ time: Date.now() / 1000, ...fields });
     const length = Buffer.alloc(8);
     length.writeUInt32LE(event.length);
     this.waiting.push(length, checksumOf(length), event, checksumOf(event));
@@ -83,7 +86,7 @@ export class EventWriter {
   }
 }
 
-function checksumOf(bytes: Buffer): Buffer {
+function checksumOf(bytes: Uint8Array): Buffer {
   const [crc, masked] = [crc32c(bytes), Buffer.alloc(4)];
   masked.writeUInt32LE((((crc >>> 15) | (crc << 17)) + 0xa282ead8) >>> 0);
   return masked;
@@ -100,17 +103,10 @@ export function readScalars(folder: string, tag: string): Scalar[] {
       const body = bytes.subarray(at + 12, (at += 16 + bytes.readUInt32LE(at)) - 4);
       // A writer that was killed may have left half a record.
       if (!checksumOf(body).equals(bytes.subarray(at - 4, at))) break;
-      const event = fieldsOf(body);
-      const entry = event.has(EVENT.summary)
-        ? fieldsOf(event.get(EVENT.summary) as Buffer).get(1)
-        : undefined;
-      const value = entry === undefined ? undefined : fieldsOf(entry as Buffer);
-      if (value?.has(VALUE.scalar) && String(value.get(VALUE.tag)) === tag)
-        scalars.push([
-          event.get(EVENT.step) ?? 0,
-          value.get(VALUE.scalar),
-          event.get(EVENT.time),
-        ] as Scalar);
+      const { step = 0, time = 0, summary } = EVENT.decode(body);
+      for (const value of summary?.values ?? [])
+        if (value.tag === tag && value.scalar !== undefined)
+          scalars.push([step, value.scalar, time]);
     }
   }
   return scalars.sort((a, b) => a[2] - b[2]);

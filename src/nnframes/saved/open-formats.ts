@@ -1,0 +1,49 @@
+import type { Network } from '../../engines/engine.js';
+import { bytesOf } from '../../engines/graphs/program.js';
+import { safetensorsOf, sourceWeightsOf } from '../../engines/graphs/sources.js';
+import type { FittedNetwork } from '../../learning/predictor.js';
+import { Moments } from '../../stats/moments.js';
+
+/** Two for TensorFlow.js, and one with an imported model's weights as its own framework has them. */
+export const OPEN_FILES: readonly string[] = ['model.json', 'weights.bin', 'weights.safetensors'];
+
+/** The network with a regression's scaling worked into its last layer, so that it predicts by itself. */
+export function standalone({ network, targets }: FittedNetwork): Network {
+  if (targets.length === 0) return network;
+  const moments = targets.map((state) => new Moments(state));
+  const weights = network.weights.map((weight, index, { length }) => {
+    const scaled = (value: number, i: number): number => {
+      const { mean, deviation } = moments[i % moments.length];
+      return value * deviation + (index === length - 1 ? mean : 0);
+    };
+    return index < length - 2 ? weight : { ...weight, values: weight.values.map(scaled) };
+  });
+  return { ...network, weights };
+}
+
+export function openFilesOf(fitted: FittedNetwork): Map<string, Uint8Array> {
+  const network = standalone(fitted);
+  const [[json, binary, safetensors], { topology, weights }] = [OPEN_FILES, network];
+  const weightsManifest = [
+    {
+      paths: [binary],
+      weights: weights.map(({ name, shape }) => ({ name, shape, dtype: 'float32' })),
+    },
+  ];
+  const files = new Map([
+    [binary, Buffer.concat(weights.map(({ values }) => bytesOf(values)))],
+    [
+      json,
+      Buffer.from(
+        JSON.stringify({
+          format: 'layers-model',
+          generatedBy: 'Freshet',
+          modelTopology: topology,
+          weightsManifest,
+        }),
+      ),
+    ],
+  ]) as Map<string, Uint8Array>;
+  const sources = sourceWeightsOf(network);
+  return sources ? files.set(safetensors, safetensorsOf(sources)) : files;
+}
