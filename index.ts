@@ -65,6 +65,7 @@ export {
   SparseCategoricalCrossEntropy,
 } from './src/nnframes/criteria.js';
 export { NNClassifier, NNEstimator } from './src/nnframes/estimator.js';
+export { RandomForest, RandomForestModel } from './src/forest/random-forest.js';
 export { TorchCriterion, TorchNet } from './src/nnframes/torch.js';
 export { autoModel, race } from './src/nnframes/race.js';
 export { noWorse } from './src/learning/trial.js';

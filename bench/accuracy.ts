@@ -2,9 +2,9 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Summary } from '../src/runtime/summary.js';
 import type { Figure } from './figure.js';
-import { FRESHET, measure } from './measure.js';
+import { FRESHET, mean, measure } from './measure.js';
 
-const SEEDS = [1, 2, 3, 4, 5];
+export const SEEDS = [1, 2, 3, 4, 5];
 
 /** The least accuracy that each must reach, or the greatest error. */
 const STREAMS = [
@@ -15,15 +15,18 @@ const STREAMS = [
   { file: 'trump_approval.csv', label: 'five_thirty_eight', metric: 'mae', bound: 0.55 },
 ] as const;
 
+export function streamAt(file: string, folder = process.env.FRESHET_STREAMS): string | undefined {
+  if (folder !== undefined && existsSync(join(folder, file))) return join(folder, file);
+  console.log(`Skipped ${file}: it is not in a folder named by FRESHET_STREAMS.`);
+  return undefined;
+}
+
 /** `freshet learn FILE --label COLUMN` on the public streams in a folder. */
-export async function benchAccuracy(folder = process.env.FRESHET_STREAMS): Promise<Figure[]> {
+export async function benchAccuracy(): Promise<Figure[]> {
   const figures: Figure[] = [];
   for (const { file, label, metric, bound } of STREAMS) {
-    const path = join(folder ?? '', file);
-    if (folder === undefined || !existsSync(path)) {
-      console.log(`Skipped ${file}: it is not in a folder named by FRESHET_STREAMS.`);
-      continue;
-    }
+    const path = streamAt(file);
+    if (path === undefined) continue;
     const values: number[] = [];
     for (const seed of SEEDS) {
       const { stdout } = await measure([
@@ -41,7 +44,7 @@ export async function benchAccuracy(folder = process.env.FRESHET_STREAMS): Promi
     const [least, most] = [Math.min(...values), Math.max(...values)];
     figures.push({
       name: `${file}, ${metric}`,
-      value: values.reduce((a, b) => a + b) / values.length,
+      value: mean(values),
       unit: `(${least.toFixed(3)} to ${most.toFixed(3)})`,
       target: `${metric === 'mae' ? '≤' : '≥'} ${bound}`,
       met: metric === 'mae' ? most <= bound : least >= bound,

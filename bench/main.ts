@@ -9,6 +9,7 @@ const BENCHMARKS: Record<string, () => Promise<Figure[]>> = {
   step: async () => (await import('./step.js')).benchStep(),
   auto: async () => (await import('./job.js')).benchAuto(),
   accuracy: async () => (await import('./accuracy.js')).benchAccuracy(),
+  forest: async () => (await import('./forest.js')).benchForest(),
   kafka: async () => (await import('./kafka/kafka.js')).benchKafka(),
   waiting: async () => (await import('./kafka/kafka.js')).benchWaiting(),
 };

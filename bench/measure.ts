@@ -8,6 +8,10 @@ import { fileURLToPath } from 'node:url';
 
 export const FRESHET = fileURLToPath(new URL('../app/cli/main.js', import.meta.url));
 
+/** A file in the source's `bench` folder. */
+export const inBench = (name: string): string =>
+  fileURLToPath(new URL(`../../bench/${name}`, import.meta.url));
+
 export const MLP = ['--model', 'mlp:64,32', '--batch-size', '32', '--replay', '0'];
 
 /** Has a Node.js process report its peak memory, in kilobytes, on descriptor 3. */
@@ -51,6 +55,10 @@ export async function inScratchFolder<T>(use: (folder: string) => Promise<T>): P
   } finally {
     rmSync(folder, { recursive: true });
   }
+}
+
+export function mean(values: readonly number[]): number {
+  return values.reduce((a, b) => a + b) / values.length;
 }
 
 export function median(values: readonly number[]): number {

@@ -23,6 +23,7 @@ __all__ = ["export_loss", "export_model", "load_weights"]
 Example = Union[Tensor, Sequence[int], tuple[Union[Tensor, Sequence[int]], ...]]
 
 _OPSET = 18
+_CHANNEL_DROPOUTS = (nn.Dropout1d, nn.Dropout2d, nn.Dropout3d, nn.AlphaDropout, nn.FeatureAlphaDropout)
 
 
 def export_model(module: nn.Module, example: Example, path: str | Path) -> None:
@@ -35,6 +36,10 @@ def export_model(module: nn.Module, example: Example, path: str | Path) -> None:
     buffers = [(buffer, buffer.clone()) for buffer in module.buffers()]
     modes = [(part, part.training) for part in module.modules()]
     try:
+        for name, part in module.named_modules():
+            if part.training and (isinstance(part, _CHANNEL_DROPOUTS) or isinstance(part, nn.RNNBase) and part.dropout):
+                warnings.warn(f"ONNX cannot hold the dropout of {name}, so Freshet trains without it.", stacklevel=2)
+                part.eval()
         model = _trace(module, inputs)
     finally:
         for buffer, before in buffers:
@@ -47,7 +52,9 @@ def export_model(module: nn.Module, example: Example, path: str | Path) -> None:
         if each.name in state:
             each.CopyFrom(onnx.numpy_helper.from_array(state[each.name].cpu().numpy(), each.name))
     learned = [name for name, each in module.named_parameters(remove_duplicate=False) if each.requires_grad]
-    _save(model, path, {"freshet.parameters": json.dumps(learned)})
+    embeddings = [(name, part) for name, part in module.named_modules() if isinstance(part, nn.Embedding)]
+    paddings = [(f"{name}.weight".lstrip("."), part.padding_idx) for name, part in embeddings if part.padding_idx is not None]
+    _save(model, path, {"freshet.parameters": json.dumps(learned), "freshet.paddings": json.dumps(paddings)})
 
 
 def export_loss(loss: Callable[..., Tensor], input: Example, label: Example, path: str | Path) -> None:
@@ -118,8 +125,9 @@ def _trace(module: nn.Module, inputs: tuple[Tensor, ...]) -> onnx.ModelProto:
                 **options,
             )
             return onnx.load_from_string(file.getvalue())
-        except torch.onnx.errors.UnsupportedOperatorError as error:
-            warnings.warn(f"{error} Trying the newer exporter, which needs onnxscript and traces in eval mode.", stacklevel=3)
+        except (torch.onnx.errors.UnsupportedOperatorError, torch.onnx.errors.SymbolicValueError) as error:
+            cause = str(error).split("[Caused by")[0].strip()
+            warnings.warn(f"{cause} Trying the newer exporter, which needs onnxscript and traces in eval mode.", stacklevel=3)
     rows = torch.export.ShapesCollection()
     for each in inputs:
         rows[each] = {0: torch.export.Dim.DYNAMIC}

@@ -3,7 +3,7 @@ import { FITTED } from '../../src/nnframes/fitted.js';
 import { NNModel } from '../../src/nnframes/nn-model.js';
 import { Models } from '../../src/store/models.js';
 import type { ModelsFlags } from './models.js';
-import { jobUrl } from './terminal-run.js';
+import { moduleUrl } from './terminal-run.js';
 
 export interface ExportFlags extends ModelsFlags {
   readonly out: string;
@@ -17,7 +17,7 @@ export async function exportModel(version: number | undefined, flags: ExportFlag
   const model = await NNModel.load(store, {
     name,
     version,
-    code: flags.job === undefined ? undefined : jobUrl(flags.job),
+    code: flags.job === undefined ? undefined : moduleUrl(flags.job),
   });
   await model.save(out, { overwrite });
   const written = { version: model[FITTED]().version, folder: out };

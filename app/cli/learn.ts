@@ -1,28 +1,19 @@
 import type { TimeUnit } from '../../src/batch/event-time.js';
-import type { EngineName } from '../../src/engines/engine.js';
-import type { Task } from '../../src/metrics/report.js';
 import type { SourceOptions } from '../addresses.js';
+import type { Tuning } from '../estimators.js';
 import type { RunFlags } from './options.js';
-import { checkOutputs } from './outputs.js';
+import { checkOutputs } from '../outputs.js';
 import { runInTerminal } from './terminal-run.js';
 
-export interface LearnFlags extends RunFlags, SourceOptions {
+export interface LearnFlags extends RunFlags, SourceOptions, Tuning {
   readonly label: string;
   readonly out?: string;
   readonly features?: string[];
   readonly ignore?: string[];
   readonly id?: string;
-  readonly task?: Task;
   readonly model: string;
-  readonly batchSize?: number;
-  readonly replay?: number;
-  readonly learningRate?: number;
-  readonly seed?: number;
-  readonly weight?: string;
-  readonly classWeights?: 'balanced' | [string, number][];
   readonly publish?: 'always' | 'no-worse';
   readonly window?: number;
-  readonly engine?: EngineName;
   readonly time?: string;
   readonly labelDelay?: string;
   readonly labels?: string;

@@ -1,5 +1,4 @@
-import { alone, type ModelState } from '../../src/learning/model-state.js';
-import { decode } from '../../src/store/codec.js';
+import { alone, modelIn } from '../../src/learning/model-state.js';
 import { Models } from '../../src/store/models.js';
 import { count, headline, qualityTable, table } from './report.js';
 
@@ -37,7 +36,7 @@ export function show(version: number | undefined, flags: ModelsFlags): Promise<v
   return print(flags, (models) => {
     const info = models.find(flags.name, version);
     const snapshot = models.read(info);
-    const { network, classes } = alone(decode<ModelState>(snapshot.model));
+    const { network, classes } = alone(modelIn(snapshot));
     const json = {
       ...info,
       classes: classes
@@ -59,7 +58,10 @@ export function show(version: number | undefined, flags: ModelsFlags): Promise<v
           ? `classification of ${json.classes.map((value) => JSON.stringify(value)).join(', ')}`
           : 'regression',
       ],
-      ['learned', `${count(info.learned)} rows, on the ${info.engine} engine`],
+      [
+        'learned',
+        `${count(info.learned)} rows${info.engine ? `, on the ${info.engine} engine` : ''}`,
+      ],
       ['metrics', headline(info.metrics)],
       ['baseline', headline(info.baseline)],
       ['recently', headline(info.recent.metrics)],

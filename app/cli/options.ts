@@ -37,6 +37,15 @@ export function classWeightsArgument(text: string): 'balanced' | [string, number
   });
 }
 
+export function variableArgument(
+  text: string,
+  earlier: Record<string, string> = {},
+): Record<string, string> {
+  const match = /^([\w.]+)=(.*)$/s.exec(text);
+  if (match) return { ...earlier, [match[1]]: match[2] };
+  throw new InvalidArgumentError('Write NAME=VALUE.');
+}
+
 function typesArgument(text: string, earlier: Record<string, string> = {}): Record<string, string> {
   const pairs = listArgument(text).map((pair) => {
     const match = /^(.+)=(number|text|time|boolean)$/.exec(pair);

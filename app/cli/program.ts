@@ -12,10 +12,12 @@ import {
   labelArgument,
   listArgument,
   type RunFlags,
+  variableArgument,
   wholeNumberArgument,
 } from './options.js';
 import type { RollbackFlags } from './rollback.js';
 import type { ScoreFlags } from './score.js';
+import type { SqlFlags } from './sql.js';
 
 const SOURCE = 'a file, a folder, a glob, - for standard input, or kafka://HOST:PORT/TOPIC';
 const SINK = 'a .jsonl, .csv, .tsv or .arrow file, - for standard output, or a Kafka topic';
@@ -29,7 +31,8 @@ export function createProgram(): Command {
     )
     .version(version)
     .exitOverride();
-  for (const define of [defineLearn, defineScore, defineRun, defineModels]) define(program);
+  for (const define of [defineLearn, defineScore, defineRun, defineSql, defineModels])
+    define(program);
   return program;
 }
 
@@ -59,6 +62,11 @@ function defineLearn(program: Command): void {
     .option('--batch-size <rows>', 'new rows in a step', wholeNumberArgument)
     .option('--replay <rows>', 'remembered rows added to a step', wholeNumberArgument)
     .option('--learning-rate <rate>', "overrides the model's own", Number)
+    .option(
+      '--classes <a,b>',
+      "the class of each of the model's outputs; default: as they are met",
+      (text) => listArgument(text).map(labelArgument),
+    )
     .option('--weight <column>', 'how much each row counts; it is no feature')
     .option('--class-weights <class=weight,...>', 'or balanced', classWeightsArgument)
     .addOption(
@@ -131,9 +139,25 @@ function defineRun(program: Command): void {
     .argument('[arguments...]', "given to the job's function, as an array");
   addRunOptions(addStoreOptions(command)).action(
     async (file: string, params: string[], flags: RunFlags) => {
-      const { jobUrl, runInTerminal } = await import('./terminal-run.js');
-      await runInTerminal(jobUrl(file), params, flags);
+      const { moduleUrl, runInTerminal } = await import('./terminal-run.js');
+      await runInTerminal(moduleUrl(file), params, flags);
     },
+  );
+}
+
+function defineSql(program: Command): void {
+  const command = program
+    .command('sql')
+    .description('run an MLSQL script; with --json, print its last table as an array')
+    .argument('[script]', 'a file, or - for standard input; without it, a prompt')
+    .option(
+      '--algorithms <modules>',
+      'that export your own estimators and transformers',
+      listArgument,
+    )
+    .option('--set <name=value>', 'a variable; may be repeated', variableArgument);
+  addRunOptions(command).action(async (script: string | undefined, flags: SqlFlags) =>
+    (await import('./sql.js')).runSql(script, flags),
   );
 }
 

@@ -7,8 +7,8 @@ import { UsageError } from '../../src/errors.js';
 import { Models } from '../../src/store/models.js';
 import { isEndless, type SourceOptions } from '../addresses.js';
 import type { RunFlags } from './options.js';
-import { checkOutputs, placeOf } from './outputs.js';
-import { jobUrl, runInTerminal } from './terminal-run.js';
+import { checkOutputs, placeOf } from '../outputs.js';
+import { moduleUrl, runInTerminal } from './terminal-run.js';
 
 export interface ScoreFlags extends RunFlags, SourceOptions {
   readonly model?: string;
@@ -24,7 +24,7 @@ export interface ScoreFlags extends RunFlags, SourceOptions {
  */
 export async function score(source: string, flags: ScoreFlags): Promise<void> {
   checkOutputs(source, flags);
-  const params = { ...flags, source, job: flags.job && jobUrl(flags.job).href };
+  const params = { ...flags, source, job: flags.job && moduleUrl(flags.job).href };
   const module = new URL('jobs/score.js', import.meta.url);
   if (flags.store === undefined) {
     if (flags.model === undefined)

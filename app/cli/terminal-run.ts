@@ -3,15 +3,16 @@ import { constants } from 'node:os';
 import { pathToFileURL } from 'node:url';
 import { UsageError } from '../../src/errors.js';
 import type { Sink } from '../../src/runtime/sink.js';
+import type { Summary } from '../../src/runtime/summary.js';
 import { sinkAt } from '../addresses.js';
-import { run } from '../run.js';
+import { run, type RunOptions } from '../run.js';
 import type { RunFlags } from './options.js';
 import { Progress } from './progress.js';
 import { describeSummary } from './report.js';
 
-export function jobUrl(file: string): URL {
+export function moduleUrl(file: string, what = 'job module'): URL {
   if (existsSync(file)) return pathToFileURL(file);
-  throw new UsageError(`There is no job module at ${file}. Check the path.`);
+  throw new UsageError(`There is no ${what} at ${file}. Check the path.`);
 }
 
 /** Runs a job with progress, signals and a summary. `ended` is false if a signal stopped it. */
@@ -21,6 +22,19 @@ export async function runInTerminal(
   flags: RunFlags & { out?: string },
   defaultDeadLetters?: Sink,
 ): Promise<{ ended: boolean }> {
+  const [summary, ended] = await inTerminal(flags, async (options) => {
+    const deadLetters = options.deadLetters ?? defaultDeadLetters;
+    return [await run(job, { ...options, params, deadLetters }), !options.signal?.aborted] as const;
+  });
+  printSummary(summary, flags);
+  return { ended };
+}
+
+/** Gives `use` the options by which a job shows its progress and heeds signals. */
+export async function inTerminal<Result>(
+  flags: RunFlags,
+  use: (options: RunOptions) => Promise<Result>,
+): Promise<Result> {
   const { store, checkpointEvery, keepVersions, metricsPort, host } = flags;
   const progress = new Progress(process.stderr);
   const stopper = new AbortController();
@@ -37,17 +51,17 @@ export async function runInTerminal(
     });
   }
 
-  const summary = await run(job, {
-    ...{ params, store, checkpointEvery, keepVersions, metricsPort, host },
-    deadLetters:
-      flags.deadLetters === undefined ? defaultDeadLetters : sinkAt(flags.deadLetters, flags),
+  return use({
+    ...{ store, checkpointEvery, keepVersions, metricsPort, host },
+    deadLetters: flags.deadLetters === undefined ? undefined : sinkAt(flags.deadLetters, flags),
     signal: stopper.signal,
     log: progress,
     onStart: (status) => progress.watch(status),
   }).finally(() => progress.close());
+}
 
+export function printSummary(summary: Summary, flags: RunFlags & { out?: string }): void {
   const stdoutHasRows = flags.out === '-' || flags.deadLetters === '-';
   if (flags.json) process.stdout.write(`${JSON.stringify(summary)}\n`);
   else (stdoutHasRows ? process.stderr : process.stdout).write(describeSummary(summary));
-  return { ended: !stopper.signal.aborted };
 }

@@ -108,7 +108,7 @@ export type EngineName = 'fused' | 'tfjs';
  * return is valid until the next call, and may be longer than the rows asked for.
  */
 export interface Engine {
-  readonly name: EngineName;
+  readonly name: EngineName | 'forest';
   /** Numbers in one row of each input, and of the output. */
   readonly inputSizes: readonly number[];
   readonly outputSize: number;

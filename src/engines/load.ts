@@ -1,4 +1,5 @@
 import { UsageError } from '../errors.js';
+import { ForestEngine, forestOf } from '../forest/engine.js';
 import { silentLogger, type Logger } from '../log.js';
 import type { EngineFactory, EngineName, EngineSetup } from './engine.js';
 import { FusedEngine } from './fused/fused-engine.js';
@@ -13,6 +14,7 @@ export async function loadEngine(
   preference: EngineName | 'auto' = 'auto',
   log: Logger = silentLogger,
 ): Promise<EngineFactory> {
+  if (forestOf(setup.network)) return (sized) => new ForestEngine(sized);
   let why = '';
   if (preference !== 'tfjs') {
     const obstacle = whyUnsupported(setup);

@@ -66,7 +66,9 @@ export function layerOf(graph: LayerGraph, name: string): Layer {
 
 function chain(listed: readonly LayerJson[]): LayerGraph {
   const [first] = listed;
-  const { batch_input_shape, dtype } = first.config;
+  const nested = 'layers' in first.config ? readTopology(first) : undefined;
+  const { batch_input_shape, dtype } = (nested ? layerOf(nested, nested.inputs[0]).json : first)
+    .config;
   const implied = {
     class_name: 'InputLayer',
     config: { name: `${nameOf(first)}/input`, batch_input_shape, dtype },

@@ -11,6 +11,8 @@ const FLAG_SAMPLE = 32;
 export function inferTask(
   labels: readonly LabelValue[],
   ended: boolean,
+  /** Of the model, unless it can grow. */
+  outputs?: number,
 ): { task: Task; why: string } | undefined {
   const first = labels[0];
   if (Array.isArray(first)) return { task: 'regression', why: 'they are lists of numbers' };
@@ -21,7 +23,7 @@ export function inferTask(
 
   const distinct = new Set(numbers).size;
   const why = `the first ${labels.length} are whole numbers with ${distinct} distinct value${distinct === 1 ? '' : 's'}`;
-  if (distinct > FEW) return { task: 'regression', why };
+  if (distinct > (outputs === 1 ? 2 : FEW)) return { task: 'regression', why };
   const flags = distinct > 1 && numbers.every((number) => Math.abs(number) <= 1);
   if (labels.length < (flags ? FLAG_SAMPLE : SAMPLE) && !ended) return undefined;
   return {

@@ -119,8 +119,12 @@ export class Learner {
     // What is predicted now must not be scaled by the labels that it is to be judged by.
     const scale = this.targets.map(({ mean, deviation }) => ({ mean, deviation }));
     if (this.task === 'regression' && this.blueprint) {
-      for (const { target } of fresh)
-        target.forEach((value, i) => (this.targets[i] ??= new Moments()).add(value));
+      for (const { target, weight } of fresh) {
+        target.forEach((value, i) => {
+          this.targets[i] ??= new Moments();
+          if (weight !== 0) this.targets[i].add(value);
+        });
+      }
     }
     const result = engine.step({
       rows: examples.length,

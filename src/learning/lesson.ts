@@ -3,6 +3,8 @@ import { type Logger, silentLogger } from '../log.js';
 import { createEvaluation, type Evaluation } from '../metrics/evaluation.js';
 import type { Report, Task } from '../metrics/report.js';
 import { isNotable } from '../util/notable.js';
+import { suggestion } from '../util/suggest.js';
+import { classKey, type ClassValue } from './classes.js';
 import type { Engines } from './engines.js';
 import type { Example, Features, Layout } from './examples.js';
 import type { LabelValue } from './label-values.js';
@@ -12,6 +14,9 @@ import { type Prediction, Race, type RaceState } from './race.js';
 import type { LearningSettings } from './settings.js';
 import { Targets, type TargetsState } from './targets.js';
 import { Trial } from './trial.js';
+
+/** By this many rows, a class that has a weight should have appeared. */
+const CHECK_AFTER = 100_000;
 
 /** What was predicted and guessed for a row when it arrived, to be judged when its label does. */
 export type Forecast = Prediction & { readonly guess: number[] };
@@ -51,6 +56,8 @@ export class Lesson {
   trial?: Trial;
   private miniBatch: Queued[];
   private batchSize: number;
+  /** Whether it goes on from a network whose outputs have no classes, and has yet to say so. */
+  private isGuessing: boolean;
   private readonly evaluation: Evaluation;
   private readonly watch: LossWatch;
 
@@ -69,6 +76,11 @@ export class Lesson {
       outputs < Infinity ? outputs : undefined,
       state?.targets,
     );
+    this.isGuessing =
+      !state &&
+      task === 'classification' &&
+      settings.start?.model.classes === null &&
+      !settings.classes;
     this.miniBatch = state?.miniBatch ?? [];
     this.learned = state?.learned ?? 0;
     this.evaluation = createEvaluation(task, rules.window, state?.evaluation);
@@ -111,6 +123,12 @@ export class Lesson {
   ): void {
     const target = this.targets.of(label, column);
     const weight = this.targets.weightOf(target, rowWeight);
+    if (this.isGuessing && typeof classKey(label as ClassValue) === 'string') {
+      this.isGuessing = false;
+      this.rules.log.warn(
+        `The model does not say which output is which class, so they go in the order met: "${String(label)}" is class ${target[0]}. If it has been trained, give --classes in its order.`,
+      );
+    }
     const fresh = forecast === undefined && this.race.ready;
     const example = {
       features,
@@ -138,6 +156,8 @@ export class Lesson {
       ? race.step(examples, this.targets.classes.length)
       : race.test(examples);
     if (learns) this.learned += examples.length;
+    if (learns && this.learned >= CHECK_AFTER && this.learned - examples.length < CHECK_AFTER)
+      this.checkClassWeights();
     this.trial?.add(examples, predictions);
     const { values, width } = predictions;
     for (let row = 0; row < examples.length; row++) {
@@ -145,6 +165,16 @@ export class Lesson {
       if (guess) this.judge(values, row * width, width, guess, target);
     }
     this.batchSize = race.batchSize;
+  }
+
+  checkClassWeights(): void {
+    const { classWeights } = this.settings;
+    const met = this.targets.classes.filter((value) => value !== null);
+    for (const [value] of typeof classWeights === 'object' ? classWeights : [])
+      if (!met.map(classKey).includes(classKey(value)))
+        this.rules.log.warn(
+          `The class "${String(value)}" has a weight, but no row has had it yet. ${suggestion(String(value), met.map(String))}`,
+        );
   }
 
   /** From now on, tests this version too. */

@@ -1,4 +1,7 @@
 import type { EngineName } from '../engines/engine.js';
+import { UsageError } from '../errors.js';
+import { decode } from '../store/codec.js';
+import type { Snapshot } from '../store/snapshot.js';
 import type { ClassValue } from './classes.js';
 import type { Layout } from './examples.js';
 import type { FittedNetwork } from './predictor.js';
@@ -69,4 +72,12 @@ export function alone(
 
 export function recipeOf({ optimizer, batchSize, growth, replay, replayWindow }: Recipe): Recipe {
   return { optimizer, batchSize, growth, replay, replayWindow };
+}
+
+export function modelIn({ model }: Pick<Snapshot, 'model'>): ModelState {
+  const state = decode<ModelState | null>(model);
+  if (state?.network) return state;
+  throw new UsageError(
+    'The model belongs to an MLSQL transformer or to an algorithm of your own. Use it from freshet sql.',
+  );
 }

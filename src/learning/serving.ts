@@ -10,7 +10,7 @@ import { blendOf } from './blend.js';
 import { sparseInputs } from './engines.js';
 import { withProbabilities } from './heads.js';
 import { densified, featuresOf } from './inputs.js';
-import { candidatesOf, type ModelState } from './model-state.js';
+import { candidatesOf, modelIn, type ModelState } from './model-state.js';
 import { predictionColumns, VERSION_COLUMN } from './prediction-columns.js';
 import { type Predictions, Predictor, type Scale } from './predictor.js';
 
@@ -20,7 +20,7 @@ export class ServedModel {
 
   private constructor(
     readonly snapshot: Snapshot,
-    private readonly state: ModelState,
+    readonly state: ModelState,
     private readonly steps: readonly Operator[],
     private readonly engines: readonly Engine[],
   ) {
@@ -33,6 +33,10 @@ export class ServedModel {
 
   get engineName(): string {
     return [...new Set(this.engines.map(({ name }) => name))].sort().join('+');
+  }
+
+  get outputs(): number {
+    return this.engines[0].outputSize;
   }
 
   /**
@@ -58,11 +62,14 @@ export class ServedModel {
     }
     for (const step of previous?.steps ?? []) if (!steps.includes(step)) await step.close?.();
 
-    const state = decode<ModelState>(snapshot.model);
+    const state = modelIn(snapshot);
     const before = previous ? candidatesOf(previous.state) : [];
     const engines: Engine[] = [];
     for (const [k, { network, logits }] of candidatesOf(state).entries()) {
-      if (JSON.stringify(before.at(k)?.network.topology) === JSON.stringify(network.topology)) {
+      if (
+        before.at(k)?.logits === logits &&
+        JSON.stringify(before[k].network.topology) === JSON.stringify(network.topology)
+      ) {
         previous!.engines[k].setWeights(network.weights.map((weight) => weight.values));
         engines.push(previous!.engines[k]);
       } else {
@@ -83,6 +90,24 @@ export class ServedModel {
     let features = input;
     for (const step of this.steps)
       features = step.transform ? step.transform(features) : await step.process(features);
+    return this.withPredictions(input, features);
+  }
+
+  /** The same, for preprocessing that never waits. */
+  scoreAtOnce(batch: Batch): Batch {
+    const input = withOrigin(batch, 'the arguments');
+    const features = this.steps.reduce((rows, step) => {
+      const result = step.transform ? step.transform(rows) : step.process(rows);
+      if (result instanceof Promise)
+        throw new UsageError(
+          "A step of the model's preprocessing is asynchronous, and a function cannot wait. Use predict instead.",
+        );
+      return result;
+    }, input);
+    return this.withPredictions(input, features);
+  }
+
+  private withPredictions(input: Batch, features: Batch): Batch {
     let rows = survivors(input, features);
     if (rows.numRows === 0) return rows;
 

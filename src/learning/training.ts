@@ -85,12 +85,23 @@ export class Training implements Trainer<TrainingState> {
     this.watch.end();
     if (this.undecided.length > 0) this.decide(true);
     this.lesson?.step();
+    this.lesson?.checkClassWeights();
   }
 
   exportModel(): ModelState | undefined {
     const { lesson, settings } = this;
-    if (!lesson?.learned) return settings.start?.model;
-    return modelStateOf(lesson.race.candidates(), lesson.targets.named, this.layout!, {
+    const { start, raw, task, firstClass = 0 } = settings;
+    // A network from elsewhere predicts classes only once it is known that it is to.
+    if (
+      !lesson?.learned &&
+      (!start || start.model.classes || raw || (lesson?.task ?? task) === 'regression')
+    )
+      return start?.model;
+    if (!lesson) return undefined;
+    const { named } = lesson.targets;
+    const classes =
+      lesson.learned > 0 ? named : named!.map((value, output) => value ?? firstClass + output);
+    return modelStateOf(lesson.race.candidates(), classes, this.layout!, {
       ...settings,
       labelCol: this.labelName,
     });
@@ -260,6 +271,7 @@ export class Training implements Trainer<TrainingState> {
     const verdict = inferTask(
       this.undecided.map(({ label }) => label),
       ended,
+      this.engines![0].outputs,
     );
     if (!verdict) return;
     this.context.log.info(

@@ -1,7 +1,6 @@
 import type { LossFunction } from '../engines/engine.js';
 import { UsageError } from '../errors.js';
 import type { DataFrame } from '../frames/data-frame.js';
-import type { ClassValue } from '../learning/classes.js';
 import { wholeNumber } from '../util/check.js';
 import type { Criterion } from './criteria.js';
 import { type CacheLevel, cacheLevelOf } from './fit/cache-level.js';
@@ -157,11 +156,6 @@ export class NNClassifier extends NNEstimator {
 
   override fit(frame: DataFrame, options?: FitOptions): Promise<NNClassifierModel> {
     return super.fit(frame, options) as Promise<NNClassifierModel>;
-  }
-
-  /** The class of each output, in order. With a single output, the second is the one it predicts. */
-  setClasses(classes: readonly ClassValue[]): this {
-    return this.set({ classes });
   }
 
   /** Of two classes, the second is predicted when its probability is above this. */

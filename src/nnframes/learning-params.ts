@@ -3,6 +3,7 @@ import type { LossFunction, Network } from '../engines/engine.js';
 import { networkOf } from '../engines/network.js';
 import { stateKindOf } from '../engines/optimizer.js';
 import { UsageError } from '../errors.js';
+import { forestOf, NOT_A_NETWORK } from '../forest/engine.js';
 import { Blueprint, blueprintOf } from '../learning/blueprint.js';
 import { alone } from '../learning/model-state.js';
 import type { LearningSettings } from '../learning/settings.js';
@@ -61,6 +62,7 @@ export class LearningParams extends Params {
       );
     }
     const fitted = FITTED in model ? model[FITTED]() : undefined;
+    if (fitted && forestOf(fitted.state.network)) throw new UsageError(NOT_A_NETWORK);
     const start = (this.start = fitted && { ...fitted, state: alone(fitted.state) });
     const { optimizer, ...inherited } = start?.training?.settings ?? start?.state.recipe ?? {};
     this.set({ ...inherited, ...(start && settingsOf(start)) });

@@ -2,6 +2,7 @@ import type { LayersModel } from '@tensorflow/tfjs';
 import { networkOf } from '../engines/network.js';
 import { sizeOf } from '../engines/topology.js';
 import { UsageError } from '../errors.js';
+import { forestOf, NOT_A_NETWORK } from '../forest/engine.js';
 import { applying, type DataFrame } from '../frames/data-frame.js';
 import type { ClassValue } from '../learning/classes.js';
 import { activationOf, columnSizesOf, headOf, outputsOf } from '../learning/heads.js';
@@ -76,6 +77,7 @@ export class NNModel {
 
   /** A new TensorFlow.js model with the learned weights, or a blend's leading ones. The caller disposes it. */
   async getModel(): Promise<LayersModel> {
+    if (forestOf(this.fitted.state.network)) throw new UsageError(NOT_A_NETWORK);
     return (await import('../engines/tfjs/index.js')).layersModelOf(
       standalone(alone(this.fitted.state)),
     );

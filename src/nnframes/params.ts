@@ -169,6 +169,11 @@ export class Params {
     });
   }
 
+  /** The class of each output, in order. With a single output, the second is the one it predicts. */
+  setClasses(classes: readonly ClassValue[]): this {
+    return this.set({ classes });
+  }
+
   /** Predicts the model's outputs themselves, even if it learns classes. `setTask` undoes it. */
   setRawPrediction(raw: boolean): this {
     return this.set({ raw });

@@ -1,4 +1,5 @@
 import { UsageError } from '../errors.js';
+import { RandomForest } from '../forest/random-forest.js';
 import { applying, BATCHES, type DataFrame } from '../frames/data-frame.js';
 import { Pass, through } from '../frames/pass.js';
 import { silentLogger } from '../log.js';
@@ -14,12 +15,14 @@ import { modelOf, NNModel } from './nn-model.js';
 import { EstimatorRace } from './race.js';
 import { type SaveOptions, type Stage, writeSaved } from './saved/file.js';
 import { flatten, type LoadOptions, loadStages, STEPS } from './saved/loading.js';
+import { toTensors } from './to-tensors.js';
 
 /** The key of the method that gives a preprocessing stage as the operator that a stream would use. */
 export const STEP = Symbol('step');
 
 /** A preprocessing operator such as `autoFeatures()`, one of their Spark names, an estimator, or anything fitted. */
-export type PipelineStage = Step | { [STEP](): Step } | NNEstimator | EstimatorRace | Transformer;
+export type PipelineStage =
+  Step | { [STEP](): Step } | NNEstimator | EstimatorRace | RandomForest | Transformer;
 
 export type Transformer = FeatureModel | NNModel;
 
@@ -66,7 +69,7 @@ export async function fitStep(
 
 export function definitionOf(stage: PipelineStage): OperatorDefinition | undefined {
   if (STEP in Object(stage)) return (stage as { [STEP](): Step })[STEP]().definition;
-  if (stage instanceof NNEstimator || stage instanceof NNModel || stage instanceof EstimatorRace)
+  if ([NNEstimator, NNModel, EstimatorRace, RandomForest].some((Kind) => stage instanceof Kind))
     return undefined;
   if ('definition' in Object(stage) && !('before' in stage)) return (stage as Step).definition;
   throw new UsageError(
@@ -113,14 +116,14 @@ export class Pipeline {
       }
       const labelCol = this.stages
         .slice(index)
-        .find((later) => later instanceof NNEstimator)
+        .find((later) => later instanceof NNEstimator || later instanceof RandomForest)
         ?.getLabelCol();
       const isFitted = stage instanceof FeatureModel || stage instanceof NNModel;
       const model = isFitted
         ? stage
         : await (definition
             ? fitStep(definition, rows, labelCol, options)
-            : (stage as NNEstimator).fit(rows, options));
+            : (stage as NNEstimator | RandomForest).fit(rows, options));
       fitted.push(model);
       // What such a step knows at the end includes each row's own label.
       rows =
@@ -135,6 +138,8 @@ export class Pipeline {
     return this.stages.flatMap((stage) => {
       const definition = definitionOf(stage);
       if (definition) return definition.trainingOnly ? [] : [definition];
+      if (stage instanceof RandomForest)
+        return [toTensors({ columns: [stage.settings.featuresCol] })];
       const learner = stage instanceof EstimatorRace ? stage.estimators[0] : stage;
       const { before, sampling } =
         learner instanceof NNEstimator ? learner[LEARNING]() : (learner as NNModel)[FITTED]();

@@ -19,5 +19,5 @@ export function wrapped(network: Network): Fitted {
 
 /** Whether it is such a network, and has learned nothing here. */
 export function isBare({ version, training, state }: Fitted): boolean {
-  return version === 0 && !training && !state.classes;
+  return version === 0 && !training && !state.classes && !state.grows;
 }

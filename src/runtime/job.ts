@@ -35,22 +35,26 @@ export async function buildJob(job: Job | URL, params: unknown): Promise<Observa
 
 let typeScriptIsRegistered = false;
 
-async function importJob(url: URL): Promise<Job> {
+/** A user's module, which may be TypeScript. */
+export async function importModule(url: URL): Promise<object> {
   if (/\.[cm]?tsx?$/.test(url.pathname) && !typeScriptIsRegistered) {
     typeScriptIsRegistered = true;
     (await import('tsx/esm/api')).register();
     register('./typescript-hooks.js', import.meta.url);
   }
-  let module: { default?: Partial<Job> };
   try {
-    module = (await import(url.href)) as typeof module;
+    return (await import(url.href)) as object;
   } catch (error) {
     if (!(error instanceof Error && 'code' in error && error.code === 'ERR_MODULE_NOT_FOUND'))
       throw error;
     throw new UsageError(
-      `Cannot load the job ${url.pathname}: ${messageOf(error)}. Check the path, and install what it imports.`,
+      `Cannot load ${url.pathname}: ${messageOf(error)}. Check the path, and install what it imports.`,
     );
   }
+}
+
+async function importJob(url: URL): Promise<Job> {
+  const module: { default?: Partial<Job> } = await importModule(url);
   if (typeof module.default?.build !== 'function') {
     throw new UsageError(
       `${url.pathname} is not a job. End it with: export default defineJob(() => ...).`,

@@ -112,9 +112,14 @@ export class Models {
       versions.map((v) => v.createdAt),
       keep,
     )) {
-      this.db.remove(['version', name, versions[index].version]);
-      this.db.removeBlob(['snapshot', name, versions[index].version]);
+      this.remove(name, versions[index].version);
     }
+  }
+
+  /** Call within a transaction. */
+  remove(name: string, version: number): void {
+    this.db.remove(['version', name, version]);
+    this.db.removeBlob(['snapshot', name, version]);
   }
 
   /** The highest version number that may have been used. */

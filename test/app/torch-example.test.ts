@@ -2,6 +2,7 @@ import { existsSync, readFileSync, statSync } from 'node:fs';
 import { expect } from 'vitest';
 import { expectNear } from '../src/engines/graphs/support.js';
 import { freshet, start, summaryOf, until } from '../support/cli.js';
+import { orders, shareOf } from '../support/jobs.js';
 import { python, pythonTest, torchCases } from '../support/python.js';
 import { jsonLines, parseLines, readLines, scratch } from '../support/scratch.js';
 
@@ -64,3 +65,36 @@ pythonTest.each(['mlp.dynamo', 'cnn.script'])(
     );
   },
 );
+
+pythonTest('one logit learns two classes, and is served as their probabilities', async () => {
+  const path = scratch();
+  const input = path(
+    'in.jsonl',
+    jsonLines(orders(6000).map(({ x, y }) => ({ features: [x, y], label: x > y ? 'yes' : 'no' }))),
+  );
+  const learn = [
+    'learn',
+    input,
+    '--label',
+    'label',
+    '--model',
+    made('logit.onnx'),
+    '--learning-rate',
+    0.1,
+    '--out',
+    '-',
+  ];
+  const raw = await freshet(learn);
+  expect(raw.stderr).toMatch(/by classification[^]*give --classes/);
+  const { stdout, stderr } = await freshet([
+    ...learn,
+    '--task',
+    'classification',
+    '--classes',
+    'no,yes',
+  ]);
+  const last = parseLines(stdout).slice(-1000);
+  expect(stderr).not.toContain('give --classes');
+  expect(shareOf(last, ({ label, prediction }) => label === prediction)).toBeGreaterThan(0.97);
+  expect(shareOf(last, ({ probability }) => probability < 0.99)).toBeGreaterThan(0.2);
+});

@@ -248,6 +248,25 @@ describe('weights', () => {
     ).toBeGreaterThan(0.7);
   });
 
+  test("a row of weight 0 leaves a regression's scale alone, and a misspelt class is pointed out", async () => {
+    const data = rare
+      .slice(0, 3000)
+      .map(({ x }, i) => ({ x, late: i % 200 ? 2 * x : 999_999, weight: Number(i % 200 > 0) }));
+    const steps = (estimator) => [
+      f.label('late'),
+      f.autoFeatures({ columns: ['x'] }),
+      f.train(estimator),
+    ];
+    const { scored } = await scoredBy(
+      data,
+      ...steps(new f.NNEstimator(f.linear()).setWeightCol('weight')),
+    );
+    expect(scored.at(-1).prediction).toBeCloseTo(scored.at(-1).late, 1);
+    expect(
+      (await learn(rare, ...steps(plain().setClassWeights({ ture: 9 })))).logged.join(),
+    ).toMatch(/"ture" has a weight.*Did you mean true/);
+  });
+
   test('a row of weight 0 teaches nothing, and a bad weight is a dead letter', async () => {
     const data = rare.slice(0, 2000).map(({ x }, i) => ({
       x,

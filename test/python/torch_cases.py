@@ -33,6 +33,15 @@ class Reader(nn.Module):
         return self.top(self.loop(self.words(ids))[0][:, -1])
 
 
+class Padded(nn.Module):
+    def __init__(self):
+        super().__init__()
+        self.words, self.top = nn.Embedding(3, 4, padding_idx=0), nn.Linear(4, 1)
+
+    def forward(self, ids):
+        return self.top(self.words(ids).max(1).values).squeeze()
+
+
 class TwoByTwo(nn.Module):
     def __init__(self):
         super().__init__()
@@ -49,10 +58,11 @@ class Attender(nn.Module):
         super().__init__()
         self.block = nn.TransformerEncoderLayer(8, 2, 12, dropout=0.0, batch_first=True)
         self.register_buffer("places", torch.randn(5, 8))
+        self.register_buffer("later", nn.Transformer.generate_square_subsequent_mask(5), persistent=False)
         self.top = nn.Linear(8, 1)
 
     def forward(self, x):
-        return self.top(self.block(x + self.places).mean(1)).squeeze(1)
+        return self.top(self.block(x + self.places, self.later).mean(1)).squeeze(1)
 
 
 def weighted(outputs, labels):
@@ -78,6 +88,7 @@ def cases():
     yield "cnn", cnn, nn.CrossEntropyLoss(), [real(2, 8, 9)], [ids(3)]
     yield "lstm", Reader(nn.LSTM, num_layers=2, bidirectional=True), nn.CrossEntropyLoss(), [ids(11, 4)], [ids(3)]
     yield "gru", Reader(nn.GRU), nn.CrossEntropyLoss(torch.tensor([1.0, 3.0, 0.5])), [ids(11, 4)], [ids(3)]
+    yield "padded", Padded(), nn.MSELoss(), [ids(3, 6)], [real()]
     yield "two-by-two", TwoByTwo(), weighted, [real(3), real(2, 2)], [real(2), real(1)]
     yield "attention", Attender(), nn.HuberLoss(delta=0.5), [real(5, 8)], [real()]
     assorted = nn.Sequential(
@@ -111,7 +122,7 @@ def make(folder):
     facts = {}
     for name, module, loss, inputs, labels in built():
         outputs = module.eval()(*inputs)
-        first = tuple(each[:2] for each in inputs)
+        first = tuple(each[: 1 if name == "padded" else 2] for each in inputs)
         for exporter in ("script", "dynamo"):
             torch.onnx.export(module, first, folder / f"{name}.{exporter}.onnx", dynamo=exporter == "dynamo", verbose=False)
         export_model(module.train(), tuple(each[:1] for each in inputs), folder / f"{name}.onnx")
@@ -131,6 +142,9 @@ def make(folder):
     export_model(Strange(), [1, 3], folder / "strange.onnx")
     export_model(nn.Sequential(nn.Linear(4, 200), nn.Dropout(0.25)), [1, 4], folder / "dropout.onnx")
     export_model(nn.Sequential(nn.Linear(2, 4), nn.Linear(4, 1), nn.Sigmoid()), [1, 2], folder / "manual.onnx")
+    export_model(Reader(nn.LSTM, num_layers=2, dropout=0.5).loop, [1, 4, 5], folder / "states.onnx")
+    export_loss(nn.CrossEntropyLoss(label_smoothing=0.1), [1, 3], torch.zeros(1).long(), folder / "smooth.loss.onnx")
+    export_model(nn.Linear(2, 1), [1, 2], folder / "logit.onnx")
     export_loss(nn.MSELoss(), [1, 1], [1, 1], folder / "manual.loss.onnx")
     export_loss(lambda p, y: F.binary_cross_entropy(p, y), [1, 1], [1, 1], folder / "bce.loss.onnx")
     (folder / "facts.json").write_text(json.dumps(facts))

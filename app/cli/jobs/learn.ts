@@ -5,12 +5,18 @@ import { label } from '../../../operators/label.js';
 import { score } from '../../../operators/score.js';
 import { train } from '../../../operators/train.js';
 import { UsageError } from '../../../src/errors.js';
+import { headOf, predictsClasses } from '../../../src/learning/heads.js';
 import { noWorse } from '../../../src/learning/trial.js';
+import { NNEstimator } from '../../../src/nnframes/estimator.js';
+import { FITTED } from '../../../src/nnframes/fitted.js';
+import { raceFrom } from '../../../src/nnframes/learnable.js';
+import { Adam } from '../../../src/nnframes/optim-methods.js';
+import { type EstimatorRace, race } from '../../../src/nnframes/race.js';
 import { readFrom, type Step } from '../../../src/runtime/graph.js';
 import { defineJob } from '../../../src/runtime/job.js';
 import { isEndless, sourceAt } from '../../addresses.js';
+import { raceNamed, tuned } from '../../estimators.js';
 import type { LearnFlags } from '../learn.js';
-import { raceAt, raceNamed, tuned } from './estimators.js';
 import { writeScores } from './output.js';
 
 /** The job that `freshet learn` runs. */
@@ -32,6 +38,31 @@ export default defineJob(async (flags: LearnFlags & { source: string }) => {
     ? learning
     : [learning, rows.pipe(score(), writeScores(flags.out, flags))];
 });
+
+async function raceAt(flags: LearnFlags): Promise<EstimatorRace> {
+  const { model, bare } = await (await import('../model-file.js')).modelAt(flags.model, flags);
+  if (!bare) return raceFrom(model);
+  if (
+    !flags.features &&
+    flags.format !== 'images' &&
+    (flags.id ?? flags.ignore ?? flags.weight) !== undefined
+  )
+    throw new UsageError(
+      `${flags.model} takes its inputs in a fixed order. Name them with --features.`,
+    );
+  const { network } = model[FITTED]().state;
+  const isOnnx = flags.model.toLowerCase().endsWith('.onnx');
+  const task = predictsClasses(network)
+    ? 'classification'
+    : headOf(network) === 'single' && !isOnnx
+      ? 'regression'
+      : 'auto';
+  const estimator = new NNEstimator(model)
+    .setTask(task)
+    .setOptimMethod(new Adam())
+    .setBatchSize(32);
+  return race([estimator.setRawPrediction(isOnnx)]);
+}
 
 function ignoredBy({
   features,

@@ -50,9 +50,26 @@ function inPieces(
   const [rows] = inputs[0].shape;
   const pieces = Array.from({ length: Math.ceil(rows / size) }, (_, piece) => {
     const which = Array.from({ length: size }, (_, i) => (piece * size + i) % rows);
-    return tf.tidy(() => onRows(inputs.map((input) => tf.gather(input, which))));
+    const outputs = tf.tidy(() => onRows(inputs.map((input) => tf.gather(input, which))));
+    // A model that ends in squeeze() loses its axis of rows when there is one.
+    return outputs.map((output) =>
+      withRows(
+        size === 1 && output.shape[0] !== 1 && output.rank < 2 ? tf.expandDims(output) : output,
+        size,
+      ),
+    );
   });
   return pieces[0].map((_, i) => tf.slice(tf.concat(pieces.map((piece) => piece[i])), 0, rows));
+}
+
+export function withRows<Output extends { shape: readonly number[] }>(
+  output: Output,
+  rows: number,
+): Output {
+  if (output.shape[0] === rows) return output;
+  throw new Error(
+    `for ${rows} rows it gives the shape [${output.shape.join(', ')}], and the first axis of each input and output must be that of the rows`,
+  );
 }
 
 /** A layer's tensors have at least one axis beside that of rows. */

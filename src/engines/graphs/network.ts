@@ -5,7 +5,7 @@ import { networkOf } from '../network.js';
 import { readyBackend } from '../tfjs/backend.js';
 import { assignWeights } from '../tfjs/build-model.js';
 import { sizeOf } from '../topology.js';
-import { GraphLayer, layerShapeOf } from './layer.js';
+import { GraphLayer, layerShapeOf, withRows } from './layer.js';
 import { forAnyRows, sampleOutputs } from './probe.js';
 import type { Draft, Port, Program } from './program.js';
 
@@ -31,15 +31,11 @@ export async function graphNetwork(
 ): Promise<Network> {
   await readyBackend();
   const [program, draft] = forAnyRows(forms, inputs);
-  const rows = program.rows ?? 3;
-  const outputs = sampleOutputs({ ...program, rows: undefined }, draft, rows).map(
-    ({ shape, type }, i) => {
-      if (shape[0] === rows) return { name: draft.outputs[i], shape: shape.slice(1), type };
-      throw new Error(
-        `for ${rows} rows its output "${draft.outputs[i]}" has the shape [${shape.join(', ')}], and the first axis of each input and output must be that of the rows`,
-      );
-    },
-  );
+  const outputs = sampleOutputs(program, draft, 3).map((output, i) => ({
+    name: draft.outputs[i],
+    shape: withRows(output, 3).shape.slice(1),
+    type: output.type,
+  }));
   const weights = program.weights.map(
     ({ name }) => draft.literals.get(name)!.values as Float32Array,
   );

@@ -11,9 +11,11 @@ const MOST_IN_CONSTANT = 16;
 /** A draft's program, with its outputs' shapes still to be found. */
 export function programOf(draft: Draft, inputs: readonly Port[]): Program {
   const isWeight = ([name, { type, values }]: [string, Literal]): boolean =>
-    draft.trainable.has(name) ||
-    draft.statistics.has(name) ||
-    (type === 'float32' && values.length > MOST_IN_CONSTANT);
+    (draft.trainable.has(name) ||
+      draft.statistics.has(name) ||
+      (type === 'float32' && values.length > MOST_IN_CONSTANT)) &&
+    // A mask holds infinities, which in a weight would be taken for divergence.
+    values.every(Number.isFinite);
   const literals = [...draft.literals];
   return {
     dialect: draft.dialect,

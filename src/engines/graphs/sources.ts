@@ -34,7 +34,10 @@ export function transpose<Matrix extends Omit<Weight, 'name'>>(matrix: Matrix): 
 }
 
 /** The safetensors format: the length of a JSON header, the header, and the values. */
-export function safetensorsOf(weights: readonly SourceWeight[]): Buffer {
+export function safetensorsOf(
+  weights: readonly SourceWeight[],
+  notes: Record<string, string>,
+): Buffer {
   let end = 0;
   const entries = weights.map(({ name, shape, values }) => [
     name,
@@ -44,7 +47,7 @@ export function safetensorsOf(weights: readonly SourceWeight[]): Buffer {
     weights.filter((weight) => weight.trainable).map(({ name }) => name),
   );
   const json = Buffer.from(
-    JSON.stringify({ __metadata__: { trainable }, ...Object.fromEntries(entries) }),
+    JSON.stringify({ __metadata__: { trainable, ...notes }, ...Object.fromEntries(entries) }),
   );
   const header = Buffer.alloc(8 + 8 * Math.ceil(json.length / 8), ' ');
   header.writeBigUInt64LE(BigInt(header.length - 8));

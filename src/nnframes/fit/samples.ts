@@ -92,12 +92,7 @@ export class SampleReader {
       }
       watch.end();
       if (samples.count > 0) return samples;
-      const cause = pass.first
-        ? `${pass.rejected} were rejected. The first was ${describeDeadLetter(pass.first)}`
-        : 'Give it some that have labels.';
-      throw new InputError(
-        `The data frame has no rows to ${purpose === 'learn' ? 'learn from' : 'validate with'}. ${cause}`,
-      );
+      throw nothingTo(purpose === 'learn' ? 'learn from' : 'validate with', pass);
     } catch (error) {
       await samples.close();
       throw error;
@@ -168,7 +163,14 @@ function withoutDraws(sampling: SamplingDefinition): SamplingDefinition {
   return toTensors({ ...sampling.options, seed: undefined });
 }
 
-function labelsIn(batch: Batch, name: string): ReturnType<typeof labelReader> | undefined {
+export function nothingTo(purpose: string, { first, rejected }: Pass): InputError {
+  const cause = first
+    ? `${rejected} were rejected. The first was ${describeDeadLetter(first)}`
+    : 'Give it some that have labels.';
+  return new InputError(`The data frame has no rows to ${purpose}. ${cause}`);
+}
+
+export function labelsIn(batch: Batch, name: string): ReturnType<typeof labelReader> | undefined {
   const column = batch.labels?.values ?? batch.column(findColumn(batch, name) ?? name);
   return column && labelReader(column);
 }

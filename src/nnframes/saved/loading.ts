@@ -2,14 +2,14 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Network } from '../../engines/engine.js';
 import { UsageError } from '../../errors.js';
-import type { ModelState } from '../../learning/model-state.js';
+import { modelIn } from '../../learning/model-state.js';
 import { buildJob, type Job } from '../../runtime/job.js';
 import type { OperatorDefinition } from '../../runtime/operator.js';
 import { Plan } from '../../runtime/plan.js';
 import { preprocessingOf, startingFrom } from '../../runtime/registry.js';
-import { decode } from '../../store/codec.js';
 import { Database } from '../../store/database.js';
 import { DEFAULT_MODEL, Models } from '../../store/models.js';
+import type { Snapshot } from '../../store/snapshot.js';
 import type { Fitted } from '../fitted.js';
 import type { SamplingDefinition } from '../to-tensors.js';
 import { wrapped } from '../wrapped.js';
@@ -53,6 +53,19 @@ export async function loadStages(
         ? { ...model, before: own.slice(0, -1), sampling: own.at(-1) as SamplingDefinition }
         : own[0];
     }),
+  };
+}
+
+/** A version whose preprocessing has none of the user's code. */
+export function fittedOf(snapshot: Snapshot, place: string): Fitted {
+  const steps = preprocessingOf(snapshot.steps, undefined, place).map((definition, i) =>
+    startingFrom(definition, snapshot.steps[i].state),
+  );
+  return {
+    state: modelIn(snapshot),
+    version: snapshot.version,
+    before: steps.slice(0, -1),
+    sampling: steps.at(-1) as SamplingDefinition,
   };
 }
 
@@ -103,7 +116,7 @@ async function readStored(
       stages: [
         {
           steps: snapshot.steps,
-          model: { state: decode<ModelState>(snapshot.model), version: snapshot.version },
+          model: { state: modelIn(snapshot), version: snapshot.version },
         },
       ],
     };

@@ -1,6 +1,8 @@
 import type { Network } from '../../engines/engine.js';
 import { bytesOf } from '../../engines/graphs/program.js';
 import { safetensorsOf, sourceWeightsOf } from '../../engines/graphs/sources.js';
+import { forestOf } from '../../forest/engine.js';
+import type { ModelState } from '../../learning/model-state.js';
 import type { FittedNetwork } from '../../learning/predictor.js';
 import { Moments } from '../../stats/moments.js';
 
@@ -21,8 +23,11 @@ export function standalone({ network, targets }: FittedNetwork): Network {
   return { ...network, weights };
 }
 
-export function openFilesOf(fitted: FittedNetwork): Map<string, Uint8Array> {
+export function openFilesOf(fitted: ModelState): Map<string, Uint8Array> {
+  if (forestOf(fitted.network)) return new Map();
   const network = standalone(fitted);
+  const classes =
+    fitted.classes?.map((value) => (typeof value === 'bigint' ? String(value) : value)) ?? null;
   const [[json, binary, safetensors], { topology, weights }] = [OPEN_FILES, network];
   const weightsManifest = [
     {
@@ -40,10 +45,13 @@ export function openFilesOf(fitted: FittedNetwork): Map<string, Uint8Array> {
           generatedBy: 'Freshet',
           modelTopology: topology,
           weightsManifest,
+          userDefinedMetadata: { classes },
         }),
       ),
     ],
   ]) as Map<string, Uint8Array>;
   const sources = sourceWeightsOf(network);
-  return sources ? files.set(safetensors, safetensorsOf(sources)) : files;
+  return sources
+    ? files.set(safetensors, safetensorsOf(sources, { classes: JSON.stringify(classes) }))
+    : files;
 }

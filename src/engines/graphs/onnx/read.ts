@@ -50,6 +50,10 @@ export function readOnnx(path: string): OnnxFile {
   const makersOf = (names: readonly string[]): NodeMessage[] =>
     names.flatMap((name) => makers.get(name) ?? []);
 
+  const metadata = mapOf(entries);
+  const paddings = new Map(
+    JSON.parse(metadata.get('freshet.paddings') ?? '[]') as [string, number][],
+  );
   const nodes: OnnxNode[] = [];
   for (const node of inOrder(makersOf(outputs), ({ inputs }) => makersOf(inputs))) {
     const op = isStandard(node.domain) ? node.op : `${node.domain}.${node.op}`;
@@ -67,6 +71,7 @@ export function readOnnx(path: string): OnnxFile {
       const attributes = Object.fromEntries(
         node.attributes.map((attribute) => [attribute.name, valueOf(attribute)]),
       );
+      if (op === 'Gather' && paddings.has(input)) attributes.padding = paddings.get(input);
       nodes.push({ op, inputs: node.inputs, outputs: node.outputs, attributes });
     }
   }
@@ -79,7 +84,6 @@ export function readOnnx(path: string): OnnxFile {
       type: narrowed(layoutOf(type?.tensor?.type, `its input "${name}"`)),
       shape: type?.tensor?.shape?.dims.map(({ length }) => length ?? -1),
     }));
-  const metadata = mapOf(entries);
   const inputsAt = (places: (op: string) => readonly number[] | undefined): Set<string> =>
     new Set(nodes.flatMap((node) => places(node.op)?.map((place) => node.inputs[place]) ?? []));
   const statistics = inputsAt((op) => (op === 'BatchNormalization' ? [3, 4] : undefined));

@@ -1,6 +1,7 @@
 import * as tf from '@tensorflow/tfjs';
 import type { Evaluator, Program } from '../program.js';
 import type { TfBody } from './cut.js';
+import { SUPPLIED } from './missing.js';
 
 /** What TensorFlow.js runs only asynchronously, by its own categories. */
 const ASYNCHRONOUS = ['control', 'dynamic', 'hash_table'];
@@ -8,7 +9,7 @@ const ASYNCHRONOUS = ['control', 'dynamic', 'hash_table'];
 function graphModelOf(body: TfBody, fed: readonly string[]): tf.GraphModel<tf.io.IOHandlerSync> {
   const node = [
     ...fed.map((name) => ({ name, op: 'Placeholder' })),
-    ...structuredClone(body.nodes),
+    ...structuredClone(body.nodes).map((each) => ({ ...each, op: SUPPLIED[each.op] ?? each.op })),
   ];
   return tf.loadGraphModelSync({
     modelTopology: { node, versions: {} },

@@ -18,14 +18,14 @@ describe.skipIf(!made)('against TensorFlow', () => {
     async (name) => {
       const { features, outputs, labels, stepped } = facts;
       const net = await TFNet.load(made(name));
-      expectNear(await predictionsOf(net, features), outputs, 1e-5);
+      expectNear(await predictionsOf(net, features), outputs);
       const estimator = new f.NNEstimator(net, new f.SparseCategoricalCrossEntropy())
         .setLearningRate(0.1)
         .setBatchSize(5)
         .setMaxEpoch(1);
       const path = scratch()('model');
       await (await estimator.fit(frameOf(features, labels), { log })).save(path);
-      expectNear(await predictionsOf(await f.NNModel.load(path), features), stepped, 1e-5);
+      expectNear(await predictionsOf(await f.NNModel.load(path), features), stepped);
     },
   );
 
@@ -35,12 +35,10 @@ describe.skipIf(!made)('against TensorFlow', () => {
     expectNear(
       await predictionsOf(await TFNet.load(made('frozen.pb'), lower), facts.features),
       both,
-      1e-5,
     );
     expectNear(
       await predictionsOf(await TFNet.load(made('frozen.pb'), upper), facts.hidden),
       facts.outputs,
-      1e-5,
     );
   });
 

@@ -11,7 +11,17 @@ import { expectNear, frameOf, predictionsOf } from './support.js';
 
 const made = await torchCases();
 const facts = made && JSON.parse(readFileSync(made('facts.json'), 'utf8'));
-const NAMES = ['mlp', 'frozen', 'cnn', 'lstm', 'gru', 'two-by-two', 'attention', 'assorted'];
+const NAMES = [
+  'mlp',
+  'frozen',
+  'cnn',
+  'lstm',
+  'gru',
+  'padded',
+  'two-by-two',
+  'attention',
+  'assorted',
+];
 const netOf = (name, options?) => f.TorchNet.fromPytorch(made(`${name}.onnx`), options);
 const criterionOf = (name) => f.TorchCriterion.fromPytorch(made(`${name}.loss.onnx`));
 
@@ -162,6 +172,28 @@ describe.skipIf(!made)('against PyTorch', () => {
     expect(tf.memory().numTensors).toBe(before);
   });
 
+  test('a mask of infinities is no weight, and a net can come first in a larger model', async () => {
+    const { weights } = await loadOnnx(made('attention.onnx'));
+    expect(weights.every(({ values }) => values.every(Number.isFinite))).toBe(true);
+    const layers = tf.sequential({
+      layers: [
+        await (await netOf('cnn')).getModel(),
+        tf.layers.dense({ units: 3, kernelInitializer: 'zeros' }),
+      ],
+    });
+    const { features, labels } = facts.cnn;
+    const classifier = new f.NNClassifier(layers, await criterionOf('smooth'))
+      .setOptimMethod(new f.Adam({ learningRate: 0.05 }))
+      .setBatchSize(7)
+      .setMaxEpoch(40);
+    expect(
+      await predictionsOf(
+        await classifier.fit(frameOf(features, labels), { log: logger() }),
+        features,
+      ),
+    ).toEqual(labels);
+  });
+
   test('freeze keeps the weights that it names', async () => {
     const { engine, step } = await engineOf('gru', { freeze: ['words', 'loop.'] });
     const before = engine.getWeights();
@@ -192,6 +224,7 @@ describe.skipIf(!made)('against PyTorch', () => {
     await expect(netOf('strange')).rejects.toThrow(
       /strange\.onnx: it uses operators that are not supported: Atan, CumSum\./,
     );
+    await expect(netOf('states')).rejects.toThrow(/first axis of each input and output/);
     cpSync(made('resnet.dynamo.onnx'), path('alone.onnx'));
     await expect(f.TorchNet.fromPytorch(path('alone.onnx'))).rejects.toThrow(
       /Cannot load .*resnet\.dynamo\.onnx\.data/,

@@ -50,7 +50,7 @@ export function where(condition: tf.Tensor, a: tf.Tensor, b: tf.Tensor): tf.Tens
 }
 
 /** TensorFlow.js has no gradient for a product whose leading axes are broadcast. */
-function matMul(a: tf.Tensor, b: tf.Tensor): tf.Tensor {
+export function matMul(a: tf.Tensor, b: tf.Tensor): tf.Tensor {
   if (a.dtype !== 'float32') return cast(matMul(cast(a, 'float32'), cast(b, 'float32')), a.dtype);
   if (a.size === 0 || b.size === 0) {
     const lead = tf.broadcast_util.assertAndGetBroadcastShape(

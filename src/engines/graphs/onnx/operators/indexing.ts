@@ -3,6 +3,7 @@ import * as tf from '@tensorflow/tfjs';
 import { where } from './arithmetic.js';
 import {
   countTo,
+  detached,
   fromStart,
   numbersOf,
   offsetsOf,
@@ -34,11 +35,23 @@ export function gatherElements(x: tf.Tensor, axis: number, indices: tf.Tensor): 
 }
 
 export const INDEXING: Operators = {
-  /** An index out of range gives zeros, so that one strange id does not stop a job. */
+  /** An index out of range gives zeros, so that one strange id does not stop a job. An embedding's padding learns nothing. */
   Gather(call, x, indices) {
     const axis = call.axis(x, 0);
     const places = numbersOf(indices).map((index) => fromStart(index, x.shape[axis]));
-    return tf.reshape(take(x, axis, places), x.shape.toSpliced(axis, 1, ...indices.shape));
+    let taken = take(x, axis, places);
+    const padding = call.number('padding', -1);
+    if (call.run.training && places.includes(padding) && padding >= 0)
+      taken = where(
+        tensorOfType(
+          places.map((place) => place === padding),
+          [places.length, 1],
+          'bool',
+        ),
+        detached(taken),
+        taken,
+      );
+    return tf.reshape(taken, x.shape.toSpliced(axis, 1, ...indices.shape));
   },
   GatherElements: (call, x, indices) => gatherElements(x, call.axis(x, 0), indices),
   Slice(call, x) {

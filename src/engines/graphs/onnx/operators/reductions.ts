@@ -1,4 +1,5 @@
 import * as tf from '@tensorflow/tfjs';
+import { argMax } from '../../../../metrics/evaluation.js';
 import { sizeOf } from '../../../topology.js';
 import { cast } from './arithmetic.js';
 import {
@@ -8,6 +9,7 @@ import {
   fromStart,
   numbersOf,
   type Operators,
+  picked,
   take,
   tensorOfType,
   transposed,
@@ -88,6 +90,17 @@ export function onAxis(x: tf.Tensor, axis: number, apply: (x: tf.Tensor) => tf.T
 
 const sum = (lines: tf.Tensor): tf.Tensor => tf.sum(lines, 1);
 
+/** Of equal values only the first gets the gradient. `tf.max` would give all of it to each. */
+export function largest(lines: tf.Tensor): tf.Tensor {
+  const [count, length] = lines.shape as number[];
+  const values = lines.dataSync();
+  return picked(
+    lines,
+    countTo(count, (line) => line * length + argMax(values, line * length, length)),
+    [count],
+  );
+}
+
 function logSumExp(lines: tf.Tensor): tf.Tensor {
   const most = tf.clipByValue(tf.max(detached(lines), 1), -3e38, 3e38);
   return tf.add(tf.log(sum(tf.exp(tf.sub(lines, tf.reshape(most, [-1, 1]))))), most);
@@ -109,8 +122,8 @@ function product(lines: tf.Tensor): tf.Tensor {
 export const REDUCTIONS: Operators = {
   ReduceSum: reducing(sum, 0),
   ReduceMean: reducing((lines) => tf.mean(lines, 1), NaN),
-  ReduceMax: reducing((lines) => tf.max(lines, 1), -Infinity),
-  ReduceMin: reducing((lines) => tf.min(lines, 1), Infinity),
+  ReduceMax: reducing(largest, -Infinity),
+  ReduceMin: reducing((lines) => tf.neg(largest(tf.neg(lines))), Infinity),
   ReduceProd: reducing(product, 1),
   ReduceL1: reducing((lines) => sum(abs(lines)), 0),
   // The gradient of a root is infinite at 0.

@@ -2,6 +2,7 @@
 import * as tf from '@tensorflow/tfjs';
 import { sizeOf } from '../../../topology.js';
 import { along, type Call, countTo, type Operators, run, take } from './call.js';
+import { largest } from './reductions.js';
 
 /** How a window moves along one axis of space. */
 interface Walk {
@@ -62,10 +63,10 @@ function pooling(
     }, x);
 }
 
-function overSpace(reduce: (x: tf.Tensor, axis: number) => tf.Tensor): Operators[string] {
+function overSpace(reduce: (lines: tf.Tensor) => tf.Tensor): Operators[string] {
   return (_, x) =>
     tf.reshape(
-      reduce(tf.reshape(x, [x.shape[0], x.shape[1]!, -1]), 2),
+      reduce(tf.reshape(x, [x.shape[0] * x.shape[1]!, -1])),
       x.shape.map((length, axis) => (axis < 2 ? length : 1)),
     );
 }
@@ -142,6 +143,6 @@ export const WINDOWS: Operators = {
     );
     return tf.div(tf.sum(windows, 2), tf.tensor2d(counts, [walk.stops, 1]));
   }),
-  GlobalAveragePool: overSpace(tf.mean),
-  GlobalMaxPool: overSpace(tf.max),
+  GlobalAveragePool: overSpace((lines) => tf.mean(lines, 1)),
+  GlobalMaxPool: overSpace(largest),
 };

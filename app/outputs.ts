@@ -1,8 +1,8 @@
 import { realpathSync } from 'node:fs';
 import { basename, dirname, join, resolve, sep } from 'node:path';
 import picomatch from 'picomatch';
-import { isKafka, parseAddress } from '../../connectors/kafka/address.js';
-import { UsageError } from '../../src/errors.js';
+import { isKafka, parseAddress } from '../connectors/kafka/address.js';
+import { UsageError } from '../src/errors.js';
 
 interface OutputFlags {
   readonly out?: string;

@@ -1,0 +1,20 @@
+/** A vector is a list of doubles, and its places count from 0. */
+export const VECTOR_FUNCTIONS = [
+  'vec_dense(v) AS CAST(v AS DOUBLE[])',
+  'vec_array(v) AS CAST(v AS DOUBLE[])',
+  `vec_sparse(n, places, amounts) AS list_transform(range(n::BIGINT), lambda i: coalesce(amounts[list_position(places, i)], 0)::DOUBLE),
+    (n, entries) AS list_transform(range(n::BIGINT), lambda i: coalesce(entries[i], 0)::DOUBLE)`,
+  'onehot(place, n) AS list_transform(range(n::BIGINT), lambda i: (i = place)::DOUBLE)',
+  'vec_concat(vectors) AS flatten(CAST(vectors AS DOUBLE[][]))',
+  'vec_slice(v, places) AS list_transform(places, lambda i: v[i::BIGINT + 1]::DOUBLE)',
+  'vec_size(v) AS len(v)',
+  'vec_argmax(v) AS list_position(v, list_max(v)) - 1',
+  'vec_argmin(v) AS list_position(v, list_min(v)) - 1',
+  'vec_dot(a, b) AS list_dot_product(a::DOUBLE[], b::DOUBLE[])',
+  'vec_cosine(a, b) AS list_cosine_similarity(a::DOUBLE[], b::DOUBLE[])',
+  'vec_norm(v, p) AS pow(list_sum(list_transform(v, lambda x: pow(abs(x), p))), 1 / p)',
+  'vec_mean(v) AS list_avg(v)',
+  'vec_stddev(v) AS list_stddev_samp(v)',
+  'vec_floor(v) AS list_transform(v, lambda x: floor(x)::DOUBLE)',
+  'vec_ceil(v) AS list_transform(v, lambda x: ceil(x)::DOUBLE)',
+];

@@ -1,0 +1,119 @@
+import {
+  appendFileSync,
+  closeSync,
+  copyFileSync,
+  existsSync,
+  fsyncSync,
+  mkdirSync,
+  mkdtempSync,
+  openSync,
+  readFileSync,
+  readSync,
+  renameSync,
+  rmSync,
+  statSync,
+} from 'node:fs';
+import { basename, dirname, join } from 'node:path';
+import { fileSink, type SinkFormat } from '../../connectors/files/sink.js';
+import { fileSource } from '../../connectors/files/source.js';
+import { FreshetError, UsageError } from '../../src/errors.js';
+import { DataFrame } from '../../src/frames/data-frame.js';
+import type { Sink } from '../../src/runtime/sink.js';
+import { sinkAt } from '../addresses.js';
+import type { Database } from './duck/database.js';
+import { identifier, literal } from './duck/quote.js';
+import type { Writing } from './formats.js';
+import type { SaveMode } from './language/parse.js';
+
+export function sinkOf({ address, format, compression }: Writing): Sink {
+  if (format === 'parquet')
+    throw new UsageError(
+      'Parquet cannot be added to row by row. Save a stream as json, csv or arrow.',
+    );
+  return format === 'kafka' ? sinkAt(address, { compression }) : fileSink(address, { format });
+}
+
+/** A file is written beside its place and then moved there, so a failure leaves what was there. */
+export async function saveTable(
+  database: Database,
+  table: string,
+  mode: SaveMode,
+  writing: Writing,
+): Promise<void> {
+  const { address: path, format } = writing;
+  if (format === 'kafka' && mode !== 'append')
+    throw new UsageError('A topic can only be added to. Write: save append');
+  if (format === 'kafka' || path === '-') return database.frame(table).write(sinkOf(writing));
+  const exists = existsSync(path);
+  if (exists && mode === 'ignore') return;
+  if (exists && mode === 'errorIfExists')
+    throw new FreshetError(
+      `${path} exists already. Write "save overwrite" or "save append", or name another path.`,
+    );
+  if (exists && !statSync(path).isFile())
+    throw new FreshetError(`${path} is not a plain file. Name one.`);
+
+  mkdirSync(dirname(path), { recursive: true });
+  const folder = mkdtempSync(join(dirname(path), '.freshet-'));
+  try {
+    const [whole, earlier] = [
+      join(folder, basename(path)),
+      exists && mode === 'append' && statSync(path).size > 0,
+    ];
+    if (format === 'parquet') {
+      const before = earlier
+        ? `FROM read_parquet(${literal(copyOf(path, folder))}) UNION ALL BY NAME `
+        : '';
+      await database.run(
+        `COPY (${before}FROM ${identifier(table)}) TO ${literal(whole)} (FORMAT parquet)`,
+      );
+    } else if (earlier && format === 'arrow') {
+      const parts = [
+        DataFrame.read(fileSource(copyOf(path, folder), { format })),
+        database.frame(table),
+      ];
+      const both = new DataFrame(async function* () {
+        for (const part of parts) yield* part;
+      });
+      await both.write(fileSink(whole, { format }));
+    } else {
+      await database.frame(table).write(fileSink(whole, { format }));
+      if (earlier)
+        renameSync(appended(copyOf(path, folder), readFileSync(whole), format, path), whole);
+    }
+    const file = openSync(whole, 'r+');
+    fsyncSync(file);
+    closeSync(file);
+    renameSync(whole, path);
+  } finally {
+    rmSync(folder, { recursive: true, force: true });
+  }
+}
+
+/** Under a name that no reader takes for a pattern. */
+function copyOf(path: string, folder: string): string {
+  const copy = join(mkdtempSync(join(folder, 'before-')), 'file');
+  copyFileSync(path, copy);
+  return copy;
+}
+
+/** Adds lines to a file, and leaves the bytes that it has. */
+function appended(file: string, lines: Buffer, format: SinkFormat, name: string): string {
+  const isPacked = name.toLowerCase().endsWith('.gz');
+  if (isPacked && format !== 'jsonl')
+    throw new UsageError(
+      `Cannot add to ${name}, which is compressed and has a header. Save to a new file.`,
+    );
+  const header = format === 'jsonl' ? Buffer.of() : lines.subarray(0, lines.indexOf('\n') + 1);
+  const [start, last, opened] = [Buffer.alloc(header.length), Buffer.alloc(1), openSync(file, 'r')];
+  readSync(opened, start, 0, start.length, 0);
+  readSync(opened, last, 0, 1, statSync(file).size - 1);
+  closeSync(opened);
+  if (String(start).trimEnd() !== String(header).trimEnd())
+    throw new FreshetError(
+      `Cannot add to ${name}, whose header is not ${String(header).trimEnd()}. Select the columns that it has, in its order.`,
+    );
+  if (!isPacked && String(last) !== '\n') appendFileSync(file, '\n');
+  appendFileSync(file, lines.subarray(header.length));
+  return file;
+}

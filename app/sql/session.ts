@@ -1,0 +1,274 @@
+import { UsageError } from '../../src/errors.js';
+import { BATCHES, DataFrame } from '../../src/frames/data-frame.js';
+import { Pass } from '../../src/frames/pass.js';
+import { stderrLogger } from '../../src/log.js';
+import { describeDeadLetter } from '../../src/runtime/dead-letters.js';
+import type { Summary } from '../../src/runtime/summary.js';
+import { suggestion } from '../../src/util/suggest.js';
+import { sourceAt } from '../addresses.js';
+import type { RunOptions } from '../run.js';
+import { batchesOf } from './algorithms/base-alg.js';
+import { type Algorithms, Catalog, type Entry } from './algorithms/catalog.js';
+import type { Options } from './algorithms/params.js';
+import type { AlgContext } from './algorithms/sql-alg.js';
+import { Database, QueryError } from './duck/database.js';
+import { identifier } from './duck/quote.js';
+import { ABOUT_MODELS, formatNamed, readingOf, writingOf } from './formats.js';
+import { Functions } from './functions.js';
+import { parse, type Statement, type Target } from './language/parse.js';
+import { OptionError, Script } from './language/script.js';
+import type { Token } from './language/tokens.js';
+import { type Query, Variables } from './language/variables.js';
+import { aboutModels, jsonRows } from './load.js';
+import { saveTable } from './save.js';
+import { StreamPlanner } from './stream/planner.js';
+
+export interface SqlOptions extends Omit<RunOptions, 'params' | 'store'> {
+  /** Your own estimators and transformers. */
+  readonly algorithms?: readonly Algorithms[];
+  /** As if each had been `set`. */
+  readonly variables?: Readonly<Record<string, string>>;
+}
+
+export interface SqlResult {
+  /** The last table that the script made, if any. It can be read until the session is closed. */
+  readonly table?: DataFrame;
+  /** Of a streaming script's job, once that has ended. */
+  readonly summary?: Summary;
+}
+
+/** What a statement without a name of its own is called. */
+const OUTPUT = 'output';
+
+/**
+ * Runs MLSQL. Tables, variables and functions last from one script to the next.
+ *
+ * @example
+ * const session = await SQLSession.open();
+ * await session.setTable('data', frame);
+ * await session.run('train data as RandomForest.`./forest` where maxDepth="10";');
+ */
+export class SQLSession {
+  private readonly variables: Variables;
+  private readonly functions: Functions;
+  private readonly tables = new Map<string, string>();
+  private script = new Script('');
+  private stream?: StreamPlanner;
+  private last?: string;
+
+  private constructor(
+    private readonly database: Database,
+    private readonly catalog: Catalog,
+    private readonly options: SqlOptions,
+  ) {
+    this.variables = new Variables(Object.entries(options.variables ?? {}));
+    this.functions = new Functions(database);
+    options.signal?.addEventListener('abort', this.interrupt);
+  }
+
+  static async open(options: SqlOptions = {}): Promise<SQLSession> {
+    const catalog = await Catalog.of(options.algorithms ?? []);
+    return new SQLSession(await Database.open(), catalog, options);
+  }
+
+  /** `name` is what errors call the script. A streaming one runs until its input ends or the signal stops it. */
+  async run(text: string, name?: string): Promise<SqlResult> {
+    const script = (this.script = new Script(text, name));
+    [this.stream, this.last] = [undefined, undefined];
+    for (const statement of parse(script)) {
+      this.options.signal?.throwIfAborted();
+      try {
+        await this.perform(statement);
+      } catch (error) {
+        const option =
+          error instanceof OptionError && 'target' in statement
+            ? statement.target.options.find(([key]) => key.text === error.option)
+            : undefined;
+        throw script.locate(option?.[0].at ?? statement.at, error);
+      }
+    }
+    const summary = await (this.stream as StreamPlanner | undefined)?.run(this.options);
+    return {
+      table: summary || this.last === undefined ? undefined : this.table(this.last),
+      summary,
+    };
+  }
+
+  table(name: string): DataFrame {
+    if (this.stream?.has(name))
+      throw new UsageError(
+        `${name} is a stream, and a whole table is needed here. Load one from a file.`,
+      );
+    if (this.tables.has(name.toLowerCase())) return this.database.frame(name);
+    throw new UsageError(
+      `There is no table "${name}". ${suggestion(name, [...this.tables.values(), ...(this.stream?.names ?? [])])}`,
+    );
+  }
+
+  /** Makes or replaces a table. Rows that cannot be read are logged and left out. */
+  async setTable(name: string, frame: DataFrame): Promise<void> {
+    const pass = new Pass(this.options.log ?? stderrLogger, this.options.signal);
+    const batches = await batchesOf(frame[BATCHES](pass));
+    if (pass.first && batches.every(({ numRows }) => numRows === 0))
+      throw new UsageError(
+        `All ${pass.rejected} rows were rejected. The first was ${describeDeadLetter(pass.first)}`,
+      );
+    if (pass.rejected > 0)
+      pass.log.warn(`The table ${name} lacks ${pass.rejected} rows that were rejected.`);
+    await this.database.write(name, batches);
+    this.made(name);
+  }
+
+  async close(): Promise<void> {
+    this.options.signal?.removeEventListener('abort', this.interrupt);
+    await this.functions.close();
+    this.database.close();
+  }
+
+  private readonly interrupt = (): void => this.database.interrupt();
+
+  private async perform(statement: Statement): Promise<void> {
+    const as = 'as' in statement && statement.as ? this.text(statement.as) : OUTPUT;
+    if (statement.verb === 'set') {
+      this.variables.set(statement.name.text, this.text(statement.value));
+      if (statement.name.text === 'streamName')
+        this.stream ??= new StreamPlanner(this.database, this.functions, this.script);
+      return;
+    }
+    if (statement.verb === 'select')
+      return this.select(this.variables.queryOf(statement.tokens, this.script), as, statement.at);
+    const { target } = statement;
+    const [path, options] = [this.text(target.path), this.optionsOf(target)];
+    if (statement.verb === 'load')
+      return this.load(
+        this.at(target.kind, (name) => formatNamed(name, 'load')),
+        path,
+        options,
+        as,
+        target,
+      );
+    if (statement.verb === 'save') {
+      const [table, writing] = [
+        this.tableAt(statement.table),
+        writingOf(
+          this.at(target.kind, (name) => formatNamed(name, 'save')),
+          path,
+          options,
+        ),
+      ];
+      return this.stream?.has(table)
+        ? this.stream.save(table, statement.mode, writing)
+        : saveTable(this.database, table, statement.mode, writing);
+    }
+    const entry = this.at(target.kind, (name) => this.catalog.find(name));
+    const [use, context] = [{ entry, path, options }, this.contextOf(entry)];
+    if (!('table' in statement))
+      return this.stream?.trains(path)
+        ? this.stream.follow(as, use)
+        : this.functions.register(as, use, context);
+    const table = this.tableAt(statement.table);
+    if (this.stream?.has(table)) return this.stream.apply(statement.verb, table, use, as, context);
+    const method = statement.verb === 'predict' ? 'batchPredict' : 'train';
+    return this.setTable(
+      as,
+      await entry.algorithm[method](this.table(table), path, options, context),
+    );
+  }
+
+  private async select(query: Query, as: string, at: number): Promise<void> {
+    const prefix = `CREATE OR REPLACE TABLE ${identifier(as)} AS `;
+    try {
+      if (await this.stream?.select(query, as, at)) return;
+      await this.database.run(prefix + query.sql);
+      this.made(as);
+    } catch (error) {
+      if (!(error instanceof QueryError)) throw error;
+      const before = Buffer.from(prefix + query.sql).subarray(0, error.position ?? 0);
+      const remedy =
+        error.kind === 'Parser'
+          ? '. Check the query against DuckDB\'s dialect, and that it ends in "as NAME;".'
+          : '';
+      throw this.script.mistake(
+        query.places[String(before).length - prefix.length] ?? at,
+        error.message + remedy,
+      );
+    }
+  }
+
+  private async load(
+    format: string,
+    path: string,
+    options: Options,
+    as: string,
+    target: Target,
+  ): Promise<void> {
+    if (format === 'jsonStr')
+      return this.setTable(
+        as,
+        jsonRows(this.variables.named(path, this.script, target.path.at), path),
+      );
+    if (ABOUT_MODELS.includes(format))
+      return this.setTable(
+        as,
+        await aboutModels(format, path, options, this.catalog, (entry) => this.contextOf(entry)),
+      );
+    const reading = readingOf(format, path, options, this.stream !== undefined);
+    const source = sourceAt(reading.address, reading.options);
+    return reading.streams
+      ? this.stream!.load(reading, as)
+      : this.setTable(as, DataFrame.read(source));
+  }
+
+  private made(table: string): void {
+    this.tables.set(table.toLowerCase(), table);
+    this.stream?.forget(table);
+    this.last = table;
+  }
+
+  private contextOf({ name, module }: Entry): AlgContext {
+    const { log = stderrLogger, signal } = this.options;
+    return { name, module, log, signal, table: (table) => this.table(table) };
+  }
+
+  private optionsOf({ options }: Target): Options {
+    const repeated = options.find(
+      ([name], i) => options.findIndex(([other]) => other.text === name.text) < i,
+    );
+    if (repeated)
+      throw this.script.mistake(repeated[0].at, `${repeated[0].text} is given twice. Keep one.`);
+    return Object.fromEntries(options.map(([name, value]) => [name.text, this.text(value)]));
+  }
+
+  private tableAt(token: Token): string {
+    if (!this.stream?.has(this.text(token))) this.at(token, (name) => this.table(name));
+    return this.text(token);
+  }
+
+  /** Looks up what a token names, and points at it if that fails. */
+  private at<Found>(token: Token, find: (name: string) => Found): Found {
+    try {
+      return find(this.text(token));
+    } catch (error) {
+      throw this.script.locate(token.at, error);
+    }
+  }
+
+  private text(token: Token): string {
+    return this.variables.textOf(token, this.script);
+  }
+}
+
+/**
+ * Runs one script, and gives its last table, which is empty if it made none.
+ *
+ * @example
+ * await (await sql('load csv.`orders.csv` as orders; select count(*) as n from orders as output;')).show();
+ */
+export async function sql(script: string, options?: SqlOptions): Promise<DataFrame> {
+  const session = await SQLSession.open(options);
+  try {
+    return (await (await session.run(script)).table?.cache()) ?? DataFrame.fromRows([]);
+  } finally {
+    await session.close();
+  }
+}

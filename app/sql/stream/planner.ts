@@ -1,0 +1,207 @@
+import { existsSync, statSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { resolve } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { UsageError } from '../../../src/errors.js';
+import { stderrLogger } from '../../../src/log.js';
+import { defineJob } from '../../../src/runtime/job.js';
+import { isTrainer } from '../../../src/runtime/roles.js';
+import type { Summary } from '../../../src/runtime/summary.js';
+import { Database as Lmdb } from '../../../src/store/database.js';
+import { checkOutputs } from '../../outputs.js';
+import { run } from '../../run.js';
+import { type BaseAlg, batchesOf } from '../algorithms/base-alg.js';
+import { Catalog } from '../algorithms/catalog.js';
+import { readOptions } from '../algorithms/params.js';
+import type { AlgContext } from '../algorithms/sql-alg.js';
+import type { Database } from '../duck/database.js';
+import type { Reading, Writing } from '../formats.js';
+import type { Functions, Use } from '../functions.js';
+import type { SaveMode } from '../language/parse.js';
+import type { Script } from '../language/script.js';
+import type { Query } from '../language/variables.js';
+import { sinkOf } from '../save.js';
+import type { SqlOptions } from '../session.js';
+import { graphOf } from './job.js';
+import type { NamedUse, SelectStep, StreamPlan, StreamStep } from './plan.js';
+import { analyse } from './rowwise.js';
+
+/** Collects the statements that concern streams, and runs them as one job when the script has ended. */
+export class StreamPlanner {
+  private readonly steps: StreamStep[] = [];
+  /** By name in lower case, the step that gives each stream. */
+  private readonly streams = new Map<string, number>();
+  private readonly following: SelectStep['following'][number][] = [];
+  private modelPath?: string;
+
+  constructor(
+    private readonly database: Database,
+    private readonly functions: Functions,
+    private readonly script: Script,
+  ) {}
+
+  get names(): Iterable<string> {
+    return this.streams.keys();
+  }
+
+  has(table: string): boolean {
+    return this.streams.has(table.toLowerCase());
+  }
+
+  forget(table: string): void {
+    this.streams.delete(table.toLowerCase());
+  }
+
+  /** Whether this is the path of the model that the script trains on a stream. */
+  trains(path: string): boolean {
+    return this.modelPath === resolve(path);
+  }
+
+  load(reading: Reading, as: string): void {
+    this.add({ verb: 'load', ...reading }, as);
+  }
+
+  /** Tells whether the query reads a stream. If not, it is left to be run at once. */
+  async select({ sql }: Query, as: string, at: number): Promise<boolean> {
+    const analysis = await analyse(this.database, sql);
+    const [stream, ...others] = new Set(analysis?.tables.filter((name) => this.has(name)));
+    if (!analysis || stream === undefined) return false;
+    if (others.length > 0)
+      throw new UsageError(
+        `This query reads two streams, ${stream} and ${others[0]}, whose rows do not come together. Join labels with freshet learn --labels.`,
+      );
+    const tables: SelectStep['tables'][number][] = [];
+    for (const name of new Set(analysis.tables))
+      if (name !== stream) tables.push([name, await batchesOf(this.database.frame(name))]);
+    const isCalled = (names: readonly string[]): boolean =>
+      names.some((name) => analysis.functions.includes(name.toLowerCase()));
+    const following = this.following.filter(({ name }) => isCalled([name, `${name}_raw`]));
+    const functions = [...this.functions.registered]
+      .filter(([, { names }]) => isCalled(names))
+      .map(([name, use]) => ({ name, ...namedUse(use) }));
+    const step = {
+      verb: 'select',
+      stream,
+      tables,
+      functions,
+      following,
+      place: this.script.placeOf(at),
+    } as const;
+    this.add(
+      { ...step, input: this.streams.get(stream)!, sql: await analysis.numbered(stream) },
+      as,
+    );
+    return true;
+  }
+
+  follow(name: string, { entry, options }: Use): void {
+    readOptions({}, options);
+    this.following.push({
+      name,
+      returns: (entry.algorithm as BaseAlg).task === 'regression' ? 'number' : 'vector',
+    });
+  }
+
+  async apply(
+    verb: 'train' | 'run' | 'predict',
+    table: string,
+    use: Use,
+    as: string,
+    context: AlgContext,
+  ): Promise<void> {
+    const [{ entry, path, options }, input] = [use, this.streams.get(table.toLowerCase())!];
+    if (verb === 'predict') {
+      if (this.trains(path)) readOptions({}, options);
+      else await entry.algorithm.versionAt?.(path, options);
+      return this.add(
+        this.trains(path) ? { verb: 'score', input } : { verb, input, ...namedUse(use) },
+        as,
+      );
+    }
+    const own = await entry.algorithm.streamSteps?.(options);
+    if (!own)
+      throw new UsageError(
+        `${context.name} needs a whole table, and ${table} is a stream. Train it in a batch script, or use NNClassifier or NNEstimator.`,
+      );
+    if (!own.some(({ definition }) => isTrainer(definition)))
+      return this.add({ verb: 'run', input, ...namedUse(use) }, as);
+    if (this.modelPath !== undefined || path === '')
+      throw new UsageError(
+        'A streaming script trains one model, at a path that is also its checkpoint. Name one, and train others in scripts of their own.',
+      );
+    this.modelPath = resolve(path);
+    this.steps.push({ verb: 'train', input, ...namedUse(use) });
+  }
+
+  save(table: string, mode: SaveMode, writing: Writing): void {
+    if (mode !== 'append')
+      throw new UsageError('A stream can only be added to what is there. Write: save append');
+    sinkOf(writing);
+    for (const step of this.steps)
+      if (step.verb === 'load') checkOutputs(step.address, { out: writing.address });
+    this.steps.push({ verb: 'save', input: this.streams.get(table.toLowerCase())!, ...writing });
+  }
+
+  /** Undefined if the script loaded no stream. */
+  async run({ algorithms = [], ...options }: SqlOptions): Promise<Summary | undefined> {
+    const { steps, modelPath } = this;
+    if (steps.length === 0) return undefined;
+    const saves = steps.filter((step) => step.verb === 'save');
+    const locations = [
+      ...new Set(
+        saves.flatMap(({ checkpointLocation: path }) =>
+          path === undefined ? [] : [resolve(path)],
+        ),
+      ),
+    ];
+    const store = modelPath ?? locations.at(0);
+    if (saves.length === 0 && !modelPath)
+      throw new UsageError(
+        `${this.script.name} does nothing with its streams. Add a train or a save append.`,
+      );
+    if (!modelPath && locations.length > 1)
+      throw new UsageError(
+        'A streaming script has one checkpoint. Give each save the same checkpointLocation.',
+      );
+    if (locations.some((path) => path !== store))
+      (options.log ?? stderrLogger).info(
+        `The checkpoint is kept with the model in ${store}, since offsets and weights must be committed together.`,
+      );
+    for (const { address, format } of saves) {
+      if (format === 'kafka' || address === '-') continue;
+      if (store === undefined)
+        throw new UsageError(
+          `Saving a stream to ${address} needs a checkpoint. Add: options checkpointLocation="some/folder"`,
+        );
+      if (!Lmdb.exists(store) && existsSync(address) && statSync(address).size > 0)
+        throw new UsageError(
+          `${address} has rows that this stream did not write, and a stream's file is its own. Name a new one.`,
+        );
+    }
+
+    const seconds = Math.min(...saves.map(({ duration }) => duration || Infinity));
+    const plan: StreamPlan = {
+      steps,
+      modules: algorithms.filter((each) => each instanceof URL).map(({ href }) => href),
+    };
+    // Algorithms that are not in a module cannot reach the scoring thread.
+    const job =
+      plan.modules.length === algorithms.length
+        ? pathToFileURL(createRequire(import.meta.url).resolve('#stream-job'))
+        : defineJob(async () => graphOf(plan, await Catalog.of(algorithms)));
+    return run(job, {
+      ...options,
+      store,
+      params: plan,
+      checkpointEvery: options.checkpointEvery ?? (seconds < Infinity ? 1000 * seconds : undefined),
+    });
+  }
+
+  private add(step: StreamStep, as: string): void {
+    this.streams.set(as.toLowerCase(), this.steps.push(step) - 1);
+  }
+}
+
+function namedUse({ entry, path, options }: Use): NamedUse {
+  return { algorithm: entry.name, path, options };
+}

@@ -1,0 +1,154 @@
+// Checks that a query over a stream works row by row, and has it say which row each result came from.
+import { UsageError } from '../../../src/errors.js';
+import type { Database } from '../duck/database.js';
+
+/** The column of each row's number in its batch. */
+export const ROW = '__freshet_row';
+
+/** Part of the syntax tree that DuckDB gives as JSON. */
+interface Node {
+  type?: string;
+  class?: string;
+  alias?: string;
+  table_name?: string;
+  function_name?: string;
+  join_type?: string;
+  ref_type?: string;
+  left?: Node;
+  right?: Node;
+  node?: Node;
+  subquery?: Node;
+  from_table?: Node;
+  select_list?: unknown[];
+  modifiers?: Node[];
+  group_expressions?: unknown[];
+  aggregate_handling?: string;
+  sample?: unknown;
+  cte_map?: { map: { key: string; value: { query: Node } }[] };
+}
+
+export interface Analysis {
+  /** In lower case, each as often as it is named. */
+  readonly tables: readonly string[];
+  readonly functions: readonly string[];
+  /** The query with `ROW` as its last column, given the one stream among its tables. */
+  numbered(stream: string): Promise<string>;
+}
+
+const MODIFIERS: Partial<Record<string, string>> = {
+  ORDER_MODIFIER: 'A sort needs every row before it can give the first',
+  DISTINCT_MODIFIER: 'DISTINCT would have to remember every row',
+};
+
+function* nodesIn(value: unknown, enters: (node: Node) => boolean = () => true): Generator<Node> {
+  if (typeof value !== 'object' || value === null) return;
+  yield value;
+  if (enters(value)) for (const part of Object.values(value)) yield* nodesIn(part, enters);
+}
+
+function refuse(reason: string, remedy = 'Save the stream, and query what is saved'): never {
+  throw new UsageError(`This query cannot be right batch by batch. ${reason}. ${remedy}.`);
+}
+
+/** Undefined if the query does not parse. */
+export async function analyse(database: Database, sql: string): Promise<Analysis | undefined> {
+  const [json] = await database.list('SELECT json_serialize_sql($1::VARCHAR)::VARCHAR', [sql]);
+  // JavaScript would round long numbers, so they are carried as text.
+  const tree = JSON.parse(
+    json.replace(/"(?:[^"\\]|\\.)*"|-?\d[\d.e+-]*/gi, (token) =>
+      token[0] === '"' ? token : `{"\\u0000":"${token}"}`,
+    ),
+  ) as { statements?: Node[] };
+  if (!tree.statements) return undefined;
+  const named = (key: 'table_name' | 'function_name'): string[] =>
+    [...nodesIn(tree)].flatMap((node) => node[key]?.toLowerCase() ?? []);
+  const defined = [...nodesIn(tree)].flatMap(
+    ({ cte_map: all }) => all?.map.map(({ key }) => key.toLowerCase()) ?? [],
+  );
+  return {
+    tables: named('table_name').filter((name) => !defined.includes(name)),
+    functions: named('function_name'),
+    async numbered(stream) {
+      const aggregates = new Set(
+        await database.list(
+          "SELECT function_name FROM duckdb_functions() WHERE function_type = 'aggregate'",
+        ),
+      );
+      const numberer = new Numberer(stream, aggregates, named('table_name'));
+      if (!numberer.query(tree.statements![0].node!, new Map()))
+        refuse(
+          'It reads the stream inside an expression or a set operation',
+          'Put the stream after FROM',
+        );
+      const text = JSON.stringify(tree).replace(/\{"\\u0000":"([^"]*)"\}/g, '$1');
+      return (await database.list('SELECT json_deserialize_sql($1::VARCHAR::JSON)', [text]))[0];
+    },
+  };
+}
+
+class Numberer {
+  constructor(
+    private readonly stream: string,
+    private readonly aggregates: ReadonlySet<string>,
+    private readonly tables: readonly string[],
+  ) {}
+
+  /** Tells whether the stream's rows flow through a query, and if so adds their numbers to it. */
+  query(node: Node, outer: ReadonlyMap<string, Node>): boolean {
+    const defined = new Map([
+      ...outer,
+      ...(node.cte_map?.map ?? []).map(
+        ({ key, value }) => [key.toLowerCase(), value.query.node!] as const,
+      ),
+    ]);
+    if (node.type !== 'SELECT_NODE' || !this.source(node.from_table!, defined)) return false;
+    for (const { type } of node.modifiers!)
+      refuse(MODIFIERS[type!] ?? 'LIMIT would count anew in each batch', 'Leave it out');
+    const own = [
+      ...nodesIn({ ...node, from_table: null, cte_map: null }, (part) => part.class !== 'SUBQUERY'),
+    ];
+    const perKey = 'For running statistics by key, use: run T as Aggregate.``';
+    if (own.some((part) => part.class === 'WINDOW'))
+      refuse('A window function would see only its own batch', perKey);
+    if (
+      node.group_expressions!.length > 0 ||
+      node.aggregate_handling !== 'STANDARD_HANDLING' ||
+      own.some((part) => this.aggregates.has(part.function_name ?? ''))
+    )
+      refuse('An aggregate would cover only its own batch', perKey);
+    if (node.sample ?? node.from_table!.sample)
+      refuse('A sample would depend on where batches are cut', 'Filter on a hash instead');
+    node.select_list!.push({
+      class: 'COLUMN_REF',
+      type: 'COLUMN_REF',
+      alias: '',
+      column_names: [ROW],
+    });
+    return true;
+  }
+
+  private source(from: Node, defined: ReadonlyMap<string, Node>): boolean {
+    if (from.type === 'SUBQUERY') return this.query(from.subquery!.node!, defined);
+    if (from.type === 'JOIN') {
+      const [left, right] = [this.source(from.left!, defined), this.source(from.right!, defined)];
+      const keepsTable =
+        (left && ['RIGHT', 'FULL', 'OUTER'].includes(from.join_type!)) ||
+        (right &&
+          ((from.join_type !== 'INNER' && from.join_type !== 'RIGHT') || from.ref_type === 'ASOF'));
+      if (keepsTable || ((left || right) && from.ref_type === 'POSITIONAL'))
+        refuse(
+          "This join would give a table's rows again for each batch",
+          'Put the stream on the left of an inner or left join',
+        );
+      return left || right;
+    }
+    const name = from.table_name?.toLowerCase() ?? '';
+    const inner = defined.get(name);
+    const flows = inner
+      ? this.query(inner, new Map([...defined].filter(([other]) => other !== name)))
+      : name === this.stream;
+    if (flows && this.tables.filter((other) => other === name).length > 1)
+      refuse('It reads the stream twice, and each reading would see only the batch at hand');
+    return flows;
+  }
+}
