@@ -22,6 +22,7 @@ export type { Chunk, Source, SourceContext } from './src/runtime/source.js';
 // Connectors
 export { fileSink } from './connectors/files/sink.js';
 export { fileSource } from './connectors/files/source.js';
+export { modelTopic } from './connectors/kafka/model-topic.js';
 export { kafkaSink } from './connectors/kafka/sink.js';
 export { kafkaSource } from './connectors/kafka/source.js';
 

@@ -1,5 +1,7 @@
 import { join } from 'node:path';
 import { fileSink } from '../connectors/files/sink.js';
+import type { ModelTopic } from '../connectors/kafka/model-topic.js';
+import { UsageError } from '../src/errors.js';
 import { type Logger, stderrLogger } from '../src/log.js';
 import { Execution } from '../src/runtime/execution.js';
 import { buildJob, type Job } from '../src/runtime/job.js';
@@ -15,7 +17,6 @@ import type { Status, Summary } from '../src/runtime/summary.js';
 import { Store } from '../src/store/store.js';
 import { wholeNumber } from '../src/util/check.js';
 import { type Duration, milliseconds } from '../src/util/duration.js';
-import type { StatusServer } from './http/server.js';
 
 export interface RunOptions<Params = unknown> {
   /** The folder of the LMDB store to resume from and checkpoint to. Without one, nothing is kept. */
@@ -28,6 +29,16 @@ export interface RunOptions<Params = unknown> {
   readonly keepVersions?: number;
   /** Where rejected rows go. The default is `dead-letters.jsonl` in the store's folder. */
   readonly deadLetters?: Sink;
+  /** Publishes the job's versions there too. */
+  readonly modelTopic?: ModelTopic;
+  /** Runs the job as one of the workers with this name, which share its topics' partitions. */
+  readonly group?: string;
+  /** For trainers in a group: the rows after which each sends its change. Default 4,096. */
+  readonly exchangeEvery?: number;
+  /** For trainers in a group: the passes over topics that are read to their end. Default 1. */
+  readonly epochs?: number;
+  /** How long a worker of a group may be silent before others take its partitions. Default `10s`. */
+  readonly sessionTimeout?: Duration;
   /** Serves `/metrics` on this port. */
   readonly metricsPort?: number;
   /** The address for `metricsPort`. The default is loopback. */
@@ -62,18 +73,52 @@ export async function run<Params>(
       ? linkToWorker({ job: job.href, params }, log, listener)
       : linkInThread(plan, log, listener);
 
+  const { group, modelTopic, epochs = 1, exchangeEvery = 4096, sessionTimeout = '10s' } = options;
+  if (
+    group === undefined &&
+    (options.epochs ?? options.exchangeEvery ?? options.sessionTimeout) !== undefined
+  )
+    throw new UsageError(
+      '--epochs, --exchange-every and --session-timeout are for workers that share a topic. Give --group, and --model-topic to train.',
+    );
+  const watch = async (
+    status: () => Status,
+    go: (started: () => void) => Promise<Summary>,
+  ): Promise<Summary> => {
+    const server =
+      metricsPort === undefined
+        ? undefined
+        : await (await import('./http/server.js')).serveStatus(status, metricsPort, host);
+    if (server) log.info(`Metrics are at ${server.url}/metrics`);
+    return go(() => options.onStart?.(status)).finally(() => server?.close());
+  };
+
   const store = await Store.open(options.store);
-  let server: StatusServer | undefined;
   try {
-    const execution = new Execution(plan, store, link, settings);
-    const status = (): Status => execution.status();
-    if (metricsPort !== undefined) {
-      server = await (await import('./http/server.js')).serveStatus(status, metricsPort, host);
-      log.info(`Metrics are at ${server.url}/metrics`);
+    if (group !== undefined) {
+      const sharing = {
+        ...{ group, modelTopic, epochs: wholeNumber(epochs, 'The number of epochs') },
+        ...{
+          exchangeEvery: wholeNumber(exchangeEvery, 'The rows between exchanges'),
+          sessionMs: milliseconds(sessionTimeout, 'The session timeout'),
+        },
+      };
+      return await (
+        await import('../connectors/kafka/workers/open.js')
+      ).runWorker(plan, store, { ...settings, ...sharing }, watch);
     }
-    return await execution.run(() => options.onStart?.(status));
+    const alone = (stopping: AbortSignal | undefined): Promise<Summary> => {
+      const execution = new Execution(plan, store, link, { ...settings, signal: stopping });
+      return watch(
+        () => execution.status(),
+        (started) => execution.run(started),
+      );
+    };
+    if (!modelTopic) return await alone(signal);
+    return await (
+      await import('../connectors/kafka/messages/forwarder.js')
+    ).Forwarder.during(modelTopic, store.models, settings, alone);
   } finally {
-    await server?.close();
     await store.close();
   }
 }

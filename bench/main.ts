@@ -11,6 +11,7 @@ const BENCHMARKS: Record<string, () => Promise<Figure[]>> = {
   accuracy: async () => (await import('./accuracy.js')).benchAccuracy(),
   forest: async () => (await import('./forest.js')).benchForest(),
   kafka: async () => (await import('./kafka/kafka.js')).benchKafka(),
+  workers: async () => (await import('./kafka/kafka.js')).benchWorkers(),
   waiting: async () => (await import('./kafka/kafka.js')).benchWaiting(),
 };
 

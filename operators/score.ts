@@ -10,7 +10,13 @@ import { buildJob, type Job } from '../src/runtime/job.js';
 import type { OperatorContext, OperatorDefinition } from '../src/runtime/operator.js';
 import { Plan } from '../src/runtime/plan.js';
 import { preprocessingOf } from '../src/runtime/registry.js';
-import type { Scorer, ScorerDefinition, ScorerReport } from '../src/runtime/roles.js';
+import type {
+  ModelChannel,
+  Scorer,
+  ScorerDefinition,
+  ScorerReport,
+  Shelf,
+} from '../src/runtime/roles.js';
 import { Database } from '../src/store/database.js';
 import { DEFAULT_MODEL, Models } from '../src/store/models.js';
 import { digestOf, type Snapshot } from '../src/store/snapshot.js';
@@ -23,9 +29,11 @@ export interface ScoreOptions {
   readonly model?: NNModel | PipelineModel;
   /** Follows the model in this store, rather than one that this job trains. */
   readonly store?: string;
-  /** With `store`: the job that trains the model, if its preprocessing has your own functions. */
+  /** Or the one on this `modelTopic`. */
+  readonly from?: ModelChannel;
+  /** With either: the job that trains the model, if its preprocessing has your own functions. */
   readonly job?: Job | URL;
-  /** With `store`: gives null predictions until there is a model, rather than failing at once. */
+  /** With either: gives null predictions until there is a model, rather than failing at once. */
   readonly allowEmpty?: boolean;
 }
 
@@ -37,21 +45,25 @@ export interface ScoreOptions {
  * rows.pipe(score(), writeTo(fileSink('scores.jsonl')))
  */
 export function score(options: ScoreOptions = {}): Step {
-  const { name = DEFAULT_MODEL, store, job, allowEmpty = false } = options;
+  const { name = DEFAULT_MODEL, store, from, job, allowEmpty = false } = options;
   const fixed = options.model && servable(options.model[FITTED]());
-  if (fixed && store !== undefined)
-    throw new UsageError('score: both model and store are given. Give one.');
-  if (store === undefined && job)
+  const follows = store !== undefined || from !== undefined;
+  if ([fixed, store, from].filter((each) => each !== undefined).length > 1)
+    throw new UsageError('score: more than one of model, store and from are given. Give one.');
+  if (!follows && job)
     throw new UsageError('score: job is given without store. Name the store that the job writes.');
   const definition: ScorerDefinition = {
     type: 'score',
-    scores: store === undefined && !fixed ? name : null,
+    scores: !follows && !fixed ? name : null,
     async create(context) {
       if (fixed) return new Scoring(context).keep(fixed.snapshot, fixed.steps);
-      if (store === undefined) return new Scoring(context);
+      if (!follows) return new Scoring(context);
       const steps =
         job && new Plan(await buildJob(job, [])).preprocessing(name).map((step) => step.definition);
-      return new Following(context, store, name, steps).start(allowEmpty);
+      const [shelf, place] = from
+        ? [await from.follow(context), `The topic ${from.name}`]
+        : [shelfIn(store!, !allowEmpty), `The store ${store}`];
+      return new Following(context, shelf, place, name, steps).start(allowEmpty);
     },
   };
   return operator(definition);
@@ -109,13 +121,12 @@ class Scoring implements Scorer {
   }
 }
 
-/** Looks in a store before each batch for a newer version, or one that has been pinned. */
+/** Looks before each batch for a newer version, or one that has been pinned. */
 class Following extends Scoring {
-  private models?: Models;
-
   constructor(
     context: OperatorContext,
-    private readonly store: string,
+    private readonly shelf: Shelf,
+    private readonly place: string,
     private readonly name: string,
     private readonly jobSteps: readonly OperatorDefinition[] | undefined,
   ) {
@@ -124,11 +135,10 @@ class Following extends Scoring {
 
   async start(allowEmpty: boolean): Promise<this> {
     try {
-      if (!allowEmpty) this.models = Models.open(this.store);
       await this.update();
       if (this.model) return this;
-      const others = this.models?.names() ?? [];
-      const lack = `The store ${this.store} has no model ${others.length > 0 ? `named "${this.name}", only ${others.join(', ')}` : 'yet'}.`;
+      const others = this.shelf.names();
+      const lack = `${this.place} has no model ${others.length > 0 ? `named "${this.name}", only ${others.join(', ')}` : 'yet'}.`;
       if (!allowEmpty)
         throw new StoreError(`${lack} Train one with freshet learn, or name another with --name.`);
       this.context.log.warn(`${lack} Predictions are null until it has.`);
@@ -146,15 +156,36 @@ class Following extends Scoring {
 
   override async close(): Promise<void> {
     await super.close();
-    await this.models?.close();
+    await this.shelf.close();
   }
 
   private async update(): Promise<void> {
-    if (!this.models && Database.exists(this.store)) this.models = Models.open(this.store);
-    const newest = this.models?.serving(this.name);
-    if (!newest || newest.version === this.model?.snapshot.version) return;
-    const snapshot = this.models!.read(newest);
-    await this.serve(snapshot, preprocessingOf(snapshot.steps, this.jobSteps, this.store));
+    const newest = this.shelf.serving(this.name);
+    if (
+      !newest ||
+      (newest.version === this.model?.snapshot.version && newest.digest === this.digest)
+    )
+      return;
+    const snapshot = newest.read();
+    await this.serve(
+      snapshot,
+      preprocessingOf(snapshot.steps, this.jobSteps, this.place.replace('The', 'the')),
+    );
     this.digest = newest.digest;
   }
+}
+
+/** A store as a shelf. Unless it must exist, it is empty until it does. */
+function shelfIn(folder: string, mustExist: boolean): Shelf {
+  let models = mustExist ? Models.open(folder) : undefined;
+  const opened = (): Models | undefined =>
+    (models ??= Database.exists(folder) ? Models.open(folder) : undefined);
+  return {
+    names: () => opened()?.names() ?? [],
+    serving(name) {
+      const info = opened()?.serving(name);
+      return info && { ...info, read: () => models!.read(info) };
+    },
+    close: () => models?.close(),
+  };
 }

@@ -27,5 +27,9 @@ export interface LearnFlags extends RunFlags, SourceOptions, Tuning {
 export async function learn(source: string, flags: LearnFlags): Promise<void> {
   checkOutputs(source, flags);
   if (flags.labels !== undefined) checkOutputs(flags.labels, flags);
-  await runInTerminal(new URL('jobs/learn.js', import.meta.url), { ...flags, source }, flags);
+  await runInTerminal(
+    new URL('jobs/learn.js', import.meta.url),
+    { ...flags, source },
+    { ...flags, workers: flags.modelTopic && flags.group },
+  );
 }

@@ -105,6 +105,12 @@ export interface RunFlags {
   readonly host?: string;
   readonly json?: boolean;
   readonly compression?: Codec;
+  readonly modelTopic?: string;
+  /** The group to be a worker of. */
+  readonly workers?: string;
+  readonly exchangeEvery?: number;
+  readonly epochs?: number;
+  readonly sessionTimeout?: string;
 }
 
 export function addRunOptions(command: Command): Command {
@@ -115,6 +121,33 @@ export function addRunOptions(command: Command): Command {
     .option('--metrics-port <port>', 'serve /metrics', wholeNumberArgument)
     .option('--host <address>', 'for --metrics-port; default: 127.0.0.1')
     .option('--json', 'print the summary as JSON, alone, on standard output');
+}
+
+export function addGroupOptions(command: Command, trains: boolean): Command {
+  command
+    .optionsGroup('Many machines:')
+    .option(
+      '--model-topic <url>',
+      trains
+        ? 'publish versions there; with --group, train with the other workers'
+        : 'follow the versions there',
+    )
+    .option(
+      '--session-timeout <duration>',
+      'before a silent worker loses its partitions; default: 10s',
+    );
+  if (!trains) return command;
+  return command
+    .option(
+      '--exchange-every <rows>',
+      "between a trainer's changes; default: 4096",
+      wholeNumberArgument,
+    )
+    .option(
+      '--epochs <count>',
+      'passes of a group over a topic, with --until-end',
+      wholeNumberArgument,
+    );
 }
 
 export function addStoreOptions(command: Command): Command {

@@ -4,6 +4,7 @@ import type { ExportFlags } from './export.js';
 import type { LearnFlags } from './learn.js';
 import type { ModelsFlags } from './models.js';
 import {
+  addGroupOptions,
   addRunOptions,
   addSourceOptions,
   addStoreOptions,
@@ -101,8 +102,8 @@ function defineLearn(program: Command): void {
         'ns',
       ]),
     );
-  addRunOptions(addSourceOptions(command)).action(async (source: string, flags: LearnFlags) =>
-    (await import('./learn.js')).learn(source, flags),
+  addRunOptions(addGroupOptions(addSourceOptions(command), true)).action(
+    async (source: string, flags: LearnFlags) => (await import('./learn.js')).learn(source, flags),
   );
 }
 
@@ -126,8 +127,8 @@ function defineScore(program: Command): void {
       '--job <file>',
       'the job that trains the model, if its preprocessing has your own code',
     );
-  addRunOptions(addSourceOptions(command)).action(async (source: string, flags: ScoreFlags) =>
-    (await import('./score.js')).score(source, flags),
+  addRunOptions(addGroupOptions(addSourceOptions(command), false)).action(
+    async (source: string, flags: ScoreFlags) => (await import('./score.js')).score(source, flags),
   );
 }
 
@@ -137,10 +138,14 @@ function defineRun(program: Command): void {
     .description('run a TypeScript or JavaScript job module')
     .argument('<job>', 'a module whose default export is defineJob(...)')
     .argument('[arguments...]', "given to the job's function, as an array");
-  addRunOptions(addStoreOptions(command)).action(
-    async (file: string, params: string[], flags: RunFlags) => {
+  addGroupOptions(addStoreOptions(command), true).option(
+    '--group <name>',
+    'be one of the workers that share its topics',
+  );
+  addRunOptions(command).action(
+    async (file: string, params: string[], flags: RunFlags & { group?: string }) => {
       const { moduleUrl, runInTerminal } = await import('./terminal-run.js');
-      await runInTerminal(moduleUrl(file), params, flags);
+      await runInTerminal(moduleUrl(file), params, { ...flags, workers: flags.group });
     },
   );
 }
@@ -183,6 +188,7 @@ function defineModels(program: Command): void {
   subcommand('rollback', 'have scorers serve an earlier version, without a restart')
     .argument('[version]', 'default: the one before that which is serving', wholeNumberArgument)
     .addOption(new Option('--train', 'restart training from it too').conflicts('undo'))
+    .option('--model-topic <url>', 'tell the scorers there, whether or not a trainer is running')
     .option('--undo', 'serve the newest version again')
     .action(async (version: number | undefined, flags: RollbackFlags) =>
       (await import('./rollback.js')).rollback(version, flags),

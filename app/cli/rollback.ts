@@ -1,3 +1,5 @@
+import { modelTopic } from '../../connectors/kafka/model-topic.js';
+import { stderrLogger } from '../../src/log.js';
 import { StoreError, UsageError } from '../../src/errors.js';
 import { Models } from '../../src/store/models.js';
 import type { ModelsFlags } from './models.js';
@@ -5,6 +7,7 @@ import type { ModelsFlags } from './models.js';
 export interface RollbackFlags extends ModelsFlags {
   readonly undo?: boolean;
   readonly train?: boolean;
+  readonly modelTopic?: string;
 }
 
 export async function rollback(version: number | undefined, flags: RollbackFlags): Promise<void> {
@@ -24,6 +27,17 @@ export async function rollback(version: number | undefined, flags: RollbackFlags
       name,
       pinned === null ? undefined : { version: pinned, restart: flags.train ?? false },
     );
+    if (flags.modelTopic !== undefined) {
+      const { ModelLog } = await import('../../connectors/kafka/messages/model-log.js');
+      const topic = await ModelLog.open(
+        modelTopic(flags.modelTopic),
+        { signal: new AbortController().signal, log: stderrLogger },
+        'read',
+      );
+      await topic
+        .publish(name, 'pin', pinned === null ? undefined : models.read(models.find(name, pinned)))
+        .finally(() => topic.close());
+    }
     const text =
       pinned === null
         ? 'Scorers follow the newest version again.'

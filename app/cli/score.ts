@@ -26,13 +26,19 @@ export async function score(source: string, flags: ScoreFlags): Promise<void> {
   checkOutputs(source, flags);
   const params = { ...flags, source, job: flags.job && moduleUrl(flags.job).href };
   const module = new URL('jobs/score.js', import.meta.url);
-  if (flags.store === undefined) {
-    if (flags.model === undefined)
-      throw new UsageError('There is no model to score with. Give --store DIR or --model FILE.');
-    return void (await runInTerminal(module, params, flags));
-  }
-  if (flags.model === undefined && !isEndless(source, flags))
-    await Models.open(flags.store).close();
+  const isElsewhere = (flags.model ?? flags.modelTopic) !== undefined;
+  if (flags.model !== undefined && flags.modelTopic !== undefined)
+    throw new UsageError('--model and --model-topic each name a model. Give one.');
+  if (flags.store === undefined && !isElsewhere)
+    throw new UsageError(
+      'There is no model to score with. Give --store DIR, --model FILE or --model-topic URL.',
+    );
+  const workers = isKafka(source) && isKafka(flags.out) ? flags.group : undefined;
+  const running = { ...flags, modelTopic: undefined, workers };
+  // A worker's place is in Kafka, and several may follow one store.
+  if (flags.store === undefined || (workers !== undefined && !isElsewhere))
+    return void (await runInTerminal(module, params, { ...running, store: undefined }));
+  if (!isElsewhere && !isEndless(source, flags)) await Models.open(flags.store).close();
   const key = createHash('sha256')
     .update([placeOf(source), placeOf(flags.out), ...(flags.group ? [flags.group] : [])].join('\0'))
     .digest('hex');
@@ -40,7 +46,7 @@ export async function score(source: string, flags: ScoreFlags): Promise<void> {
   const { ended } = await runInTerminal(
     module,
     params,
-    { ...flags, store: own },
+    { ...running, store: own },
     fileSink(`${own}-dead-letters.jsonl`, { lazy: true }),
   );
   if (ended && !isKafka(source)) rmSync(own, { recursive: true });

@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { constants } from 'node:os';
 import { pathToFileURL } from 'node:url';
+import { modelTopic } from '../../connectors/kafka/model-topic.js';
 import { UsageError } from '../../src/errors.js';
 import type { Sink } from '../../src/runtime/sink.js';
 import type { Summary } from '../../src/runtime/summary.js';
@@ -54,6 +55,13 @@ export async function inTerminal<Result>(
   return use({
     ...{ store, checkpointEvery, keepVersions, metricsPort, host },
     deadLetters: flags.deadLetters === undefined ? undefined : sinkAt(flags.deadLetters, flags),
+    modelTopic: flags.modelTopic === undefined ? undefined : modelTopic(flags.modelTopic),
+    ...{
+      group: flags.workers,
+      exchangeEvery: flags.exchangeEvery,
+      epochs: flags.epochs,
+      sessionTimeout: flags.sessionTimeout,
+    },
     signal: stopper.signal,
     log: progress,
     onStart: (status) => progress.watch(status),

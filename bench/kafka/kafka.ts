@@ -10,6 +10,7 @@ import { FRESHET, inScratchFolder, measure, median, MLP } from '../measure.js';
 import { benchLatency } from './latency.js';
 import { Running } from './running.js';
 import { Topics } from './topics.js';
+import { benchServing, benchTrainers } from './workers.js';
 
 const ROWS = 3_000_000;
 const PARSE_TOPIC = fileURLToPath(new URL('parse-topic.js', import.meta.url));
@@ -18,6 +19,7 @@ type Benchmark = (broker: string, lines: readonly string[]) => Promise<Figure[]>
 
 export const benchKafka = (): Promise<Figure[]> => onBroker(benchThroughput, benchLatency);
 export const benchWaiting = (): Promise<Figure[]> => onBroker(benchCheckpoints);
+export const benchWorkers = (): Promise<Figure[]> => onBroker(benchTrainers, benchServing);
 
 /** The broker runs on the same cores as what is measured. */
 async function onBroker(...benchmarks: Benchmark[]): Promise<Figure[]> {

@@ -6,7 +6,7 @@ import { Cluster } from './client/cluster.js';
 import { GroupMember } from './client/member.js';
 import { type KafkaSourceOptions, valueOptionsOf } from './options.js';
 import { type KafkaPosition, positionIn } from './position.js';
-import { KafkaReader } from './reader.js';
+import { KafkaReader, type Share } from './reader.js';
 import { ValueDecoder } from './values.js';
 
 /** Training that follows scoring is in less of a hurry, and larger batches cost it less. */
@@ -16,18 +16,30 @@ export async function openReader(
   url: KafkaAddress,
   options: KafkaSourceOptions,
   context: LogContext<KafkaPosition>,
+  share?: Share,
 ): Promise<KafkaReader> {
   const { signal, log, leads, leader } = context;
   const address = clusterAddress(url, options);
   // The job's own reader has checked the position, and reports whatever both would.
   const reporter = leads ? silentLogger : log;
-  const cluster = await new Cluster(address, url.topics, signal, reporter).connect({
-    patiently: leads,
+  const cluster = await new Cluster(
+    address,
+    url.topics,
+    signal,
+    reporter,
+    share?.partition,
+  ).connect({
+    patiently: leads ?? share !== undefined,
   });
   try {
-    const position = leads
-      ? context.position!
-      : await positionIn(cluster, context.position, options);
+    let position = leads ? context.position! : await positionIn(cluster, context.position, options);
+    const { offsets } = share ?? {};
+    if (position.offsets.some(([name]) => offsets?.has(name)))
+      position = {
+        ...position,
+        start: 'the group',
+        offsets: position.offsets.map(([name, offset]) => [name, offsets!.get(name) ?? offset]),
+      };
     if (position !== context.position) context.begin(position);
     const rules = {
       paceMs: leader ? PACE_MS.following : PACE_MS.first,
@@ -36,14 +48,21 @@ export async function openReader(
     const assignment = await new Assignment(cluster, position, rules, reporter).open();
     const values = new ValueDecoder(valueOptionsOf(options), { log, signal }, position.values);
     const group = options.group ?? position.group;
-    const member = leads
-      ? undefined
-      : new GroupMember({ address, topics: url.topics, group }, assignment.fetcher.fail, log);
+    const member =
+      leads || share
+        ? undefined
+        : new GroupMember({ address, topics: url.topics, group }, assignment.fetcher.fail, log);
     const { length } = assignment.logs;
-    reporter.info(
-      `Reading ${url.topics.join(', ')} (${length} partition${length === 1 ? '' : 's'}) as the group ${group}.`,
+    if (!share)
+      reporter.info(
+        `Reading ${url.topics.join(', ')} (${length} partition${length === 1 ? '' : 's'}) as the group ${group}.`,
+      );
+    return new KafkaReader(
+      { cluster, assignment, values, member, share },
+      position,
+      options,
+      context,
     );
-    return new KafkaReader({ cluster, assignment, values, member }, position, options, context);
   } catch (error) {
     cluster.close();
     throw error;

@@ -17,11 +17,20 @@ const SHARED_CHUNK = CHUNK.records / 2;
 /** A partition that has not been heard from for this long may have a backlog, for all we know. */
 const STALE_MS = 2000;
 
+/** The part of a source that a worker of a group reads. */
+export interface Share {
+  readonly partition: number;
+  readonly chunkRows: number;
+  /** By name, where to begin in place of the start that the options give. */
+  readonly offsets?: ReadonlyMap<string, number>;
+}
+
 export interface ReaderParts {
   readonly cluster: Cluster;
   readonly assignment: Assignment;
   readonly values: ValueDecoder;
   readonly member: GroupMember | undefined;
+  readonly share?: Share;
 }
 
 /** Turns fetched messages into chunks, one partition to a chunk. */
@@ -35,7 +44,7 @@ export class KafkaReader implements AsyncIterable<Chunk<KafkaPosition>> {
 
   constructor(
     private readonly parts: ReaderParts,
-    private position: KafkaPosition,
+    public position: KafkaPosition,
     private readonly options: KafkaSourceOptions,
     private readonly context: LogContext<KafkaPosition>,
   ) {
@@ -88,11 +97,8 @@ export class KafkaReader implements AsyncIterable<Chunk<KafkaPosition>> {
   }
 
   committed(position: KafkaPosition): void {
-    const offsets = new Map(position.offsets);
-    const known = this.parts.assignment.logs.filter(({ name }) => offsets.has(name));
-    this.parts.member?.commit(
-      known.map(({ topic, partition, name }) => ({ topic, partition, offset: offsets.get(name)! })),
-    );
+    const known = new Set(this.parts.assignment.logs.map(({ name }) => name));
+    this.parts.member?.commit(position.offsets.filter(([name]) => known.has(name)));
     if (this.taken === 0) this.position = position;
   }
 
@@ -125,7 +131,7 @@ export class KafkaReader implements AsyncIterable<Chunk<KafkaPosition>> {
   }
 
   private async *chunksOf(log: PartitionLog): AsyncGenerator<Chunk<KafkaPosition>> {
-    const { cluster, assignment, values } = this.parts;
+    const { cluster, assignment, values, share } = this.parts;
     const { metadata = [], group } = this.options;
     const samples = this.position.count === 0 && !this.context.leader;
     const most = samples
@@ -136,11 +142,17 @@ export class KafkaReader implements AsyncIterable<Chunk<KafkaPosition>> {
     if (!this.offsets.has(log.name)) this.offsets.set(log.name, log.next);
     const taken = await log.take(
       this.limitOf(log),
-      Math.min(most, this.remaining),
+      Math.min(most, this.remaining, share?.chunkRows ?? most),
       metadata.includes('headers'),
     );
     assignment.fetcher.check();
-    const partition = { cluster: cluster.id, topic: log.topic, index: log.partition, group };
+    const partition = {
+      cluster: cluster.id,
+      topic: log.topic,
+      index: log.partition,
+      group,
+      shared: share !== undefined,
+    };
     let rest: Messages = { ...taken, records: { ...taken.records, partition } };
     if (samples && rest.records.positions.length > 0) values.sample(rest.records);
     do {

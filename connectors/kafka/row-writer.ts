@@ -64,10 +64,14 @@ export class RowWriter implements SinkWriter<null> {
     const from = batch.origin?.records.partition;
     const input = from?.cluster === cluster.id ? from : undefined;
     const group = input && `${input.group ?? `freshet-${input.topic}`}-to-${topic}`;
-    if (!this.outboxes.has(group)) this.outboxes.set(group, await this.outboxFor(group));
+    if (!this.outboxes.has(group))
+      this.outboxes.set(
+        group,
+        await this.outboxFor(group, input?.shared ? batch.origin!.records.source : undefined),
+      );
     const outbox = this.outboxes.get(group)!;
     const first = input ? this.firstUnwritten(batch, outbox, input) : 0;
-    if (first > 0 && this.context.position === undefined && !this.saidWritten) {
+    if (first > 0 && !input?.shared && this.context.position === undefined && !this.saidWritten) {
       this.saidWritten = true;
       this.context.log.warn(
         `${topic} has some of these rows already, as the group ${group} shows, and they are not written again. To write them anew, give another --group.`,
@@ -87,7 +91,7 @@ export class RowWriter implements SinkWriter<null> {
     this.to.cluster.close();
   }
 
-  private async outboxFor(group: string | undefined): Promise<Outbox> {
+  private async outboxFor(group: string | undefined, only: string | undefined): Promise<Outbox> {
     const { to, progress } = this;
     if (group === undefined) {
       const plain = new PlainSender(to);
@@ -96,8 +100,9 @@ export class RowWriter implements SinkWriter<null> {
       );
       return new Outbox((parcel) => plain.send(parcel), new Map(), progress);
     }
-    if (this.isNew) await forgetMarks(to.cluster, group);
-    const sender = new TransactionalSender(to, group);
+    // Another worker may have written since the topic was found empty.
+    if (this.isNew && only === undefined) await forgetMarks(to.cluster, group);
+    const sender = new TransactionalSender(to, group, only);
     return new Outbox((parcel, marks) => sender.send(parcel, marks), await sender.open(), progress);
   }
 

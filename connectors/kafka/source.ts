@@ -1,10 +1,17 @@
 import type { LogSource } from '../../src/runtime/roles.js';
 import type { Source } from '../../src/runtime/source.js';
-import { parseAddress } from './address.js';
+import { type KafkaAddress, parseAddress } from './address.js';
 import { checkSourceOptions, type KafkaSourceOptions } from './options.js';
 import type { KafkaPosition } from './position.js';
 
 export type { KafkaSourceOptions };
+
+/** The key of what a source reads, by which workers open their own partitions of it. */
+export const TOPICS = Symbol('topics');
+
+export interface KafkaSource extends LogSource<KafkaPosition> {
+  readonly [TOPICS]: { readonly address: KafkaAddress; readonly options: KafkaSourceOptions };
+}
 
 /**
  * Rows from every partition of one or more topics, whose values are JSON, Avro or Arrow IPC. The
@@ -16,7 +23,8 @@ export type { KafkaSourceOptions };
 export function kafkaSource(url: string, options: KafkaSourceOptions = {}): Source {
   const address = parseAddress(url);
   checkSourceOptions(options);
-  const source: LogSource<KafkaPosition> = {
+  const source: KafkaSource = {
+    [TOPICS]: { address, options },
     name: address.name,
     key: 'kafka',
     rereadable: true,

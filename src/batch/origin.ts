@@ -27,6 +27,8 @@ export interface Partition {
   readonly index: number;
   /** The consumer group, if the user named one. */
   readonly group?: string;
+  /** Whether other workers read the topic's other partitions. */
+  readonly shared?: boolean;
 }
 
 /** The name of the ordered part of its source that a batch came from. Files are all one part. */

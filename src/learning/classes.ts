@@ -29,7 +29,14 @@ export class Classes {
     private readonly limit: number,
     private readonly first = 0,
   ) {
-    values.forEach((value, index) => value !== null && this.indexes.set(classKey(value), index));
+    this.adopt(values);
+  }
+
+  adopt(values: readonly (ClassValue | null)[]): void {
+    values.forEach((value, index) => {
+      this.values[index] = value;
+      if (value !== null) this.indexes.set(classKey(value), index);
+    });
   }
 
   /** Adds the class if it is new. `column` names the label in the error. */

@@ -8,6 +8,7 @@ import { Blueprint, enlarge, initialize, layOut } from './blueprint.js';
 import type { Engines } from './engines.js';
 import { type Example, Gatherer, type Layout } from './examples.js';
 import { fitInputs, squaredLength } from './inputs.js';
+import { endsOf, valuesIn } from './merge.js';
 import { type FittedNetwork, type Predictions, Predictor } from './predictor.js';
 import { ReplayBuffer } from './replay.js';
 import type { LearningSettings } from './settings.js';
@@ -195,6 +196,25 @@ export class Learner {
     const fits = shapesOf(this.network) === shapesOf(fitted.network);
     this.startFrom(fitted, fits ? this.engine!.getOptimizerState() : undefined);
     this.forget(0);
+  }
+
+  /** Takes the weights of a model that it shares, and keeps its own optimiser, or else starts with that of `seed`. */
+  adopt(fitted: FittedNetwork, seed?: Weights): void {
+    if (seed) this.revert(seed);
+    if (!this.engine) return this.startFrom(fitted);
+    const [inputs, outputs] = this.blueprint ? endsOf(fitted.network) : [0, 0];
+    if (inputs > this.engine.inputSizes[0] || outputs > this.engine.outputSize)
+      this.grow(
+        this.engine,
+        layOut(
+          this.blueprint!,
+          this.task,
+          Math.max(inputs, this.engine.inputSizes[0]),
+          Math.max(outputs, this.engine.outputSize),
+        ),
+      );
+    this.engine.setWeights(valuesIn(fitted.network, this.network!));
+    this.targets = fitted.targets.map((moments) => new Moments(moments));
   }
 
   /** Forgets all but the latest rows that it has for replay. */

@@ -6,7 +6,7 @@ import { candidateName } from './describe.js';
 import type { Engines } from './engines.js';
 import type { Example, Layout } from './examples.js';
 import { Guard, type GuardState } from './guard.js';
-import { Learner, type LearnerState } from './learner.js';
+import { Learner, type LearnerState, type Weights } from './learner.js';
 import { type Candidate, candidatesOf, type ModelState, recipeOf } from './model-state.js';
 import type { Predictions } from './predictor.js';
 import { batchSizeAt, type LearningSettings, racersOf } from './settings.js';
@@ -170,6 +170,20 @@ export class Race {
       this.guards[k].trust();
       this.blend.state.shares[k] = candidate.share;
     }
+  }
+
+  /** Goes on from a model that a group has taught so many rows. */
+  adopt(model: ModelState, rows: number, seeds?: readonly Weights[]): void {
+    for (const [k, candidate] of candidatesOf(model).entries()) {
+      this.learners[k].adopt(candidate, seeds?.[k]);
+      this.guards[k].trust();
+      this.blend.state.shares[k] = candidate.share;
+    }
+    this.rows = rows;
+  }
+
+  weights(): Weights[] {
+    return this.learners.map((learner) => learner.weights());
   }
 
   candidates(): Candidate[] {

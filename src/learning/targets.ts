@@ -73,6 +73,11 @@ export class Targets {
     return { classes: this.classes, size: this.size, counts: this.counts };
   }
 
+  /** Takes classes that agree with those that it has. */
+  adopt(classes: readonly (ClassValue | null)[]): void {
+    this.indexes.adopt(classes);
+  }
+
   /** Why a label cannot be learned, or undefined if it can. */
   fault(label: Label): string | undefined {
     if (this.task === 'classification')

@@ -12,6 +12,8 @@ import { inferTask } from './infer-task.js';
 import { checkLayout, featuresOf } from './inputs.js';
 import { LabelWatch } from './label-watch.js';
 import { labelReader, type LabelValue, UNUSABLE } from './label-values.js';
+import type { Weights } from './learner.js';
+import type { Shared } from './merge.js';
 import { type Forecast, Lesson, type LessonRules, type LessonState } from './lesson.js';
 import { type ModelState, modelStateOf } from './model-state.js';
 import { weightReader } from './row-weights.js';
@@ -83,9 +85,38 @@ export class Training implements Trainer<TrainingState> {
 
   end(): void {
     this.watch.end();
-    if (this.undecided.length > 0) this.decide(true);
-    this.lesson?.step();
+    this.flush(true);
     this.lesson?.checkClassWeights();
+  }
+
+  /** Learns every labelled row that it holds, and tells whether it could. Unless `now`, it cannot before the task is clear. */
+  flush(now: boolean): boolean {
+    if (this.undecided.length > 0 && now) this.decide(true);
+    this.lesson?.step();
+    return this.undecided.length === 0;
+  }
+
+  /** For the other workers of a group. It must have learned something. */
+  share(withOptimizers: boolean): Shared & { optimizers?: Weights[] } {
+    const { task, targets, race } = this.lesson!;
+    return {
+      model: this.exportModel()!,
+      task,
+      classes: targets.named,
+      optimizers: withOptimizers ? race.weights() : undefined,
+    };
+  }
+
+  /** Goes on from what a group has learned from so many rows. */
+  async adopt(
+    { model, task, classes }: Shared,
+    rows: number,
+    optimizers?: readonly Weights[],
+  ): Promise<void> {
+    if (!this.layout) await this.prepare(model.layout);
+    const { targets, race } = this.lesson ?? this.begin(task);
+    if (classes) targets.adopt(classes);
+    race.adopt(model, rows, optimizers);
   }
 
   exportModel(): ModelState | undefined {

@@ -156,6 +156,11 @@ const METRICS: readonly Metric[] = [
     samples: ({ checkpoint }) => one(checkpoint?.bytes),
   },
   {
+    name: 'partitions',
+    help: 'Those that this worker of a group is running.',
+    samples: (status) => one(status.partitions),
+  },
+  {
     name: 'store_bytes',
     help: "The size of the store's file.",
     samples: (status) => one(status.storeBytes),

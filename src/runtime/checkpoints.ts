@@ -34,7 +34,8 @@ export class Checkpoints {
     private readonly fingerprint: Fingerprint,
   ) {
     const checkpoint = store.readCheckpoint<Checkpoint>();
-    if (checkpoint) checkFingerprint(checkpoint.fingerprint, fingerprint, store.folder);
+    if (checkpoint)
+      checkFingerprint(checkpoint.fingerprint, fingerprint, `The store ${store.folder}`);
     this.resumed = checkpoint !== undefined;
     this.counts = checkpoint?.counts ?? { read: 0, scored: 0, skipped: 0, rejects: [] };
     this.states = new Map(checkpoint?.states);

@@ -23,7 +23,12 @@ export function optionsAsJson(options: object = {}): string {
   });
 }
 
-export function checkFingerprint(stored: Fingerprint, current: Fingerprint, store: string): void {
+export function checkFingerprint(
+  stored: Fingerprint,
+  current: Fingerprint,
+  place: string,
+  option = '--store',
+): void {
   const [before, now] = [new Map(stored), new Map(current)];
   const changes: string[] = [];
   for (const id of before.keys()) if (!now.has(id)) changes.push(`${id} is gone`);
@@ -37,7 +42,7 @@ export function checkFingerprint(stored: Fingerprint, current: Fingerprint, stor
   }
   if (changes.length === 0) return;
   throw new ResumeError(
-    `The store ${store} belongs to a different job: ${changes.join('; ')}. Undo the change to resume, or start afresh with another --store.`,
+    `${place} belongs to a different job: ${changes.join('; ')}. Undo the change to resume, or start afresh with another ${option}.`,
   );
 }
 

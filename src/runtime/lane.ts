@@ -30,15 +30,22 @@ export class Lane {
     private readonly part: LanePlan,
   ) {}
 
-  async open(states: States, contextFor: (node: OperatorNode) => OperatorContext): Promise<void> {
+  /** `standIn` may give the operator to run at a node, in place of a new one. */
+  async open(
+    states: States,
+    contextFor: (node: OperatorNode) => OperatorContext,
+    standIn?: (node: OperatorNode) => Operator | undefined,
+  ): Promise<void> {
     for (const node of this.part.operators) {
       const id = this.plan.id(node);
       const { definition } = node;
       const encoded = states.get(id) ?? definition.initialState;
       const state = encoded && decode(encoded);
-      const instance = await (isSink(definition)
-        ? definition.create(contextFor(node), state)
-        : definition.create(contextFor(node)));
+      const instance =
+        standIn?.(node) ??
+        (await (isSink(definition)
+          ? definition.create(contextFor(node), state)
+          : definition.create(contextFor(node))));
       this.instances.set(node, instance);
       if (encoded) await instance.restore?.(state);
     }

@@ -24,6 +24,7 @@ export interface PlannedStep {
  * rest. It is a function of the graph alone, so every thread works out the same plan.
  */
 export class Plan {
+  readonly whole: LanePlan;
   readonly main: LanePlan;
   readonly scoring: LanePlan;
   /** Every source, those of labels last. */
@@ -36,7 +37,7 @@ export class Plan {
   private readonly ids = new Map<GraphNode, string>();
 
   constructor(outputs: readonly Observable<Batch>[]) {
-    const whole = laneOf(outputs);
+    const whole = (this.whole = laneOf(outputs));
     this.operators = whole.operators;
     this.joins = whole.operators.flatMap((node) => {
       if (!isJoiner(node.definition)) return [];

@@ -53,6 +53,28 @@ export interface ScorerReport {
   readonly serving?: ModelIdentity;
 }
 
+/** A version that a scorer may take. */
+export interface Shelved {
+  readonly version: number;
+  readonly digest: string;
+  /** Call at once. */
+  read(): Snapshot;
+}
+
+/** Where a scorer finds the versions that another job makes. */
+export interface Shelf {
+  names(): string[];
+  /** The one that is pinned, or else the newest. */
+  serving(model: string): Shelved | undefined;
+  close(): void | Promise<void>;
+}
+
+/** Carries versions to other machines. */
+export interface ModelChannel {
+  readonly name: string;
+  follow(context: Pick<OperatorContext, 'signal' | 'log'>): Promise<Shelf>;
+}
+
 export interface SinkDefinition<State = unknown> extends OperatorDefinition<State> {
   /** The sink's key. */
   readonly writes: string;

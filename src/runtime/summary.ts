@@ -79,6 +79,8 @@ export interface Status extends Summary {
     readonly bytes: number;
   } | null;
   readonly storeBytes: number;
+  /** Those that a worker of a group is running. */
+  readonly partitions?: number;
   /** Records still to be read, for each source that can tell. */
   readonly lags: readonly (readonly [source: string, records: number])[];
 }

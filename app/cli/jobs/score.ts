@@ -1,3 +1,4 @@
+import { modelTopic } from '../../../connectors/kafka/model-topic.js';
 import { score } from '../../../operators/score.js';
 import { readFrom } from '../../../src/runtime/graph.js';
 import { defineJob } from '../../../src/runtime/job.js';
@@ -11,7 +12,7 @@ export default defineJob(async (flags: ScoreFlags & { source: string }) => {
   const scorer =
     model === undefined
       ? score({
-          store,
+          ...(flags.modelTopic === undefined ? { store } : { from: modelTopic(flags.modelTopic) }),
           name,
           job: job === undefined ? undefined : new URL(job),
           allowEmpty: isEndless(source, flags),

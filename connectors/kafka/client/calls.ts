@@ -5,6 +5,7 @@ export interface Calls {
     {
       clusterId: string;
       brokers: Node[];
+      controllerId: number;
       topicMetadata: {
         topic: string;
         topicErrorCode: number;
@@ -29,14 +30,34 @@ export interface Calls {
       protocolType: string;
       groupProtocols: { name: string; metadata: Buffer }[];
     },
-    { generationId: number; memberId: string; members: { memberId: string }[] },
+    {
+      errorCode: number;
+      generationId: number;
+      memberId: string;
+      members: { memberId: string; memberMetadata: Buffer }[];
+    },
   ];
   SyncGroup: [
     Member & {
       generationId: number;
       groupAssignment: { memberId: string; memberAssignment: Buffer }[];
     },
-    object,
+    { memberAssignment: Buffer },
+  ];
+  CreateTopics: [
+    {
+      topics: {
+        topic: string;
+        numPartitions: number;
+        replicationFactor: number;
+        configEntries: { name: string; value: string }[];
+      }[];
+    },
+    { topicErrors: { errorCode: number }[] },
+  ];
+  DeleteRecords: [
+    { topics: ByTopic<{ offset: number }> },
+    { topics: ByTopic<{ errorCode: number }> },
   ];
   Heartbeat: [Member & { groupGenerationId: number }, object];
   LeaveGroup: [Member, object];
@@ -65,7 +86,7 @@ export interface Producer {
 interface Member {
   readonly groupId: string;
   readonly memberId: string;
-  readonly groupInstanceId: string;
+  readonly groupInstanceId: string | null;
 }
 
 interface Committed {
@@ -82,6 +103,11 @@ export interface TopicPartition {
 
 export function nameOf({ topic, partition }: TopicPartition): string {
   return `${topic}/${partition}`;
+}
+
+export function placeOf(name: string): TopicPartition {
+  const [topic, partition] = name.split('/');
+  return { topic, partition: Number(partition) };
 }
 
 export function groupBy<Item, Key>(

@@ -24,6 +24,7 @@ export interface ClusterAddress {
 /** Knows which broker leads each partition and coordinates each group, and retries requests. */
 export class Cluster {
   id = '';
+  controller = -1;
   private readonly links = new Map<string, Link>();
   private nodes: readonly Node[] = [];
   private readonly leaders = new Map<string, number[]>();
@@ -42,6 +43,8 @@ export class Cluster {
     readonly topics: readonly string[],
     signal: AbortSignal | undefined,
     private readonly log: Logger,
+    /** If set, it knows only the partition of this number in each topic. */
+    private readonly only?: number,
   ) {
     this.signal = abortedAfter(0, signal, this.closing.signal);
   }
@@ -74,9 +77,15 @@ export class Cluster {
   }
 
   partitions(topics = this.topics): TopicPartition[] {
-    return topics.flatMap((topic) =>
-      (this.leaders.get(topic) ?? []).map((_, partition) => ({ topic, partition })),
-    );
+    return topics
+      .flatMap((topic) =>
+        (this.leaders.get(topic) ?? []).map((_, partition) => ({ topic, partition })),
+      )
+      .filter(({ partition }) => partition === (this.only ?? partition));
+  }
+
+  get brokers(): number {
+    return this.nodes.length;
   }
 
   /** The id of the broker that leads a partition, or -1. */
@@ -177,7 +186,7 @@ export class Cluster {
   }
 
   private async lookUp(): Promise<void> {
-    const { clusterId, brokers, topicMetadata } = await this.anyBroker().call(
+    const { clusterId, brokers, controllerId, topicMetadata } = await this.anyBroker().call(
       'Metadata',
       { topics: this.topics, allowAutoTopicCreation: false },
       { lenient: true, ms: this.reached ? undefined : 10_000 },
@@ -197,6 +206,7 @@ export class Cluster {
         );
       }
     }
+    this.controller = controllerId;
     [this.id, this.nodes, this.stale, this.reached] = [clusterId, brokers, false, true];
   }
 

@@ -66,9 +66,13 @@ const { createErrorFromCode } = load<{ createErrorFromCode: (code: number) => Er
 );
 
 export const { MemberMetadata, MemberAssignment } = load<{
-  MemberMetadata: { encode(data: { version: number; topics: readonly string[] }): Buffer };
+  MemberMetadata: {
+    encode(data: { version: number; topics: readonly string[]; userData?: Buffer }): Buffer;
+    decode(bytes: Buffer): { userData: Buffer };
+  };
   MemberAssignment: {
     encode(data: { version: number; assignment: Record<string, number[]> }): Buffer;
+    decode(bytes: Buffer): { assignment: Partial<Record<string, number[]>> } | null;
   };
 }>('consumer/assignerProtocol');
 

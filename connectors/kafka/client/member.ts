@@ -3,7 +3,6 @@ import { Worker } from 'node:worker_threads';
 import { InputError } from '../../../src/errors.js';
 import type { Logger } from '../../../src/log.js';
 import { Wakeup } from '../../../src/util/wakeup.js';
-import type { TopicPartition } from './calls.js';
 import type { ClusterAddress } from './cluster.js';
 
 /** Long enough for a first join, which brokers put off for 3 s by default. */
@@ -13,14 +12,19 @@ export interface MemberSetup {
   readonly address: ClusterAddress;
   readonly topics: readonly string[];
   readonly group: string;
+  /** Set if the group's members share the partitions: how long one may be silent and keep its own. */
+  readonly sessionMs?: number;
 }
 
-export type GroupOffset = TopicPartition & { readonly offset: number };
-export type MemberRequest = { readonly commit: readonly GroupOffset[] } | { readonly leave: true };
+/** The next offset of partitions, by name. */
+export type GroupOffsets = readonly (readonly [partition: string, offset: number])[];
+export type MemberRequest = { readonly commit: GroupOffsets } | { readonly leave: true };
+/** Why it has failed for good, or the numbers of the partitions that it has been given. */
+export type MemberNews = string | number[];
 
 /**
- * The job's place in its consumer group, which is there for lag tools and to keep a second reader
- * out. It lives on a thread of its own, so no amount of training delays a heartbeat.
+ * The job's place in its consumer group, which is there for lag tools, and either shares out
+ * the partitions or keeps a second reader out. It lives on a thread of its own, so no amount of training delays a heartbeat.
  */
 export class GroupMember {
   private readonly worker: Worker;
@@ -32,13 +36,16 @@ export class GroupMember {
     private readonly setup: MemberSetup,
     fail: (error: Error) => void,
     private readonly log: Logger,
+    onAssigned?: (partitions: number[]) => void,
   ) {
     this.onFailure = fail;
     this.worker = new Worker(createRequire(import.meta.url).resolve('#kafka-member'), {
       workerData: setup,
       resourceLimits: { maxYoungGenerationSizeMb: 2 },
     });
-    this.worker.on('message', (message: string) => this.onFailure(new InputError(message)));
+    this.worker.on('message', (news: MemberNews) =>
+      typeof news === 'string' ? this.onFailure(new InputError(news)) : onAssigned?.(news),
+    );
     this.worker.on('error', (error) => this.onFailure(error));
     this.worker.on('exit', () => {
       this.exited = true;
@@ -46,7 +53,7 @@ export class GroupMember {
     });
   }
 
-  commit(offsets: readonly GroupOffset[]): void {
+  commit(offsets: GroupOffsets): void {
     this.worker.postMessage({ commit: offsets } satisfies MemberRequest);
   }
 

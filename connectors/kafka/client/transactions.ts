@@ -11,6 +11,9 @@ const TIMEOUT_MS = 30_000;
 /** The previous transaction is still being completed, and nothing of this one has begun. */
 const BUSY = new KafkaFault('CONCURRENT_TRANSACTIONS', 'a transaction is being completed', true);
 
+/** Another writer has taken over. */
+export class Fenced extends InputError {}
+
 /** An input partition's last row to be written: its record's offset, and how many rows that had given. */
 export interface Mark extends TopicPartition {
   readonly offset: number;
@@ -27,8 +30,8 @@ export function compareMarks(a: Mark | undefined, b: Mark | undefined): number {
 
 /**
  * Writes each parcel in a transaction with its marks. Those are the group's committed offsets, so
- * the topic and the marks cannot disagree. The group is also the transactional id: a job has all of
- * its topics' partitions, and one transaction for them all costs the brokers a fraction of one each.
+ * the topic and the marks cannot disagree. A job that has all of its topics' partitions has one
+ * transactional id, which costs the brokers a fraction of one each. Workers have one for each partition.
  */
 export class TransactionalSender {
   private session?: Session;
@@ -37,6 +40,8 @@ export class TransactionalSender {
   constructor(
     private readonly to: Destination,
     private readonly group: string,
+    /** The name of the one input partition that it writes for, if others have writers of their own. */
+    private readonly only?: string,
   ) {}
 
   /** Returns how far earlier runs got. */
@@ -77,13 +82,16 @@ export class TransactionalSender {
 
   /** Fences any earlier writer and settles its transaction, and only then reads the marks. */
   private async takeOver(): Promise<Marks> {
-    const { to, group: transactionalId } = this;
+    const { to, group, only } = this;
+    const transactionalId = only === undefined ? group : `${group}-${only}`;
     const coordinator = await to.cluster.coordinator('transaction', transactionalId);
     const producer = await coordinator.call('InitProducerId', {
       transactionalId,
       transactionTimeout: TIMEOUT_MS,
     });
-    const marks = await marksOf(to.cluster, this.group);
+    const marks = new Map(
+      [...(await marksOf(to.cluster, group))].filter(([name]) => name === (only ?? name)),
+    );
     this.session = new Session(to, { ...producer, transactionalId });
     return marks;
   }
@@ -91,7 +99,7 @@ export class TransactionalSender {
   private async transact(session: Session, parcel: Parcel, marks: Marks): Promise<void> {
     const { cluster, topic } = this.to;
     const [{ producer }, groupId] = [session, this.group];
-    const coordinator = await cluster.coordinator('transaction', groupId);
+    const coordinator = await cluster.coordinator('transaction', producer.transactionalId!);
     const offsets = await cluster.coordinator('group', groupId);
     await coordinator
       .call('AddPartitionsToTxn', {
@@ -116,14 +124,15 @@ export class TransactionalSender {
     return this.to.cluster.persist(`write to ${this.to.topic}`, task);
   }
 
-  private rival(): InputError {
-    return new InputError(
+  private rival(): Fenced {
+    return new Fenced(
       `Another job has begun to write to ${this.to.topic} as the group ${this.group}, so this one stops. If both should run, give each its own --group.`,
     );
   }
 }
 
-async function marksOf(cluster: Cluster, groupId: string): Promise<Marks> {
+/** A mark is on the record before its committed offset. With `least` at -1, it may be on none. */
+export async function marksOf(cluster: Cluster, groupId: string, least = 0): Promise<Marks> {
   const { responses } = await (
     await cluster.coordinator('group', groupId)
   ).call('OffsetFetch', { groupId, topics: [] });
@@ -136,7 +145,7 @@ async function marksOf(cluster: Cluster, groupId: string): Promise<Marks> {
       rows: Number(metadata) || Infinity,
     })),
   );
-  return new Map(marks.filter(({ offset }) => offset >= 0).map((mark) => [nameOf(mark), mark]));
+  return new Map(marks.filter(({ offset }) => offset >= least).map((mark) => [nameOf(mark), mark]));
 }
 
 /** Sets every offset of a group back to 0. */

@@ -1,0 +1,169 @@
+import { spanAt } from '../../../src/batch/origin.js';
+import { InputError } from '../../../src/errors.js';
+import type { Logger } from '../../../src/log.js';
+import { Serial } from '../../../src/util/serial.js';
+import { viewOf } from '../../formats/encode/byte-writer.js';
+import { Cluster, type ClusterAddress, EARLIEST, LATEST } from '../client/cluster.js';
+import { fetch } from '../client/fetch.js';
+import { faultOfCode } from '../client/link.js';
+import { Parcel } from '../client/parcel.js';
+import { PartitionLog } from '../client/partition-log.js';
+import { PlainSender } from '../client/produce.js';
+import { CODECS, loadCompression } from '../compression.js';
+import { chunksOf, type Message } from './chunks.js';
+
+const FETCH = { bytes: 8 << 20, waitMs: 500 } as const;
+const CODEC = 'lz4';
+
+export interface Entry {
+  readonly offset: number;
+  readonly key: string;
+  readonly value: Uint8Array;
+}
+
+/** How to make a topic that does not exist. */
+export interface TopicSettings {
+  readonly partitions: number;
+  readonly config: Readonly<Record<string, string | number>>;
+}
+
+/** A topic that holds Freshet's own messages. */
+export class MessageLog {
+  private readonly sending = new Serial();
+
+  private constructor(
+    readonly cluster: Cluster,
+    readonly topic: string,
+    private readonly sender: PlainSender,
+  ) {}
+
+  static async open(
+    address: ClusterAddress,
+    topic: string,
+    { signal, log }: { signal: AbortSignal; log: Logger },
+    settings?: TopicSettings,
+  ): Promise<MessageLog> {
+    const cluster = new Cluster(address, [topic], signal, log);
+    if (settings && (await create(cluster, topic, settings)))
+      log.info(`Created the topic ${topic}.`);
+    await cluster.connect({ patiently: settings !== undefined });
+    const packing = { codec: CODECS.indexOf(CODEC), compression: await loadCompression(CODEC) };
+    return new MessageLog(cluster, topic, new PlainSender({ ...packing, cluster, topic }));
+  }
+
+  /** A chunk's key is its message's and its place. */
+  append(
+    messages: readonly (Message & { readonly key: string; readonly partition?: number })[],
+  ): Promise<void> {
+    const parcel = new Parcel();
+    const whole = (bytes: Buffer): Parameters<Parcel['add']>[1] => ({
+      view: viewOf(bytes),
+      start: 0,
+      end: bytes.length,
+    });
+    for (const message of messages)
+      chunksOf(message).forEach((chunk, i) =>
+        parcel.add(message.partition ?? 0, whole(Buffer.from(`${message.key}/${i}`)), whole(chunk)),
+      );
+    return this.sending.run(() => this.sender.send(parcel));
+  }
+
+  async bounds(partition = 0): Promise<[first: number, end: number]> {
+    const at = async (which: number): Promise<number> =>
+      (await this.cluster.offsets([{ topic: this.topic, partition }], which)).values().next()
+        .value!;
+    return [await at(EARLIEST), await at(LATEST)];
+  }
+
+  /** Gives what comes, some at a time and at least twice a second. It ends early if the offsets that it needs are deleted. */
+  async *read(
+    partition: number,
+    from: number,
+    end = Infinity,
+  ): AsyncGenerator<{ entries: Entry[]; next: number }> {
+    const [{ cluster }, place] = [this, { topic: this.topic, partition }];
+    const log = new PartitionLog(place, from);
+    while (log.next < end && !cluster.signal.aborted) {
+      const isKept = await cluster.persist(`read ${this.topic}`, async () => {
+        const [fetched] = await fetch(
+          cluster.broker(cluster.leaderOf(place)),
+          [{ ...place, offset: log.fetchAt, maxBytes: FETCH.bytes }],
+          FETCH.waitMs,
+        );
+        if (fetched.fault?.kind === 'OFFSET_OUT_OF_RANGE') return false;
+        if (fetched.fault) throw fetched.fault;
+        log.receive(fetched);
+        return true;
+      });
+      if (!isKept) return;
+      do {
+        const { positions, keys, raw } = (await log.take(end, 1024)).records;
+        yield {
+          entries: Array.from(positions, (offset, i) => ({
+            offset,
+            key: String(Buffer.from(spanAt(keys, i) ?? [])),
+            value: spanAt(raw, i)!,
+          })),
+          next: log.next,
+        };
+      } while (log.next < Math.min(end, log.fetchAt));
+    }
+  }
+
+  deleteBefore(partition: number, offset: number): Promise<void> {
+    const { cluster, topic } = this;
+    return cluster.persist(`delete from ${topic}`, async () => {
+      const request = { topics: [{ topic, partitions: [{ partition, offset }] }] };
+      const { topics } = await cluster
+        .broker(cluster.leaderOf({ topic, partition }))
+        .call('DeleteRecords', request, { lenient: true });
+      const [{ errorCode }] = topics[0].partitions;
+      if (errorCode !== 0) throw faultOfCode(errorCode);
+    });
+  }
+
+  close(): void {
+    this.cluster.close();
+  }
+}
+
+async function create(
+  cluster: Cluster,
+  topic: string,
+  { partitions, config }: TopicSettings,
+): Promise<boolean> {
+  try {
+    return await cluster.persist(`create the topic ${topic}`, async () => {
+      await cluster.refresh();
+      const found = cluster.partitions().length;
+      if (found >= partitions) return false;
+      if (found > 0)
+        throw new InputError(
+          `The topic ${topic} has ${found} partitions, and needs ${partitions}. Add partitions to it.`,
+        );
+      const configEntries = Object.entries(config).map(([name, value]) => ({
+        name,
+        value: String(value),
+      }));
+      const request = {
+        topics: [
+          {
+            topic,
+            numPartitions: partitions,
+            replicationFactor: Math.min(3, cluster.brokers),
+            configEntries,
+          },
+        ],
+      };
+      const [{ errorCode }] = (
+        await cluster.broker(cluster.controller).call('CreateTopics', request, { lenient: true })
+      ).topicErrors;
+      if (errorCode !== 0 && faultOfCode(errorCode).kind !== 'TOPIC_ALREADY_EXISTS')
+        throw faultOfCode(errorCode);
+      return errorCode === 0;
+    });
+  } catch (error) {
+    cluster.close();
+    throw error;
+  }
+}

@@ -1,0 +1,34 @@
+import { UsageError } from '../../src/errors.js';
+import type { ModelChannel } from '../../src/runtime/roles.js';
+import { type ConnectionOptions, type KafkaAddress, parseAddress } from './address.js';
+
+export interface ModelTopicOptions extends ConnectionOptions {
+  /** Versions are at least a second apart, and further if they would come to more than this. Default 262,144. */
+  readonly bytesPerSecond?: number;
+}
+
+export interface ModelTopic extends ModelChannel {
+  readonly address: KafkaAddress;
+  readonly options: ModelTopicOptions;
+}
+
+/**
+ * The topic on which a trainer publishes its versions, for scorers anywhere to follow.
+ *
+ * @example
+ * await run(job, { modelTopic: modelTopic('kafka://broker:9092/models') });
+ * rows.pipe(score({ from: modelTopic('kafka://broker:9092/models') }))
+ */
+export function modelTopic(url: string, options: ModelTopicOptions = {}): ModelTopic {
+  const address = parseAddress(url);
+  if (address.topics.length > 1)
+    throw new UsageError(`${url} names several topics. Models travel on one.`);
+  const topic: ModelTopic = {
+    name: address.name,
+    address,
+    options,
+    follow: async (context) =>
+      (await import('./messages/model-log.js')).ModelLog.open(topic, context, 'read'),
+  };
+  return topic;
+}

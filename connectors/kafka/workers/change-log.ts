@@ -1,0 +1,133 @@
+import { decode, encode } from '../../../src/store/codec.js';
+import { Serial } from '../../../src/util/serial.js';
+import { Wakeup } from '../../../src/util/wakeup.js';
+import { Assembler, newMessage } from '../messages/chunks.js';
+import type { Entry, MessageLog } from '../messages/log.js';
+import type { Change, Ledger } from './ledger.js';
+
+/** A base is written when the changes since the last have come to this many times its size, and at least so many bytes. */
+const BASE_AFTER = { times: 16, bytes: 2 ** 22 } as const;
+
+/** All that the log says before an offset, so that what lies before can be deleted. */
+interface Base {
+  readonly next: number;
+  readonly ledger: Uint8Array;
+  readonly unfinished: Assembler['state'];
+}
+
+/** Follows the one partition that orders a group's changes, and folds them into a ledger. */
+export class ChangeLog {
+  readonly news = new Wakeup();
+  /** Replaced if the log has moved on too far for it to catch up. */
+  ledger!: Ledger;
+  private changes!: Assembler;
+  private next = -1;
+  private readonly folding = new Serial();
+  private readonly verdicts = new Map<string, boolean | undefined>();
+  /** The latest base, and the bytes of changes since. */
+  private base = { next: 0, bytes: 0, since: 0 };
+  private failure?: { error: unknown };
+
+  constructor(
+    private readonly log: MessageLog,
+    private readonly openLedger: (stored?: Uint8Array) => Promise<Ledger>,
+  ) {
+    void this.follow().catch((error: unknown) => {
+      this.failure = { error };
+      this.news.wake();
+    });
+  }
+
+  async catchUp(): Promise<void> {
+    const [, end] = await this.log.bounds();
+    await this.until(() => this.next >= end);
+  }
+
+  /** Tells whether the change was taken. If that cannot be known it says no, and the ledger shows where things stand. */
+  async propose(change: Change): Promise<boolean> {
+    const [message, { verdicts, ledger }] = [newMessage(encode(change)), this];
+    verdicts.set(message.id, undefined);
+    try {
+      await this.log.append([{ ...message, key: 'change' }]);
+      await this.catchUp();
+      return verdicts.get(message.id) === true && ledger === this.ledger;
+    } finally {
+      verdicts.delete(message.id);
+    }
+  }
+
+  /** Runs a task between two changes. */
+  atRest<Result>(task: (ledger: Ledger) => Promise<Result>): Promise<Result> {
+    this.check();
+    return this.folding.run(() => task(this.ledger));
+  }
+
+  /** Keeps the topic bounded. What follows the base before is left, for workers that are a little behind. */
+  async trim(): Promise<void> {
+    const { next: before, bytes, since } = this.base;
+    if (since < Math.max(BASE_AFTER.bytes, BASE_AFTER.times * bytes)) return;
+    const base = await this.atRest(async (ledger) =>
+      encode({
+        next: this.next,
+        ledger: await ledger.snapshot(),
+        unfinished: this.changes.state,
+      } satisfies Base),
+    );
+    await this.log.append([{ ...newMessage(base), key: 'base' }]);
+    await this.catchUp();
+    await this.log.deleteBefore(0, before);
+  }
+
+  private check(): void {
+    if (this.failure) throw this.failure.error;
+  }
+
+  private async until(holds: () => boolean): Promise<void> {
+    while (!holds() && !this.failure) await this.news.wait();
+    this.check();
+  }
+
+  private async follow(): Promise<never> {
+    for (const { log } = this; ; log.cluster.signal.throwIfAborted()) {
+      const [[first], bases] = [await log.bounds(), new Assembler(log.topic)];
+      // Unless the log is whole, nothing can be folded until a base has come.
+      let waiting: Entry[] | undefined = first === 0 ? undefined : [];
+      if (first === 0) await this.begin();
+      for await (const { entries, next } of log.read(0, first)) {
+        for (const entry of entries) {
+          const message = entry.key.startsWith('base') ? bases.add(entry.value) : undefined;
+          const base = message && decode<Base>(message.bytes);
+          if (base) this.base = { next: base.next, bytes: message.bytes.length, since: 0 };
+          if (base && waiting && base.next >= first) {
+            await this.begin(base);
+            for (const each of waiting) if (each.offset >= base.next) await this.fold(each);
+            waiting = undefined;
+          } else if (waiting) waiting.push(entry);
+          else await this.fold(entry);
+        }
+        if (!waiting) this.next = next;
+        this.news.wake();
+      }
+    }
+  }
+
+  private begin(base?: Base): Promise<void> {
+    return this.folding.run(async () => {
+      [this.ledger, this.changes, this.next] = [
+        await this.openLedger(base?.ledger),
+        new Assembler(this.log.topic, base?.unfinished),
+        base?.next ?? 0,
+      ];
+    });
+  }
+
+  private fold({ offset, key, value }: Entry): Promise<void> {
+    return this.folding.run(async () => {
+      const message = key.startsWith('change') ? this.changes.add(value) : undefined;
+      const taken = message && (await this.ledger.fold(decode(message.bytes)));
+      if (message && this.verdicts.has(message.id)) this.verdicts.set(message.id, taken);
+      this.base.since += message?.bytes.length ?? 0;
+      this.next = offset + 1;
+    });
+  }
+}

@@ -1,0 +1,198 @@
+// The state that a group of trainers shares. It is a function of the log of changes alone, so all agree on it.
+import { Batch } from '../../../src/batch/batch.js';
+import { type Column, textColumn, valueAt } from '../../../src/batch/column.js';
+import type { Weights } from '../../../src/learning/learner.js';
+import { mergedClasses, type Shared, withChange } from '../../../src/learning/merge.js';
+import { checkFingerprint, type Fingerprint } from '../../../src/runtime/fingerprint.js';
+import type {
+  Operator,
+  OperatorContext,
+  OperatorDefinition,
+} from '../../../src/runtime/operator.js';
+import type { LabelCounts } from '../../../src/runtime/summary.js';
+import { decode, encode } from '../../../src/store/codec.js';
+
+/** A worker that has written nothing for this many versions is forgotten. */
+const REMEMBERED = 10_000;
+
+/** By name: `read`, `learned` and the others of a summary, and `rejected CODE`. */
+export type Tally = readonly (readonly [name: string, rows: number])[];
+
+export interface Progress {
+  readonly partition: number;
+  /** The id of its state in the state topic. */
+  readonly head: string;
+  readonly offsets: readonly (readonly [name: string, offset: number])[];
+  /** The passes that are behind it, and whether the present one has come to the end of a bounded topic. */
+  readonly epoch: number;
+  readonly ended: boolean;
+  readonly pending: number;
+  readonly labels?: LabelCounts;
+}
+
+export type Sample = readonly [rows: number, columns: [name: string, column: Column][]];
+
+/** One round of one worker. It is taken whole or not at all. */
+export interface Change {
+  readonly fingerprint: Fingerprint;
+  readonly worker: string;
+  /** Rows for the preprocessing to learn from. */
+  readonly samples: readonly Sample[];
+  /** It is taken only if each of these partitions is still at the state that it went on from. */
+  readonly progress: readonly (Progress & { readonly parent: string | null })[];
+  readonly tally: Tally;
+  /** With `since`, the version that it began from, its weights are differences. Without, it is the first model. */
+  readonly learned?: Shared & { readonly since?: number };
+  /** Now and then, for workers that join. */
+  readonly optimizers?: readonly Weights[];
+}
+
+export interface LedgerState {
+  version: number;
+  sampled: number;
+  shared: Shared | null;
+  optimizers: readonly Weights[] | null;
+  progress: Progress[];
+  tally: Tally;
+  /** The version that each worker's latest weights made. */
+  workers: (readonly [string, number])[];
+}
+
+export function sampleOf(batch: Batch): Sample {
+  const compact = (column: Column): Column => {
+    if (column.kind === 'text')
+      return textColumn(
+        Array.from(column.codes, (_, row) => valueAt(column, row) as string | null),
+      );
+    return column.kind === 'number' || column.kind === 'time'
+      ? { kind: column.kind, values: column.values }
+      : column;
+  };
+  return [batch.numRows, [...batch.columns].map(([name, column]) => [name, compact(column)])];
+}
+
+export class Ledger {
+  private constructor(
+    readonly state: LedgerState,
+    /** The model's preprocessing, from the first step that has state. */
+    readonly steps: readonly Operator[],
+    private readonly fingerprint: Fingerprint,
+    private readonly place: string,
+  ) {}
+
+  /** From nothing, or from what `snapshot` gave. */
+  static async open(
+    definitions: readonly OperatorDefinition[],
+    context: OperatorContext,
+    fingerprint: Fingerprint,
+    place: string,
+    stored?: Uint8Array,
+  ): Promise<Ledger> {
+    const empty: LedgerState = {
+      version: 0,
+      sampled: 0,
+      shared: null,
+      optimizers: null,
+      progress: [],
+      tally: [],
+      workers: [],
+    };
+    const [theirs, state, states] = stored
+      ? decode<[Fingerprint, LedgerState, (Uint8Array | null)[]]>(stored)
+      : [fingerprint, empty, []];
+    checkFingerprint(theirs, fingerprint, place, '--group');
+    const steps: Operator[] = [];
+    for (const [i, definition] of definitions.entries()) {
+      const from = states[i] ?? definition.initialState;
+      steps.push(await definition.create(context));
+      if (from) await steps[i].restore!(decode(from));
+    }
+    return new Ledger(state, steps, fingerprint, place);
+  }
+
+  progressOf(partition: number): Progress | undefined {
+    return this.state.progress.find((each) => each.partition === partition);
+  }
+
+  count(name: string): number {
+    return new Map(this.state.tally).get(name) ?? 0;
+  }
+
+  /** Tells whether the change was taken. */
+  async fold({
+    fingerprint,
+    worker,
+    samples,
+    progress,
+    tally,
+    learned,
+    optimizers,
+  }: Change): Promise<boolean> {
+    const { state } = this;
+    if (state.version === 0) checkFingerprint(fingerprint, this.fingerprint, this.place, '--group');
+    else if (String(fingerprint) !== String(this.fingerprint)) return false;
+    if (
+      progress.some(
+        ({ partition, parent }) => parent !== (this.progressOf(partition)?.head ?? null),
+      )
+    )
+      return false;
+    const shared = learned && this.merged(learned, worker);
+    if (learned && !shared) return false;
+
+    for (const [numRows, columns] of samples) {
+      let batch = new Batch({ numRows, columns: new Map(columns) });
+      for (const step of this.steps) batch = await step.process(batch);
+      state.sampled += numRows;
+    }
+    const sums = new Map(state.tally);
+    for (const [name, rows] of tally) sums.set(name, (sums.get(name) ?? 0) + rows);
+    state.tally = [...sums];
+    state.progress = [
+      ...state.progress.filter(
+        ({ partition }) => !progress.some((each) => each.partition === partition),
+      ),
+      ...progress,
+    ];
+    state.optimizers = optimizers ?? state.optimizers;
+    state.version++;
+    if (shared) {
+      state.shared = shared;
+      state.workers = [
+        ...state.workers.filter(
+          ([other, version]) => other !== worker && version > state.version - REMEMBERED,
+        ),
+        [worker, state.version],
+      ];
+    }
+    return true;
+  }
+
+  async states(): Promise<(Uint8Array | null)[]> {
+    return Promise.all(
+      this.steps.map(async (step) => (step.snapshot ? encode(await step.snapshot()) : null)),
+    );
+  }
+
+  async snapshot(): Promise<Uint8Array> {
+    return encode([this.fingerprint, this.state, await this.states()]);
+  }
+
+  /** Workers that began from one model have each gone most of the way, so their changes are averaged and not added. */
+  private merged(
+    { since, model, task, classes }: NonNullable<Change['learned']>,
+    worker: string,
+  ): Shared | undefined {
+    const { shared, workers } = this.state;
+    if (!shared || since === undefined) return shared ? undefined : { model, task, classes };
+    const all = mergedClasses(shared.classes, classes);
+    const others = workers.filter(([other, version]) => other !== worker && version > since).length;
+    return all === undefined
+      ? undefined
+      : {
+          task,
+          classes: all,
+          model: withChange(shared.model, model, 1 / (1 + others), model.classes && all),
+        };
+  }
+}

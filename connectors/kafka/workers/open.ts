@@ -1,0 +1,56 @@
+import { UsageError } from '../../../src/errors.js';
+import type { Plan } from '../../../src/runtime/plan.js';
+import { isTrainer } from '../../../src/runtime/roles.js';
+import type { Status, Summary } from '../../../src/runtime/summary.js';
+import type { Store } from '../../../src/store/store.js';
+import { Forwarder } from '../messages/forwarder.js';
+import type { ModelTopic } from '../model-topic.js';
+import { inputsOf } from './inputs.js';
+import { ScoringWorker } from './scorer.js';
+import { type TrainerSettings, TrainingWorker } from './trainer.js';
+import type { Worker } from './worker.js';
+
+/** Runs a job as one of a group's workers. */
+export async function runWorker(
+  plan: Plan,
+  store: Store,
+  settings: Omit<TrainerSettings, 'prefix'> & { readonly modelTopic?: ModelTopic },
+  watch: (status: () => Status, run: (started: () => void) => Promise<Summary>) => Promise<Summary>,
+): Promise<Summary> {
+  const { modelTopic, group, signal, log, epochs } = settings;
+  const trains = plan.operators.some(({ definition }) => isTrainer(definition));
+  if (trains && !modelTopic)
+    throw new UsageError(
+      'Trainers that share a group need a topic for their model. Give --model-topic.',
+    );
+  if (trains && !/^[\w.-]+$/.test(group))
+    throw new UsageError(
+      `The group "${group}" also names topics. Use letters, digits, dots, dashes and underscores.`,
+    );
+  const inputs = await inputsOf(plan, signal, log);
+  const watched = (worker: Worker): Promise<Summary> =>
+    watch(
+      () => worker.status(),
+      (started) => worker.run(started),
+    );
+  try {
+    if (epochs > 1 && !inputs.ends)
+      throw new UsageError('--epochs needs an input that ends. Give --until-end.');
+    if (!trains) return await watched(new ScoringWorker(plan, inputs, store, settings));
+    let worker: TrainingWorker | undefined;
+    // At the end of a bounded topic all have the same model, and its publisher may have gone.
+    const leads = (): boolean =>
+      worker !== undefined && (worker.leads || (worker.signal.aborted && !signal?.aborted));
+    return await Forwarder.during(modelTopic!, store.models, { signal, log, leads }, (stopping) =>
+      watched(
+        (worker = new TrainingWorker(plan, inputs, store, {
+          ...settings,
+          signal: stopping,
+          prefix: `${modelTopic!.address.topics[0]}-${group}`,
+        })),
+      ),
+    );
+  } finally {
+    inputs.cluster.close();
+  }
+}

@@ -1,0 +1,166 @@
+import type { Report } from '../../../src/metrics/report.js';
+import type { OperatorNode } from '../../../src/runtime/graph.js';
+import type { OperatorContext, OperatorDefinition } from '../../../src/runtime/operator.js';
+import type { Plan, PlannedStep } from '../../../src/runtime/plan.js';
+import { fittedStepOf } from '../../../src/runtime/registry.js';
+import {
+  isSink,
+  isTrainer,
+  type Trainer,
+  type TrainerDefinition,
+} from '../../../src/runtime/roles.js';
+import { type LabelCounts, summarize, type Summary } from '../../../src/runtime/summary.js';
+import { encode } from '../../../src/store/codec.js';
+import type { Models } from '../../../src/store/models.js';
+import { digestOf, sizeOf, type VersionInfo } from '../../../src/store/snapshot.js';
+import { unshareable } from './inputs.js';
+import type { Ledger } from './ledger.js';
+
+const NOTHING_YET = {
+  metrics: {},
+  baseline: {},
+  recent: { rows: 0, metrics: {}, baseline: {} },
+  engine: null,
+} as const;
+
+/** The model of a group of trainers: which steps of the job it takes in, and its versions in a worker's own store. */
+export class SharedModel {
+  private readonly name: string;
+  private readonly steps: readonly PlannedStep[];
+  /** The first step that has state, from which the ledger runs them, and the nodes whose state it has. */
+  private first = 0;
+  private readonly places = new Map<OperatorNode, number>();
+  private saved?: VersionInfo;
+
+  constructor(
+    private readonly plan: Plan,
+    private readonly trainer: OperatorNode,
+    private readonly models: Models,
+    private readonly keep: number,
+  ) {
+    this.name = (trainer.definition as TrainerDefinition).trains;
+    this.steps = plan.preprocessing(this.name);
+  }
+
+  /** Refuses what cannot be shared, and gives the steps that the ledger runs. */
+  async check(context: OperatorContext, epochs: number): Promise<OperatorDefinition[]> {
+    const { plan, steps } = this;
+    const definitions = plan.operators.map(({ definition }) => definition);
+    if (plan.scoring.outputs.length > 0 || definitions.some(isSink))
+      throw unshareable(
+        'it both trains and scores or writes',
+        'Run scorers as a group of their own, on the same --model-topic',
+      );
+    if (definitions.filter(isTrainer).length > 1)
+      throw unshareable('it trains several models', 'Give each a group of its own, or race them');
+    if (epochs > 1 && plan.joins.length > 0)
+      throw unshareable(
+        'it joins labels, and is to read its topics more than once',
+        'Leave out --epochs',
+      );
+    const stateful: number[] = [];
+    for (const [i, { definition, node }] of [
+      ...steps,
+      { definition: this.trainer.definition, node: this.trainer },
+    ].entries()) {
+      if (definition.sequential)
+        throw unshareable(
+          `${plan.id(node!)} remembers earlier rows, which no one worker sees all of`,
+          'Compute those features before the topic',
+        );
+      const operator = await definition.create(context);
+      await operator.close?.();
+      if (node === this.trainer && (operator as Trainer).hasRule)
+        throw unshareable('a publish rule would need every row in one place', 'Leave it out');
+      if (node === this.trainer || !operator.snapshot) continue;
+      if (!operator.transform)
+        throw unshareable(`${plan.id(node!)} has state and no transform()`, 'Give it one');
+      stateful.push(i);
+    }
+    // The last step makes tensors, and must also convert each row's label.
+    this.first = stateful[0];
+    for (const i of stateful.slice(0, -1)) this.places.set(steps[i].node!, i - this.first);
+    return steps.slice(this.first).map(({ definition }) => definition);
+  }
+
+  /** A node's place among the ledger's steps, if workers share its state. */
+  placeOf(node: OperatorNode): number | undefined {
+    return this.places.get(node);
+  }
+
+  /** What writes the ledger's model into the store, unless that has it. */
+  async toSave(ledger: Ledger, own: Report | undefined): Promise<(() => void) | undefined> {
+    const { shared, version } = ledger.state;
+    if (!shared || version === this.saved?.version) return undefined;
+    const states = await ledger.states();
+    const steps = this.steps.map(({ definition }, i) =>
+      fittedStepOf(definition, states[i - this.first] ?? undefined),
+    );
+    const snapshot = { version, steps, model: encode(shared.model) };
+    const info = {
+      ...this.report(ledger, own),
+      name: this.name,
+      version,
+      digest: digestOf(snapshot),
+      createdAt: Date.now(),
+      bytes: sizeOf(snapshot),
+    };
+    return () => this.models.add((this.saved = info), snapshot, this.keep);
+  }
+
+  /** The counts are the whole group's, and the metrics this worker's own. */
+  summary(ledger: Ledger, own: Report | undefined, seconds: number): Summary {
+    const { tally, progress } = ledger.state;
+    const rejects = tally.flatMap(([name, rows]) =>
+      name.startsWith('rejected ') ? [[name.slice('rejected '.length), rows] as const] : [],
+    );
+    const { version = null, digest = null } = this.saved ?? {};
+    const model = {
+      ...this.report(ledger, own),
+      name: this.name,
+      version,
+      digest,
+      pinned: this.models.pin(this.name)?.version ?? null,
+    };
+    const joined = progress.flatMap(({ labels }) => labels ?? []);
+    const sumOf = (name: keyof LabelCounts): number =>
+      joined.reduce((sum, counts) => sum + counts[name], 0);
+    const labels =
+      joined.length > 0
+        ? {
+            read: sumOf('read'),
+            joined: sumOf('joined'),
+            expired: sumOf('expired'),
+            early: sumOf('early'),
+            unmatched: sumOf('unmatched'),
+          }
+        : undefined;
+    return summarize(
+      { read: ledger.count('read'), skipped: ledger.count('skipped'), scored: 0, rejects },
+      [model],
+      undefined,
+      { labels, features: [] },
+      seconds,
+    );
+  }
+
+  private report(ledger: Ledger, own: Report | undefined): Report {
+    const { shared, progress } = ledger.state;
+    const [learned, unlabeled, drifts, rollbacks] = [
+      'learned',
+      'unlabeled',
+      'drifts',
+      'rollbacks',
+    ].map((name) => ledger.count(name));
+    return {
+      ...NOTHING_YET,
+      ...own,
+      task: shared?.task ?? null,
+      learned,
+      unlabeled,
+      drifts,
+      rollbacks,
+      pending: progress.reduce((sum, { pending }) => sum + pending, 0),
+    };
+  }
+}
