@@ -33,7 +33,7 @@ export interface RunOptions<Params = unknown> {
   readonly modelTopic?: ModelTopic;
   /** Runs the job as one of the workers with this name, which share its topics' partitions. */
   readonly group?: string;
-  /** For trainers in a group: the rows after which each sends its change. Default 4,096. */
+  /** For trainers in a group: the rows after which each sends its change. By default 4,096, or more for a large model. */
   readonly exchangeEvery?: number;
   /** For trainers in a group: the passes over topics that are read to their end. Default 1. */
   readonly epochs?: number;
@@ -73,10 +73,10 @@ export async function run<Params>(
       ? linkToWorker({ job: job.href, params }, log, listener)
       : linkInThread(plan, log, listener);
 
-  const { group, modelTopic, epochs = 1, exchangeEvery = 4096, sessionTimeout = '10s' } = options;
+  const { group, modelTopic, epochs = 1, exchangeEvery, sessionTimeout = '10s' } = options;
   if (
     group === undefined &&
-    (options.epochs ?? options.exchangeEvery ?? options.sessionTimeout) !== undefined
+    (options.epochs ?? exchangeEvery ?? options.sessionTimeout) !== undefined
   )
     throw new UsageError(
       '--epochs, --exchange-every and --session-timeout are for workers that share a topic. Give --group, and --model-topic to train.',
@@ -99,7 +99,10 @@ export async function run<Params>(
       const sharing = {
         ...{ group, modelTopic, epochs: wholeNumber(epochs, 'The number of epochs') },
         ...{
-          exchangeEvery: wholeNumber(exchangeEvery, 'The rows between exchanges'),
+          exchangeEvery:
+            exchangeEvery === undefined
+              ? undefined
+              : wholeNumber(exchangeEvery, 'The rows between exchanges'),
           sessionMs: milliseconds(sessionTimeout, 'The session timeout'),
         },
       };

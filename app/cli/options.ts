@@ -140,7 +140,7 @@ export function addGroupOptions(command: Command, trains: boolean): Command {
   return command
     .option(
       '--exchange-every <rows>',
-      "between a trainer's changes; default: 4096",
+      "between a trainer's changes; default: 4096, or more for a large model",
       wholeNumberArgument,
     )
     .option(

@@ -9,12 +9,12 @@ import { FRESHET, measure, median, quantile } from '../measure.js';
 import { clientOf, Topics } from './topics.js';
 import { Running } from './running.js';
 
-const ROWS = 400_000;
+const ROWS = 600_000;
 const LARGE = [
   '--label',
   'late',
   '--model',
-  'mlp:512,512',
+  'mlp:48,384,384',
   '--batch-size',
   '64',
   '--replay',
@@ -37,10 +37,14 @@ export async function benchTrainers(broker: string, lines: readonly string[]): P
     return topic;
   });
   const learn = [FRESHET, 'learn', `kafka://${broker}/${events}`, ...LARGE, '--json'];
-  const [one, two]: number[][] = [[], []];
+  const [one, two, apart]: number[][] = [[], [], []];
   let changes = 0;
   for (let i = 0; i < 3; i++) {
     one.push(ROWS / (await measure(learn)).seconds);
+    const halves = await Promise.all(
+      [0, 1].map(() => measure([...learn, '--limit', String(ROWS / 2)])),
+    );
+    apart.push(ROWS / Math.max(...halves.map(({ seconds }) => seconds)));
     const worker = [
       ...learn,
       '--group',
@@ -64,9 +68,14 @@ export async function benchTrainers(broker: string, lines: readonly string[]): P
   log.close();
   const value = median(two) / median(one);
   return [
-    { name: 'one trainer, mlp:512,512', value: median(one), unit: 'rows/s' },
+    { name: 'one trainer, mlp:48,384,384', value: median(one), unit: 'rows/s' },
     { name: 'two trainers', value: median(two), unit: 'rows/s' },
     { name: 'two over one', value, unit: '×', target: '≥ 1.5', met: value >= 1.5 },
+    {
+      name: 'the most that this machine allows: two that share nothing',
+      value: median(apart) / median(one),
+      unit: '×',
+    },
     { name: 'rows in a change', value: ROWS / changes, unit: '' },
     {
       name: 'written for each row, before compression',

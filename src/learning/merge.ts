@@ -56,14 +56,19 @@ function combined(
       ? roomFor(ours[k].network, theirs[k].network)
       : candidate.network;
     const [own, other] = [ours[k], theirs[k]].map((each) => valuesIn(each.network, network));
-    const weights = network.weights.map((weight, i) => {
-      const [values, from, added] = [new Float32Array(own[i].length), own[i], other[i]];
-      for (let j = 0; j < values.length; j++) values[j] = from[j] + scale * added[j];
-      return { ...weight, values };
-    });
+    const weights = network.weights.map((weight, i) => ({
+      ...weight,
+      values: plus(own[i], scale, other[i]),
+    }));
     return { ...candidate, network: { topology: network.topology, weights } };
   });
   return { ...rest, ...first, ...(rivals.length > 0 && { rivals }), classes };
+}
+
+function plus(a: Float32Array, scale: number, b: Float32Array): Float32Array {
+  const sums = new Float32Array(a.length);
+  for (let i = 0; i < sums.length; i++) sums[i] = a[i] + scale * b[i];
+  return sums;
 }
 
 export const endsOf = ({ weights }: Network): number[] => [

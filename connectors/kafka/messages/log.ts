@@ -9,11 +9,12 @@ import { faultOfCode } from '../client/link.js';
 import { Parcel } from '../client/parcel.js';
 import { PartitionLog } from '../client/partition-log.js';
 import { PlainSender } from '../client/produce.js';
-import { CODECS, loadCompression } from '../compression.js';
+import { type Codec, CODECS, loadCompression } from '../compression.js';
 import { chunksOf, type Message } from './chunks.js';
 
 const FETCH = { bytes: 8 << 20, waitMs: 500 } as const;
-const CODEC = 'lz4';
+/** So many of a message's bytes show whether it is mostly zeros. */
+const PROBES = 1009;
 
 export interface Entry {
   readonly offset: number;
@@ -34,7 +35,7 @@ export class MessageLog {
   private constructor(
     readonly cluster: Cluster,
     readonly topic: string,
-    private readonly sender: PlainSender,
+    private readonly senders: Readonly<Record<'none' | 'lz4', PlainSender>>,
   ) {}
 
   static async open(
@@ -47,8 +48,17 @@ export class MessageLog {
     if (settings && (await create(cluster, topic, settings)))
       log.info(`Created the topic ${topic}.`);
     await cluster.connect({ patiently: settings !== undefined });
-    const packing = { codec: CODECS.indexOf(CODEC), compression: await loadCompression(CODEC) };
-    return new MessageLog(cluster, topic, new PlainSender({ ...packing, cluster, topic }));
+    const senderOf = async (codec: Codec): Promise<PlainSender> =>
+      new PlainSender({
+        codec: CODECS.indexOf(codec),
+        compression: await loadCompression(codec),
+        cluster,
+        topic,
+      });
+    return new MessageLog(cluster, topic, {
+      none: await senderOf('none'),
+      lz4: await senderOf('lz4'),
+    });
   }
 
   /** A chunk's key is its message's and its place. */
@@ -65,7 +75,9 @@ export class MessageLog {
       chunksOf(message).forEach((chunk, i) =>
         parcel.add(message.partition ?? 0, whole(Buffer.from(`${message.key}/${i}`)), whole(chunk)),
       );
-    return this.sending.run(() => this.sender.send(parcel));
+    // Weights do not compress, but a change to a few rows of a large table does.
+    const codec = messages.some(({ bytes }) => isMostlyZeros(bytes)) ? 'lz4' : 'none';
+    return this.sending.run(() => this.senders[codec].send(parcel));
   }
 
   async bounds(partition = 0): Promise<[first: number, end: number]> {
@@ -125,6 +137,13 @@ export class MessageLog {
   close(): void {
     this.cluster.close();
   }
+}
+
+function isMostlyZeros(bytes: Uint8Array): boolean {
+  let zeros = 0;
+  for (let i = 0; i < PROBES; i++)
+    zeros += Number(bytes[Math.floor((i * bytes.length) / PROBES)] === 0);
+  return zeros > (3 * PROBES) / 4;
 }
 
 async function create(

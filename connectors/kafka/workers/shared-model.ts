@@ -1,3 +1,4 @@
+import { candidatesOf } from '../../../src/learning/model-state.js';
 import type { Report } from '../../../src/metrics/report.js';
 import type { OperatorNode } from '../../../src/runtime/graph.js';
 import type { OperatorContext, OperatorDefinition } from '../../../src/runtime/operator.js';
@@ -86,6 +87,13 @@ export class SharedModel {
   /** A node's place among the ledger's steps, if workers share its state. */
   placeOf(node: OperatorNode): number | undefined {
     return this.places.get(node);
+  }
+
+  weightsIn({ state: { shared } }: Ledger): number {
+    const weights = shared
+      ? candidatesOf(shared.model).flatMap(({ network }) => network.weights)
+      : [];
+    return weights.reduce((sum, { values }) => sum + values.length, 0);
   }
 
   /** What writes the ledger's model into the store, unless that has it. */

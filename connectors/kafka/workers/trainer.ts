@@ -18,8 +18,8 @@ import { Worker, type WorkerSettings } from './worker.js';
 
 /** The preprocessing learns from each of a group's first rows, and after that from a few in each batch. */
 const SAMPLING = { first: 2000, perBatch: 32 } as const;
-/** A round ends after this long, however few rows it has had. A worker saves a version as often. */
-const ROUND_MS = 1000;
+/** By default a round has rows in proportion to the model. However few it has had, it ends after a second, or so many times what exchanging takes. Saving is paced likewise. */
+const ROUND = { leastRows: 4096, weightsPerRow: 32, ms: 1000, rest: 40 } as const;
 const OPTIMIZERS_EVERY = 16;
 /** Nothing is deleted by age: the workers delete what they no longer need. */
 const CONFIG = {
@@ -29,17 +29,25 @@ const CONFIG = {
   'segment.bytes': 2 ** 26,
 };
 
+function restAfter(startedAt: number): number {
+  // A wait for a broker that was away says nothing of the cost.
+  return (
+    performance.now() +
+    Math.min(10 * ROUND.ms, Math.max(ROUND.ms, ROUND.rest * (performance.now() - startedAt)))
+  );
+}
+
 export interface TrainerSettings extends WorkerSettings {
   /** The start of the names of the group's own topics. */
   readonly prefix: string;
-  readonly exchangeEvery: number;
+  readonly exchangeEvery?: number;
   readonly epochs: number;
 }
 
 /** A worker of a job that trains. Its commit is one change in the group's log, which every worker judges alike. */
 export class TrainingWorker extends Worker<TrainerSettings> {
   readonly lanePlan = this.plan.main;
-  readonly chunkRows = Math.min(1024, this.settings.exchangeEvery);
+  readonly chunkRows = Math.min(1024, this.settings.exchangeEvery ?? Infinity);
   private readonly id = randomUUID();
   private readonly fingerprint = fingerprintOf(this.plan);
   private readonly node = this.plan.operators.find(({ definition }) => isTrainer(definition))!;
@@ -92,12 +100,13 @@ export class TrainingWorker extends Worker<TrainerSettings> {
   }
 
   moved(): Promise<void> {
+    const { ledger } = this.changes;
+    const {
+      exchangeEvery = Math.max(ROUND.leastRows, this.model.weightsIn(ledger) / ROUND.weightsPerRow),
+    } = this.settings;
     // A young model changes fast, so its first rounds are short.
     const rows = this.tally.read - (this.counted.get('read') ?? 0);
-    return this.commit(
-      false,
-      rows >= Math.min(this.settings.exchangeEvery, this.changes.ledger.count('learned') / 16),
-    );
+    return this.commit(false, rows >= Math.min(exchangeEvery, ledger.count('learned') / 8));
   }
 
   protected async prepare(): Promise<void> {
@@ -158,7 +167,7 @@ export class TrainingWorker extends Worker<TrainerSettings> {
       this.replica.flush(now && !this.signal.aborted)
     ) {
       await this.exchange(parts);
-      this.dueAt.round = performance.now() + ROUND_MS;
+      this.dueAt.round = restAfter(startedAt);
     }
     if (this.leads) await this.changes.trim();
     if (this.signal.aborted || startedAt >= this.dueAt.save) await this.save(startedAt);
@@ -262,6 +271,6 @@ export class TrainingWorker extends Worker<TrainerSettings> {
       this.model.toSave(ledger, this.replica.report()),
     );
     if (write) await this.saveLocally(startedAt, write);
-    this.dueAt.save = performance.now() + Math.max(ROUND_MS, 20 * (performance.now() - startedAt));
+    this.dueAt.save = restAfter(startedAt);
   }
 }
