@@ -9,7 +9,7 @@ import { FRESHET, measure, median, quantile } from '../measure.js';
 import { clientOf, Topics } from './topics.js';
 import { Running } from './running.js';
 
-const ROWS = 600_000;
+const ROWS = 1_200_000;
 const LARGE = [
   '--label',
   'late',

@@ -42,6 +42,11 @@ export class ByteWriter {
   /** Copies by words: for runs as short as a record, that beats making a view to `set`. */
   copy(from: DataView, start: number, end: number): void {
     this.reserve(end - start);
+    if (end - start > 512) {
+      this.bytes.set(new Uint8Array(from.buffer, from.byteOffset + start, end - start), this.length);
+      this.length += end - start;
+      return;
+    }
     const { view } = this;
     let at = this.length;
     let i = start;
