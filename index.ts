@@ -2,7 +2,8 @@
 export { run, type RunOptions } from './app/run.js';
 export { operator, readFrom, type Step } from './src/runtime/graph.js';
 export { defineJob, type Job } from './src/runtime/job.js';
-export type { Status, Summary } from './src/runtime/summary.js';
+export type { Status } from './src/runtime/status.js';
+export type { Summary } from './src/runtime/summary.js';
 export { FreshetError, InputError, ResumeError, StoreError, UsageError } from './src/errors.js';
 export type { Logger } from './src/log.js';
 

@@ -13,7 +13,8 @@ import {
   type ScoreListener,
 } from '../src/runtime/score-link.js';
 import type { Sink } from '../src/runtime/sink.js';
-import type { Status, Summary } from '../src/runtime/summary.js';
+import type { Running, Status } from '../src/runtime/status.js';
+import type { Summary } from '../src/runtime/summary.js';
 import { Store } from '../src/store/store.js';
 import { wholeNumber } from '../src/util/check.js';
 import { type Duration, milliseconds } from '../src/util/duration.js';
@@ -39,10 +40,14 @@ export interface RunOptions<Params = unknown> {
   readonly epochs?: number;
   /** How long a worker of a group may be silent before others take its partitions. Default `10s`. */
   readonly sessionTimeout?: Duration;
-  /** Serves `/metrics` on this port. */
+  /** Serves metrics, the status page and `POST /predict` on this port. 0 picks a free one. */
   readonly metricsPort?: number;
   /** The address for `metricsPort`. The default is loopback. */
   readonly host?: string;
+  /** What all routes but those for metrics and health ask for. The default is `FRESHET_TOKEN`. Off loopback they are closed without one. */
+  readonly token?: string;
+  /** An HTML file to write when the job ends, with its learning curve. */
+  readonly report?: string;
   /** Stops the job cleanly, with a last checkpoint. */
   readonly signal?: AbortSignal;
   /** The default writes to standard error. */
@@ -59,7 +64,7 @@ export async function run<Params>(
   job: Job<Params> | URL,
   options: RunOptions<Params> = {},
 ): Promise<Summary> {
-  const { params, signal, log = stderrLogger, metricsPort, host = '127.0.0.1' } = options;
+  const { params, signal, log = stderrLogger } = options;
   const settings = {
     checkpointEveryMs: milliseconds(options.checkpointEvery ?? '5s', 'The checkpoint interval'),
     keepVersions: wholeNumber(options.keepVersions ?? 20, 'The number of versions to keep'),
@@ -81,19 +86,13 @@ export async function run<Params>(
     throw new UsageError(
       '--epochs, --exchange-every and --session-timeout are for workers that share a topic. Give --group, and --model-topic to train.',
     );
-  const watch = async (
-    status: () => Status,
-    go: (started: () => void) => Promise<Summary>,
-  ): Promise<Summary> => {
-    const server =
-      metricsPort === undefined
-        ? undefined
-        : await (await import('./http/server.js')).serveStatus(status, metricsPort, host);
-    if (server) log.info(`Metrics are at ${server.url}/metrics`);
-    return go(() => options.onStart?.(status)).finally(() => server?.close());
-  };
-
   const store = await Store.open(options.store);
+  const watch = async (running: Running): Promise<Summary> => {
+    const started = (): void => options.onStart?.(() => running.status());
+    if ((options.metricsPort ?? options.report) === undefined) return running.run(started);
+    const { runWatched } = await import('./watch.js');
+    return runWatched(running, { plan, models: store.models, log, started }, options);
+  };
   try {
     if (group !== undefined) {
       const sharing = {
@@ -110,13 +109,8 @@ export async function run<Params>(
         await import('../connectors/kafka/workers/open.js')
       ).runWorker(plan, store, { ...settings, ...sharing }, watch);
     }
-    const alone = (stopping: AbortSignal | undefined): Promise<Summary> => {
-      const execution = new Execution(plan, store, link, { ...settings, signal: stopping });
-      return watch(
-        () => execution.status(),
-        (started) => execution.run(started),
-      );
-    };
+    const alone = (stopping: AbortSignal | undefined): Promise<Summary> =>
+      watch(new Execution(plan, store, link, { ...settings, signal: stopping }));
     if (!modelTopic) return await alone(signal);
     return await (
       await import('../connectors/kafka/messages/forwarder.js')

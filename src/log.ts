@@ -4,9 +4,27 @@ export interface Logger {
   warn(message: string): void;
 }
 
+export type LogLevel = 'info' | 'warn' | 'error';
+
+const PREFIXES = { info: '', warn: 'warning: ', error: 'error: ' } as const;
+
+/** A message as a line for standard error: text on a terminal and JSON elsewhere, unless `FRESHET_LOG` names either. */
+export function logLine(level: LogLevel, message: string): string {
+  const format = process.env.FRESHET_LOG;
+  if (format === 'json' || (format !== 'text' && !process.stderr.isTTY))
+    return `${JSON.stringify({ time: new Date().toISOString(), level, message })}\n`;
+  // Messages quote users' data, which must not be able to drive the terminal. An error may take several lines.
+  const controls = level === 'error' ? /[^\P{Cc}\n\t]/gu : /\p{Cc}/gu;
+  const escape = (character: string): string =>
+    character < ' '
+      ? JSON.stringify(character).slice(1, -1)
+      : `\\u00${character.charCodeAt(0).toString(16)}`;
+  return `${PREFIXES[level]}${message.replace(controls, escape)}\n`;
+}
+
 export const stderrLogger: Logger = {
-  info: (message) => process.stderr.write(`${message}\n`),
-  warn: (message) => process.stderr.write(`warning: ${message}\n`),
+  info: (message) => process.stderr.write(logLine('info', message)),
+  warn: (message) => process.stderr.write(logLine('warn', message)),
 };
 
 export const silentLogger: Logger = { info: () => undefined, warn: () => undefined };

@@ -1,6 +1,8 @@
 #!/usr/bin/env node
+import { inspect } from 'node:util';
 import { CommanderError } from 'commander';
 import { FreshetError, UsageError } from '../../src/errors.js';
+import { logLine } from '../../src/log.js';
 import { createProgram } from './program.js';
 
 async function main(): Promise<number> {
@@ -9,7 +11,9 @@ async function main(): Promise<number> {
     return 0;
   } catch (error) {
     if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;
-    console.error(error instanceof FreshetError ? `error: ${error.message}` : error);
+    process.stderr.write(
+      logLine('error', error instanceof FreshetError ? error.message : inspect(error)),
+    );
     return error instanceof UsageError ? 2 : 1;
   }
 }

@@ -1,6 +1,7 @@
 import { alone, modelIn } from '../../src/learning/model-state.js';
 import { Models } from '../../src/store/models.js';
-import { count, headline, qualityTable, table } from './report.js';
+import { count, headline } from '../figures.js';
+import { qualityTable, table } from './report.js';
 
 export interface ModelsFlags {
   readonly store: string;

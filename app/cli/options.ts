@@ -103,6 +103,7 @@ export interface RunFlags {
   readonly keepVersions?: number;
   readonly metricsPort?: number;
   readonly host?: string;
+  readonly report?: string;
   readonly json?: boolean;
   readonly compression?: Codec;
   readonly modelTopic?: string;
@@ -118,8 +119,13 @@ export function addRunOptions(command: Command): Command {
     .optionsGroup('Running:')
     .option('--dead-letters <sink>', "rejected rows; default: in the store's folder")
     .option('--checkpoint-every <duration>', 'such as 200ms; default: 5s')
-    .option('--metrics-port <port>', 'serve /metrics', wholeNumberArgument)
+    .option(
+      '--metrics-port <port>',
+      'serve /metrics, the status page and /predict',
+      wholeNumberArgument,
+    )
     .option('--host <address>', 'for --metrics-port; default: 127.0.0.1')
+    .option('--report <file>', 'write the learning curve as HTML at the end')
     .option('--json', 'print the summary as JSON, alone, on standard output');
 }
 

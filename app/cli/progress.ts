@@ -1,6 +1,6 @@
-import type { Logger } from '../../src/log.js';
-import type { Status } from '../../src/runtime/summary.js';
-import { count, headline } from './report.js';
+import { type Logger, type LogLevel, logLine } from '../../src/log.js';
+import type { Status } from '../../src/runtime/status.js';
+import { count, headline } from '../figures.js';
 
 const CLEAR_LINE = '\r\x1b[K';
 
@@ -13,17 +13,18 @@ export class Progress implements Logger {
   constructor(private readonly stream: NodeJS.WriteStream) {}
 
   info(message: string): void {
-    // Messages quote users' data, which must not be able to drive the terminal.
-    const text = message.replace(/\p{Cc}/gu, (character) => JSON.stringify(character).slice(1, -1));
-    this.stream.write(`${this.line && CLEAR_LINE}${text}\n${this.line}`);
+    this.write('info', message);
   }
 
   warn(message: string): void {
-    this.info(`warning: ${message}`);
+    this.write('warn', message);
   }
 
   watch(status: () => Status): void {
-    if (this.stream.isTTY) this.timer = setInterval(() => this.draw(status()), 250).unref();
+    if (!this.stream.isTTY) return;
+    const { rows, seconds } = status();
+    this.last = { rows: rows.read, seconds };
+    this.timer = setInterval(() => this.draw(status()), 250).unref();
   }
 
   close(): void {
@@ -32,10 +33,14 @@ export class Progress implements Logger {
     this.line = '';
   }
 
+  private write(level: LogLevel, message: string): void {
+    this.stream.write(`${this.line && CLEAR_LINE}${logLine(level, message)}${this.line}`);
+  }
+
   private draw(status: Status): void {
-    const { rows, readNow, seconds, model } = status;
-    const rate = (readNow - this.last.rows) / (seconds - this.last.seconds);
-    this.last = { rows: readNow, seconds };
+    const { rows, seconds, model } = status;
+    const rate = (rows.read - this.last.rows) / (seconds - this.last.seconds);
+    this.last = { rows: rows.read, seconds };
     const parts = [
       `${count(rows.read)} rows`,
       `${count(rate)}/s`,

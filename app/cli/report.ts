@@ -1,35 +1,6 @@
-import type { Quality, Report } from '../../src/metrics/report.js';
+import type { Report } from '../../src/metrics/report.js';
 import type { Summary } from '../../src/runtime/summary.js';
-
-const TITLES: Record<keyof Quality, string> = {
-  accuracy: 'accuracy',
-  auc: 'AUC',
-  logLoss: 'log loss',
-  mae: 'MAE',
-  rmse: 'RMSE',
-};
-
-export function count(number: number): string {
-  return Math.round(number).toLocaleString('en');
-}
-
-function figure(value: number | undefined): string {
-  if (value === undefined) return '';
-  return Math.abs(value) < 1 && Math.abs(value) >= 1e-3 ? value.toFixed(4) : value.toPrecision(5);
-}
-
-/** The figures of a model on one line. */
-export function headline(quality: Quality): string {
-  return namesIn([quality])
-    .map((name) => `${TITLES[name]} ${figure(quality[name])}`)
-    .join('  ');
-}
-
-function namesIn(qualities: readonly Quality[]): (keyof Quality)[] {
-  return (Object.keys(TITLES) as (keyof Quality)[]).filter((name) =>
-    qualities.some((quality) => name in quality),
-  );
-}
+import { count, figure, namesIn, TITLES } from '../figures.js';
 
 export function table(rows: readonly (readonly string[])[]): string {
   const widths = rows[0].map((_, column) =>

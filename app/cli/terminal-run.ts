@@ -3,6 +3,7 @@ import { constants } from 'node:os';
 import { pathToFileURL } from 'node:url';
 import { modelTopic } from '../../connectors/kafka/model-topic.js';
 import { UsageError } from '../../src/errors.js';
+import { stderrLogger } from '../../src/log.js';
 import type { Sink } from '../../src/runtime/sink.js';
 import type { Summary } from '../../src/runtime/summary.js';
 import { sinkAt } from '../addresses.js';
@@ -36,7 +37,7 @@ export async function inTerminal<Result>(
   flags: RunFlags,
   use: (options: RunOptions) => Promise<Result>,
 ): Promise<Result> {
-  const { store, checkpointEvery, keepVersions, metricsPort, host } = flags;
+  const { store, checkpointEvery, keepVersions, metricsPort, host, report } = flags;
   const progress = new Progress(process.stderr);
   const stopper = new AbortController();
   let stoppedAt = 0;
@@ -53,7 +54,7 @@ export async function inTerminal<Result>(
   }
 
   return use({
-    ...{ store, checkpointEvery, keepVersions, metricsPort, host },
+    ...{ store, checkpointEvery, keepVersions, metricsPort, host, report },
     deadLetters: flags.deadLetters === undefined ? undefined : sinkAt(flags.deadLetters, flags),
     modelTopic: flags.modelTopic === undefined ? undefined : modelTopic(flags.modelTopic),
     ...{
@@ -71,5 +72,8 @@ export async function inTerminal<Result>(
 export function printSummary(summary: Summary, flags: RunFlags & { out?: string }): void {
   const stdoutHasRows = flags.out === '-' || flags.deadLetters === '-';
   if (flags.json) process.stdout.write(`${JSON.stringify(summary)}\n`);
-  else (stdoutHasRows ? process.stderr : process.stdout).write(describeSummary(summary));
+  else if (!stdoutHasRows) process.stdout.write(describeSummary(summary));
+  else
+    for (const line of describeSummary(summary).split('\n').filter(Boolean))
+      stderrLogger.info(line);
 }

@@ -3,7 +3,7 @@ import { wholeNumber } from '../../src/util/check.js';
 import { milliseconds } from '../../src/util/duration.js';
 import { checkChoice, checkTyping } from '../formats/options.js';
 import type { ConnectionOptions } from './address.js';
-import { setting } from './client/security.js';
+import { setting } from '../../src/util/setting.js';
 import { VALUE_FORMATS, type ValueOptions } from './values.js';
 
 export const METADATA = ['key', 'headers', 'timestamp', 'topic', 'partition', 'offset'] as const;

@@ -1,5 +1,6 @@
 import type { Input } from '../engines/engine.js';
 import { type Logger, silentLogger } from '../log.js';
+import { addSince, type Durations } from '../metrics/durations.js';
 import { createEvaluation, type Evaluation } from '../metrics/evaluation.js';
 import type { Report, Task } from '../metrics/report.js';
 import { isNotable } from '../util/notable.js';
@@ -17,6 +18,8 @@ import { Trial } from './trial.js';
 
 /** By this many rows, a class that has a weight should have appeared. */
 const CHECK_AFTER = 100_000;
+/** One step in so many is timed, since a small one takes little longer than reading the clock. */
+const TIME_EVERY = 17;
 
 /** What was predicted and guessed for a row when it arrived, to be judged when its label does. */
 export type Forecast = Prediction & { readonly guess: number[] };
@@ -29,6 +32,7 @@ export interface LessonRules {
   readonly window: number;
   readonly onDrift?: (drift: LossDrift) => 'adapt' | 'ignore' | void;
   readonly log: Logger;
+  readonly steps: Durations;
 }
 
 /** A fresh example is tested by the step that learns it, beside the baselines' guess. */
@@ -56,6 +60,7 @@ export class Lesson {
   trial?: Trial;
   private miniBatch: Queued[];
   private batchSize: number;
+  private stepsTaken = 0;
   /** Whether it goes on from a network whose outputs have no classes, and has yet to say so. */
   private isGuessing: boolean;
   private readonly evaluation: Evaluation;
@@ -152,9 +157,11 @@ export class Lesson {
     if (examples.length === 0) return;
     this.miniBatch = [];
     const learns = this.learned < this.rules.stopAfter;
+    const startedAt = learns && this.stepsTaken++ % TIME_EVERY === 0 ? performance.now() : 0;
     const predictions = learns
       ? race.step(examples, this.targets.classes.length)
       : race.test(examples);
+    if (startedAt > 0) addSince(this.rules.steps, startedAt, TIME_EVERY);
     if (learns) this.learned += examples.length;
     if (learns && this.learned >= CHECK_AFTER && this.learned - examples.length < CHECK_AFTER)
       this.checkClassWeights();

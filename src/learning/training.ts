@@ -3,6 +3,7 @@ import { findColumn } from '../batch/find.js';
 import { inEventOrder, type Labels, type LateLabels } from '../batch/labels.js';
 import type { Input } from '../engines/engine.js';
 import { silentLogger } from '../log.js';
+import { newDurations } from '../metrics/durations.js';
 import type { Report, Task } from '../metrics/report.js';
 import type { OperatorContext, Table } from '../runtime/operator.js';
 import type { Trainer } from '../runtime/roles.js';
@@ -37,6 +38,7 @@ interface TrainingState {
 
 /** The running `train` operator: pairs each row's features with its label, whenever that comes. */
 export class Training implements Trainer<TrainingState> {
+  readonly steps = newDurations();
   private layout: Layout | null = null;
   private waiting = 0;
   private unlabeled = 0;
@@ -53,7 +55,9 @@ export class Training implements Trainer<TrainingState> {
   constructor(
     private readonly settings: LearningSettings,
     private readonly context: OperatorContext,
-    private readonly rules: Omit<LessonRules, 'log'> & { readonly publishIf?: PublishRule },
+    private readonly rules: Omit<LessonRules, 'log' | 'steps'> & {
+      readonly publishIf?: PublishRule;
+    },
   ) {
     this.labelName = settings.labelCol;
     this.watch = new LabelWatch(settings.labelCol);
@@ -214,7 +218,7 @@ export class Training implements Trainer<TrainingState> {
   }
 
   private begin(task: Task, state?: LessonState): Lesson {
-    const rules = { ...this.rules, log: this.context.log };
+    const rules = { ...this.rules, log: this.context.log, steps: this.steps };
     this.lesson = new Lesson(this.settings, task, this.layout!, this.engines!, rules, state);
     if (this.serving) this.lesson.compareWith(this.serving);
     return this.lesson;

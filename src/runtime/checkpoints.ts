@@ -2,7 +2,7 @@ import { decode, encode } from '../store/codec.js';
 import type { Store } from '../store/store.js';
 import { checkFingerprint, type Fingerprint } from './fingerprint.js';
 import type { States } from './lane.js';
-import type { Status } from './summary.js';
+import type { Status } from './status.js';
 
 export interface Counts {
   readonly read: number;
@@ -27,6 +27,7 @@ export class Checkpoints {
   /** Entries that a run does not use stay, so that a sink which comes back goes on where it was. */
   readonly states: States;
   latest: Status['checkpoint'] = null;
+  uncommittedSince: number | null = null;
   private readonly beginnings: States = new Map();
 
   constructor(
@@ -39,6 +40,11 @@ export class Checkpoints {
     this.resumed = checkpoint !== undefined;
     this.counts = checkpoint?.counts ?? { read: 0, scored: 0, skipped: 0, rejects: [] };
     this.states = new Map(checkpoint?.states);
+  }
+
+  /** Notes that there is work for the next checkpoint. */
+  changed(): void {
+    this.uncommittedSince ??= Date.now();
   }
 
   position(id: string): unknown {
@@ -69,6 +75,7 @@ export class Checkpoints {
       counts,
     };
     const bytes = this.store.writeCheckpoint(checkpoint, also);
+    this.uncommittedSince = null;
     this.latest = { at: Date.now(), seconds: (performance.now() - startedAt) / 1000, bytes };
   }
 }

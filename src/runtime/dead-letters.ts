@@ -5,12 +5,14 @@ import type { Logger } from '../log.js';
 import type { Checkpoints } from './checkpoints.js';
 import type { LetterSink, LetterWriter } from './roles.js';
 import type { Sink } from './sink.js';
+import type { Reject } from './status.js';
 
 /** How many reasons a run logs, and how many fault codes it counts apart. */
 const LOGGED = 5;
 const MAX_CODES = 32;
 /** Past this many, a row that scoring rejected is reported again if training rejects it too. */
 const MAX_AHEAD = 10_000;
+const LATEST = 8;
 const AHEAD_ID = 'rows rejected ahead of training';
 
 /** The dead letter for a row of a batch. */
@@ -41,6 +43,7 @@ export class DeadLetters {
   first?: DeadLetter;
   /** How many of this run's came from a scoring lane that reads for itself. */
   fromAhead = 0;
+  readonly latest: Reject[] = [];
   private logged = 0;
   private waiting: DeadLetter[] = [];
   private writer?: LetterWriter<unknown>;
@@ -101,6 +104,9 @@ export class DeadLetters {
       this.counts.has(letter.code) || this.counts.size < MAX_CODES ? letter.code : 'other';
     this.counts.set(code, (this.counts.get(code) ?? 0) + 1);
     this.first ??= letter;
+    const { source, unit, position, reason } = letter;
+    if (this.latest.push({ source, unit, position, code, reason, at: Date.now() }) > LATEST)
+      this.latest.shift();
     if (this.writer) this.waiting.push(letter);
 
     if (++this.logged <= LOGGED) this.log.warn(`Rejected ${describeDeadLetter(letter)}`);

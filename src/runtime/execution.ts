@@ -19,7 +19,8 @@ import { FIRST_STEPS } from './score-reading.js';
 import { Scoring } from './scoring.js';
 import type { Sink } from './sink.js';
 import type { Chunk } from './source.js';
-import { type Status, summarize, type Summary } from './summary.js';
+import type { Running, Status } from './status.js';
+import { summarize, type Summary } from './summary.js';
 import { Versions } from './versions.js';
 
 /** Tables that hold more than this in memory bring the next checkpoint forward. */
@@ -34,7 +35,7 @@ export interface ExecutionSettings {
 }
 
 /** One run of a job, from its checkpoint until the input ends, it is stopped, or it fails. */
-export class Execution {
+export class Execution implements Running {
   private readonly checkpoints: Checkpoints;
   private readonly lane: Lane;
   private scoring?: Scoring;
@@ -43,7 +44,7 @@ export class Execution {
   /** Chunks, versions and checkpoints take turns, so each of them sees the job at rest. */
   private readonly turns = new Serial();
   private readonly stopper = new AbortController();
-  private readonly signal: AbortSignal;
+  readonly signal: AbortSignal;
   private failure?: { error: unknown };
   private readonly inputs: Inputs;
   private readonly joins = new Map<OperatorNode, JoinDriver>();
@@ -69,7 +70,6 @@ export class Execution {
     this.lane = new Lane(plan, plan.main);
   }
 
-  /** `started` is called once everything is open. */
   async run(started: () => void): Promise<Summary> {
     try {
       await this.open();
@@ -88,10 +88,19 @@ export class Execution {
   }
 
   status(): Status {
+    const { serving, createdAt, load } = this.scoring?.report ?? {};
+    const main = {
+      lane: 'main',
+      busySeconds: this.turns.busySeconds,
+      operators: this.lane.durations,
+    } as const;
     return {
       ...this.summary(),
-      readNow: this.read - this.checkpoints.counts.read,
-      servingVersion: this.scoring?.report.serving?.version ?? null,
+      serving: serving ? { version: serving.version, createdAt } : null,
+      uncommittedSince: this.checkpoints.uncommittedSince,
+      lanes: load ? [main, load] : [main],
+      steps: this.versions?.steps,
+      latestRejects: this.deadLetters.latest,
       checkpoint: this.checkpoints.latest,
       storeBytes: this.store.bytes,
       lags: this.inputs.lags(),
@@ -212,6 +221,7 @@ export class Execution {
       this.read += chunk.rows;
       this.account(chunk);
     }
+    this.checkpoints.changed();
     if (this.checkpointAt < Infinity || this.signal.aborted) return;
     this.checkpointAt = performance.now() + this.settings.checkpointEveryMs;
     this.setTimer();
@@ -219,6 +229,7 @@ export class Execution {
 
   /** Ends a turn in which the job moved on. */
   private async changed(): Promise<void> {
+    this.checkpoints.changed();
     await this.deadLetters.write();
     const due = performance.now() + this.settings.checkpointEveryMs;
     this.checkpointAt = Math.min(this.checkpointAt, due);

@@ -1,6 +1,7 @@
 import { type Observable, Subject, Subscription } from 'rxjs';
 import { Batch } from '../batch/batch.js';
 import { UsageError } from '../errors.js';
+import { addSince, type Durations, newDurations } from '../metrics/durations.js';
 import { decode, encode } from '../store/codec.js';
 import { type GraphNode, type OperatorNode, wire } from './graph.js';
 import type { Operator, OperatorContext } from './operator.js';
@@ -28,6 +29,8 @@ export class Lane {
   constructor(
     private readonly plan: Plan,
     private readonly part: LanePlan,
+    /** What a batch takes, by the type of operator. Several lanes may share it. */
+    readonly durations = new Map<string, Durations>(),
   ) {}
 
   /** `standIn` may give the operator to run at a node, in place of a new one. */
@@ -115,6 +118,10 @@ export class Lane {
     const id = this.plan.id(node);
     const output = this.streams.get(node)!;
     const call = this.serially();
+    const { type } = node.definition;
+    const durations = this.durations.get(type) ?? newDurations();
+    this.durations.set(type, durations);
+    let startedAt = 0;
     const pass = (batch: Batch | void): void => {
       if (batch instanceof Batch) return this.emit(() => output.next(batch));
       throw new UsageError(
@@ -128,7 +135,17 @@ export class Lane {
     this.listen(
       node.input,
       id,
-      (batch) => call(() => instance.process(batch), pass),
+      (batch) =>
+        call(
+          () => {
+            startedAt = performance.now();
+            return instance.process(batch);
+          },
+          (result) => {
+            addSince(durations, startedAt);
+            pass(result);
+          },
+        ),
       () => call(() => instance.end?.(), finish),
     );
   }

@@ -29,7 +29,7 @@ export class Publisher {
   outdated = true;
   private latest?: { snapshot: Snapshot; report: Report; createdAt: number; digest?: string };
   private readonly trainer: Trainer;
-  private readonly steps: readonly PlannedStep[];
+  private readonly preprocessing: readonly PlannedStep[];
   private lastUsed: number;
   private reserved: number;
   private saved?: VersionInfo;
@@ -44,7 +44,7 @@ export class Publisher {
     private readonly keep: number,
   ) {
     this.trainer = lane.instance(plan.trainerOf(name)) as Trainer;
-    this.steps = plan.preprocessing(name);
+    this.preprocessing = plan.preprocessing(name);
     const others = plan.operators.flatMap(({ definition }) =>
       isTrainer(definition) && definition.trains !== name ? [definition.trains] : [],
     );
@@ -53,7 +53,7 @@ export class Publisher {
     );
     this.reserved = this.lastUsed = models.reserved(name);
     this.saved = models.newest(name);
-    for (const { node } of this.steps) {
+    for (const { node } of this.preprocessing) {
       const instance = node && lane.instance(node);
       if (instance?.snapshot && !instance.transform) {
         throw new UsageError(
@@ -69,6 +69,14 @@ export class Publisher {
 
   get snapshot(): Snapshot | undefined {
     return this.latest?.snapshot;
+  }
+
+  get createdAt(): number | undefined {
+    return this.latest?.createdAt;
+  }
+
+  get steps(): Trainer['steps'] {
+    return this.trainer.steps;
   }
 
   get digest(): string | undefined {
@@ -112,7 +120,7 @@ export class Publisher {
 
   /** Puts the weights, and the preprocessing that is this model's alone, back as a version had them. */
   async restartFrom({ steps, model }: Snapshot): Promise<void> {
-    for (const [i, { node }] of this.steps.entries()) {
+    for (const [i, { node }] of this.preprocessing.entries()) {
       const { state } = steps[i];
       if (node && state && !this.shared.has(node))
         await this.lane.instance(node).restore!(decode(state));
@@ -127,7 +135,7 @@ export class Publisher {
     const exported = this.trainer.approves() ? this.trainer.exportModel() : undefined;
     if (exported === undefined) return undefined;
     const steps: FittedStep[] = [];
-    for (const { node, definition } of this.steps) {
+    for (const { node, definition } of this.preprocessing) {
       const instance = node && this.lane.instance(node);
       const state = instance?.snapshot ? encode(await instance.snapshot()) : undefined;
       steps.push(fittedStepOf(definition, state));
@@ -137,7 +145,7 @@ export class Publisher {
     // A resumed job usually starts from the very model that it saved last.
     const same = !this.latest && this.saved?.digest === digestOf(draft) ? this.saved : undefined;
     const snapshot = { ...draft, version: same?.version ?? ++this.lastUsed };
-    this.latest = { snapshot, report: this.report(), createdAt: Date.now() };
+    this.latest = { snapshot, report: this.report(), createdAt: same?.createdAt ?? Date.now() };
     this.trainer.published(exported);
     return snapshot;
   }

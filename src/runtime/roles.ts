@@ -1,5 +1,6 @@
 import type { Batch } from '../batch/batch.js';
 import type { DeadLetter } from '../batch/origin.js';
+import type { Durations } from '../metrics/durations.js';
 import type { Report } from '../metrics/report.js';
 import type { Snapshot } from '../store/snapshot.js';
 import type { Wakeup } from '../util/wakeup.js';
@@ -31,6 +32,8 @@ export interface Trainer<State = unknown> extends Operator<State> {
   /** Told of each model that is published, as `exportModel` gave it. */
   published(model: unknown): void;
   restartFrom(model: unknown): void;
+  /** What its steps take. */
+  readonly steps: Durations;
   report(): Report;
 }
 
@@ -43,7 +46,11 @@ export interface Scorer extends Operator {
   /** Names the columns to leave empty until there is a model. */
   expect(columns: readonly string[]): void;
   /** Called between batches. `preprocessing` is the job's own, from where scoring joins it. */
-  serve(snapshot: Snapshot, preprocessing: readonly OperatorDefinition[]): Promise<void>;
+  serve(
+    snapshot: Snapshot,
+    preprocessing: readonly OperatorDefinition[],
+    createdAt?: number,
+  ): Promise<void>;
   /** Rows passed on in this run, and the model in use. */
   report(): ScorerReport;
 }
@@ -51,12 +58,15 @@ export interface Scorer extends Operator {
 export interface ScorerReport {
   readonly scored: number;
   readonly serving?: ModelIdentity;
+  /** When that version was made. */
+  readonly createdAt?: number;
 }
 
 /** A version that a scorer may take. */
 export interface Shelved {
   readonly version: number;
   readonly digest: string;
+  readonly createdAt: number;
   /** Call at once. */
   read(): Snapshot;
 }

@@ -14,19 +14,26 @@ import { isScorer, type Scorer, type ScorerReport, type TrainerDefinition } from
 import type { ScoreListener } from './score-link.js';
 import { ScoreReading } from './score-reading.js';
 import type { Chunk } from './source.js';
+import type { LaneLoad } from './status.js';
 
 export type ScoreRequest =
   /** With a position for each source that the lane reads for itself. */
   | { readonly kind: 'open'; readonly states: States; readonly positions: readonly unknown[] }
   | { readonly kind: 'start'; readonly keepStep: boolean }
   | { readonly kind: 'batch'; readonly source: number; readonly batch: BatchParts }
-  | { readonly kind: 'serve'; readonly model: string; readonly snapshot: Snapshot }
+  | {
+      readonly kind: 'serve';
+      readonly model: string;
+      readonly snapshot: Snapshot;
+      readonly createdAt?: number;
+    }
   | { readonly kind: 'trained'; readonly records: number }
   /** News is held back from a `checkpoint` until `resume`, so that none can slip into it. */
   | { readonly kind: 'checkpoint' | 'resume' | 'stop' | 'end' | 'close' };
 
 export interface ScoreReply extends ScorerReport {
   readonly rejected: readonly DeadLetter[];
+  readonly load?: LaneLoad;
   /** In reply to a checkpoint. */
   readonly states?: States;
 }
@@ -84,7 +91,7 @@ export class ScoreLane {
       case 'batch':
         return this.lane.push(this.plan.sources[request.source], new Batch(request.batch));
       case 'serve':
-        return this.serve(request.model, request.snapshot);
+        return this.serve(request.model, request.snapshot, request.createdAt);
       case 'trained':
         return this.reading.trainedOn(request.records);
       case 'checkpoint':
@@ -105,7 +112,12 @@ export class ScoreLane {
   private report(): ScoreReply {
     const { rejected } = this;
     this.rejected = [];
-    return { scored: 0, ...this.scorers.at(0)?.report(), rejected };
+    const load = {
+      lane: 'scoring',
+      busySeconds: this.turns.busySeconds,
+      operators: this.lane.durations,
+    } as const;
+    return { scored: 0, ...this.scorers.at(0)?.report(), rejected, load };
   }
 
   private async deliver(node: SourceNode, take?: () => Chunk<unknown>): Promise<void> {
@@ -160,11 +172,11 @@ export class ScoreLane {
     }
   }
 
-  private async serve(model: string, snapshot: Snapshot): Promise<void> {
+  private async serve(model: string, snapshot: Snapshot, createdAt?: number): Promise<void> {
     for (const node of this.plan.scoring.operators) {
       if (!isScorer(node.definition) || node.definition.scores !== model) continue;
       const steps = this.plan.preprocessingFor(node, model).map((step) => step.definition);
-      await (this.lane.instance(node) as Scorer).serve(snapshot, steps);
+      await (this.lane.instance(node) as Scorer).serve(snapshot, steps, createdAt);
     }
   }
 }

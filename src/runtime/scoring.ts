@@ -2,7 +2,7 @@ import type { Batch } from '../batch/batch.js';
 import { sizeOf, type Snapshot } from '../store/snapshot.js';
 import type { DeadLetters } from './dead-letters.js';
 import type { States } from './lane.js';
-import type { ScorerReport } from './roles.js';
+
 import type { ScoreNews, ScoreReply, ScoreRequest } from './score-lane.js';
 import type { ScoreLink, ScoreListener } from './score-link.js';
 
@@ -12,7 +12,7 @@ const REQUEST_BYTES = 16 << 10;
 
 /** The job's side of the scoring lane: spends credit on requests, and gets it back with replies. */
 export class Scoring {
-  report: ScorerReport = { scored: 0 };
+  report: Omit<ScoreReply, 'rejected'> = { scored: 0 };
   private readonly inFlight: Promise<unknown>[] = [];
   private spent = 0;
 
@@ -26,7 +26,7 @@ export class Scoring {
     private readonly fail: (error: unknown) => void,
   ) {
     const news = (news: ScoreNews): void => {
-      this.report = { scored: news.scored, serving: news.serving };
+      this.report = news;
       for (const letter of news.rejected) deadLetters.addAhead(letter);
       onNews(news);
     };
@@ -46,8 +46,8 @@ export class Scoring {
     this.post({ kind: 'batch', source, batch }, batch.byteLength, rejected);
   }
 
-  serve(model: string, snapshot: Snapshot): void {
-    this.post({ kind: 'serve', model, snapshot }, sizeOf(snapshot));
+  serve(model: string, snapshot: Snapshot, createdAt?: number): void {
+    this.post({ kind: 'serve', model, snapshot, createdAt }, sizeOf(snapshot));
   }
 
   /** Resolves when there is credit for more. */
@@ -87,7 +87,7 @@ export class Scoring {
 
   private async send(request: ScoreRequest, seen?: Set<string>): Promise<ScoreReply> {
     const reply = await this.link.send(request);
-    this.report = { scored: reply.scored, serving: reply.serving };
+    this.report = reply;
     for (const letter of reply.rejected) this.deadLetters.add(letter, seen);
     return reply;
   }

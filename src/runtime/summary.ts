@@ -68,23 +68,6 @@ export interface ModelSummary extends Report {
   readonly pinned: number | null;
 }
 
-/** A summary, and what else is worth watching while the job runs. */
-export interface Status extends Summary {
-  /** Rows read by this run. */
-  readonly readNow: number;
-  readonly servingVersion: number | null;
-  readonly checkpoint: {
-    readonly at: number;
-    readonly seconds: number;
-    readonly bytes: number;
-  } | null;
-  readonly storeBytes: number;
-  /** Those that a worker of a group is running. */
-  readonly partitions?: number;
-  /** Records still to be read, for each source that can tell. */
-  readonly lags: readonly (readonly [source: string, records: number])[];
-}
-
 /** `serving` identifies the model of a job that scores without training. */
 export function summarize(
   { read, scored, skipped, rejects }: Counts,

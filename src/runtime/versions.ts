@@ -1,4 +1,5 @@
 import type { Logger } from '../log.js';
+import type { Durations } from '../metrics/durations.js';
 import type { Snapshot } from '../store/snapshot.js';
 import type { Store } from '../store/store.js';
 import type { Checkpoints } from './checkpoints.js';
@@ -49,6 +50,11 @@ export class Versions {
     return this.publishers.some(({ name }) => this.served.has(name));
   }
 
+  /** Of the first model. */
+  get steps(): Durations | undefined {
+    return this.publishers.at(0)?.steps;
+  }
+
   /** When `update` next has work, on the clock of `performance.now()`. */
   get dueAt(): number {
     if (this.publishers.some((p) => p.outdated && this.served.has(p.name))) return this.publishAt;
@@ -64,7 +70,7 @@ export class Versions {
     for (const publisher of this.publishers) {
       publisher.resume(this.checkpoints.states.get(`approved ${publisher.name}`));
       if (publisher.unreserved) this.store.commit(() => this.save());
-      this.serve(publisher.name, publisher.snapshot);
+      this.serve(publisher, publisher.snapshot);
     }
     await this.publishAll();
   }
@@ -92,7 +98,8 @@ export class Versions {
             ? `Version ${pin.version} of ${name} is pinned, and serves until that is undone.`
             : `The newest version of ${name} serves again.`,
         );
-      this.serve(name, pin && !pin.restart ? snapshot : publisher.snapshot);
+      if (pin && !pin.restart) this.serve(models.find(name, pin.version), snapshot);
+      else this.serve(publisher, publisher.snapshot);
       if (pin && !pin.restart) this.pinned.set(name, pin.version);
     }
     return this.restarted.size > 0;
@@ -156,12 +163,15 @@ export class Versions {
       if (!publisher.outdated) continue;
       const snapshot = await publisher.publish();
       if (publisher.unreserved) this.store.commit(() => this.save());
-      this.serve(publisher.name, snapshot);
+      this.serve(publisher, snapshot);
     }
   }
 
-  private serve(name: string, snapshot: Snapshot | undefined): void {
+  private serve(
+    { name, createdAt }: { name: string; createdAt?: number },
+    snapshot: Snapshot | undefined,
+  ): void {
     if (snapshot && this.served.has(name) && !this.pinned.has(name))
-      this.scoring?.serve(name, snapshot);
+      this.scoring?.serve(name, snapshot, createdAt);
   }
 }

@@ -8,7 +8,7 @@ export const MAIN = fileURLToPath(new URL('../../dist/app/cli/main.js', import.m
 /** Starts the built command. It is killed when the test ends. */
 export function start(args, { command = [process.execPath, MAIN], env = {} } = {}) {
   const child = spawn(command[0], [...command.slice(1), ...args.map(String)], {
-    env: { ...process.env, ...env },
+    env: { ...process.env, FRESHET_LOG: 'text', ...env },
   });
   const output = { stdout: '', stderr: '' };
   child.stdout.setEncoding('utf8').on('data', (text) => (output.stdout += text));

@@ -43,7 +43,10 @@ export class ByteWriter {
   copy(from: DataView, start: number, end: number): void {
     this.reserve(end - start);
     if (end - start > 512) {
-      this.bytes.set(new Uint8Array(from.buffer, from.byteOffset + start, end - start), this.length);
+      this.bytes.set(
+        new Uint8Array(from.buffer, from.byteOffset + start, end - start),
+        this.length,
+      );
       this.length += end - start;
       return;
     }

@@ -1,5 +1,5 @@
-import { readFileSync } from 'node:fs';
-import { messageOf, UsageError } from '../../../src/errors.js';
+import { UsageError } from '../../../src/errors.js';
+import { type Environment, setting } from '../../../src/util/setting.js';
 
 const MECHANISMS = ['plain', 'scram-sha-256', 'scram-sha-512'] as const;
 
@@ -17,19 +17,6 @@ export interface Security {
     readonly username: string;
     readonly password: string;
   };
-}
-
-type Environment = Readonly<Record<string, string | undefined>>;
-
-/** A setting's value: the variable itself, or the file that the variable with `_FILE` names. */
-export function setting(name: string, environment: Environment = process.env): string | undefined {
-  const path = environment[`${name}_FILE`];
-  if (!path) return environment[name] || undefined;
-  try {
-    return readFileSync(path, 'utf8').replace(/\r?\n$/, '');
-  } catch (error) {
-    throw new UsageError(`Cannot read ${name}_FILE: ${messageOf(error)}. Check the path.`);
-  }
 }
 
 export function securityFrom(environment: Environment = process.env): Security {

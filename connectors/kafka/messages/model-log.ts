@@ -33,6 +33,8 @@ interface Notice {
   readonly held: {
     readonly version: number;
     readonly digest: string;
+    /** When it was published. */
+    readonly createdAt: number;
     readonly snapshot: Uint8Array;
   } | null;
 }
@@ -105,7 +107,12 @@ export class ModelLog implements Shelf {
       kind,
       slot,
       held: snapshot
-        ? { version: snapshot.version, digest: digest!, snapshot: encodeSnapshot(snapshot) }
+        ? {
+            version: snapshot.version,
+            digest: digest!,
+            createdAt: Date.now(),
+            snapshot: encodeSnapshot(snapshot),
+          }
         : null,
     };
     const message = newMessage(encode(notice));

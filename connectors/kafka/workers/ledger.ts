@@ -18,6 +18,12 @@ const REMEMBERED = 10_000;
 /** By name: `read`, `learned` and the others of a summary, and `rejected CODE`. */
 export type Tally = readonly (readonly [name: string, rows: number])[];
 
+export function added(a: Tally, b: Tally): Tally {
+  const sums = new Map(a);
+  for (const [name, rows] of b) sums.set(name, (sums.get(name) ?? 0) + rows);
+  return [...sums];
+}
+
 export interface Progress {
   readonly partition: number;
   /** The id of its state in the state topic. */
@@ -145,9 +151,7 @@ export class Ledger {
       for (const step of this.steps) batch = await step.process(batch);
       state.sampled += numRows;
     }
-    const sums = new Map(state.tally);
-    for (const [name, rows] of tally) sums.set(name, (sums.get(name) ?? 0) + rows);
-    state.tally = [...sums];
+    state.tally = added(state.tally, tally);
     state.progress = [
       ...state.progress.filter(
         ({ partition }) => !progress.some((each) => each.partition === partition),

@@ -1,21 +1,21 @@
 import { UsageError } from '../../../src/errors.js';
 import type { Plan } from '../../../src/runtime/plan.js';
 import { isTrainer } from '../../../src/runtime/roles.js';
-import type { Status, Summary } from '../../../src/runtime/summary.js';
+import type { Running } from '../../../src/runtime/status.js';
+import type { Summary } from '../../../src/runtime/summary.js';
 import type { Store } from '../../../src/store/store.js';
 import { Forwarder } from '../messages/forwarder.js';
 import type { ModelTopic } from '../model-topic.js';
 import { inputsOf } from './inputs.js';
 import { ScoringWorker } from './scorer.js';
 import { type TrainerSettings, TrainingWorker } from './trainer.js';
-import type { Worker } from './worker.js';
 
 /** Runs a job as one of a group's workers. */
 export async function runWorker(
   plan: Plan,
   store: Store,
   settings: Omit<TrainerSettings, 'prefix'> & { readonly modelTopic?: ModelTopic },
-  watch: (status: () => Status, run: (started: () => void) => Promise<Summary>) => Promise<Summary>,
+  watch: (worker: Running) => Promise<Summary>,
 ): Promise<Summary> {
   const { modelTopic, group, signal, log, epochs } = settings;
   const trains = plan.operators.some(({ definition }) => isTrainer(definition));
@@ -28,21 +28,16 @@ export async function runWorker(
       `The group "${group}" also names topics. Use letters, digits, dots, dashes and underscores.`,
     );
   const inputs = await inputsOf(plan, signal, log);
-  const watched = (worker: Worker): Promise<Summary> =>
-    watch(
-      () => worker.status(),
-      (started) => worker.run(started),
-    );
   try {
     if (epochs > 1 && !inputs.ends)
       throw new UsageError('--epochs needs an input that ends. Give --until-end.');
-    if (!trains) return await watched(new ScoringWorker(plan, inputs, store, settings));
+    if (!trains) return await watch(new ScoringWorker(plan, inputs, store, settings));
     let worker: TrainingWorker | undefined;
     // At the end of a bounded topic all have the same model, and its publisher may have gone.
     const leads = (): boolean =>
       worker !== undefined && (worker.leads || (worker.signal.aborted && !signal?.aborted));
     return await Forwarder.during(modelTopic!, store.models, { signal, log, leads }, (stopping) =>
-      watched(
+      watch(
         (worker = new TrainingWorker(plan, inputs, store, {
           ...settings,
           signal: stopping,

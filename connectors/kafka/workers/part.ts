@@ -1,6 +1,7 @@
 import { setImmediate as yieldToEventLoop } from 'node:timers/promises';
 import type { DeadLetter } from '../../../src/batch/origin.js';
 import type { Logger } from '../../../src/log.js';
+import type { Durations } from '../../../src/metrics/durations.js';
 import { deadLetterOf } from '../../../src/runtime/dead-letters.js';
 import { Feed } from '../../../src/runtime/feed.js';
 import type { OperatorNode, SourceNode } from '../../../src/runtime/graph.js';
@@ -22,6 +23,7 @@ export interface Host {
   readonly lanePlan: LanePlan;
   readonly group: string;
   readonly chunkRows: number;
+  readonly durations: Map<string, Durations>;
   readonly log: Logger;
   readonly signal: AbortSignal;
   /** Runs a task when no other is running. It leaves it out if the part has been closed by then. */
@@ -60,7 +62,7 @@ export class Part {
     private readonly host: Host,
     private readonly beginning: Beginning,
   ) {
-    this.lane = new Lane(host.plan, host.lanePlan);
+    this.lane = new Lane(host.plan, host.lanePlan, host.durations);
     this.tables = beginning.tables ?? new Tables();
     this.signal = abortedAfter(0, this.stopper.signal, host.signal);
   }

@@ -23,6 +23,10 @@ export class Replica {
     private readonly context: Omit<OperatorContext, 'table'>,
   ) {}
 
+  get steps(): Training['steps'] | undefined {
+    return this.training?.steps;
+  }
+
   /** The worker's own test-then-train figures. */
   report(): Report | undefined {
     return this.training?.report() ?? this.last;

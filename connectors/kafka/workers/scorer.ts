@@ -2,6 +2,7 @@ import { deadLetterOf } from '../../../src/runtime/dead-letters.js';
 import type { OperatorNode } from '../../../src/runtime/graph.js';
 import type { Operator } from '../../../src/runtime/operator.js';
 import { isScorer, isSink, isWatcher, type Scorer } from '../../../src/runtime/roles.js';
+import type { Status } from '../../../src/runtime/status.js';
 import { summarize, type Summary } from '../../../src/runtime/summary.js';
 import { CHUNK } from '../../formats/limits.js';
 import { marksOf } from '../client/transactions.js';
@@ -94,6 +95,14 @@ export class ScoringWorker extends Worker {
       { features: [] },
       seconds,
     );
+  }
+
+  protected share(seconds: number): Summary & Pick<Status, 'serving'> {
+    const { serving, createdAt } = [...this.scorers.values()].at(0)?.report() ?? {};
+    return {
+      ...this.summary(seconds),
+      serving: serving ? { version: serving.version, createdAt } : null,
+    };
   }
 
   protected async release(): Promise<void> {

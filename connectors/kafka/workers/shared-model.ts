@@ -15,7 +15,7 @@ import { encode } from '../../../src/store/codec.js';
 import type { Models } from '../../../src/store/models.js';
 import { digestOf, sizeOf, type VersionInfo } from '../../../src/store/snapshot.js';
 import { unshareable } from './inputs.js';
-import type { Ledger } from './ledger.js';
+import type { Ledger, LedgerState } from './ledger.js';
 
 const NOTHING_YET = {
   metrics: {},
@@ -106,7 +106,7 @@ export class SharedModel {
     );
     const snapshot = { version, steps, model: encode(shared.model) };
     const info = {
-      ...this.report(ledger, own),
+      ...this.report(ledger.state, own),
       name: this.name,
       version,
       digest: digestOf(snapshot),
@@ -116,15 +116,16 @@ export class SharedModel {
     return () => this.models.add((this.saved = info), snapshot, this.keep);
   }
 
-  /** The counts are the whole group's, and the metrics this worker's own. */
-  summary(ledger: Ledger, own: Report | undefined, seconds: number): Summary {
-    const { tally, progress } = ledger.state;
+  /** The metrics are this worker's own. */
+  summary(state: LedgerState, own: Report | undefined, seconds: number): Summary {
+    const { tally, progress } = state;
+    const { read = 0, skipped = 0 } = Object.fromEntries(tally);
     const rejects = tally.flatMap(([name, rows]) =>
       name.startsWith('rejected ') ? [[name.slice('rejected '.length), rows] as const] : [],
     );
     const { version = null, digest = null } = this.saved ?? {};
     const model = {
-      ...this.report(ledger, own),
+      ...this.report(state, own),
       name: this.name,
       version,
       digest,
@@ -144,7 +145,7 @@ export class SharedModel {
           }
         : undefined;
     return summarize(
-      { read: ledger.count('read'), skipped: ledger.count('skipped'), scored: 0, rejects },
+      { read, skipped, scored: 0, rejects },
       [model],
       undefined,
       { labels, features: [] },
@@ -152,14 +153,8 @@ export class SharedModel {
     );
   }
 
-  private report(ledger: Ledger, own: Report | undefined): Report {
-    const { shared, progress } = ledger.state;
-    const [learned, unlabeled, drifts, rollbacks] = [
-      'learned',
-      'unlabeled',
-      'drifts',
-      'rollbacks',
-    ].map((name) => ledger.count(name));
+  private report({ shared, progress, tally }: LedgerState, own: Report | undefined): Report {
+    const { learned = 0, unlabeled = 0, drifts = 0, rollbacks = 0 } = Object.fromEntries(tally);
     return {
       ...NOTHING_YET,
       ...own,

@@ -6,10 +6,11 @@ import { fingerprintOf } from '../../../src/runtime/fingerprint.js';
 import type { OperatorNode } from '../../../src/runtime/graph.js';
 import type { Operator } from '../../../src/runtime/operator.js';
 import { isTrainer, type TrainerDefinition } from '../../../src/runtime/roles.js';
+import type { Status } from '../../../src/runtime/status.js';
 import type { Summary } from '../../../src/runtime/summary.js';
 import { MessageLog } from '../messages/log.js';
 import { ChangeLog } from './change-log.js';
-import { type Change, Ledger, type Sample, sampleOf, type Tally } from './ledger.js';
+import { added, type Change, Ledger, type Sample, sampleOf, type Tally } from './ledger.js';
 import type { Beginning, Part } from './part.js';
 import { Replica } from './replica.js';
 import { SharedModel } from './shared-model.js';
@@ -68,6 +69,8 @@ export class TrainingWorker extends Worker<TrainerSettings> {
   private states!: StateLog;
   private samples: Sample[] = [];
   private counted = new Map<string, number>();
+  /** What the group has taken from this worker. */
+  private taken: Tally = [];
   private rounds = 0;
   private dueAt = { round: 0, save: 0 };
 
@@ -186,7 +189,22 @@ export class TrainingWorker extends Worker<TrainerSettings> {
   }
 
   protected summary(seconds: number): Summary {
-    return this.model.summary(this.changes.ledger, this.replica.report(), seconds);
+    return this.model.summary(this.changes.ledger.state, this.replica.report(), seconds);
+  }
+
+  protected share(seconds: number): Summary & Pick<Status, 'serving' | 'steps'> {
+    const {
+      changes: {
+        ledger: { state },
+      },
+      replica,
+    } = this;
+    const progress = state.progress.filter(({ partition }) => this.parts.has(partition));
+    return {
+      ...this.model.summary({ ...state, progress, tally: this.taken }, replica.report(), seconds),
+      serving: null,
+      steps: replica.steps,
+    };
   }
 
   protected release(): Promise<void> {
@@ -224,6 +242,7 @@ export class TrainingWorker extends Worker<TrainerSettings> {
       this.replica.discard();
       return this.drop([...this.parts.keys()]);
     }
+    this.taken = added(this.taken, [...tally, ...own]);
     for (const [i, part] of parts.entries()) {
       [part.changed, held[i].chain] = [false, chains[i]];
       if (chains[i].keepFrom)

@@ -6,7 +6,8 @@ import { fingerprintOf } from '../../../src/runtime/fingerprint.js';
 import type { OperatorNode } from '../../../src/runtime/graph.js';
 import type { Operator } from '../../../src/runtime/operator.js';
 import type { LanePlan, Plan } from '../../../src/runtime/plan.js';
-import type { Status, Summary } from '../../../src/runtime/summary.js';
+import type { Running, Status } from '../../../src/runtime/status.js';
+import type { Summary } from '../../../src/runtime/summary.js';
 import type { Store } from '../../../src/store/store.js';
 import { Serial } from '../../../src/util/serial.js';
 import { abortedAfter } from '../../../src/util/signals.js';
@@ -30,12 +31,15 @@ export interface WorkerSettings extends ExecutionSettings {
  * One of a group's processes. It runs the job's graph once for each partition that Kafka gives it.
  * Being given one is only a hint: two workers may run it for a moment, and a commit lets one win.
  */
-export abstract class Worker<Settings extends WorkerSettings = WorkerSettings> implements Host {
+export abstract class Worker<Settings extends WorkerSettings = WorkerSettings>
+  implements Host, Running
+{
   abstract readonly lanePlan: LanePlan;
   abstract readonly chunkRows: number;
   readonly signal: AbortSignal;
   readonly group: string;
   readonly log: Host['log'];
+  readonly durations: Host['durations'] = new Map();
   /** For what must still work while it stops. */
   protected readonly lingering: AbortSignal;
   protected readonly parts = new Map<number, Part>();
@@ -77,6 +81,8 @@ export abstract class Worker<Settings extends WorkerSettings = WorkerSettings> i
   /** Whether the whole group has come to the end of a bounded input. */
   protected abstract isDone(): Promise<boolean>;
   protected abstract summary(seconds: number): Summary;
+  /** Counts this worker's rows alone, so that those of a group can be added up. */
+  protected abstract share(seconds: number): Summary & Pick<Status, 'serving' | 'steps'>;
   protected abstract release(): Promise<void>;
 
   async run(started: () => void): Promise<Summary> {
@@ -127,12 +133,12 @@ export abstract class Worker<Settings extends WorkerSettings = WorkerSettings> i
     for (const part of this.parts.values())
       for (const [source, records] of part.lags())
         lags.set(source, (lags.get(source) ?? 0) + records);
-    const summary = this.summary(this.seconds);
-    const serving = summary.models.length === 0 ? summary.model?.version : undefined;
+
     return {
-      ...summary,
-      readNow: this.tally.read,
-      servingVersion: serving ?? null,
+      ...this.share(this.seconds),
+      uncommittedSince: this.checkpoints.uncommittedSince,
+      lanes: [{ lane: 'main', busySeconds: this.turns.busySeconds, operators: this.durations }],
+      latestRejects: this.deadLetters.latest,
       checkpoint: this.checkpoints.latest,
       storeBytes: this.store.bytes,
       lags: [...lags],
@@ -145,6 +151,7 @@ export abstract class Worker<Settings extends WorkerSettings = WorkerSettings> i
   }
 
   count(rows: number, skipped: number): void {
+    this.checkpoints.changed();
     this.tally.read += rows;
     this.tally.skipped += skipped;
   }
@@ -172,6 +179,7 @@ export abstract class Worker<Settings extends WorkerSettings = WorkerSettings> i
       this.closing.add(closed);
       this.parts.delete(partition);
     }
+    if (this.parts.size === 0) this.checkpoints.uncommittedSince = null;
     this.news.wake();
   }
 
