@@ -24,7 +24,7 @@ export default defineConfig(
   ts.configs.recommended,
   { rules: { 'no-undef': 'off', eqeqeq: ['error', 'always', { null: 'ignore' }] } },
   {
-    files: ['index.ts', '{src,connectors,operators,app,bench,examples}/**/*.ts'],
+    files: ['index.ts', '{src,connectors,operators,app,bench,examples,grafana}/**/*.ts'],
     ignores: [assembly],
     extends: [ts.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },

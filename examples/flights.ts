@@ -32,9 +32,10 @@ export default defineJob(([out = 'out/flights-scores.csv']: string[]) => {
   );
 
   const classifier = new NNClassifier(mlp([64, 32])).setBatchSize(32).setLearningRate(0.001);
+  const window = 50_000;
   return [
-    features.pipe(train(classifier, { name: 'continuous' })),
-    features.pipe(train(classifier, { name: 'frozen', stopAfter: 100_000 })),
+    features.pipe(train(classifier, { name: 'continuous', window })),
+    features.pipe(train(classifier, { name: 'frozen', window, stopAfter: 100_000 })),
     flights.pipe(score({ name: 'continuous' }), writeTo(fileSink(out))),
   ];
 });

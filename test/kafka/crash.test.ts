@@ -11,14 +11,14 @@ import {
   urlOf,
 } from '../support/kafka.js';
 import { scratch } from '../support/scratch.js';
-import { orderMessages, range, rowsOf, sorted, valuesOf } from './support.js';
+import { orderMessages, range, readInAll, sorted, valuesOf } from './support.js';
 
 const ROWS = 200_000;
 const random = new Random(5);
 
 async function killAfter(args, rows) {
   const job = start([...args, '--metrics-port', 0]);
-  await until(async () => (await rowsOf(job, 'read')) >= rows);
+  await until(async () => (await readInAll(job)) >= rows);
   await sleep(random.below(40));
   job.child.kill('SIGKILL');
   const { signal, stderr } = await job.done;
@@ -67,9 +67,9 @@ test(
     // The broker dies under a job that is in the middle of its work, and the job rides it out.
     await produce(events, messages.slice(120_000, 170_000), on);
     const job = start([...args, '--metrics-port', 0]);
-    await until(async () => (await rowsOf(job, 'read')) >= 105_000);
+    await until(async () => (await readInAll(job)) >= 105_000);
     await broker.restart('SIGKILL');
-    await until(async () => (await rowsOf(job, 'read')) === 170_000, 120);
+    await until(async () => (await readInAll(job)) === 170_000, 120);
     await until(async () => (await consume(scores, on)).length >= 169_830, 120);
     await produce(events, messages.slice(170_000), on);
     job.child.kill('SIGKILL');

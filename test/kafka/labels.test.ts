@@ -5,7 +5,7 @@ import { start, summaryOf, until } from '../support/cli.js';
 import { orders } from '../support/jobs.js';
 import { createTopic, kafkaTest as test, produce, urlOf } from '../support/kafka.js';
 import { scratch } from '../support/scratch.js';
-import { metric, rowsOf } from './support.js';
+import { metric, resumedAfter, rowsOf } from './support.js';
 
 const joining = (events, labels) => [
   'learn',
@@ -115,10 +115,7 @@ test.skipIf(process.platform !== 'linux')(
 
     const first = start(args);
     await until(async () => (await metric(first, 'freshet_pending_rows')) === 1e6, 200);
-    const filledAt = Date.now() / 1000;
-    await until(
-      async () => (await metric(first, 'freshet_checkpoint_timestamp_seconds')) > filledAt - 1,
-    );
+    await until(async () => (await metric(first, 'freshet_uncommitted_seconds')) === 0);
     expect(await metric(first, 'freshet_checkpoint_bytes')).toBeLessThan(200_000);
     expect(peakMegabytes(first)).toBeLessThan(600);
     first.child.kill('SIGKILL');
@@ -130,8 +127,7 @@ test.skipIf(process.platform !== 'linux')(
     );
     const second = start(args);
     await until(async () => (await rowsOf(second, 'learned')) === 1e6, 200);
-    expect(second.output.stderr).toMatch(/after (1,000|[89]\d\d),\d\d\d rows/);
-    expect(await rowsOf(second, 'read')).toBe(1e6);
+    expect([resumedAfter(second), await rowsOf(second, 'read')]).toEqual([1e6, 0]);
     expect(await metric(second, 'freshet_pending_rows')).toBe(0);
     expect(peakMegabytes(second)).toBeLessThan(600);
   },

@@ -15,7 +15,7 @@ import {
   urlOf,
 } from '../support/kafka.js';
 import { jsonLines, readLines, scratch } from '../support/scratch.js';
-import { numbered, orderMessages, range, rowsOf, sorted, valuesOf } from './support.js';
+import { numbered, orderMessages, range, readInAll, sorted, valuesOf } from './support.js';
 
 const copy = (from, to, { source = {}, sink = {}, ...run } = {}) =>
   runGraph(
@@ -184,7 +184,7 @@ test('a file can be scored into a topic, and a topic into a file through kills',
   ];
   for (const rows of [5000, 20_000]) {
     const job = start([...args, '--metrics-port', 0]);
-    await until(async () => (await rowsOf(job, 'read')) > rows);
+    await until(async () => (await readInAll(job)) > rows);
     job.child.kill('SIGKILL');
     await job.done;
   }

@@ -28,7 +28,7 @@ test('a streaming script learns from one topic and scores into another, each row
   for (const part of [0, 1]) {
     await produce(events, messages.slice(part * 15_000, (part + 1) * 15_000));
     const job = start(['sql', script, '--set', 'end=false', '--metrics-port', 0]);
-    await until(async () => (await rowsOf(job, 'learned')) > part * 15_000 + 9000);
+    await until(async () => (await rowsOf(job, 'learned')) > 9000);
     job.child.kill('SIGKILL');
     expect((await job.done).signal).toBe('SIGKILL');
   }

@@ -44,3 +44,9 @@ export async function metric({ child, output }, series) {
 export const rowsOf = (job, stage) => metric(job, `freshet_rows_total{stage="${stage}"}`);
 
 export const valuesOf = (messages) => messages.map(({ value }) => JSON.parse(value));
+
+/** The rows that earlier runs had checkpointed, which this run's counters leave out. */
+export const resumedAfter = ({ output }) =>
+  Number(/after ([\d,]+) rows/.exec(output.stderr)?.[1].replaceAll(',', '') ?? 0);
+
+export const readInAll = async (job) => (await rowsOf(job, 'read')) + resumedAfter(job);

@@ -97,7 +97,13 @@ test(
       (job) => rowsOf(job, 'learned'),
       () => rmSync(path('a'), { recursive: true }),
     );
-    for (const job of jobs) await until(async () => (await rowsOf(job, 'read')) >= ROWS);
+    await until(async () =>
+      (await groupOffsets(`${events}-group`, events)).every((offset) => offset === ROWS / 6),
+    );
+    const versions = () =>
+      Promise.all(jobs.map((job) => metric(job, 'freshet_model_version{model="model"}')));
+    await sleep(1000);
+    await until(async () => new Set(await versions()).size === 1);
     const summaries = await Promise.all(jobs.map(stopped));
     for (const { rows, model } of summaries)
       expect([rows.read, rows.learned, model.digest]).toEqual([
@@ -105,7 +111,6 @@ test(
         ROWS,
         summaries[0].model.digest,
       ]);
-    expect(await groupOffsets(`${events}-group`, events)).toEqual(Array(6).fill(ROWS / 6));
 
     const calm = (name) =>
       summaryOf(

@@ -1,0 +1,105 @@
+// Freshet as its users get it: packed, from git, and as the Docker image lays it out.
+import { cpSync, mkdirSync, mkdtempSync, readFileSync, rmSync, symlinkSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { dirname, join, resolve } from 'node:path';
+import { afterAll, beforeAll, expect, test } from 'vitest';
+import { cached, run } from '../../scripts/cache.js';
+import { orders } from '../support/jobs.js';
+import { outputOf } from '../support/programs.js';
+import { jsonLines, readLines, scratch } from '../support/scratch.js';
+
+const NODES = ['20.19.0', '24.9.0'];
+const SLOW = { timeout: 600_000 };
+const top = mkdtempSync(join(tmpdir(), 'freshet-test-'));
+const clone = join(top, 'clone');
+const { devDependencies } = JSON.parse(readFileSync('package.json', 'utf8'));
+// What `npm test` puts in the environment would steer the npm commands here.
+const env = Object.fromEntries(
+  Object.entries(process.env).filter(([name]) => !/^(npm_(?!config_registry)|FRESHET_|NODE_PATH)/.test(name)),
+);
+
+const JOB = `
+import { autoFeatures, defineJob, fileSink, fileSource, label, mlp, NNClassifier, readFrom, score, train, writeTo } from 'freshet';
+
+export default defineJob(([input, output]: string[]) => {
+  const rows = readFrom(fileSource(input));
+  // @ts-expect-error The types are real.
+  if (!input) fileSource(1);
+  const classifier = new NNClassifier(mlp([16])).setBatchSize(8);
+  return [
+    rows.pipe(label('late'), autoFeatures({ ignore: ['id', 'at'] }), train(classifier)),
+    rows.pipe(score(), writeTo(fileSink(output))),
+  ];
+});`;
+
+async function nodeOf(version) {
+  const name = `node-${process.platform}-${process.arch}`;
+  const folder = await cached(`node-${version}`, name, (prefix) =>
+    run(['npm', 'install', '--prefix', prefix, `${name}@${version}`], 'npm cannot fetch Node.js.'),
+  );
+  return join(folder, 'node_modules', name, 'bin/node');
+}
+
+/** Runs `freshet`, which `program` is from the project's folder, on each version of Node.js. */
+async function expectToWork(path, program) {
+  path('in.jsonl', jsonLines(orders(6000)));
+  path('job.ts', JOB);
+  path('script.sql', 'load json.`in.jsonl` as t; select count(*)::int as n from t as counted;');
+  for (const version of NODES) {
+    const PATH = `${dirname(await nodeOf(version))}:${env.PATH}`;
+    const options = { cwd: path(), env: { ...env, PATH } };
+    expect(outputOf(['node', '--version'], options)).toBe(`v${version}\n`);
+    const freshet = (...args) => JSON.parse(outputOf([program, ...args, '--json'], options));
+    const learn = ['learn', 'in.jsonl', '--label', 'late', '--ignore', 'id,at'];
+    expect(freshet(...learn, '--store', version).metrics.accuracy).toBeGreaterThan(0.85);
+    const small = ['--model', 'linear', '--engine', 'tfjs', '--limit', '50'];
+    expect(freshet(...learn, ...small).model.engine).toBe('tfjs');
+    expect(freshet('run', 'job.ts', 'in.jsonl', `${version}.jsonl`).rows.learned).toBe(6000);
+    expect(readLines(path(`${version}.jsonl`)).at(-1).prediction).toBeTypeOf('boolean');
+    expect(freshet('sql', 'script.sql')).toEqual([{ n: 6000 }]);
+  }
+}
+
+async function expectToInstall(spec) {
+  const path = scratch();
+  path('package.json', '{"type": "module"}');
+  const tools = ['typescript', '@types/node'].map((name) => `${name}@${devDependencies[name]}`);
+  outputOf(['npm', 'install', '--prefer-offline', '--no-audit', spec, ...tools], { cwd: path(), env });
+  rmSync(path('node_modules/@tensorflow/tfjs-node'), { recursive: true, force: true });
+  await expectToWork(path, 'node_modules/.bin/freshet');
+  const check = ['--noEmit', '--strict', '--skipLibCheck', '--module', 'nodenext', 'job.ts'];
+  expect(outputOf(['node_modules/.bin/tsc', ...check], { cwd: path() })).toBe('');
+}
+
+beforeAll(() => {
+  const ignored = ['.git', ...readFileSync('.gitignore', 'utf8').split('\n')];
+  cpSync('.', clone, { recursive: true, filter: (path) => !ignored.includes(path) });
+  const git = ['git', '-c', 'user.name=test', '-c', 'user.email=test@example.test'];
+  for (const args of [['init'], ['add', '.'], ['commit', '--no-gpg-sign', '--no-verify', '-m', 'Test']])
+    outputOf([...git, ...args], { cwd: clone });
+  symlinkSync(resolve('node_modules'), join(clone, 'node_modules'));
+});
+afterAll(() => rmSync(top, { recursive: true }));
+
+test('the packed file is lean, and works', SLOW, async () => {
+  const packed = outputOf(['npm', 'pack', '--json', '--foreground-scripts=false'], { cwd: clone, env });
+  const [{ filename, files, size }] = JSON.parse(packed);
+  const paths = files.map(({ path }) => path);
+  expect(paths).toEqual(expect.arrayContaining(['dist/kernels.wasm', 'dist/index.d.ts']));
+  const wanted = /^(dist\/(index|kernels|src|app|connectors|operators)\b|python\/|[^/]+$)/;
+  expect(paths.filter((path) => !wanted.test(path))).toEqual([]);
+  expect(size).toBeLessThan(1e6);
+  await expectToInstall(join(clone, filename));
+});
+
+test('an install from a git URL builds itself, and works', SLOW, () =>
+  expectToInstall(`git+file://${clone}`),
+);
+
+test('what the Docker image is filled with works', SLOW, async () => {
+  const [image, path] = [join(top, 'image'), scratch()];
+  outputOf([process.execPath, 'docker/assemble.js', image], { env });
+  mkdirSync(path('node_modules'));
+  symlinkSync(image, path('node_modules/freshet'));
+  await expectToWork(path, join(image, 'dist/app/cli/main.js'));
+});
