@@ -1,6 +1,7 @@
 import type { Batch } from '../../src/batch/batch.js';
 import { findColumn } from '../../src/batch/find.js';
 import type { Step } from '../../src/runtime/graph.js';
+import { conform } from './auto/conform.js';
 import { Notices } from './auto/encodings.js';
 import { Field } from './auto/field.js';
 import { rowEncoder } from './auto/row-encoder.js';
@@ -30,19 +31,21 @@ export function autoFeatures(options: AutoFeaturesOptions = {}): Step {
   checkOptions(type, options, { columns: names, ignore: listOf(aName, 0), output: aName });
   const { columns, ignore = [], output = FEATURES } = options;
 
-  return featureStep<SlotsState>({ type, options }, ({ log }, watch) => {
+  return featureStep<SlotsState>({ type, options }, (context, watch) => {
     watch.expect(ignore, (batch, name) => supplies(batch, name) || batch.labels?.name === name);
     watch.expect(columns ?? [], supplies);
-    const notices = new Notices(log);
+    const notices = new Notices(context.log);
     let slots = new Slots();
     let entriesPerRow = 0;
 
     return {
-      apply(batch, learning) {
+      apply(given, learning) {
+        const inputs = inputsOf(given, columns, ignore);
+        const batch = learning ? given : conform(given, inputs, slots, context);
         const { numRows } = batch;
         const out = new SparseBuilder(numRows, numRows * entriesPerRow);
         const pass = { slots, out, notices, learning };
-        const encoders = inputsOf(batch, columns, ignore).map((name) =>
+        const encoders = inputs.map((name) =>
           rowEncoder(new Field(pass, name), batch.column(name)!),
         );
         for (let row = 0; row < numRows; row++) {

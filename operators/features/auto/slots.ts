@@ -62,10 +62,15 @@ export class Slots {
     };
   }
 
+  /** How many slots a column has to itself. */
+  heldBy(column: string): number {
+    const owner = this.columns.indexOf(column);
+    return owner < 0 ? 0 : this.held[owner];
+  }
+
   /** Whether a column's new features go to overflow slots. Once true, it stays true. */
   isFull(column: string): boolean {
-    const owner = this.columns.indexOf(column);
-    const held = owner < 0 ? 0 : this.held[owner];
+    const held = this.heldBy(column);
     const free = MAX_SLOTS - OVERFLOW_SLOTS - this.owned;
     return held >= COLUMN_SLOTS || free <= (held < NARROW_COLUMN ? 0 : RESERVED_SLOTS);
   }

@@ -63,6 +63,26 @@ test('/predict waits for a model, follows new ones, and says what is wrong with 
   expect((await call('/predict', ROW)).body.prediction).toBe(true);
 });
 
+test('a request’s values are read as the types that the model learned', async () => {
+  const lines = orders(3000).map(({ at, x, y, shop, late }) =>
+    [new Date(at).toISOString(), x, y > 0, `0999${shop.at(-1)}`.slice(shop.endsWith('0') ? 0 : 1), late].join(),
+  );
+  const file = scratch()('in.csv', `at,x,open,zip,late\n${lines.join('\n')}\n`);
+  const { call, reached } = await served(['learn', file, '--label', 'late', '--follow', '--checkpoint-every', '50ms']);
+  await reached('read', 3000);
+  await until(async () => (await call('/metrics')).body.includes('uncommitted_seconds 0\n'));
+  const row = { at: '2023-11-14T22:30:00Z', x: 1, open: true, zip: '9996' };
+  const chance = async (changes) => (await call('/predict', { ...row, ...changes })).body.probability;
+  const usual = await chance({});
+  for (const changes of [{ zip: 9996 }, { x: '1' }, { open: 1 }]) expect(await chance(changes)).toBe(usual);
+  expect(await chance({ zip: null })).not.toBe(usual);
+  expect(await chance({ x: 'N/A' })).toBe(await chance({ x: null }));
+  for (const [name, value] of Object.entries({ at: 5, x: 'much', open: 'maybe' }))
+    expect((await call('/predict', { ...row, [name]: value })).body.rejected).toEqual([
+      { row: 1, code: 'bad_value', reason: expect.stringContaining(`"${name}" has "${value}"`) },
+    ]);
+});
+
 test('off loopback, all but metrics and health need the token', async () => {
   const args = learning(scratch()('in.jsonl', jsonLines(orders(2000))), '--follow');
   const statuses = ({ call }, headers = {}) =>
