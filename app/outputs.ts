@@ -8,15 +8,20 @@ interface OutputFlags {
   readonly out?: string;
   readonly deadLetters?: string;
   readonly store?: string;
+  readonly report?: string;
   readonly json?: boolean;
 }
 
 /** Refuses outputs that would overwrite the input or each other, or be read back in as input. */
-export function checkOutputs(source: string, { out, deadLetters, store, json }: OutputFlags): void {
+export function checkOutputs(
+  source: string,
+  { out, deadLetters, store, report, json }: OutputFlags,
+): void {
   const outputs: [flag: string, path: string | undefined][] = [
     ['--out', out],
     ['--dead-letters', deadLetters],
     ['--store', store],
+    ['--report', report],
   ];
   const taken = new Map<string, string>(json ? [['-', '--json']] : []);
   const input = placeOf(source);

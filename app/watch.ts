@@ -1,6 +1,6 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
-import { dirname } from 'node:path';
-import { FreshetError, messageOf } from '../src/errors.js';
+import { dirname, extname } from 'node:path';
+import { FreshetError, messageOf, UsageError } from '../src/errors.js';
 import type { Logger } from '../src/log.js';
 import type { Plan } from '../src/runtime/plan.js';
 import type { Running } from '../src/runtime/status.js';
@@ -17,6 +17,10 @@ export async function runWatched(
   { plan, models, log, started }: { plan: Plan; models: Models; log: Logger; started: () => void },
   { metricsPort: port, host = '127.0.0.1', token, report }: RunOptions,
 ): Promise<Summary> {
+  if (report !== undefined && !/^\.html?$/i.test(extname(report)))
+    throw new UsageError(
+      `The report is a web page, and ${report} is not. End its name with .html.`,
+    );
   // Appending nothing shows now, and not after the run, that the report cannot be written.
   if (report !== undefined) writeReport(report, '', 'a');
   const observer = new Observer(running, plan, models);

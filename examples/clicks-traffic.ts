@@ -41,7 +41,8 @@ for (let tick = 0; ; tick++) {
       1 + below(4),
     ];
     const appeal = (ad + device + fashion) % ADS.length === 0 ? 0.8 : 0.05;
-    if (Math.random() < appeal / Math.sqrt(slot)) (clicksToCome[below(10)] ??= []).push({ view, clicked: true });
+    if (Math.random() < appeal / Math.sqrt(slot))
+      (clicksToCome[below(10)] ??= []).push({ view, clicked: true });
     return { view, ad: ADS[ad], device: DEVICES[device], slot };
   });
   await Promise.all([send('ad-views', views), send('ad-clicks', clicksToCome.shift() ?? [])]);

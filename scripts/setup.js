@@ -13,7 +13,7 @@ const SOURCES = [
   'app',
   'bench',
   'examples',
-'grafana',
+  'grafana',
 ];
 
 /** @param {string} path @returns {number} when anything at or below the path last changed */

@@ -29,7 +29,7 @@ export function checkAccess(
 
 function tokenIn(authorization: string): string {
   const [, scheme = '', value = ''] = /^(\w+) +(.*)$/.exec(authorization) ?? [];
-  if (scheme.toLowerCase() === 'bearer') return value;
+  if (scheme.toLowerCase() === 'bearer') return Buffer.from(value, 'latin1').toString();
   if (scheme.toLowerCase() !== 'basic') return '';
   return Buffer.from(value, 'base64')
     .toString()

@@ -1,10 +1,16 @@
 import type { RawRecords } from '../../connectors/formats/decoder.js';
 import { JsonLinesEncoder } from '../../connectors/formats/encode/jsonl.js';
 import { jsonDecoder } from '../../connectors/formats/json-parser.js';
-import { Schema } from '../../connectors/formats/schema.js';
-import { Following, shelfOf } from '../../operators/score/scorers.js';
+import {
+  Schema,
+  type TypedSource,
+  TYPING,
+  type TypingOptions,
+} from '../../connectors/formats/schema.js';
+import { Following, Scoring, shelfOf } from '../../operators/score/scorers.js';
 import type { DeadLetter } from '../../src/batch/origin.js';
 import { InputError, UsageError } from '../../src/errors.js';
+import type { ServedModel } from '../../src/learning/serving.js';
 import { silentLogger } from '../../src/log.js';
 import { deadLetterOf } from '../../src/runtime/dead-letters.js';
 import type { OperatorContext } from '../../src/runtime/operator.js';
@@ -59,7 +65,9 @@ export class Predictor {
   }
 
   private async score(scorer: Scorer, records: RawRecords): Promise<string[]> {
-    const [decoder, encoder] = [jsonDecoder(new Schema({}, silentLogger)), new JsonLinesEncoder()];
+    const model = scorer instanceof Scoring ? await scorer.current() : undefined;
+    const schema = new Schema(this.typingFor(model), silentLogger);
+    const [decoder, encoder] = [jsonDecoder(schema), new JsonLinesEncoder()];
     const { positions, raw } = records;
     const rows = new Array<string>(positions.length).fill('null');
     decoder.sample(records);
@@ -70,12 +78,25 @@ export class Predictor {
         raw: { ...raw, starts: raw.starts.subarray(at), ends: raw.ends.subarray(at) },
       });
       this.rejected.push(...rejected);
+      if (batch.numRows > 0) model?.checkColumns(batch);
       const scored = batch.numRows > 0 ? await scorer.process(batch) : batch;
       const lines = Buffer.from(encoder.encode(scored)).toString().split('\n');
       scored.origin!.rows.forEach((index, row) => (rows[at + index] = lines[row]));
       at += count;
     }
     return rows;
+  }
+
+  /** A request has too few rows to show its types, so they come from the model and the job's source. */
+  private typingFor(model: ServedModel | undefined): TypingOptions {
+    const told = (this.plan.sources[0].reads as Partial<TypedSource>)[TYPING];
+    const learned = [...(model?.columns ?? [])].filter(
+      ([, type]) => type === 'text' || type === 'number',
+    );
+    return {
+      dateOrder: told?.dateOrder,
+      types: { ...(Object.fromEntries(learned) as TypingOptions['types']), ...told?.types },
+    };
   }
 
   private async scorerFor(wanted: string | undefined): Promise<Scorer> {

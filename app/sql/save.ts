@@ -43,7 +43,8 @@ export async function saveTable(
   const { address: path, format } = writing;
   if (format === 'kafka' && mode !== 'append')
     throw new UsageError('A topic can only be added to. Write: save append');
-  if (format === 'kafka' || path === '-') return database.frame(table).write(sinkOf(writing));
+  const rows = format === 'arrow' ? database.frame(table) : await exactly(database, table);
+  if (format === 'kafka' || path === '-') return rows.write(sinkOf(writing));
   const exists = existsSync(path);
   if (exists && mode === 'ignore') return;
   if (exists && mode === 'errorIfExists')
@@ -77,7 +78,12 @@ export async function saveTable(
       });
       await both.write(fileSink(whole, { format }));
     } else {
-      await database.frame(table).write(fileSink(whole, { format }));
+      await rows.write(fileSink(whole, { format }));
+      // A sink learns its columns from rows, so without any it has written no header.
+      if ((format === 'csv' || format === 'tsv') && statSync(whole).size === 0)
+        await database.run(
+          `COPY (FROM ${identifier(table)}) TO ${literal(whole)} (FORMAT csv, DELIMITER ${literal(format === 'csv' ? ',' : '\t')})`,
+        );
       if (earlier)
         renameSync(appended(copyOf(path, folder), readFileSync(whole), format, path), whole);
     }
@@ -88,6 +94,16 @@ export async function saveTable(
   } finally {
     rmSync(folder, { recursive: true, force: true });
   }
+}
+
+/** With dates, and decimals that a double would round, as text. */
+async function exactly(database: Database, table: string): Promise<DataFrame> {
+  const inexact = await database.list(
+    `SELECT column_name FROM (DESCRIBE ${identifier(table)})
+     WHERE regexp_matches(column_type, '^(DATE|DECIMAL\\((1[6-9]|[23]\\d),\\d+\\))$')`,
+  );
+  const casts = inexact.map((name) => `${identifier(name)}::VARCHAR AS ${identifier(name)}`);
+  return database.frame(table, casts.length > 0 ? `* REPLACE (${casts.join(', ')})` : '*');
 }
 
 /** Under a name that no reader takes for a pattern. */

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { UsageError } from '../../src/errors.js';
 import type { Chunk, Source, SourceContext } from '../../src/runtime/source.js';
-import { Schema } from '../formats/schema.js';
+import { Schema, type TypedSource, TYPING } from '../formats/schema.js';
 import { InputReader } from './input-reader.js';
 import { type Input, listInputs, STANDARD_INPUT } from './listing.js';
 import { checkOptions, type FileSourceOptions } from './options.js';
@@ -32,6 +32,7 @@ export function fileSource(
   return {
     name: patterns.map((pattern) => (pattern === '-' ? STANDARD_INPUT.name : pattern)).join(', '),
     key: 'files',
+    ...({ [TYPING]: checked } satisfies TypedSource),
     async open(context) {
       const { position, log } = context;
       const progress = new Progress(new Schema(checked, log, position?.schema), position);

@@ -12,6 +12,13 @@ export interface TypingOptions {
   readonly dateOrder?: DateOrder;
 }
 
+export const TYPING = Symbol('typing');
+
+/** A source that shows how it was told to read values. */
+export interface TypedSource {
+  readonly [TYPING]: TypingOptions;
+}
+
 export interface Field {
   readonly name: string;
   /** `unknown` until the column has had a value. After that it never changes. */

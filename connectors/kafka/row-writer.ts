@@ -1,6 +1,6 @@
 import type { Batch } from '../../src/batch/batch.js';
 import type { Partition } from '../../src/batch/origin.js';
-import { UsageError } from '../../src/errors.js';
+import { ResumeError, UsageError } from '../../src/errors.js';
 import type { SinkContext, SinkWriter } from '../../src/runtime/sink.js';
 import { Wakeup } from '../../src/util/wakeup.js';
 import { viewOf } from '../formats/encode/byte-writer.js';
@@ -50,9 +50,7 @@ export class RowWriter implements SinkWriter<null> {
   ): Promise<RowWriter> {
     const to = await connectTo(url, options, context);
     try {
-      const ends = await to.cluster.offsets(to.cluster.partitions(), LATEST, true);
-      const isNew = [...ends.values()].every((end) => end === 0);
-      return new RowWriter(to, isNew, context);
+      return new RowWriter(to, await isEmpty(to), context);
     } catch (error) {
       to.cluster.close();
       throw error;
@@ -103,7 +101,13 @@ export class RowWriter implements SinkWriter<null> {
     // Another worker may have written since the topic was found empty.
     if (this.isNew && only === undefined) await forgetMarks(to.cluster, group);
     const sender = new TransactionalSender(to, group, only);
-    return new Outbox((parcel, marks) => sender.send(parcel, marks), await sender.open(), progress);
+    const written = await sender.open();
+    // A worker cannot forget marks for the others, and they would then leave out rows that the topic lacks.
+    if (this.isNew && only !== undefined && written.has(only) && (await isEmpty(to)))
+      throw new ResumeError(
+        `${to.topic} is empty, but the group ${group} shows rows written to it, so it was made anew. Delete that group, or give another --group.`,
+      );
+    return new Outbox((parcel, marks) => sender.send(parcel, marks), written, progress);
   }
 
   /** Marks the batch's last row, and returns the first that the topic lacks. */
@@ -162,4 +166,9 @@ export class RowWriter implements SinkWriter<null> {
       await this.progress.wait();
     }
   }
+}
+
+async function isEmpty({ cluster }: Destination): Promise<boolean> {
+  const ends = await cluster.offsets(cluster.partitions(), LATEST, true);
+  return [...ends.values()].every((end) => end === 0);
 }

@@ -1,5 +1,6 @@
 import type { LogSource } from '../../src/runtime/roles.js';
 import type { Source } from '../../src/runtime/source.js';
+import { type TypedSource, TYPING } from '../formats/schema.js';
 import { type KafkaAddress, parseAddress } from './address.js';
 import { checkSourceOptions, type KafkaSourceOptions } from './options.js';
 import type { KafkaPosition } from './position.js';
@@ -9,7 +10,7 @@ export type { KafkaSourceOptions };
 /** The key of what a source reads, by which workers open their own partitions of it. */
 export const TOPICS = Symbol('topics');
 
-export interface KafkaSource extends LogSource<KafkaPosition> {
+export interface KafkaSource extends LogSource<KafkaPosition>, TypedSource {
   readonly [TOPICS]: { readonly address: KafkaAddress; readonly options: KafkaSourceOptions };
 }
 
@@ -25,6 +26,7 @@ export function kafkaSource(url: string, options: KafkaSourceOptions = {}): Sour
   checkSourceOptions(options);
   const source: KafkaSource = {
     [TOPICS]: { address, options },
+    [TYPING]: options,
     name: address.name,
     key: 'kafka',
     rereadable: true,

@@ -1,7 +1,7 @@
 import type { Batch } from '../../src/batch/batch.js';
 import { findColumn } from '../../src/batch/find.js';
 import type { Step } from '../../src/runtime/graph.js';
-import { conform } from './auto/conform.js';
+import { conform, learnedTypes } from './auto/conform.js';
 import { Notices } from './auto/encodings.js';
 import { Field } from './auto/field.js';
 import { rowEncoder } from './auto/row-encoder.js';
@@ -57,6 +57,7 @@ export function autoFeatures(options: AutoFeaturesOptions = {}): Step {
         if (numRows > 0) entriesPerRow = Math.min(Math.ceil(features.values.length / numRows), 256);
         return batch.with(output, features);
       },
+      learnedTypes: () => learnedTypes(slots),
       snapshot: () => slots.state,
       restore: (state) => void (slots = new Slots(state)),
     };

@@ -40,6 +40,11 @@ export class Scoring implements Scorer {
     return this;
   }
 
+  /** The model that the next batch would be scored by. */
+  current(): Promise<ServedModel | undefined> {
+    return Promise.resolve(this.model);
+  }
+
   async process(batch: Batch): Promise<Batch> {
     const rows = this.model ? await this.model.score(batch) : this.unscored(batch);
     this.scored += rows.numRows;
@@ -95,6 +100,11 @@ export class Following extends Scoring {
       await this.close();
       throw error;
     }
+  }
+
+  override async current(): Promise<ServedModel | undefined> {
+    await this.update();
+    return this.model;
   }
 
   override async process(batch: Batch): Promise<Batch> {

@@ -1,8 +1,9 @@
 import { type Batch, withOrigin } from '../batch/batch.js';
 import type { Engine, Input } from '../engines/engine.js';
 import { loadEngine } from '../engines/load.js';
-import { UsageError } from '../errors.js';
+import { InputError, UsageError } from '../errors.js';
 import type { Operator, OperatorContext, OperatorDefinition } from '../runtime/operator.js';
+import type { LearnedType, Typed } from '../runtime/roles.js';
 import { Moments } from '../stats/moments.js';
 import { decode } from '../store/codec.js';
 import type { Snapshot } from '../store/snapshot.js';
@@ -33,6 +34,20 @@ export class ServedModel {
 
   get engineName(): string {
     return [...new Set(this.engines.map(({ name }) => name))].sort().join('+');
+  }
+
+  /** The columns of a row that the model has learned from. Empty unless its first step can tell. */
+  get columns(): ReadonlyMap<string, LearnedType> {
+    return (this.steps.at(0) as Partial<Typed> | undefined)?.learnedTypes?.() ?? new Map();
+  }
+
+  /** Throws for rows that were meant for another model, which would all get the same score. */
+  checkColumns({ columns }: Batch): void {
+    const names = [...this.columns.keys()];
+    if (names.length > 0 && !names.some((name) => columns.has(name)))
+      throw new InputError(
+        `The rows have none of the model's columns. Give some of: ${names.slice(0, 20).join(', ')}.`,
+      );
   }
 
   get outputs(): number {
@@ -95,6 +110,7 @@ export class ServedModel {
 
   /** The same, for preprocessing that never waits. */
   scoreAtOnce(batch: Batch): Batch {
+    if (batch.numRows > 0) this.checkColumns(batch);
     const input = withOrigin(batch, 'the arguments');
     const features = this.steps.reduce((rows, step) => {
       const result = step.transform ? step.transform(rows) : step.process(rows);

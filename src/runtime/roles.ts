@@ -62,6 +62,13 @@ export interface ScorerReport {
   readonly createdAt?: number;
 }
 
+export type LearnedType = 'number' | 'boolean' | 'time' | 'text' | 'list' | 'mixed';
+
+/** A step of preprocessing that can tell which columns it has learned from. */
+export interface Typed {
+  readonly learnedTypes: () => ReadonlyMap<string, LearnedType>;
+}
+
 /** A version that a scorer may take. */
 export interface Shelved {
   readonly version: number;

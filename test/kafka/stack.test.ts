@@ -11,7 +11,10 @@ import { outputOf, program } from '../support/programs.js';
 import { jsonLines, scratch } from '../support/scratch.js';
 import { metric, rowsOf, valuesOf } from './support.js';
 
-const [prometheus, promtool] = [await program('prometheus'), await program('promtool', 'prometheus')];
+const [prometheus, promtool] = [
+  await program('prometheus'),
+  await program('promtool', 'prometheus'),
+];
 const { services } = parse(readFileSync('docker/compose.yml', 'utf8'), { merge: true });
 const { panels, templating } = JSON.parse(
   readFileSync('grafana/provisioning/dashboards/freshet.json', 'utf8'),
@@ -30,7 +33,10 @@ const addressOf = (job) => until(() => /http:\/\/(\S+)\/metrics/.exec(job.output
 
 /** Returns a function that calls its API. */
 async function scrape(jobs, path) {
-  const config = { global: { scrape_interval: '500ms' }, rule_files: [resolve('grafana/alerts.yml')] };
+  const config = {
+    global: { scrape_interval: '500ms' },
+    rule_files: [resolve('grafana/alerts.yml')],
+  };
   const scrape_configs = [];
   for (const [job_name, workers] of Object.entries(jobs)) {
     const targets = await Promise.all(workers.map(addressOf));
@@ -38,7 +44,9 @@ async function scrape(jobs, path) {
   }
   const file = path('prometheus.yml', JSON.stringify({ ...config, scrape_configs }));
   const flags = [`--config.file=${file}`, `--storage.tsdb.path=${path('series')}`];
-  const { output } = start([...flags, '--web.listen-address=127.0.0.1:0'], { command: [prometheus] });
+  const { output } = start([...flags, '--web.listen-address=127.0.0.1:0'], {
+    command: [prometheus],
+  });
   await until(() => output.stderr.includes('Server is ready'));
   const address = /Listening on" .*address=(\S+)/.exec(output.stderr)[1];
   return async (route, query = {}) => {

@@ -15,7 +15,9 @@ const clone = join(top, 'clone');
 const { devDependencies } = JSON.parse(readFileSync('package.json', 'utf8'));
 // What `npm test` puts in the environment would steer the npm commands here.
 const env = Object.fromEntries(
-  Object.entries(process.env).filter(([name]) => !/^(npm_(?!config_registry)|FRESHET_|NODE_PATH)/.test(name)),
+  Object.entries(process.env).filter(
+    ([name]) => !/^(npm_(?!config_registry)|FRESHET_|NODE_PATH)/.test(name),
+  ),
 );
 
 const JOB = `
@@ -64,7 +66,10 @@ async function expectToInstall(spec) {
   const path = scratch();
   path('package.json', '{"type": "module"}');
   const tools = ['typescript', '@types/node'].map((name) => `${name}@${devDependencies[name]}`);
-  outputOf(['npm', 'install', '--prefer-offline', '--no-audit', spec, ...tools], { cwd: path(), env });
+  outputOf(['npm', 'install', '--prefer-offline', '--no-audit', spec, ...tools], {
+    cwd: path(),
+    env,
+  });
   rmSync(path('node_modules/@tensorflow/tfjs-node'), { recursive: true, force: true });
   await expectToWork(path, 'node_modules/.bin/freshet');
   const check = ['--noEmit', '--strict', '--skipLibCheck', '--module', 'nodenext', 'job.ts'];
@@ -75,14 +80,21 @@ beforeAll(() => {
   const ignored = ['.git', ...readFileSync('.gitignore', 'utf8').split('\n')];
   cpSync('.', clone, { recursive: true, filter: (path) => !ignored.includes(path) });
   const git = ['git', '-c', 'user.name=test', '-c', 'user.email=test@example.test'];
-  for (const args of [['init'], ['add', '.'], ['commit', '--no-gpg-sign', '--no-verify', '-m', 'Test']])
+  for (const args of [
+    ['init'],
+    ['add', '.'],
+    ['commit', '--no-gpg-sign', '--no-verify', '-m', 'Test'],
+  ])
     outputOf([...git, ...args], { cwd: clone });
   symlinkSync(resolve('node_modules'), join(clone, 'node_modules'));
 });
 afterAll(() => rmSync(top, { recursive: true }));
 
 test('the packed file is lean, and works', SLOW, async () => {
-  const packed = outputOf(['npm', 'pack', '--json', '--foreground-scripts=false'], { cwd: clone, env });
+  const packed = outputOf(['npm', 'pack', '--json', '--foreground-scripts=false'], {
+    cwd: clone,
+    env,
+  });
   const [{ filename, files, size }] = JSON.parse(packed);
   const paths = files.map(({ path }) => path);
   expect(paths).toEqual(expect.arrayContaining(['dist/kernels.wasm', 'dist/index.d.ts']));

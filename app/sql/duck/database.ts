@@ -7,7 +7,16 @@ import { FreshetError, messageOf } from '../../../src/errors.js';
 import { DataFrame } from '../../../src/frames/data-frame.js';
 import type { SqlFunction } from '../algorithms/sql-alg.js';
 import { identifier } from './quote.js';
-import { cellsOf, columnFrom, NULL, type Shape, valuesIn, widened, writerOf } from './values.js';
+import {
+  cellsOf,
+  columnFrom,
+  completed,
+  NULL,
+  type Shape,
+  valuesIn,
+  widened,
+  writerOf,
+} from './values.js';
 import { VECTOR_FUNCTIONS } from './vector-functions.js';
 
 const CHUNK_ROWS = 2048;
@@ -19,6 +28,8 @@ const RESULTS: Record<SqlFunction['returns'], Shape> = {
   vector: NUMBERS,
   vectors: { kind: 'list', item: NUMBERS },
 };
+
+export type Shapes = ReadonlyMap<string, Shape>;
 
 /** What DuckDB has against a query. */
 export class QueryError extends FreshetError {
@@ -91,8 +102,9 @@ export class Database {
     return ((await (await this.run(sql, values)).getColumnsJS())[0] as Value[]) ?? [];
   }
 
-  frame(table: string): DataFrame {
-    const read = (): AsyncIterable<Batch> => this.batches(`FROM ${identifier(table)}`);
+  frame(table: string, columns = '*'): DataFrame {
+    const read = (): AsyncIterable<Batch> =>
+      this.batches(`SELECT ${columns} FROM ${identifier(table)}`);
     return new DataFrame(async function* () {
       let count = 0;
       for await (const batch of read())
@@ -100,8 +112,8 @@ export class Database {
     });
   }
 
-  /** Makes or replaces a table, all at once. With `whole`, a column of whole numbers is one of integers. Gives the columns that hold nothing. */
-  async write(table: string, batches: readonly Batch[], whole = true): Promise<string[]> {
+  /** Makes or replaces a table, all at once. Gives the shape of each column, which `known` completes. */
+  async write(table: string, batches: readonly Batch[], known?: Shapes): Promise<Shapes> {
     const names = [...new Set(batches.flatMap(({ columns }) => [...columns.keys()]))];
     if (names.length === 0)
       throw new FreshetError(
@@ -115,16 +127,21 @@ export class Database {
       );
       return (batch: Batch) => cellsOf(batch.column(name), batch.numRows, size);
     });
-    const shapes = readers.map((read) =>
-      batches.reduce(
-        (all, batch) => read(batch).reduce((shape: Shape, cell) => widened(shape, cell), all),
-        NULL,
+    const shapes = readers.map((read, i) =>
+      completed(
+        batches.reduce(
+          (all, batch) => read(batch).reduce((shape: Shape, cell) => widened(shape, cell), all),
+          NULL,
+        ),
+        known?.get(names[i]),
       ),
     );
-    const writers = shapes.map((shape) => writerOf(shape, whole));
+    const writers = shapes.map(writerOf);
     const types = writers.map(([type]) => type);
     await this.run(
-      `BEGIN; CREATE OR REPLACE TABLE ${identifier(table)} (${names.map((name, i) => `${identifier(name)} ${types[i].toString()}`).join(', ')})`,
+      `BEGIN; CREATE OR REPLACE TABLE ${identifier(table)} (${distinct(names)
+        .map((name, i) => `${identifier(name)} ${types[i].toString()}`)
+        .join(', ')})`,
     ).catch((error) => this.undo(error));
     try {
       const appender = await this.connection.createAppender(table);
@@ -141,7 +158,7 @@ export class Database {
       await this.undo(error);
     }
     await this.run('COMMIT');
-    return names.filter((_, i) => shapes[i].kind === 'null');
+    return new Map(names.map((name, i) => [name, shapes[i]]));
   }
 
   /** DuckDB would keep a function of the same name and another result beside it, so the name is a macro's. */
@@ -188,4 +205,15 @@ export class Database {
     await this.run('ROLLBACK').catch(() => undefined);
     throw error;
   }
+}
+
+/** SQL does not tell `a` from `A`, so the later becomes `A_1`. */
+function distinct(names: readonly string[]): string[] {
+  const taken = new Set<string>();
+  return names.map((name) => {
+    let free = name;
+    for (let n = 1; taken.has(free.toLowerCase()); n++) free = `${name}_${n}`;
+    taken.add(free.toLowerCase());
+    return free;
+  });
 }

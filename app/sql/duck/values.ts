@@ -51,6 +51,17 @@ export function widened(shape: Shape, value: unknown): Shape {
   return fields.size > WIDEST.struct ? { kind: 'text' } : { kind, fields };
 }
 
+/** Adds what `other` rows have shown: types for what is null or absent here, and that numbers have fractions. */
+export function completed(shape: Shape, other: Shape = NULL): Shape {
+  if (shape.kind === 'null' || (shape.kind === 'whole' && other.kind === 'number')) return other;
+  if (shape.kind === 'list' && other.kind === 'list')
+    return { kind: 'list', item: completed(shape.item, other.item) };
+  if (shape.kind !== 'struct' || other.kind !== 'struct') return shape;
+  const fields = new Map(other.fields);
+  for (const [name, field] of shape.fields) fields.set(name, completed(field, fields.get(name)));
+  return fields.size > WIDEST.struct ? shape : { kind: 'struct', fields };
+}
+
 function kindOf(value: unknown): Shape['kind'] {
   if (typeof value === 'number') return Number.isSafeInteger(value) ? 'whole' : 'number';
   if (typeof value === 'bigint') return BigInt.asIntN(64, value) === value ? 'long' : 'huge';
@@ -61,25 +72,18 @@ function kindOf(value: unknown): Shape['kind'] {
   return Array.isArray(value) || ArrayBuffer.isView(value) ? 'list' : 'struct';
 }
 
-/** DuckDB's type for a shape, and how to make its values. Without `whole`, only numbers that need it are integers. */
-export function writerOf(
-  shape: Shape,
-  whole = true,
-): [duck.DuckDBType, (value: unknown) => duck.DuckDBValue] {
-  const [type, write] = presentWriterOf(shape, whole);
+/** DuckDB's type for a shape, and how to make its values. */
+export function writerOf(shape: Shape): [duck.DuckDBType, (value: unknown) => duck.DuckDBValue] {
+  const [type, write] = presentWriterOf(shape);
   return [type, (value) => (value === null || value === undefined ? null : write(value as never))];
 }
 
-function presentWriterOf(
-  shape: Shape,
-  whole: boolean,
-): [duck.DuckDBType, (value: never) => duck.DuckDBValue] {
+function presentWriterOf(shape: Shape): [duck.DuckDBType, (value: never) => duck.DuckDBValue] {
   switch (shape.kind) {
     case 'null':
     case 'number':
       return [duck.DOUBLE, Number];
     case 'whole':
-      return whole ? [duck.BIGINT, BigInt] : [duck.DOUBLE, Number];
     case 'long':
       return [duck.BIGINT, BigInt];
     case 'huge':
@@ -93,16 +97,14 @@ function presentWriterOf(
     case 'text':
       return [duck.VARCHAR, plainText];
     case 'list': {
-      const [type, write] = writerOf(shape.item, whole);
+      const [type, write] = writerOf(shape.item);
       return [
         duck.LIST(type),
         (items: Iterable<unknown>) => duck.listValue(Array.from(items, write)),
       ];
     }
     case 'struct': {
-      const fields = [...shape.fields].map(
-        ([name, field]) => [name, ...writerOf(field, whole)] as const,
-      );
+      const fields = [...shape.fields].map(([name, field]) => [name, ...writerOf(field)] as const);
       const names = new Set(fields.map(([name]) => name.toLowerCase()));
       if (names.size === 0 || names.size < fields.length || names.has('') || names.has('__proto__'))
         return [duck.VARCHAR, plainText];

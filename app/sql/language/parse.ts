@@ -150,7 +150,10 @@ class Parser {
   private option(): [Token, Token] {
     const name = this.dotted(this.name('the name of an option'));
     if (!isSymbol(this.next, '=')) throw this.unexpected('"="');
-    const value = this.tokens[++this.place];
+    let value = this.tokens[++this.place];
+    const digits = this.tokens.at(this.place + 1);
+    if (isSymbol(value, '-') && digits?.kind === 'word' && /^\d/.test(digits.text))
+      value = { ...this.tokens[++this.place], text: `-${digits.text}`, at: value.at };
     if (!['string', 'name', 'variable', 'word'].includes(value.kind) || isWord(value, 'and', 'as'))
       throw this.unexpected('a value in quotes');
     this.place++;

@@ -28,7 +28,7 @@ export class Variables extends Map<string, string> {
 
   /**
    * In MLSQL, as in Spark, both kinds of quotes hold text and backticks hold a name. Whatever a
-   * variable holds, it becomes one number, name or text, and never part of the syntax.
+   * variable holds, it becomes one number, truth value, name or text, and never part of the syntax.
    */
   queryOf(tokens: readonly Token[], script: Script): Query {
     const [pieces, places] = [[] as string[], [] as number[]];
@@ -41,7 +41,7 @@ export class Variables extends Map<string, string> {
       if (token.kind === 'string') piece = literal(text);
       else if (token.kind === 'name') piece = identifier(text);
       else if (token.kind === 'variable')
-        piece = /^-?\d+(\.\d+)?$/.test(text)
+        piece = /^(-?\d+(\.\d+)?(e[-+]?\d+)?|true|false|null)$/i.test(text)
           ? ` ${text} `
           : /^[a-z_]\w*$/i.test(text)
             ? identifier(text)

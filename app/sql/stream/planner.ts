@@ -1,4 +1,3 @@
-import { existsSync, statSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
@@ -7,7 +6,6 @@ import { stderrLogger } from '../../../src/log.js';
 import { defineJob } from '../../../src/runtime/job.js';
 import { isTrainer } from '../../../src/runtime/roles.js';
 import type { Summary } from '../../../src/runtime/summary.js';
-import { Database as Lmdb } from '../../../src/store/database.js';
 import { checkOutputs } from '../../outputs.js';
 import { run } from '../../run.js';
 import { type BaseAlg, batchesOf } from '../algorithms/base-alg.js';
@@ -22,6 +20,7 @@ import type { Script } from '../language/script.js';
 import type { Query } from '../language/variables.js';
 import { sinkOf } from '../save.js';
 import type { SqlOptions } from '../session.js';
+import { claimFile } from './claim.js';
 import { graphOf } from './job.js';
 import type { NamedUse, SelectStep, StreamPlan, StreamStep } from './plan.js';
 import { analyse } from './rowwise.js';
@@ -173,10 +172,7 @@ export class StreamPlanner {
         throw new UsageError(
           `Saving a stream to ${address} needs a checkpoint. Add: options checkpointLocation="some/folder"`,
         );
-      if (!Lmdb.exists(store) && existsSync(address) && statSync(address).size > 0)
-        throw new UsageError(
-          `${address} has rows that this stream did not write, and a stream's file is its own. Name a new one.`,
-        );
+      await claimFile(address, store);
     }
 
     const seconds = Math.min(...saves.map(({ duration }) => duration || Infinity));

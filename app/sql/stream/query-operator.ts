@@ -7,9 +7,9 @@ import type { Scorer, ScorerReport } from '../../../src/runtime/roles.js';
 import type { Snapshot } from '../../../src/store/snapshot.js';
 import type { Catalog } from '../algorithms/catalog.js';
 import { functionsOf, serveSnapshot } from '../algorithms/served.js';
-import { Database, QueryError } from '../duck/database.js';
+import { Database, QueryError, type Shapes } from '../duck/database.js';
 import { identifier } from '../duck/quote.js';
-import { columnFrom } from '../duck/values.js';
+import { columnFrom, type Shape } from '../duck/values.js';
 import { Functions } from '../functions.js';
 import { contextFor, type SelectStep } from './plan.js';
 import { ROW } from './rowwise.js';
@@ -19,6 +19,8 @@ const BATCH = '__freshet_batch';
 const REFRESH_MS = 250;
 /** Faults that no row can be blamed for. */
 const OF_THE_QUERY = ['Catalog', 'Parser', 'Out of Memory', 'IO', 'INTERNAL', 'FATAL', 'INTERRUPT'];
+/** A query that has fitted none of this many rows is itself at fault. */
+const MOST_MISFITS = 100;
 
 /** Runs a `select` on each batch. Each result keeps the origin of its row, which is what a sink's guarantee rests on. */
 export class QueryOperator implements Scorer {
@@ -27,6 +29,10 @@ export class QueryOperator implements Scorer {
   private refreshedAt = performance.now();
   /** Columns that the query reads, or that earlier batches had. One that a batch lacks is null. */
   private readonly known = new Map<string, string>();
+
+  /** Of the rows on which the query has worked. They type what later rows leave empty. */
+  private readonly shapes = new Map<string, Shape>();
+  private misfits = 0;
 
   private constructor(
     private readonly step: SelectStep,
@@ -118,10 +124,15 @@ export class QueryOperator implements Scorer {
   }
 
   /** A batch on which the query fails is halved until the rows at fault are found. */
-  private async results(batch: Batch): Promise<Batch[]> {
+  private async results(batch: Batch, around?: Shapes): Promise<Batch[]> {
     const { place } = this.step;
+    const shapes = await this.database.write(
+      BATCH,
+      [batch],
+      new Map([...(around ?? []), ...this.shapes]),
+    );
     try {
-      return await this.query(batch);
+      return await this.query(shapes);
     } catch (error) {
       if (!(error instanceof QueryError)) throw error;
       const { subtype, subject = /does not have a column named "(.+?)"/.exec(error.message)?.[1] } =
@@ -135,14 +146,19 @@ export class QueryOperator implements Scorer {
           `${place}: the first rows have no column "${subject}", so it is null. They have: ${[...this.known.values()].filter((name) => name !== ROW).join(', ')}.`,
         );
         this.known.set(subject.toLowerCase(), subject);
-        return this.results(batch);
+        return this.results(batch, around);
       }
-      if (OF_THE_QUERY.includes(error.kind ?? ''))
+      if (error.message.includes(`"${ROW}" must appear in the GROUP BY`))
+        throw new UsageError(
+          `${place}: this query cannot be right batch by batch. An aggregate would cover only its own batch. Use: run T as Aggregate.\`\``,
+        );
+      const isMisfit = error.kind === 'Binder' && this.shapes.size === 0 && batch.numRows === 1;
+      if (OF_THE_QUERY.includes(error.kind ?? '') || (isMisfit && ++this.misfits >= MOST_MISFITS))
         throw new UsageError(`${place}: ${error.message}`);
       if (batch.numRows > 1)
         return [
-          ...(await this.results(batch.slice(0, batch.numRows >> 1))),
-          ...(await this.results(batch.slice(batch.numRows >> 1, Infinity))),
+          ...(await this.results(batch.slice(0, batch.numRows >> 1), shapes)),
+          ...(await this.results(batch.slice(batch.numRows >> 1, Infinity), shapes)),
         ];
       this.context.reject(
         batch.drop([ROW]),
@@ -154,23 +170,28 @@ export class QueryOperator implements Scorer {
     }
   }
 
-  private async query(batch: Batch): Promise<Batch[]> {
+  private async query(shapes: Shapes): Promise<Batch[]> {
     const { database, known, step } = this;
-    for (const name of batch.columns.keys()) known.set(name.toLowerCase(), name);
-    // Whether numbers are whole must not depend on the batch.
-    const empty = await database.write(BATCH, [batch], false);
-    const columns = [...known.values()].map((name) =>
-      batch.columns.has(name) && !empty.includes(name)
-        ? identifier(name)
-        : `NULL AS ${identifier(name)}`,
+    for (const name of shapes.keys())
+      if (!shapes.has(known.get(name.toLowerCase())!)) known.set(name.toLowerCase(), name);
+    const columns = [...known.values()].map(
+      (name) => `${valueOf(name, shapes.get(name))} AS ${identifier(name)}`,
     );
     const parts: Batch[] = [];
     for await (const part of database.batches(
       `WITH ${identifier(step.stream)} AS (SELECT ${columns.join(', ')} FROM ${BATCH}) FROM (${step.sql})`,
     ))
       parts.push(part);
+    for (const [name, shape] of shapes) if (shape.kind !== 'null') this.shapes.set(name, shape);
     return parts;
   }
+}
+
+/** A table's column must have a type, but a query's need not. */
+function valueOf(name: string, shape: Shape | undefined): string {
+  if (!shape || shape.kind === 'null') return 'NULL';
+  const isEmpty = shape.kind === 'list' && shape.item.kind === 'null';
+  return isEmpty ? `list_transform(${identifier(name)}, lambda item: NULL)` : identifier(name);
 }
 
 function joined(parts: readonly Batch[]): Batch {

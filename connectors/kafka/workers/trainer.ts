@@ -140,6 +140,10 @@ export class TrainingWorker extends Worker<TrainerSettings> {
   }
 
   protected async beginningOf(partition: number): Promise<Beginning> {
+    if (partition >= this.inputs.partitions)
+      throw new InputError(
+        `The input has gained partitions. Give ${this.states.log.topic} and any topic of labels as many, and start the workers again.`,
+      );
     for (let missed: string | undefined; ;) {
       await this.changes.catchUp();
       const {

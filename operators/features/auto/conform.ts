@@ -1,18 +1,21 @@
 import type { Batch } from '../../../src/batch/batch.js';
-import { type Column, valueAt } from '../../../src/batch/column.js';
+import { valueAt } from '../../../src/batch/column.js';
 import type { OperatorContext } from '../../../src/runtime/operator.js';
+import type { LearnedType } from '../../../src/runtime/roles.js';
 import { categoriesIn, categoryIn, numberIn } from '../shared/cells.js';
-import { ENCODINGS } from './encodings.js';
-import { TIME_FEATURES } from './field.js';
-import { type Slots, UNSEEN } from './slots.js';
+import type { Slots } from './slots.js';
 
 const ISO_TIME = /^\d{4}-\d\d-\d\d(T[\d:.]+(Z|[+-][\d:]+))?$/;
 
-/** For each type, the features that it makes, and a value as that type: NaN if missing, undefined if it is none. */
-const TYPES = {
-  number: { features: [ENCODINGS.number.tag], example: '12.5', read: numberIn },
+const TYPE_OF_TAGS: Partial<Record<string, LearnedType>> = {
+  ...{ n: 'number', b: 'boolean', t: 'time', c: 'text', w: 'text', cw: 'text' },
+  ...{ e: 'list', k: 'list', ek: 'list', s: 'list' },
+};
+
+/** `read` gives a value as the type: NaN if it is missing, and undefined if it is something else. */
+const READERS = {
+  number: { example: '12.5', read: numberIn },
   boolean: {
-    features: [ENCODINGS.boolean.tag],
     example: 'true',
     read(value: unknown): number | undefined {
       const index = ['false', 'true', '0', '1'].indexOf(categoryIn(value)?.toLowerCase() ?? '');
@@ -20,7 +23,6 @@ const TYPES = {
     },
   },
   time: {
-    features: TIME_FEATURES.map((name) => ENCODINGS.time.tag + name),
     example: '"2024-05-01T12:00:00Z"',
     read(value: unknown): number | undefined {
       if (value instanceof Date) return value.getTime();
@@ -28,9 +30,15 @@ const TYPES = {
       return Number.isNaN(time) ? ifMissing(value) : time;
     },
   },
+  list: {
+    example: '[1, 2]',
+    read: (value: unknown) => (typeof value === 'object' ? NaN : ifMissing(value)),
+  },
 } as const;
 
-type Type = keyof typeof TYPES;
+export function learnedTypes({ tags }: Slots): Map<string, LearnedType> {
+  return new Map([...tags].map(([column, each]) => [column, TYPE_OF_TAGS[each] ?? 'mixed']));
+}
 
 /**
  * Gives columns the types that they were learned with. Rows to score are typed by their own
@@ -39,47 +47,34 @@ type Type = keyof typeof TYPES;
 export function conform(
   batch: Batch,
   names: readonly string[],
-  slots: Slots,
+  { tags }: Slots,
   context: OperatorContext,
 ): Batch {
   const refused = new Set<number>();
   let result = batch;
   for (const name of names) {
-    const [column, type] = [batch.column(name)!, learnedType(slots, name)];
-    if (type === undefined || type === column.kind) continue;
+    const [column, type = 'mixed'] = [batch.column(name)!, TYPE_OF_TAGS[tags.get(name) ?? '']];
+    const isList = column.kind === 'vector' || column.kind === 'sparse';
+    if (type === 'mixed' || type === column.kind || (type === 'list' && isList)) continue;
     if (type === 'text') {
-      if (column.kind === 'number' || column.kind === 'boolean')
-        result = result.with(name, categoriesIn(batch, name));
+      if (!isList) result = result.with(name, categoriesIn(batch, name));
       continue;
     }
+    const { read, example } = READERS[type];
     const values = Float64Array.from({ length: batch.numRows }, (_, row) => {
-      const value = TYPES[type].read(valueAt(column, row));
-      if (value === undefined && !refused.has(row)) {
-        context.reject(batch, row, 'bad_value', reasonFor(name, column, row, type));
-        refused.add(row);
-      }
-      return value ?? NaN;
+      const value = read(valueAt(column, row));
+      if (value !== undefined || refused.has(row)) return value ?? NaN;
+      const shown = JSON.stringify(categoryIn(valueAt(column, row))?.slice(0, 60));
+      const reason = `Column "${name}" has ${shown}, but the model learned it as a ${type}. Give one such as ${example}, or leave it out.`;
+      context.reject(batch, row, 'bad_value', reason);
+      refused.add(row);
+      return NaN;
     });
-    result = result.with(name, { kind: type, values });
+    if (type !== 'list') result = result.with(name, { kind: type, values });
   }
   return refused.size === 0 ? result : result.filter((row) => !refused.has(row));
 }
 
-/** Undefined for a column that is new, or that has had several types. */
-function learnedType(slots: Slots, name: string): Type | 'text' | undefined {
-  const held = slots.heldBy(name);
-  const type = (Object.keys(TYPES) as Type[]).find(
-    (each) => slots.find(name, TYPES[each].features[0]) !== UNSEEN,
-  );
-  if (type === undefined) return held > 0 ? 'text' : undefined;
-  return held === TYPES[type].features.length ? type : undefined;
-}
-
 function ifMissing(value: unknown): number | undefined {
   return Number.isNaN(numberIn(value)) ? NaN : undefined;
-}
-
-function reasonFor(name: string, column: Column, row: number, type: Type): string {
-  const value = JSON.stringify(categoryIn(valueAt(column, row))?.slice(0, 60));
-  return `Column "${name}" has ${value}, but the model learned it as a ${type}. Give one such as ${TYPES[type].example}, or leave it out.`;
 }

@@ -9,7 +9,7 @@ const FREE_TEXT = /^\s*(?:\S+\s+){3}\S/;
 const DAY = circle(24 * 60);
 const WEEK = circle(PERIODS.dayOfWeek);
 const YEAR = circle(PERIODS.dayOfYear);
-export const TIME_FEATURES = ['daySin', 'dayCos', 'weekSin', 'weekCos', 'yearSin', 'yearCos'];
+const TIME_FEATURES = ['daySin', 'dayCos', 'weekSin', 'weekCos', 'yearSin', 'yearCos'];
 
 /** What the fields of one batch share. */
 export interface Pass {

@@ -40,6 +40,7 @@ export class Slots {
   private readonly series: number[];
   private readonly moments: MomentsArray;
   private owned: number;
+  private knownTags?: ReadonlyMap<string, string>;
 
   constructor(state?: SlotsState) {
     this.columns = new Vocabulary(state?.columns.slice());
@@ -62,15 +63,21 @@ export class Slots {
     };
   }
 
-  /** How many slots a column has to itself. */
-  heldBy(column: string): number {
-    const owner = this.columns.indexOf(column);
-    return owner < 0 ? 0 : this.held[owner];
+  /** For each column, the first characters of its features, in order: the tags of their encodings. */
+  get tags(): ReadonlyMap<string, string> {
+    if (this.knownTags) return this.knownTags;
+    const tags = this.columns.keys.map(() => new Set<string>());
+    for (const key of this.features.keys)
+      if (key[0] !== '#') tags[parseInt(key)].add(key[key.indexOf(':') + 1]);
+    return (this.knownTags = new Map(
+      this.columns.keys.map((column, i) => [column, [...tags[i]].sort().join('')]),
+    ));
   }
 
   /** Whether a column's new features go to overflow slots. Once true, it stays true. */
   isFull(column: string): boolean {
-    const held = this.heldBy(column);
+    const owner = this.columns.indexOf(column);
+    const held = owner < 0 ? 0 : this.held[owner];
     const free = MAX_SLOTS - OVERFLOW_SLOTS - this.owned;
     return held >= COLUMN_SLOTS || free <= (held < NARROW_COLUMN ? 0 : RESERVED_SLOTS);
   }
@@ -94,6 +101,7 @@ export class Slots {
     }
     this.held[owner]++;
     this.owned++;
+    this.knownTags = undefined;
     this.series.push(scaled ? this.moments.length : NO_SERIES);
     return this.features.add(`${owner}:${feature}`);
   }

@@ -5,10 +5,12 @@ import type {
   OperatorContext,
   OperatorDefinition,
 } from '../../../src/runtime/operator.js';
+import type { Typed } from '../../../src/runtime/roles.js';
 import { ColumnWatch } from './column-watch.js';
 
 /** The logic of a preprocessing operator. One method learns and scores, so the two cannot drift. */
-export interface Feature<State> extends Pick<Operator<State>, 'snapshot' | 'restore'> {
+export interface Feature<State>
+  extends Pick<Operator<State>, 'snapshot' | 'restore'>, Partial<Typed> {
   /** May change state only when `learning`. */
   apply(batch: Batch, learning: boolean): Batch;
 }
@@ -30,6 +32,7 @@ export function featureStep<State>(
           return result;
         },
         transform: (batch) => feature.apply(batch, false),
+        learnedTypes: feature.learnedTypes,
         end: () => watch.report(),
         ...(feature.snapshot && { snapshot: feature.snapshot.bind(feature) }),
         ...(feature.restore && { restore: feature.restore.bind(feature) }),

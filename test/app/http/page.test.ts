@@ -5,7 +5,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { freshet, until } from '../../support/cli.js';
 import { orders } from '../../support/jobs.js';
 import { program } from '../../support/programs.js';
-import { jsonLines, scratch } from '../../support/scratch.js';
+import { jsonLines, readLines, scratch } from '../../support/scratch.js';
 import { served } from './support.js';
 
 const executablePath = await program('chromium');
@@ -66,6 +66,21 @@ test.skipIf(!executablePath)('the page follows a job, and leaves a report behind
 
 test('a report that cannot be written stops the job before it reads', async () => {
   const file = scratch()('in.jsonl', jsonLines(orders(10)));
-  const { status, stderr } = await freshet(['learn', file, '--label', 'late', '--report', `${file}/x`]);
+  const { status, stderr } = await freshet([
+    'learn',
+    file,
+    '--label',
+    'late',
+    '--report',
+    `${scratch()('file', '')}/x.html`,
+  ]);
   expect([status, stderr]).toEqual([1, expect.stringMatching(/^error: Cannot write .*--report/)]);
+});
+
+test('a report never replaces data', async () => {
+  const path = scratch();
+  const file = path('in.jsonl', jsonLines(orders(10)));
+  for (const report of [file, path('other.jsonl', '{}')])
+    expect((await freshet(['learn', file, '--label', 'late', '--report', report])).status).toBe(2);
+  expect([readLines(file).length, readLines(path('other.jsonl')).length]).toEqual([10, 1]);
 });

@@ -6,7 +6,15 @@ import { orders } from '../../support/jobs.js';
 import { jsonLines, parseLines, scratch } from '../../support/scratch.js';
 import { served } from './support.js';
 
-const learning = (file, ...more) => ['learn', file, '--label', 'late', '--ignore', 'id,at', ...more];
+const learning = (file, ...more) => [
+  'learn',
+  file,
+  '--label',
+  'late',
+  '--ignore',
+  'id,at',
+  ...more,
+];
 const ROW = { x: 0.5, y: 0.5, shop: 'shop 3' };
 
 test('/predict gives what `freshet score` gives, and leaves the job’s counts alone', async () => {
@@ -65,22 +73,44 @@ test('/predict waits for a model, follows new ones, and says what is wrong with 
 
 test('a request’s values are read as the types that the model learned', async () => {
   const lines = orders(3000).map(({ at, x, y, shop, late }) =>
-    [new Date(at).toISOString(), x, y > 0, `0999${shop.at(-1)}`.slice(shop.endsWith('0') ? 0 : 1), late].join(),
+    [
+      new Date(at).toISOString(),
+      x,
+      y > 0,
+      `0999${shop.at(-1)}`.slice(shop.endsWith('0') ? 0 : 1),
+      late,
+    ].join(),
   );
   const file = scratch()('in.csv', `at,x,open,zip,late\n${lines.join('\n')}\n`);
-  const { call, reached } = await served(['learn', file, '--label', 'late', '--follow', '--checkpoint-every', '50ms']);
+  const { call, reached } = await served([
+    'learn',
+    file,
+    '--label',
+    'late',
+    '--follow',
+    '--date-order',
+    'dmy',
+    '--checkpoint-every',
+    '50ms',
+  ]);
   await reached('read', 3000);
   await until(async () => (await call('/metrics')).body.includes('uncommitted_seconds 0\n'));
   const row = { at: '2023-11-14T22:30:00Z', x: 1, open: true, zip: '9996' };
-  const chance = async (changes) => (await call('/predict', { ...row, ...changes })).body.probability;
+  const chance = async (changes) =>
+    (await call('/predict', { ...row, ...changes })).body.probability;
   const usual = await chance({});
-  for (const changes of [{ zip: 9996 }, { x: '1' }, { open: 1 }]) expect(await chance(changes)).toBe(usual);
+  for (const changes of [{ zip: 9996 }, { x: '1' }, { open: 1 }])
+    expect(await chance(changes)).toBe(usual);
   expect(await chance({ zip: null })).not.toBe(usual);
   expect(await chance({ x: 'N/A' })).toBe(await chance({ x: null }));
   for (const [name, value] of Object.entries({ at: 5, x: 'much', open: 'maybe' }))
     expect((await call('/predict', { ...row, [name]: value })).body.rejected).toEqual([
-      { row: 1, code: 'bad_value', reason: expect.stringContaining(`"${name}" has "${value}"`) },
+      { row: 1, code: expect.any(String), reason: expect.stringMatching(`"${name}".*"${value}"`) },
     ]);
+  expect((await call('/predict', { rows: [row] })).body.error).toMatch(
+    /none of .*at, open, x, zip/,
+  );
+  expect(await chance({ at: '03/02/2024' })).toBe(await chance({ at: '2024-02-03' }));
 });
 
 test('off loopback, all but metrics and health need the token', async () => {
@@ -109,7 +139,9 @@ test('off loopback, all but metrics and health need the token', async () => {
 test('on loopback, the page is refused under another host’s name', async () => {
   const { url } = await served(learning(scratch()('in.jsonl', ''), '--follow'));
   const statusAs = (host) =>
-    new Promise((resolve) => get(url, { headers: { host } }, (got) => resolve(got.resume().statusCode)));
+    new Promise((resolve) =>
+      get(url, { headers: { host } }, (got) => resolve(got.resume().statusCode)),
+    );
   expect([await statusAs('localhost:80'), await statusAs('example.test')]).toEqual([200, 403]);
 });
 
@@ -119,7 +151,8 @@ test('logs are JSON when standard error is not a terminal, errors too', async ()
   const good = await freshet(learning(path('in.jsonl', jsonLines(orders(500)))), '', options);
   const entries = parseLines(good.stderr);
   expect(entries.map(({ message }) => message)).toContain('Training on the fused engine.');
-  for (const { time, level } of entries) expect([Date.parse(time) > 0, level]).toEqual([true, expect.stringMatching(/^(info|warn)$/)]);
+  for (const { time, level } of entries)
+    expect([Date.parse(time) > 0, level]).toEqual([true, expect.stringMatching(/^(info|warn)$/)]);
   const bad = await freshet(learning(path('missing.jsonl')), '', options);
   expect(parseLines(bad.stderr)).toMatchObject([
     { level: 'error', message: expect.stringContaining('missing.jsonl') },

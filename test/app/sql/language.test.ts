@@ -253,3 +253,20 @@ describe('freshet sql', () => {
     expect((await done).stdout).toMatch(/\.\.\.> [^]*error: the input, line 1, column 8/);
   });
 });
+
+test('text files keep dates, long decimals, and the header of an empty table', async () => {
+  const { run, path } = await setUp();
+  await run(`select date "2024-01-02" as d, 1234567890123456.78::decimal(18,2) as m, 1.5 as x as t;
+    save overwrite t as csv.\`\${dir}/t.csv\`;
+    select d from t where false as u; save overwrite u as csv.\`\${dir}/u.csv\`;`);
+  expect(readFileSync(path('t.csv'), 'utf8')).toBe('d,m,x\n2024-01-02,1234567890123456.78,1.5\n');
+  expect(readFileSync(path('u.csv'), 'utf8')).toBe('d\n');
+});
+
+test('variables may be truth values and any number, and names may differ in case alone', async () => {
+  const { run, path } = await setUp();
+  path('a.csv', 'a,A\n1,2\n');
+  const script =
+    'set x="true"; set n=-1.5; set e=1e3; load csv.`${dir}/a.csv` as c; select ${x} as x, ${n} as n, ${e} as e, * from c as t;';
+  expect(await run(script)).toEqual([{ x: true, n: -1.5, e: 1000, a: 1, A_1: 2 }]);
+});

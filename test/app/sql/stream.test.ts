@@ -141,3 +141,36 @@ test('a file that the stream did not write is left alone', async () => {
     /has rows that this stream did not write/,
   );
 });
+
+test('a stream never replaces a file that it did not begin, even from a checkpoint that exists', async () => {
+  const { path, session } = await streamed([{ id: 1 }], 'select id from s as o;');
+  path('kept.jsonl', '{"mine":1}\n');
+  const script = `${LOAD} select id from s as o; ${saving('o').replace('out.jsonl', 'kept.jsonl')}`;
+  await expect(session.run(script)).rejects.toThrow(/kept.jsonl has rows that this stream did not/);
+  expect(readLines(path('kept.jsonl'))).toEqual([{ mine: 1 }]);
+});
+
+test('whole numbers are integers, and what a row leaves empty does not fail it', async () => {
+  const query = `select "order-" || id as key, id // 2 as half, list_contains(tags, "a") as has from s as o;`;
+  expect((await streamed([{ id: 1, ID: 5, tags: [] }], query)).out).toEqual([
+    { key: 'order-1', half: 0, has: false },
+  ]);
+  const rows = [
+    { n: '1', u: { b: 1 } },
+    { n: 'x', u: { a: 1 } },
+    { n: '3', u: { a: 2 } },
+    { n: 'y' },
+  ];
+  const { out } = await streamed(rows, 'select n::int as n, u.b as b from s as o;');
+  expect(out).toEqual([
+    { n: 1, b: 1 },
+    { n: 3, b: null },
+  ]);
+});
+
+test.each([
+  ['upper(x)', /line 1.*upper\(DOUBLE\)/s],
+  ['geomean(x)', /An aggregate would cover/],
+])('a mistake such as %s stops the job, and is not blamed on the rows', async (value, error) => {
+  await expect(streamed(points(3000), `select ${value} from s as o;`)).rejects.toThrow(error);
+});
