@@ -19,6 +19,7 @@ import { Store } from '../src/store/store.js';
 import { wholeNumber } from '../src/util/check.js';
 import { type Duration, milliseconds } from '../src/util/duration.js';
 
+/** How `run` runs a job. None of it changes what a single job learns. */
 export interface RunOptions<Params = unknown> {
   /** The folder of the LMDB store to resume from and checkpoint to. Without one, nothing is kept. */
   readonly store?: string;

@@ -1,14 +1,12 @@
 import { statSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { fileURLToPath } from 'node:url';
 import type { Figure } from './figure.js';
 import { flightsFile } from './flights.js';
 import { FRESHET, inScratchFolder, measure, type Measured, median, MLP } from './measure.js';
 
 const ROWS = 3_000_000;
 const AUTO_ROWS = 1_000_000;
-const PARSE_LOOP = fileURLToPath(new URL('parse-loop.js', import.meta.url));
 /** A slow sink takes this many bytes a second, well under what the job could write. */
 const SLOW_BYTES = 20e6;
 
@@ -40,27 +38,6 @@ async function drainSlowly(stream: NodeJS.ReadableStream): Promise<string> {
     if (owed > 10) owed = await sleep(owed, 0);
   }
   return '';
-}
-
-export async function benchJob(): Promise<Figure[]> {
-  const input = await flightsFile(ROWS, 'jsonl');
-  const [loops, jobs]: number[][] = [[], []];
-  for (let i = 0; i < 3; i++) {
-    loops.push(ROWS / (await measure([PARSE_LOOP, input])).seconds);
-    jobs.push(ROWS / (await learn(input)).seconds);
-  }
-  const ratio = median(jobs) / median(loops);
-  return [
-    { name: 'bare JSON.parse loop', value: median(loops), unit: 'rows/s' },
-    { name: 'whole job', value: median(jobs), unit: 'rows/s' },
-    {
-      name: 'whole job over the bare loop',
-      value: ratio,
-      unit: '×',
-      target: '≥ 0.25',
-      met: ratio >= 0.25,
-    },
-  ];
 }
 
 /** Both learn a million flights, with checkpoints and no scoring. */

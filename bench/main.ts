@@ -4,7 +4,11 @@ import { table } from '../app/cli/report.js';
 import type { Figure } from './figure.js';
 
 const BENCHMARKS: Record<string, () => Promise<Figure[]>> = {
-  job: async () => (await import('./job.js')).benchJob(),
+  river: async () => (await import('./peers/peers.js')).benchRiver(),
+  vw: async () => (await import('./peers/peers.js')).benchVowpalWabbit(),
+  pytorch: async () => (await import('./peers/peers.js')).benchPyTorch(),
+  job: async () => (await import('./peers/peers.js')).benchJob(),
+  start: async () => (await import('./peers/peers.js')).benchStart(),
   memory: async () => (await import('./job.js')).benchMemory(),
   step: async () => (await import('./step.js')).benchStep(),
   auto: async () => (await import('./job.js')).benchAuto(),
@@ -12,6 +16,7 @@ const BENCHMARKS: Record<string, () => Promise<Figure[]>> = {
   forest: async () => (await import('./forest.js')).benchForest(),
   kafka: async () => (await import('./kafka/kafka.js')).benchKafka(),
   workers: async () => (await import('./kafka/kafka.js')).benchWorkers(),
+  soak: async () => (await import('./kafka/kafka.js')).benchSoak(),
   waiting: async () => (await import('./kafka/kafka.js')).benchWaiting(),
 };
 

@@ -14,14 +14,18 @@ export const inBench = (name: string): string =>
 
 export const MLP = ['--model', 'mlp:64,32', '--batch-size', '32', '--replay', '0'];
 
-/** Has a Node.js process report its peak memory, in kilobytes, on descriptor 3. */
-const REPORT_PEAK = `data:text/javascript,import { writeSync } from 'node:fs'; import { isMainThread } from 'node:worker_threads';
-  if (isMainThread) process.on('exit', () => writeSync(3, String(process.resourceUsage().maxRSS)));`;
+/** Has a Node.js process report what it has used, on descriptor 3. */
+const REPORT_USAGE = `data:text/javascript,import { writeSync } from 'node:fs'; import { isMainThread } from 'node:worker_threads';
+  if (isMainThread) process.on('exit', () => writeSync(3, JSON.stringify(process.resourceUsage())));`;
 
-export interface Measured {
-  /** From the start of the process to its exit. */
+export interface Cost {
   readonly seconds: number;
+  readonly cpuSeconds: number;
   readonly peakMegabytes: number;
+}
+
+/** From the start of the process to its exit. */
+export interface Measured extends Cost {
   readonly stdout: string;
 }
 
@@ -31,19 +35,21 @@ export async function measure(
   consume: (stdout: NodeJS.ReadableStream) => Promise<string> = text,
 ): Promise<Measured> {
   const start = performance.now();
-  const child = spawn(process.execPath, ['--import', REPORT_PEAK, ...args], {
+  const child = spawn(process.execPath, ['--import', REPORT_USAGE, ...args], {
     stdio: ['ignore', 'pipe', 'pipe', 'pipe'],
   });
-  const [stdout, stderr, peak, [status]] = await Promise.all([
+  const [stdout, stderr, usage, [status]] = await Promise.all([
     consume(child.stdout!),
     text(child.stderr!),
     text(child.stdio[3] as NodeJS.ReadableStream),
     once(child, 'exit') as Promise<[number]>,
   ]);
   if (status !== 0) throw new Error(`node ${args.join(' ')} failed:\n${stderr}`);
+  const { maxRSS, userCPUTime, systemCPUTime } = JSON.parse(usage) as NodeJS.ResourceUsage;
   return {
     seconds: (performance.now() - start) / 1000,
-    peakMegabytes: Number(peak) / 1024,
+    cpuSeconds: (userCPUTime + systemCPUTime) / 1e6,
+    peakMegabytes: maxRSS / 1024,
     stdout,
   };
 }

@@ -7,7 +7,7 @@ import { buildJob, type Job } from '../src/runtime/job.js';
 import { Plan } from '../src/runtime/plan.js';
 import type { ModelChannel, ScorerDefinition } from '../src/runtime/roles.js';
 import { DEFAULT_MODEL } from '../src/store/models.js';
-import { Following, Scoring, shelfIn } from './score/scorers.js';
+import { FollowingScorer, HeldScorer, shelfIn } from './score/scorers.js';
 
 export interface ScoreOptions {
   /** The model's name, as given to `train`. */
@@ -43,14 +43,14 @@ export function score(options: ScoreOptions = {}): Step {
     type: 'score',
     scores: !follows && !fixed ? name : null,
     async create(context) {
-      if (fixed) return new Scoring(context).keep(fixed.snapshot, fixed.steps);
-      if (!follows) return new Scoring(context);
+      if (fixed) return new HeldScorer(context).keep(fixed.snapshot, fixed.steps);
+      if (!follows) return new HeldScorer(context);
       const steps =
         job && new Plan(await buildJob(job, [])).preprocessing(name).map((step) => step.definition);
       const [shelf, place] = from
         ? [await from.follow(context), `The topic ${from.name}`]
         : [shelfIn(store!, !allowEmpty), `The store ${store}`];
-      return new Following(context, shelf, place, name, steps).start(allowEmpty);
+      return new FollowingScorer(context, shelf, place, name, steps).start(allowEmpty);
     },
   };
   return operator(definition);

@@ -1,1 +1,2 @@
 export function pythonPath(): Promise<string>;
+export function peersPath(): Promise<string>;

@@ -5,10 +5,19 @@ import { fileURLToPath } from 'node:url';
 import { cached, run, runAsCommand } from './cache.js';
 
 const REQUIREMENTS = fileURLToPath(new URL('../test/requirements.txt', import.meta.url));
+const PEERS = fileURLToPath(new URL('../bench/peers/requirements.txt', import.meta.url));
 
 /** @returns {Promise<string>} the path of the environment's interpreter */
 export async function pythonPath() {
   return interpreterIn(await cached('python', readFileSync(REQUIREMENTS, 'utf8'), install));
+}
+
+/** @returns {Promise<string>} a folder for PYTHONPATH, with the peers that the benchmarks add */
+export async function peersPath() {
+  const python = await pythonPath();
+  return cached('peers', readFileSync(PEERS, 'utf8'), (folder) =>
+    pip(python, PEERS, ['--target', folder]),
+  );
 }
 
 /** @param {string} folder @returns {string} */
@@ -23,11 +32,16 @@ function install(folder) {
     ['python3', '-m', 'venv', folder],
     'python3 could not make .cache/python. Install it with venv (on Debian: apt-get install python3-venv).',
   );
+  pip(interpreterIn(folder), REQUIREMENTS);
+}
+
+/** @param {string} python @param {string} requirements @param {string[]} more */
+function pip(python, requirements, more = []) {
   // Compiling every module ahead would take longer than the rest, and few are ever imported.
   const options = ['--quiet', '--no-input', '--no-compile', '--disable-pip-version-check'];
   run(
-    [interpreterIn(folder), '-m', 'pip', 'install', ...options, '--requirement', REQUIREMENTS],
-    'pip could not install test/requirements.txt. Check that it reaches its index, and that the packages support this Python and platform.',
+    [python, '-m', 'pip', 'install', ...options, ...more, '--requirement', requirements],
+    `pip could not install ${requirements}. Check that it reaches its index, and that the packages support this Python and platform.`,
   );
 }
 

@@ -5,7 +5,7 @@ import { count, headline } from '../figures.js';
 const CLEAR_LINE = '\r\x1b[K';
 
 /** Logs to a stream and, if that is a terminal, keeps a line of progress below the log. */
-export class Progress implements Logger {
+export class ProgressLine implements Logger {
   private timer?: NodeJS.Timeout;
   private line = '';
   private last = { rows: 0, seconds: 0 };

@@ -9,7 +9,7 @@ import type { Summary } from '../../src/runtime/summary.js';
 import { sinkAt } from '../addresses.js';
 import { run, type RunOptions } from '../run.js';
 import type { RunFlags } from './options.js';
-import { Progress } from './progress.js';
+import { ProgressLine } from './progress.js';
 import { describeSummary } from './report.js';
 
 export function moduleUrl(file: string, what = 'job module'): URL {
@@ -38,7 +38,7 @@ export async function inTerminal<Result>(
   use: (options: RunOptions) => Promise<Result>,
 ): Promise<Result> {
   const { store, checkpointEvery, keepVersions, metricsPort, host, report } = flags;
-  const progress = new Progress(process.stderr);
+  const progress = new ProgressLine(process.stderr);
   const stopper = new AbortController();
   let stoppedAt = 0;
   for (const signal of ['SIGINT', 'SIGTERM'] as const) {

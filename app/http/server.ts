@@ -11,7 +11,7 @@ import type { Observer } from '../status/observer.js';
 import { livePage } from '../status/page.js';
 import { checkAccess, isLoopback } from './access.js';
 import { HttpError } from './http-error.js';
-import { Predictor } from './predictor.js';
+import { RequestScorer } from './request-scorer.js';
 import { rowsOf } from './request-rows.js';
 
 const [TEXT, JSON_TYPE] = ['text/plain; charset=utf-8', 'application/json'];
@@ -51,8 +51,8 @@ export async function serve(
 ): Promise<StatusServer> {
   const { port, host, log } = options;
   const token = options.token || setting('FRESHET_TOKEN');
-  const [exporter, predictor] = [new Exporter(), new Predictor(observer.plan, observer.models)];
-  const routes = routesOf(observer, exporter, predictor);
+  const [exporter, scorer] = [new Exporter(), new RequestScorer(observer.plan, observer.models)];
+  const routes = routesOf(observer, exporter, scorer);
   const server = createServer((request, response) => {
     void answer(request, routes, () => checkAccess(request.headers, bound.address, token))
       .catch(failure)
@@ -75,7 +75,7 @@ export async function serve(
     start: () => exporter.begin(observer.observe()!),
     async close() {
       server.close().closeAllConnections();
-      await Promise.all([once(server, 'close'), predictor.close()]);
+      await Promise.all([once(server, 'close'), scorer.close()]);
     },
   };
 }
@@ -83,7 +83,7 @@ export async function serve(
 function routesOf(
   observer: Observer,
   exporter: Exporter,
-  predictor: Predictor,
+  scorer: RequestScorer,
 ): Map<string, Route> {
   const probe = (isWell: () => boolean): Route => ({
     method: 'GET',
@@ -101,7 +101,7 @@ function routesOf(
   };
   const predict: Route['reply'] = async (query, request) => {
     const { records, isArray } = await rowsOf(request);
-    const rows = await predictor.predict(records, query.get('model') ?? undefined);
+    const rows = await scorer.predict(records, query.get('model') ?? undefined);
     return { type: JSON_TYPE, body: `${isArray ? `[${rows.join(',')}]` : rows[0]}\n` };
   };
   return new Map<string, Route>([

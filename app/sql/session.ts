@@ -23,6 +23,7 @@ import { aboutModels, jsonRows } from './load.js';
 import { saveTable } from './save.js';
 import { StreamPlanner } from './stream/planner.js';
 
+/** A session's algorithms and variables, and how it runs a streaming script's job. */
 export interface SqlOptions extends Omit<RunOptions, 'params' | 'store'> {
   /** Your own estimators and transformers. */
   readonly algorithms?: readonly Algorithms[];
@@ -30,6 +31,7 @@ export interface SqlOptions extends Omit<RunOptions, 'params' | 'store'> {
   readonly variables?: Readonly<Record<string, string>>;
 }
 
+/** What a script leaves: its last table, or the summary of its streams. */
 export interface SqlResult {
   /** The last table that the script made, if any. It can be read until the session is closed. */
   readonly table?: DataFrame;

@@ -9,6 +9,7 @@ import { flightsFile } from '../flights.js';
 import { FRESHET, inScratchFolder, measure, median, MLP } from '../measure.js';
 import { benchLatency } from './latency.js';
 import { Running } from './running.js';
+import { soak } from './soak.js';
 import { Topics } from './topics.js';
 import { benchServing, benchTrainers } from './workers.js';
 
@@ -19,6 +20,7 @@ type Benchmark = (broker: string, lines: readonly string[]) => Promise<Figure[]>
 
 export const benchKafka = (): Promise<Figure[]> => onBroker(benchThroughput, benchLatency);
 export const benchWaiting = (): Promise<Figure[]> => onBroker(benchCheckpoints);
+export const benchSoak = (): Promise<Figure[]> => onBroker(soak);
 export const benchWorkers = (): Promise<Figure[]> => onBroker(benchTrainers, benchServing);
 
 /** The broker runs on the same cores as what is measured. */

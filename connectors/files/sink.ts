@@ -31,14 +31,15 @@ export interface FileSinkPosition extends Extent, Encoding {
  * @example
  * rows.pipe(writeTo(fileSink('out/scores.jsonl.gz')));
  */
-export function fileSink(path: string, options: FileSinkOptions = {}): Sink<FileSinkPosition> {
+export function fileSink(path: string, options: FileSinkOptions = {}): Sink {
   const encoding = encodingOf(path, options.format);
   const name = isStandardOutput(path) ? 'standard output' : path;
   const target = { path, name, encoding, lazy: options.lazy ?? false };
   return {
     name,
     key: isStandardOutput(path) ? name : resolve(path),
-    open: (context) => explained(name, () => openWriter(target, context)),
+    open: (context: SinkContext<FileSinkPosition>) =>
+      explained(name, () => openWriter(target, context)),
   };
 }
 

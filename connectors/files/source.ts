@@ -8,7 +8,7 @@ import { checkOptions, type FileSourceOptions } from './options.js';
 import { type FilePosition, Progress } from './progress.js';
 import { checkLayouts, reconcile } from './reconcile.js';
 
-export type { FilePosition, FileSourceOptions };
+export type { FileSourceOptions };
 
 /** The wait between looks for new data grows with the files to look at, as the cost does. */
 const POLL = { leastMs: 100, mostMs: 5000, msPerFile: 5 };
@@ -23,7 +23,7 @@ const POLL = { leastMs: 100, mostMs: 5000, msPerFile: 5 };
 export function fileSource(
   path: string | readonly string[],
   options: FileSourceOptions = {},
-): Source<FilePosition> {
+): Source {
   const patterns = typeof path === 'string' ? [path] : [...path];
   if (patterns.length === 0 || patterns.includes('')) {
     throw new UsageError('A file source has no path. Give a file, a folder, a glob or "-".');
@@ -33,7 +33,7 @@ export function fileSource(
     name: patterns.map((pattern) => (pattern === '-' ? STANDARD_INPUT.name : pattern)).join(', '),
     key: 'files',
     ...({ [TYPING]: checked } satisfies TypedSource),
-    async open(context) {
+    async open(context: SourceContext<FilePosition>) {
       const { position, log } = context;
       const progress = new Progress(new Schema(checked, log, position?.schema), position);
       const inputs = await listInputs(patterns, !checked.follow);

@@ -2,7 +2,7 @@ import type { Column } from '../../src/batch/column.js';
 import { InputError } from '../../src/errors.js';
 import type { CellParser } from './cells.js';
 import { ColumnBuilder } from './column-builder.js';
-import { type Decoded, type Decoder, type Fault, Ledger, type RawRecords } from './decoder.js';
+import { type Decoded, type Decoder, type Fault, Triage, type RawRecords } from './decoder.js';
 import { MAX_BATCH_CELLS, MAX_COLUMNS } from './limits.js';
 import type { Field, Schema } from './schema.js';
 import { Tally } from './tally.js';
@@ -30,10 +30,10 @@ export class CellDecoder implements Decoder {
     if (parser.header?.every((name) => isSettled(schema.get(name)) && schema.has(name))) return;
     const { cells } = parser;
     const { starts, ends } = records.raw;
-    const ledger = new Ledger(records);
+    const triage = new Triage(records);
     const tallies = new Map<string, Tally>();
     for (let index = 0; index < starts.length; index++) {
-      if (this.parse(ledger, starts[index], ends[index]) || this.isTooWide()) continue;
+      if (this.parse(triage, starts[index], ends[index]) || this.isTooWide()) continue;
       for (let cell = 0; cell < cells.count; cell++) {
         const name = cells.names[cell];
         let tally = tallies.get(name);
@@ -56,31 +56,31 @@ export class CellDecoder implements Decoder {
 
   decode(records: RawRecords): Decoded {
     const { starts, ends } = records.raw;
-    const ledger = new Ledger(records);
+    const triage = new Triage(records);
     const fitting = Math.floor(MAX_BATCH_CELLS / 2 / Math.max(1, this.schema.size));
     const capacity = (this.capacity = Math.min(starts.length, fitting));
     const builders = (this.builders = new Map<string, ColumnBuilder>());
     this.byCell = [];
     let copyable = true;
     for (let index = 0; index < capacity && builders.size * capacity <= MAX_BATCH_CELLS; index++) {
-      const fault = this.parse(ledger, starts[index], ends[index]) ?? this.put(ledger.numRows);
+      const fault = this.parse(triage, starts[index], ends[index]) ?? this.put(triage.numRows);
       if (fault) {
-        ledger.reject(index, fault);
+        triage.reject(index, fault);
       } else {
-        ledger.accept(index);
+        triage.accept(index);
         copyable &&= this.parser.copyable;
       }
     }
     const columns = new Map<string, Column>();
     for (const { name } of this.schema.fields) {
       const builder = builders.get(name);
-      if (builder) columns.set(name, builder.finish(ledger.numRows));
+      if (builder) columns.set(name, builder.finish(triage.numRows));
     }
-    return ledger.finish(columns, copyable && ledger.numRows > 0 ? columns.size : undefined);
+    return triage.finish(columns, copyable && triage.numRows > 0 ? columns.size : undefined);
   }
 
-  private parse(ledger: Ledger, start: number, end: number): Fault | undefined {
-    return ledger.check(start, end) ?? this.parser.parse(ledger.bytes, start, end);
+  private parse(triage: Triage, start: number, end: number): Fault | undefined {
+    return triage.check(start, end) ?? this.parser.parse(triage.bytes, start, end);
   }
 
   /** Puts the parsed record in a row, or leaves the row empty and says why. */

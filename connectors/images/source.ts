@@ -6,7 +6,7 @@ import { Batch, type Row } from '../../src/batch/batch.js';
 import type { DeadLetter } from '../../src/batch/origin.js';
 import { InputError, UsageError } from '../../src/errors.js';
 import type { ImageRow } from '../../src/nnframes/image-steps.js';
-import type { Chunk, Source } from '../../src/runtime/source.js';
+import type { Chunk, Source, SourceContext } from '../../src/runtime/source.js';
 import { wholeNumber } from '../../src/util/check.js';
 import { pause } from '../../src/util/wakeup.js';
 import { type Input, listInputs } from '../files/listing.js';
@@ -41,12 +41,12 @@ const SETTLE_MS = 1000;
 export function imageSource(
   path: string | readonly string[],
   options: ImageSourceOptions = {},
-): Source<ImagePosition> {
+): Source {
   const patterns = checkImageOptions(path, options);
   return {
     name: patterns.join(', '),
     key: 'images',
-    async open({ position, signal }) {
+    async open({ position, signal }: SourceContext<ImagePosition>) {
       const list = async (): Promise<Input[]> =>
         scrambled(await listImages(patterns, !options.follow));
       return readImages(

@@ -8,7 +8,9 @@ export interface ModelTopicOptions extends ConnectionOptions {
 }
 
 export interface ModelTopic extends ModelChannel {
+  /** @internal */
   readonly address: KafkaAddress;
+  /** @internal */
   readonly options: ModelTopicOptions;
 }
 

@@ -7,7 +7,7 @@ import {
   type Decoded,
   type Decoder,
   type Fault,
-  Ledger,
+  Triage,
   type RawRecords,
 } from '../formats/decoder.js';
 import { jsonDecoder } from '../formats/json-parser.js';
@@ -140,7 +140,7 @@ function formatAt({ raw: { bytes, starts, ends } }: RawRecords, index: number): 
 }
 
 function reject(records: RawRecords, count: number, fault: Fault): Decoded {
-  const ledger = new Ledger(records);
-  for (let index = 0; index < count; index++) ledger.reject(index, fault);
-  return ledger.finish(new Map());
+  const triage = new Triage(records);
+  for (let index = 0; index < count; index++) triage.reject(index, fault);
+  return triage.finish(new Map());
 }

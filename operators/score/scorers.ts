@@ -11,7 +11,7 @@ import { digestOf, type Snapshot } from '../../src/store/snapshot.js';
 import '../features/registry.js';
 
 /** Scores with the model that it was last given. */
-export class Scoring implements Scorer {
+export class HeldScorer implements Scorer {
   protected model?: ServedModel;
   /** Not known for a version from this job. */
   protected digest = '';
@@ -75,7 +75,7 @@ export class Scoring implements Scorer {
 }
 
 /** Looks before each batch for a newer version, or one that has been pinned. */
-export class Following extends Scoring {
+export class FollowingScorer extends HeldScorer {
   constructor(
     context: OperatorContext,
     private readonly shelf: Shelf,

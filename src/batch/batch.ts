@@ -13,7 +13,9 @@ export type Row = Record<string, unknown>;
 export interface BatchParts {
   readonly numRows: number;
   readonly columns: ReadonlyMap<string, Column>;
+  /** @internal */
   readonly origin?: Origin;
+  /** @internal */
   readonly labels?: Labels;
 }
 
@@ -24,7 +26,9 @@ export interface BatchParts {
 export class Batch implements BatchParts {
   readonly numRows: number;
   readonly columns: ReadonlyMap<string, Column>;
+  /** @internal */
   readonly origin?: Origin;
+  /** @internal */
   readonly labels?: Labels;
 
   constructor(parts: BatchParts) {

@@ -29,7 +29,7 @@ export interface LearningSettings {
   readonly engine: EngineName | 'auto';
   readonly batchSize: number;
   /** The batch size doubles after `every` rows, after twice as many more, and so on up to `growTo`. */
-  readonly growth?: { readonly growTo: number; readonly every: number };
+  readonly growth?: Growth;
   /** Remembered rows added to each mini-batch, and how many of the latest they are drawn from. */
   readonly replay: number;
   readonly replayWindow: number;
@@ -54,4 +54,9 @@ export function batchSizeAt({ batchSize, growth }: LearningSettings, rows: numbe
     growth.growTo,
     batchSize * 2 ** (31 - Math.clz32(Math.min(2 ** 30, 1 + rows / growth.every))),
   );
+}
+
+export interface Growth {
+  readonly growTo: number;
+  readonly every: number;
 }

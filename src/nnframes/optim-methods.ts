@@ -13,6 +13,7 @@ export interface OptimOptions {
 
 /** How weights follow their gradients. It holds settings only: the state goes with the model. */
 export abstract class OptimMethod {
+  /** @internal */
   readonly settings: OptimizerSettings;
 
   protected constructor(rule: UpdateRule, defaultRate: number, options: OptimOptions) {

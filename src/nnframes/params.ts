@@ -2,7 +2,7 @@ import type { EngineName, OptimizerSettings } from '../engines/engine.js';
 import { UsageError } from '../errors.js';
 import type { ClassValue } from '../learning/classes.js';
 import { checkWeight } from '../learning/row-weights.js';
-import type { LearningSettings } from '../learning/settings.js';
+import type { Growth, LearningSettings } from '../learning/settings.js';
 import type { Task } from '../metrics/report.js';
 import { nonNegative, oneOf, positiveNumber, wholeNumber } from '../util/check.js';
 import { OptimMethod, SGD } from './optim-methods.js';
@@ -59,7 +59,7 @@ export class Params {
   }
 
   /** New rows in each step. On a stream, `growth` doubles that after `every` rows, after twice as many more, and so on. */
-  setBatchSize(rows: number, growth?: LearningSettings['growth']): this {
+  setBatchSize(rows: number, growth?: Growth): this {
     if (growth) wholeNumber(growth.growTo, 'The batch size to grow to', rows);
     if (growth) wholeNumber(growth.every, 'The rows after which the batch size doubles');
     return this.set({ batchSize: wholeNumber(rows, 'The batch size'), growth });

@@ -6,11 +6,14 @@ import { Adagrad, Adam, SGD, StoredMethod } from './optim-methods.js';
 
 /** Estimators that `train` teaches side by side. */
 export class EstimatorRace {
-  constructor(
-    readonly estimators: readonly NNEstimator[],
-    /** The blend that they go on from, if any. */
-    readonly start?: ModelState,
-  ) {}
+  readonly estimators: readonly NNEstimator[];
+  /** The blend that they go on from, if any. @internal */
+  readonly start?: ModelState;
+
+  /** @internal */
+  constructor(estimators: readonly NNEstimator[], start?: ModelState) {
+    [this.estimators, this.start] = [estimators, start];
+  }
 
   /** The same race, with each candidate changed. */
   map(adjust: (candidate: NNEstimator) => NNEstimator): EstimatorRace {

@@ -7,7 +7,7 @@ import type { Source } from './source.js';
 /** An RxJS operator over batches that a job can checkpoint. */
 export interface Step extends MonoTypeOperatorFunction<Batch> {
   readonly definition: OperatorDefinition;
-  /** Operators that it puts in front of itself. */
+  /** Operators that it puts in front of itself. @internal */
   readonly before?: readonly OperatorDefinition[];
 }
 

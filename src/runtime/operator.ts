@@ -14,7 +14,7 @@ export interface OperatorDefinition<State = unknown> {
   readonly trainingOnly?: boolean;
   /** Set when a row's result is made of the rows before it, so that a `Pipeline` must train on what `process` gave. */
   readonly sequential?: boolean;
-  /** What a fitted operator is restored from when there is no checkpoint, encoded. */
+  /** What a fitted operator is restored from when there is no checkpoint, encoded. @internal */
   readonly initialState?: Uint8Array;
   create(context: OperatorContext): Operator<State> | Promise<Operator<State>>;
 }
@@ -44,6 +44,7 @@ export interface Operator<State = unknown> {
   close?(): void | Promise<void>;
 }
 
+/** What the job lends to an operator. */
 export interface OperatorContext {
   readonly log: Logger;
   /** Aborted when the job is ending. The batch at hand and a last checkpoint may still follow. */

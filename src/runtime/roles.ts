@@ -89,6 +89,7 @@ export interface Shelf {
 /** Carries versions to other machines. */
 export interface ModelChannel {
   readonly name: string;
+  /** @internal */
   follow(context: Pick<OperatorContext, 'signal' | 'log'>): Promise<Shelf>;
 }
 

@@ -14,6 +14,7 @@ export interface Sink<Position = unknown> {
   open(context: SinkContext<Position>): SinkWriter<Position> | Promise<SinkWriter<Position>>;
 }
 
+/** What a sink is opened with. */
 export interface SinkContext<Position> {
   /** What `flush` returned for the checkpoint, or undefined on a first run. */
   readonly position: Position | undefined;

@@ -35,6 +35,7 @@ export type Reader<Position> = (AsyncIterable<Chunk<Position>> | Iterable<Chunk<
   close?(): void | Promise<void>;
 };
 
+/** What a source is opened with. */
 export interface SourceContext<Position> {
   /** The position of the last chunk in the checkpoint, or undefined on a first run. */
   readonly position: Position | undefined;
@@ -43,6 +44,7 @@ export interface SourceContext<Position> {
   readonly log: Logger;
 }
 
+/** What a source hands out at a time. */
 export interface Chunk<Position> {
   /** At most a few thousand rows or about a megabyte. It may be empty. */
   readonly batch: Batch;

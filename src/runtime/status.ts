@@ -18,8 +18,9 @@ export interface Status extends Summary {
   readonly partitions?: number;
   /** Records still to be read, for each source that can tell. */
   readonly lags: readonly (readonly [source: string, records: number])[];
+  /** @internal */
   readonly lanes: readonly LaneLoad[];
-  /** Of training steps. */
+  /** Of training steps. @internal */
   readonly steps?: Durations;
   /** Oldest first. */
   readonly latestRejects: readonly Reject[];

@@ -11,7 +11,7 @@ export function suggestion(given: string, names: Iterable<string>): string {
 }
 
 /** Letters added, dropped, changed or swapped. */
-function editsBetween(a: string, b: string): number {
+export function editsBetween(a: string, b: string): number {
   const rows = [Array.from({ length: b.length + 1 }, (_, j) => j)];
   for (let i = 0; i < a.length; i++) {
     const [above, row] = [rows[i], (rows[i + 1] = [i + 1])];

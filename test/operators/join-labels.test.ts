@@ -302,7 +302,7 @@ test('while following, rows expire as time passes, and a label needs no new row 
     'false',
   );
   const { output } = start([...args, '--metrics-port', 0]);
-  const url = await until(() => /http\S+/.exec(output.stderr)?.[0]);
+  const url = await until(() => /http\S+\/metrics/.exec(output.stderr)?.[0]);
   const shows = (line) => until(async () => (await (await fetch(url)).text()).includes(line));
   await shows('freshet_pending_rows 10');
   appendFileSync(path('labels.jsonl'), jsonLines([{ id: 3, late: true }]));

@@ -21,6 +21,7 @@ export interface Param {
   readonly otherwise?: Types[keyof Types];
 }
 
+/** The options that an algorithm takes, by name. */
 export type Params = Readonly<Record<string, Param>>;
 
 type TypeOf<Type> = Type extends keyof Types

@@ -13,6 +13,7 @@ export interface SqlFunction {
   call(values: readonly unknown[]): readonly unknown[];
 }
 
+/** What the session lends to an algorithm. */
 export interface AlgContext {
   /** As the script calls the algorithm. */
   readonly name: string;
@@ -62,7 +63,7 @@ export abstract class SQLAlg<Model = unknown> {
   /** On a stream, the model is loaded again whenever this changes. */
   versionAt?(path: string, options: Options): Eventual<unknown>;
 
-  /** For `train` or `run` on a stream. */
+  /** For `train` or `run` on a stream. @internal */
   streamSteps?(options: Options): Eventual<readonly Step[]>;
 
   explainParams(): DataFrame {

@@ -16,15 +16,15 @@ import { decode, encode } from '../../../src/store/codec.js';
 const REMEMBERED = 10_000;
 
 /** By name: `read`, `learned` and the others of a summary, and `rejected CODE`. */
-export type Tally = readonly (readonly [name: string, rows: number])[];
+export type RowCounts = readonly (readonly [name: string, rows: number])[];
 
-export function added(a: Tally, b: Tally): Tally {
+export function added(a: RowCounts, b: RowCounts): RowCounts {
   const sums = new Map(a);
   for (const [name, rows] of b) sums.set(name, (sums.get(name) ?? 0) + rows);
   return [...sums];
 }
 
-export interface Progress {
+export interface PartitionProgress {
   readonly partition: number;
   /** The id of its state in the state topic. */
   readonly head: string;
@@ -45,8 +45,8 @@ export interface Change {
   /** Rows for the preprocessing to learn from. */
   readonly samples: readonly Sample[];
   /** It is taken only if each of these partitions is still at the state that it went on from. */
-  readonly progress: readonly (Progress & { readonly parent: string | null })[];
-  readonly tally: Tally;
+  readonly progress: readonly (PartitionProgress & { readonly parent: string | null })[];
+  readonly tally: RowCounts;
   /** With `since`, the version that it began from, its weights are differences. Without, it is the first model. */
   readonly learned?: Shared & { readonly since?: number };
   /** Now and then, for workers that join. */
@@ -58,8 +58,8 @@ export interface LedgerState {
   sampled: number;
   shared: Shared | null;
   optimizers: readonly Weights[] | null;
-  progress: Progress[];
-  tally: Tally;
+  progress: PartitionProgress[];
+  tally: RowCounts;
   /** The version that each worker's latest weights made. */
   workers: (readonly [string, number])[];
 }
@@ -116,7 +116,7 @@ export class Ledger {
     return new Ledger(state, steps, fingerprint, place);
   }
 
-  progressOf(partition: number): Progress | undefined {
+  progressOf(partition: number): PartitionProgress | undefined {
     return this.state.progress.find((each) => each.partition === partition);
   }
 

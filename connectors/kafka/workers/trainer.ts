@@ -10,7 +10,7 @@ import type { Status } from '../../../src/runtime/status.js';
 import type { Summary } from '../../../src/runtime/summary.js';
 import { MessageLog } from '../messages/log.js';
 import { ChangeLog } from './change-log.js';
-import { added, type Change, Ledger, type Sample, sampleOf, type Tally } from './ledger.js';
+import { added, type Change, Ledger, type Sample, sampleOf, type RowCounts } from './ledger.js';
 import type { Beginning, Part } from './part.js';
 import { Replica } from './replica.js';
 import { SharedModel } from './shared-model.js';
@@ -70,7 +70,7 @@ export class TrainingWorker extends Worker<TrainerSettings> {
   private samples: Sample[] = [];
   private counted = new Map<string, number>();
   /** What the group has taken from this worker. */
-  private taken: Tally = [];
+  private taken: RowCounts = [];
   private rounds = 0;
   private dueAt = { round: 0, save: 0 };
 
@@ -278,7 +278,7 @@ export class TrainingWorker extends Worker<TrainerSettings> {
   }
 
   /** What it has read and rejected since the last call. */
-  private tallySince(): Tally {
+  private tallySince(): RowCounts {
     const before = this.counted;
     this.counted = new Map([
       ...Object.entries(this.tally),

@@ -1,5 +1,6 @@
 import type { Batch } from '../../../src/batch/batch.js';
 import type { Logger } from '../../../src/log.js';
+import { editsBetween } from '../../../src/util/suggest.js';
 
 /** A column may start late, so it is reported only after this many rows, or at the end. */
 const PATIENCE = 1000;
@@ -51,7 +52,7 @@ export class ColumnWatch {
     if (name === this.label) return 'It is the label, which is kept apart from the features.';
     let [nearest, least] = ['', Math.min(3, name.length / 2)];
     for (const other of this.present) {
-      const distance = editDistance(name.toLowerCase(), other.toLowerCase());
+      const distance = editsBetween(name.toLowerCase(), other.toLowerCase());
       if (distance < least) [nearest, least] = [other, distance];
     }
     return nearest ? `Did you mean "${nearest}"?` : 'Check its name.';
@@ -60,16 +61,4 @@ export class ColumnWatch {
 
 function hasColumn(batch: Batch, name: string): boolean {
   return batch.columns.has(name);
-}
-
-function editDistance(a: string, b: string): number {
-  let above = Array.from({ length: b.length + 1 }, (_, j) => j);
-  for (let i = 0; i < a.length; i++) {
-    const line = [i + 1];
-    for (let j = 0; j < b.length; j++) {
-      line.push(Math.min(line[j] + 1, above[j + 1] + 1, above[j] + (a[i] === b[j] ? 0 : 1)));
-    }
-    above = line;
-  }
-  return above[b.length];
 }

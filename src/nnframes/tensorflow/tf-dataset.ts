@@ -25,7 +25,9 @@ export interface TensorsOptions {
  * TFDataset.fromDataFrame(frame, { names: ['features', 'labels'], shapes: [[28, 28, 1], [1]], types: ['float32', 'int32'] })
  */
 export class TFDataset {
+  /** @internal */
   readonly tensors: readonly Port[];
+  /** @internal */
   readonly label?: Port;
   readonly batchSize: number;
 
@@ -89,6 +91,7 @@ export class TFDataset {
     return new TFDataset(undefined, options);
   }
 
+  /** @internal */
   get features(): Port[] {
     return this.tensors.filter((tensor) => tensor !== this.label);
   }

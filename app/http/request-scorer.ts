@@ -7,7 +7,7 @@ import {
   TYPING,
   type TypingOptions,
 } from '../../connectors/formats/schema.js';
-import { Following, Scoring, shelfOf } from '../../operators/score/scorers.js';
+import { FollowingScorer, HeldScorer, shelfOf } from '../../operators/score/scorers.js';
 import type { DeadLetter } from '../../src/batch/origin.js';
 import { InputError, UsageError } from '../../src/errors.js';
 import type { ServedModel } from '../../src/learning/serving.js';
@@ -23,7 +23,7 @@ import { HttpError } from './http-error.js';
 const LISTED_FAULTS = 100;
 
 /** Scores requests with scorers of its own, so that they never enter the job's counts, state or sinks. */
-export class Predictor {
+export class RequestScorer {
   private readonly scorers = new Map<string | undefined, Scorer>();
   private readonly turns = new Serial();
   private readonly stopper = new AbortController();
@@ -65,7 +65,7 @@ export class Predictor {
   }
 
   private async score(scorer: Scorer, records: RawRecords): Promise<string[]> {
-    const model = scorer instanceof Scoring ? await scorer.current() : undefined;
+    const model = scorer instanceof HeldScorer ? await scorer.current() : undefined;
     const schema = new Schema(this.typingFor(model), silentLogger);
     const [decoder, encoder] = [jsonDecoder(schema), new JsonLinesEncoder()];
     const { positions, raw } = records;
@@ -121,7 +121,7 @@ export class Predictor {
       const scorer =
         name === undefined
           ? ((await own!.create(context)) as Scorer)
-          : new Following(context, shelfOf(this.models), 'The store', name, steps);
+          : new FollowingScorer(context, shelfOf(this.models), 'The store', name, steps);
       scorers.set(name, scorer);
     }
     return scorers.get(name)!;

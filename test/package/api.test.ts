@@ -1,0 +1,79 @@
+// What is in api.txt is promised to every later release. Add to it with `vitest --update`, and never take from it.
+import { readFileSync } from 'node:fs';
+import { resolve } from 'node:path';
+import ts from 'typescript';
+import { expect, test } from 'vitest';
+import { createProgram } from '../../app/cli/program.js';
+
+const entries = Object.entries(JSON.parse(readFileSync('package.json', 'utf8')).exports)
+  .filter(([, { types }]) => types)
+  .map(([name, { types }]) => [`freshet${name.slice(1)}`, resolve(types)]);
+const program = ts.createProgram(
+  entries.map(([, file]) => file),
+  { module: ts.ModuleKind.NodeNext, types: [] },
+);
+const [checker, printer] = [program.getTypeChecker(), ts.createPrinter({ removeComments: true })];
+
+const original = (symbol) =>
+  symbol.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(symbol) : symbol;
+const exportsOf = (file) =>
+  checker
+    .getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(file)))
+    .map(original)
+    .sort((a, b) => (a.name < b.name ? -1 : 1));
+
+const isHidden = (member) =>
+  ts.getCombinedModifierFlags(member) & ts.ModifierFlags.NonPublicAccessibilityModifier ||
+  (member.name && ts.isComputedPropertyName(member.name) && !/Symbol/.test(member.name.getText()));
+
+/** Prints a declaration's public part, and adds the package's own types that it names to `met`. */
+function declared(symbol, met) {
+  const visitor = (context) =>
+    function visit(node) {
+      if ((ts.isClassElement(node) || ts.isTypeElement(node)) && isHidden(node)) return undefined;
+      const named = ts.isIdentifier(node) && checker.getSymbolAtLocation(node);
+      const [first] = (named && original(named).declarations) || [];
+      const isType =
+        first &&
+        (ts.isInterfaceDeclaration(first) ||
+          ts.isTypeAliasDeclaration(first) ||
+          ts.isClassDeclaration(first));
+      if (isType && first.getSourceFile().fileName.startsWith(resolve('dist')))
+        met.add(original(named));
+      return ts.visitEachChild(node, visit, context);
+    };
+  return symbol.declarations
+    .map((node) => {
+      const [kept] = ts.transform(node, [visitor]).transformed;
+      return printer.printNode(ts.EmitHint.Unspecified, kept, node.getSourceFile());
+    })
+    .join('\n')
+    .replace(/^(export )?(declare )?/gm, '');
+}
+
+function commandLines(command, before = '') {
+  const name = `${before}${command.name()} `;
+  const flags = command.options.map(({ long }) => long).sort();
+  return [name + flags.join(' '), ...command.commands.flatMap((each) => commandLines(each, name))];
+}
+
+test('the public API is as recorded', async () => {
+  const exported = new Set(entries.flatMap(([, file]) => exportsOf(file)));
+  const met = new Set();
+  const parts = entries.flatMap(([name, file]) => [
+    `// ${name}`,
+    ...exportsOf(file).map((symbol) => declared(symbol, met)),
+  ]);
+  const reached = [];
+  for (const symbol of met) if (!exported.has(symbol)) reached.push(declared(symbol, met));
+  parts.push('// Types that those name', ...reached.sort());
+  parts.push('// The command line', ...commandLines(createProgram()).map((line) => line.trim()));
+  await expect(`${parts.join('\n')}\n`).toMatchFileSnapshot('api.txt');
+});
+
+test('every export has a doc comment', () => {
+  const bare = entries
+    .flatMap(([, file]) => exportsOf(file))
+    .filter((symbol) => symbol.getDocumentationComment(checker).length === 0);
+  expect(bare.map(({ name }) => name)).toEqual([]);
+});
