@@ -60,6 +60,8 @@ export async function serve(
         response.writeHead(status, { ...HEADERS, 'content-type': type, ...headers }).end(body),
       );
   });
+  // Longer than a scraper's interval, so that a connection is not closed just as it is used again.
+  server.keepAliveTimeout = 120_000;
   try {
     await once(server.listen(port, host), 'listening');
   } catch (error) {

@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module';
 import { Worker } from 'node:worker_threads';
-import * as errors from '../errors.js';
 import type { Logger } from '../log.js';
+import { revived, type SentError, type SentLog } from '../util/thread.js';
 import type { Plan } from './plan.js';
 import { ScoreLane, type ScoreNews, type ScoreReply, type ScoreRequest } from './score-lane.js';
 
@@ -26,8 +26,8 @@ export interface WorkerSetup {
 export type WorkerMessage =
   | { readonly reply: ScoreReply }
   | { readonly news: ScoreNews }
-  | { readonly error: Pick<Error, 'name' | 'message' | 'stack'>; readonly asked: boolean }
-  | { readonly log: keyof Logger; readonly message: string };
+  | { readonly error: SentError; readonly asked: boolean }
+  | SentLog;
 
 /** For a job that is not a module, and so cannot be imported by another thread. */
 export function linkInThread(plan: Plan, log: Logger, listener: ScoreListener): ScoreLink {
@@ -59,8 +59,8 @@ export function linkToWorker(setup: WorkerSetup, log: Logger, listener: ScoreLis
     if ('log' in message) log[message.log](message.message);
     else if ('reply' in message) waiting.shift()?.resolve(message.reply);
     else if ('news' in message) listener.news(message.news);
-    else if (message.asked) waiting.shift()?.reject(revive(message.error));
-    else listener.fail(revive(message.error));
+    else if (message.asked) waiting.shift()?.reject(revived(message.error));
+    else listener.fail(revived(message.error));
   });
   return {
     send: (request) =>
@@ -73,15 +73,3 @@ export function linkToWorker(setup: WorkerSetup, log: Logger, listener: ScoreLis
   };
 }
 
-/** An error loses its class between threads, and the class decides how it is shown. */
-function revive({
-  name,
-  message,
-  stack,
-}: Extract<WorkerMessage, { error: unknown }>['error']): Error {
-  const { FreshetError, InputError, ResumeError, StoreError, UsageError } = errors;
-  const Kind = [FreshetError, InputError, ResumeError, StoreError, UsageError].find(
-    (kind) => kind.name === name,
-  );
-  return Object.assign(new (Kind ?? Error)(message), { stack });
-}

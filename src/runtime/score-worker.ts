@@ -1,6 +1,6 @@
 // The entry point of the scoring thread: builds the job's graph again and runs its scoring lane.
 import { parentPort, workerData } from 'node:worker_threads';
-import type { Logger } from '../log.js';
+import { errorToSend, loggerOver } from '../util/thread.js';
 import { buildJob } from './job.js';
 import { Plan } from './plan.js';
 import { ScoreLane, type ScoreRequest } from './score-lane.js';
@@ -8,18 +8,10 @@ import type { WorkerMessage, WorkerSetup } from './score-link.js';
 
 const { job, params } = workerData as WorkerSetup;
 const post = (message: WorkerMessage): void => parentPort!.postMessage(message);
-const log: Logger = {
-  info: (message) => post({ log: 'info', message }),
-  warn: (message) => post({ log: 'warn', message }),
-};
-
-function postError(thrown: unknown, asked: boolean): void {
-  const { name, message, stack } = thrown instanceof Error ? thrown : new Error(String(thrown));
-  post({ error: { name, message, stack }, asked });
-}
+const postError = (thrown: unknown, asked: boolean): void => post({ error: errorToSend(thrown), asked });
 
 async function createLane(): Promise<ScoreLane> {
-  return new ScoreLane(new Plan(await buildJob(new URL(job), params)), log, {
+  return new ScoreLane(new Plan(await buildJob(new URL(job), params)), loggerOver(post), {
     news: (news) => post({ news }),
     fail: (error) => postError(error, false),
   });
