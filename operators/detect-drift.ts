@@ -1,5 +1,5 @@
 import type { Batch } from '../src/batch/batch.js';
-import { type Column, valueAt } from '../src/batch/column.js';
+import { type Column, isNumeric, valueAt } from '../src/batch/column.js';
 import { Distribution, type Observed } from '../src/drift/distribution.js';
 import { operator, type Step } from '../src/runtime/graph.js';
 import type { OperatorContext } from '../src/runtime/operator.js';
@@ -19,6 +19,14 @@ export interface DetectDriftOptions {
 const MAX_FEATURES = 64;
 /** Every row is looked at to begin with, and after that one in so many. */
 const SAMPLING = { allUntil: 20_000, every: 8 } as const;
+
+const PLAIN = ['number', 'boolean', 'text'];
+
+interface Watched {
+  readonly name: string;
+  readonly distribution: Distribution;
+  readonly read: (row: number) => Observed;
+}
 
 interface State {
   readonly rows: number;
@@ -65,13 +73,21 @@ class DriftWatch implements Watcher<State> {
     const columns = [...batch.columns]
       .filter(([name]) => (wanted?.includes(name) ?? true) && !ignore.includes(name))
       .sort(([a], [b]) => (a < b ? -1 : 1));
+    // Most columns are one feature that is known already, and those are read directly.
+    const plain = new Map(
+      columns.filter(([name, { kind }]) => PLAIN.includes(kind) && this.features.has(name)),
+    );
+    // Times are left out, since they always move on.
+    const others = columns.filter(([name, { kind }]) => !plain.has(name) && kind !== 'time');
     const cells = new Map<string, Observed>();
+    let watched = this.readers(plain, cells);
     for (let row = 0; row < batch.numRows; row++) {
       if (++this.rows > SAMPLING.allUntil && this.rows % SAMPLING.every !== 0) continue;
-      cells.clear();
-      for (const [name, column] of columns) this.collect(name, column, row, cells);
-      for (const [name, distribution] of this.features)
-        if (distribution.add(cells.get(name) ?? null)) this.announce(name, distribution);
+      if (cells.size > 0) cells.clear();
+      for (const [name, column] of others) this.collect(name, column, row, cells);
+      if (watched.length < this.features.size) watched = this.readers(plain, cells);
+      for (const { name, distribution, read } of watched)
+        if (distribution.add(read(row))) this.announce(name, distribution);
     }
     return batch;
   }
@@ -105,7 +121,22 @@ class DriftWatch implements Watcher<State> {
     ];
   }
 
-  /** Times are left out, since they always move on. */
+  private readers(
+    plain: ReadonlyMap<string, Column>,
+    cells: ReadonlyMap<string, Observed>,
+  ): Watched[] {
+    return [...this.features].map(([name, distribution]) => {
+      const column = plain.get(name);
+      let read: Watched['read'] = () => cells.get(name) ?? null;
+      if (column?.kind === 'text')
+        read = (row) =>
+          column.codes[row] < 0 ? null : column.dictionary[column.codes[row]] || null;
+      else if (column && isNumeric(column))
+        read = (row) => (Number.isNaN(column.values[row]) ? null : column.values[row]);
+      return { name, distribution, read };
+    });
+  }
+
   private collect(name: string, column: Column, row: number, cells: Map<string, Observed>): void {
     const note = (feature: string, value: unknown): void => {
       if (
@@ -118,7 +149,6 @@ class DriftWatch implements Watcher<State> {
         this.features.set(feature, new Distribution());
       cells.set(feature, typeof value === 'string' ? value : Number(value));
     };
-    if (column.kind === 'time') return;
     if (column.kind === 'sparse') {
       const end = Math.min(column.offsets[row + 1], column.offsets[row] + MAX_FEATURES);
       for (let i = column.offsets[row]; i < end; i++)

@@ -1,9 +1,13 @@
 #!/usr/bin/env node
+import module from 'node:module';
 import { inspect } from 'node:util';
 import { CommanderError } from 'commander';
 import { FreshetError, UsageError } from '../../src/errors.js';
 import { logLine } from '../../src/log.js';
-import { createProgram } from './program.js';
+
+// From Node.js 22 on, this spares later starts most of their compiling.
+(module as { enableCompileCache?(): unknown }).enableCompileCache?.();
+const { createProgram } = await import('./program.js');
 
 async function main(): Promise<number> {
   try {

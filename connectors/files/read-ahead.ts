@@ -43,7 +43,7 @@ export async function* readAhead(
 ): AsyncGenerator<Chunk<FilePosition>> {
   const worker = new Worker(createRequire(import.meta.url).resolve('#file-reader'), {
     // A caller's options may have come with more, which could not be cloned.
-workerData: { ...setup, options: JSON.parse(JSON.stringify(setup.options)) as unknown },
+    workerData: { ...setup, options: JSON.parse(JSON.stringify(setup.options)) as unknown },
     execArgv: [],
     resourceLimits: { maxYoungGenerationSizeMb: 6 },
   });

@@ -31,17 +31,18 @@ export function fileSource(
     ...({ [TYPING]: checked } satisfies TypedSource),
     async open(context: SourceContext<FilePosition>) {
       const { position, log } = context;
-const { inputs, progress } = await openFiles(patterns, checked, context);
+      const { inputs, progress } = await openFiles(patterns, checked, context);
       if (inputs.length === 0) log.info(`Waiting for ${patterns.join(', ')} to appear.`);
       for (const { name } of position ? inputs.filter((input) => input.pipe) : []) {
         log.warn(`Rows from ${name} are taken as new, because it cannot be rewound.`);
       }
       const state = { caughtUp: false };
-      const chunks = isWorthAThread(inputs, checked) ? readAhead({ patterns, options: checked, position }, context) : readAll(patterns, inputs, progress, checked, context, state);
+      const chunks = isWorthAThread(inputs, checked)
+        ? readAhead({ patterns, options: checked, position }, context)
+        : readAll(patterns, inputs, progress, checked, context, state);
       // Whether a pipe has more to give cannot be known.
       if (inputs.some((input) => input.pipe)) return chunks;
       return Object.assign(chunks, { backlog: () => (state.caughtUp ? [] : ['']) });
     },
   };
 }
-

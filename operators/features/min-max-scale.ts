@@ -13,9 +13,14 @@ export type MinMaxScaleOptions = ColumnOptions;
 export function minMaxScale(options: MinMaxScaleOptions): Step {
   const type = 'minMaxScale';
   checkColumnOptions(type, options, {});
-  return scaler(type, options, (moments, series, value) => {
-    const min = moments.min(series);
-    if (value <= min || moments.count(series) === 0) return 0;
-    return Math.min((value - min) / (moments.max(series) - min), 1);
-  });
+  return scaler(type, options, (moments, values, size, learning) =>
+    values.map((value, at) => {
+      const series = at % size;
+      if (!Number.isFinite(value)) return NaN;
+      if (learning) moments.add(series, value);
+      const min = moments.min(series);
+      if (value <= min || moments.count(series) === 0) return 0;
+      return Math.min((value - min) / (moments.max(series) - min), 1);
+    }),
+  );
 }

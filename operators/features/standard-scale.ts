@@ -23,7 +23,7 @@ export function standardScale(options: StandardScaleOptions): Step {
     },
   });
   const { clip = STANDARD_BOUND } = options;
-  return scaler(type, options, (moments, series, value) =>
-    moments.standardize(series, value, clip),
+  return scaler(type, options, (moments, values, size, learning) =>
+    moments.standardizeAll(0, size, values, learning, clip),
   );
 }

@@ -46,12 +46,17 @@ export class Schedule {
     this.rate = decayedRate(this.learningRate, settings, this.steps++);
     if (settings.kind === 'sgd' || settings.kind === 'lbfgs') return;
     let { epsilon } = settings;
-    if (settings.kind === 'adamax') this.rate /= 1 - settings.beta1 ** this.steps;
+    if (settings.kind === 'adamax') this.rate /= unbiased(settings.beta1, this.steps);
     if (settings.kind === 'adam') {
-      const correction = Math.sqrt(1 - settings.beta2 ** this.steps);
-      this.rate *= correction / (1 - settings.beta1 ** this.steps);
+      const correction = Math.sqrt(unbiased(settings.beta2, this.steps));
+      this.rate *= correction / unbiased(settings.beta1, this.steps);
       epsilon *= correction;
     }
     this.epsilon = Math.max(epsilon, LEAST_EPSILON);
   }
+}
+
+/** `1 - decay ** steps`, without the costly power once that is too small to show. */
+function unbiased(decay: number, steps: number): number {
+  return steps * (1 - decay) > 40 ? 1 : 1 - decay ** steps;
 }

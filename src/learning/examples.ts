@@ -9,8 +9,24 @@ export type Features = ArrayLike<number>;
 /** For each feature column, the size of its vectors, or 0 if it is sparse. */
 export type Layout = readonly number[];
 
-export interface Example {
-  readonly features: Features;
+/** A row's features while they are still in its batch. Most rows are learned from there, and never copied. */
+export class FeatureRow {
+  private copy?: Features;
+
+  constructor(
+    readonly columns: readonly Input[],
+    readonly row: number,
+  ) {}
+
+  /** For keeping, since this would keep the whole batch. */
+  static apart(features: Features | FeatureRow): Features {
+    if (!(features instanceof FeatureRow)) return features;
+    return (features.copy ??= featuresAt(features.columns, features.row));
+  }
+}
+
+export interface Example<Held = Features | FeatureRow> {
+  readonly features: Held;
   /** A class index, or a regression's values. */
   readonly target: readonly number[];
   /** How much it counts, if not 1. */
@@ -74,18 +90,18 @@ export class Gatherer {
   /** Valid until the next call. A sparse column's `size` just covers the indices in it. */
   gather(examples: readonly Example[]): Input[] {
     if (examples.length !== this.rows) this.resize(examples.length);
-    for (const column of this.columns) if (column.kind === 'sparse') column.size = 0;
+    const { columns } = this;
     for (let row = 0; row < examples.length; row++) {
       const { features } = examples[row];
-      let at = 0;
-      for (const column of this.columns) {
-        at =
-          column.kind === 'sparse'
-            ? copySparse(features, at, column, row)
-            : copyDense(features, at, column, row);
+      for (let i = 0, at = 0; i < columns.length; i++) {
+        const column = columns[i];
+        if (row === 0 && column.kind === 'sparse') column.size = 0;
+        if (features instanceof FeatureRow) copyRow(features.columns[i], features.row, column, row);
+        else if (column.kind === 'sparse') at = copySparse(features, at, column, row);
+        else at = copyDense(features, at, column, row);
       }
     }
-    return this.columns;
+    return columns;
   }
 
   private resize(rows: number): void {
@@ -110,11 +126,7 @@ function copyDense(
 function copySparse(features: Features, at: number, column: Gathered, row: number): number {
   const start = column.offsets[row];
   const end = (column.offsets[row + 1] = start + features[at++]);
-  if (end > column.indices.length) {
-    const { indices, values } = column;
-    (column.indices = new Int32Array(2 * end)).set(indices);
-    (column.values = new Float32Array(2 * end)).set(values);
-  }
+  if (end > column.indices.length) enlarge(column, end);
   const { indices, values } = column;
   let highest = column.size - 1;
   for (let i = start; i < end; i++) {
@@ -124,4 +136,31 @@ function copySparse(features: Features, at: number, column: Gathered, row: numbe
   }
   column.size = highest + 1;
   return at;
+}
+
+function copyRow(from: Input, fromRow: number, column: Gathered, row: number): void {
+  const given = from.values;
+  if (from.kind === 'vector') {
+    const { size, values } = column;
+    for (let i = 0; i < size; i++) values[row * size + i] = given[fromRow * size + i];
+    return;
+  }
+  const start = column.offsets[row];
+  const first = from.offsets[fromRow];
+  const end = (column.offsets[row + 1] = start + from.offsets[fromRow + 1] - first);
+  if (end > column.indices.length) enlarge(column, end);
+  const { indices, values } = column;
+  const places = from.indices;
+  let highest = column.size - 1;
+  for (let i = start, at = first; i < end; i++, at++) {
+    highest = Math.max(highest, (indices[i] = places[at]));
+    values[i] = given[at];
+  }
+  column.size = highest + 1;
+}
+
+function enlarge(column: Gathered, entries: number): void {
+  const { indices, values } = column;
+  (column.indices = new Int32Array(2 * entries)).set(indices);
+  (column.values = new Float32Array(2 * entries)).set(values);
 }

@@ -11,8 +11,8 @@ import type { FittedNetwork, Predictions } from './predictor.js';
  * healthy; after a suspect step the weights are not published until another has cleared them.
  */
 const LOSS = { healthy: 4, suspect: 30, exploded: 1000 } as const;
-/** A copy is taken each time the rows have doubled, and then this far apart, or more for a large model. */
-const COPY = { rows: 1024, weightsPerRow: 16 } as const;
+/** A copy is taken each time the rows have doubled, and then this far apart, or more for a large model, and more again as it ages. */
+const COPY = { rows: 1024, weightsPerRow: 16, shareOfAge: 1 / 64 } as const;
 /** A second fault within this many rows halves the learning rate. As many without one double it back. */
 const CALM_ROWS = 10_000;
 
@@ -64,7 +64,8 @@ export class Guard {
     state.rows += examples.length;
 
     const { loss } = learner;
-    let [ignorance, ownSquares] = [1 + Math.log(classes), 0];
+    let ignorance = 1 + (classes === 2 ? Math.LN2 : Math.log(classes));
+    let ownSquares = 0;
     if (learner.learnsRawValues) {
       for (const { target } of examples)
         for (const value of target) ownSquares = Math.max(ownSquares, value * value);
@@ -103,7 +104,11 @@ export class Guard {
   private keep(weights: Weights, healthy: boolean): void {
     const { state } = this;
     const size = weights.network.weights.reduce((sum, { values }) => sum + values.length, 0);
-    const interval = Math.max(Math.min(state.rows, COPY.rows), size / COPY.weightsPerRow);
+    const interval = Math.max(
+      Math.min(state.rows, COPY.rows),
+      size / COPY.weightsPerRow,
+      Math.min(size, state.rows * COPY.shareOfAge),
+    );
     state.copyAt = state.rows + (healthy ? interval : interval / 4);
     if (healthy) state.good = weights;
     if (state.rateScale < 1 && state.rows - state.calmSince > CALM_ROWS / state.rateScale)

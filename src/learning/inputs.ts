@@ -77,10 +77,13 @@ export function fitInputs(
   sizes: readonly number[],
   grows: boolean,
 ): readonly Input[] {
+  let fits = columns.length === sizes.length;
+  for (let i = 0; fits && i < columns.length; i++) {
+    const { kind, size } = columns[i];
+    fits = kind === 'sparse' ? grows || size <= sizes[i] : size === sizes[i];
+  }
+  if (fits) return columns;
   const [first] = columns;
-  const fits = (column: Input, i: number): boolean =>
-    column.kind === 'sparse' ? grows || column.size <= sizes[i] : column.size === sizes[i];
-  if (columns.length === sizes.length && columns.every(fits)) return columns;
   if (
     columns.length === 1 &&
     first.kind === 'vector' &&

@@ -9,13 +9,15 @@ import type { Engines } from './engines.js';
 import { type Example, Gatherer, type Layout } from './examples.js';
 import { fitInputs, squaredLength } from './inputs.js';
 import { endsOf, valuesIn } from './merge.js';
-import { type FittedNetwork, type Predictions, Predictor } from './predictor.js';
+import { type FittedNetwork, type Predictions, Predictor, type Scale } from './predictor.js';
 import { ReplayBuffer } from './replay.js';
 import type { LearningSettings } from './settings.js';
 
 /** The narrowest sparse input of a blueprint, and the most weights that its first layer may have. */
 const LEAST_SPARSE_INPUTS = 64;
 const MAX_WEIGHTS = 2 ** 25;
+
+const UNSCALED: Scale = [];
 
 export interface Weights {
   readonly network: Network;
@@ -118,7 +120,10 @@ export class Learner {
     const features = this.gatherer.gather(examples);
     const engine = this.engineFor(features, fresh, classes);
     // What is predicted now must not be scaled by the labels that it is to be judged by.
-    const scale = this.targets.map(({ mean, deviation }) => ({ mean, deviation }));
+    const scale =
+      this.targets.length === 0
+        ? UNSCALED
+        : this.targets.map(({ mean, deviation }) => ({ mean, deviation }));
     if (this.task === 'regression' && this.blueprint) {
       for (const { target, weight } of fresh) {
         target.forEach((value, i) => {
@@ -286,12 +291,14 @@ export class Learner {
 
   /** The engine, after building or growing a blueprint's network to hold these features and outputs. */
   private engineFor(
-    [input]: readonly Input[],
-    [{ target }]: readonly Example[],
+    features: readonly Input[],
+    examples: readonly Example[],
     classes: number,
   ): Engine {
     const { engine, blueprint } = this;
-    const outputs = this.task === 'regression' ? target.length : classes > 2 ? classes : 1;
+    const input = features[0];
+    const outputs =
+      this.task === 'regression' ? examples[0].target.length : classes > 2 ? classes : 1;
     if (!blueprint) return engine ?? this.load(this.settings.model as Network);
     const sparse = input.kind === 'sparse';
     if (engine && outputs <= engine.outputSize && (!sparse || input.size <= engine.inputSizes[0]))

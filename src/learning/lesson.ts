@@ -7,7 +7,7 @@ import { isNotable } from '../util/notable.js';
 import { suggestion } from '../util/suggest.js';
 import { classKey, type ClassValue } from './classes.js';
 import type { Engines } from './engines.js';
-import type { Example, Features, Layout } from './examples.js';
+import { type Example, FeatureRow, type Layout } from './examples.js';
 import type { LabelValue } from './label-values.js';
 import { type LossDrift, LossWatch, type LossWatchState } from './loss-watch.js';
 import type { ModelState } from './model-state.js';
@@ -120,7 +120,7 @@ export class Lesson {
    * not at all if that is null. Any other is judged by the model just before it is learned.
    */
   add(
-    features: Features,
+    features: Example['features'],
     label: NonNullable<LabelValue>,
     column: string,
     rowWeight: number,
@@ -148,12 +148,15 @@ export class Lesson {
     }
     this.evaluation.observe(target);
     if (!fresh && this.learned >= this.rules.stopAfter) return;
-    if (this.miniBatch.push(example) >= this.batchSize) this.step();
+    // An array that is pushed to takes room for 17.
+    if (this.miniBatch.length === 0) this.miniBatch = [example];
+    else this.miniBatch.push(example);
+    if (this.miniBatch.length >= this.batchSize) this.step();
   }
 
   /** Learns the mini-batch, however short. */
   step(): void {
-    const [examples, { race }] = [this.miniBatch, this];
+    const { miniBatch: examples, race } = this;
     if (examples.length === 0) return;
     this.miniBatch = [];
     const learns = this.learned < this.rules.stopAfter;
@@ -212,7 +215,7 @@ export class Lesson {
     return {
       task,
       targets: targets.state,
-      miniBatch,
+      miniBatch: miniBatch.map((each) => ({ ...each, features: FeatureRow.apart(each.features) })),
       learned,
       evaluation: evaluation.state,
       watch: watch.state,

@@ -1,5 +1,5 @@
 import type { Random } from '../util/random.js';
-import type { Example } from './examples.js';
+import { type Example, FeatureRow, type Features } from './examples.js';
 
 /** The most numbers that a buffer holds, whatever its window: 32 MB. */
 const MAX_NUMBERS = 4 << 20;
@@ -7,7 +7,7 @@ const MAX_NUMBERS = 4 << 20;
 /** The latest examples, to learn from again. The oldest leave first. */
 export class ReplayBuffer {
   /** Those before `oldest` have left, and are cleared away in bulk. */
-  private examples: Example[] = [];
+  private examples: Example<Features>[] = [];
   private oldest = 0;
   private numbers = 0;
 
@@ -18,11 +18,12 @@ export class ReplayBuffer {
   }
 
   /** Oldest first. */
-  contents(): Example[] {
+  contents(): Example<Features>[] {
     return this.examples.slice(this.oldest);
   }
 
-  add({ features, target, weight }: Example): void {
+  add({ features: given, target, weight }: Example): void {
+    const features = FeatureRow.apart(given);
     this.examples.push(weight === undefined ? { features, target } : { features, target, weight });
     this.numbers += features.length;
     this.keep(this.window);

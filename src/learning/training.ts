@@ -8,7 +8,7 @@ import type { Report, Task } from '../metrics/report.js';
 import type { OperatorContext, Table } from '../runtime/operator.js';
 import type { Trainer } from '../runtime/roles.js';
 import { type Engines, loadEngines } from './engines.js';
-import { type Features, featuresAt, type Layout, layoutOf } from './examples.js';
+import { FeatureRow, type Features, featuresAt, type Layout, layoutOf } from './examples.js';
 import { inferTask } from './infer-task.js';
 import { checkLayout, featuresOf } from './inputs.js';
 import { LabelWatch } from './label-watch.js';
@@ -244,7 +244,7 @@ export class Training implements Trainer<TrainingState> {
       if (label === null) this.unlabeled++;
       else if (this.accepts(batch, row, label)) {
         const weight = weightAt(row);
-        if (weight >= 0) this.add(featuresAt(features, row), label, weight);
+        if (weight >= 0) this.add(new FeatureRow(features, row), label, weight);
       }
     }
   }
@@ -295,9 +295,19 @@ export class Training implements Trainer<TrainingState> {
     return false;
   }
 
-  private add(features: Features, label: Label, weight: number, forecast?: Forecast | null): void {
+  private add(
+    features: Features | FeatureRow,
+    label: Label,
+    weight: number,
+    forecast?: Forecast | null,
+  ): void {
     if (this.lesson) return this.lesson.add(features, label, this.labelName, weight, forecast);
-    this.undecided.push({ features, label, weight, late: forecast !== undefined });
+    this.undecided.push({
+      features: FeatureRow.apart(features),
+      label,
+      weight,
+      late: forecast !== undefined,
+    });
     this.decide(false);
   }
 

@@ -72,4 +72,3 @@ export function linkToWorker(setup: WorkerSetup, log: Logger, listener: ScoreLis
     dispose: async () => void (await worker.terminate()),
   };
 }
-

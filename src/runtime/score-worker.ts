@@ -8,7 +8,8 @@ import type { WorkerMessage, WorkerSetup } from './score-link.js';
 
 const { job, params } = workerData as WorkerSetup;
 const post = (message: WorkerMessage): void => parentPort!.postMessage(message);
-const postError = (thrown: unknown, asked: boolean): void => post({ error: errorToSend(thrown), asked });
+const postError = (thrown: unknown, asked: boolean): void =>
+  post({ error: errorToSend(thrown), asked });
 
 async function createLane(): Promise<ScoreLane> {
   return new ScoreLane(new Plan(await buildJob(new URL(job), params)), loggerOver(post), {

@@ -95,6 +95,35 @@ export class MomentsArray {
     return clip(distance / this.deviation(series), bound);
   }
 
+  /**
+   * Standardises rows of `size` values, whose series count up from `series`. When `learning`, each
+   * value is added first. One that is not finite gives NaN.
+   */
+  standardizeAll(
+    series: number,
+    size: number,
+    values: Float64Array,
+    learning: boolean,
+    bound = STANDARD_BOUND,
+  ): Float64Array {
+    const out = new Float64Array(values.length).fill(NaN);
+    for (let element = 0; element < size; element++) {
+      const own = series + element;
+      let i = element;
+      for (; i < values.length && this.count(own) < WARM_UP; i += size) {
+        if (learning) this.add(own, values[i]);
+        if (Number.isFinite(values[i])) out[i] = this.standardize(own, values[i], bound);
+      }
+      if (i >= values.length) continue;
+      if (learning) updateAll(this.data, own * WIDTH, values, i, size, out, bound);
+      const [mean, deviation] = [this.mean(own), this.deviation(own)];
+      for (; !learning && i < values.length; i += size)
+        if (Number.isFinite(values[i]))
+          out[i] = values[i] === mean ? 0 : clip((values[i] - mean) / deviation, bound);
+    }
+    return out;
+  }
+
   private read(series: number, field: number): number {
     const at = series * WIDTH;
     return at < this.used ? this.data[at + field] : 0;
@@ -149,27 +178,63 @@ export class Moments {
   }
 }
 
-/** Welford's update, on a series that has at least one value. */
+const ONE = new Float64Array(1);
+
 function update(data: Float64Array, at: number, value: number): void {
-  const count = data[at + COUNT];
-  let step = value - data[at + MEAN];
-  const distance = Math.abs(step);
-  const precedent = Math.max(data[at + PEAK], data[at + LAST_PEAK]);
-  if (distance > precedent && step * step * count > OUTLIER_DEVIATIONS ** 2 * data[at + SQUARES]) {
-    step = clip(step, precedent);
-  } else if (value < data[at + MIN]) data[at + MIN] = value;
-  else if (value > data[at + MAX]) data[at + MAX] = value;
+  ONE[0] = value;
+  updateAll(data, at, ONE, 0, 1, ONE, Infinity);
+}
 
-  const shift = step / (count + 1);
-  data[at + COUNT] = count + 1;
-  data[at + MEAN] += shift;
-  data[at + SQUARES] += step * (step - shift);
+/**
+ * Welford's update, on a series that has at least one value, for every `step`th value from `first`.
+ * Each is then standardised into `out`. The state stays in registers meanwhile.
+ */
+function updateAll(
+  data: Float64Array,
+  at: number,
+  values: Float64Array,
+  first: number,
+  step: number,
+  out: Float64Array,
+  bound: number,
+): void {
+  let count = data[at + COUNT];
+  let mean = data[at + MEAN];
+  let squares = data[at + SQUARES];
+  let peak = data[at + PEAK];
+  let lastPeak = data[at + LAST_PEAK];
+  let periodCount = data[at + PERIOD_COUNT];
+  for (let i = first; i < values.length; i += step) {
+    const given = values[i];
+    if (!Number.isFinite(given)) continue;
+    const value = clip(given, LARGEST);
+    let move = value - mean;
+    const distance = Math.abs(move);
+    if (
+      distance > peak &&
+      distance > lastPeak &&
+      move * move * count > OUTLIER_DEVIATIONS ** 2 * squares
+    ) {
+      move = clip(move, Math.max(peak, lastPeak));
+    } else if (value < data[at + MIN]) data[at + MIN] = value;
+    else if (value > data[at + MAX]) data[at + MAX] = value;
 
-  if (distance > data[at + PEAK]) data[at + PEAK] = distance;
-  if (++data[at + PERIOD_COUNT] === PERIOD) {
-    data[at + LAST_PEAK] = data[at + PEAK];
-    data[at + PEAK] = data[at + PERIOD_COUNT] = 0;
+    const shift = move / ++count;
+    mean += shift;
+    squares += move * (move - shift);
+    if (distance > peak) peak = distance;
+    if (++periodCount === PERIOD) {
+      lastPeak = peak;
+      peak = periodCount = 0;
+    }
+    out[i] = given === mean ? 0 : clip((given - mean) / Math.sqrt(squares / count), bound);
   }
+  data[at + COUNT] = count;
+  data[at + MEAN] = mean;
+  data[at + SQUARES] = squares;
+  data[at + PEAK] = peak;
+  data[at + LAST_PEAK] = lastPeak;
+  data[at + PERIOD_COUNT] = periodCount;
 }
 
 /** Starts the series again from its median outwards, so that an outlier always comes last. */

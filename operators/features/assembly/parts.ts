@@ -76,7 +76,7 @@ function partOf(column: Column, size: number, numRows: number): Part {
 
 /** Missing becomes 0, and nothing overflows float32. */
 function narrowed(value: number): number {
-  return clip(value, FLOAT32_LIMIT) || 0;
+  return Math.abs(value) <= FLOAT32_LIMIT ? value + 0 : clip(value, FLOAT32_LIMIT) || 0;
 }
 
 function joinDense(parts: Part[], sizes: readonly number[], numRows: number): VectorColumn {
@@ -84,11 +84,9 @@ function joinDense(parts: Part[], sizes: readonly number[], numRows: number): Ve
   const values = new Float32Array(numRows * size);
   let start = 0;
   parts.forEach((part, i) => {
-    for (let row = 0, to = start; row < numRows; row++, to += size) {
-      if (part.kind === 'vector') {
-        const from = row * part.size;
-        for (let j = 0; j < part.size; j++) values[to + j] = narrowed(part.values[from + j]);
-      } else {
+    if (part.kind === 'vector') place(part.values, part.size, values, start, size);
+    else {
+      for (let row = 0, to = start; row < numRows; row++, to += size) {
         for (let at = part.offsets[row]; at < part.offsets[row + 1]; at++) {
           values[to + part.indices[at]] += narrowed(part.values[at]);
         }
@@ -97,6 +95,19 @@ function joinDense(parts: Part[], sizes: readonly number[], numRows: number): Ve
     start += sizes[i];
   });
   return { kind: 'vector', size, values };
+}
+
+/** Copies rows of `size` values into rows that are `stride` apart. */
+function place(
+  from: Part['values'],
+  size: number,
+  into: Float32Array,
+  start: number,
+  stride: number,
+): void {
+  for (let at = 0, to = start; at < from.length; to += stride - size) {
+    for (const end = at + size; at < end; at++) into[to++] = narrowed(from[at]);
+  }
 }
 
 function joinSparse(parts: Part[], sizes: readonly number[], numRows: number): SparseColumn {

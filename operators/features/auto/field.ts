@@ -52,6 +52,17 @@ export class Field {
     this.scaled((this.numberSlot ??= this.slot(ENCODINGS.number, '')), value, 0);
   }
 
+  /** `number` for any row of a column, which must each be given once. One that has its slot is scaled whole, which is quicker. */
+  numbers(values: Float64Array): (row: number) => void {
+    const { slots, out, learning } = this.pass;
+    const slot = slots.find(this.column, this.path + ENCODINGS.number.tag);
+    const scaled = slot === UNSEEN ? undefined : slots.scaleAll(slot, values, learning);
+    if (!scaled) return (row) => this.number(values[row]);
+    return (row) => {
+      if (!Number.isNaN(scaled[row])) out.add(slot, scaled[row]);
+    };
+  }
+
   boolean(value: number): void {
     if (Number.isNaN(value)) return;
     this.emit((this.booleanSlot ??= this.slot(ENCODINGS.boolean, '')), value === 0 ? -1 : 1);

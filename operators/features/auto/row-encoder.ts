@@ -11,7 +11,7 @@ const DEEPEST_PATH = 8;
 export function rowEncoder(field: Field, column: Column): (row: number) => void {
   switch (column.kind) {
     case 'number':
-      return (row) => field.number(column.values[row]);
+      return field.numbers(column.values);
     case 'boolean':
       return (row) => field.boolean(column.values[row]);
     case 'time':

@@ -126,6 +126,14 @@ export class Slots {
     if (owner >= 0) this.sparseRows[owner]++;
   }
 
+  /** Like `scale` for each value of a column of numbers. Undefined for an overflow slot. */
+  scaleAll(slot: number, values: Float64Array, learning: boolean): Float64Array | undefined {
+    const series = this.series[slot];
+    return series === NO_SERIES
+      ? undefined
+      : this.moments.standardizeAll(series, 1, values, learning);
+  }
+
   /**
    * Updates a slot's moments when `learning`, then scales the value. It is centred only if the slot
    * has had a value in `rows` rows, for otherwise absence already stands for 0.

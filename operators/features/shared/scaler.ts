@@ -5,15 +5,16 @@ import { columnIn, listIn, numberIn, numbersIn } from './cells.js';
 import { eachColumn } from './each-column.js';
 import type { ColumnOptions } from './options.js';
 
-/**
- * A step that updates the moments of each number, or each element of a vector, and then maps it by
- * `scale`. Missing values stay missing.
- */
-export function scaler(
-  type: string,
-  options: ColumnOptions,
-  scale: (moments: MomentsArray, series: number, value: number) => number,
-): Step {
+/** Maps rows of `size` values, with a series for each element. Missing values become NaN. */
+type Scale = (
+  moments: MomentsArray,
+  values: Float64Array,
+  size: number,
+  learning: boolean,
+) => Float64Array;
+
+/** A step that scales each number, or each element of a vector, by its running moments. */
+export function scaler(type: string, options: ColumnOptions, scale: Scale): Step {
   return eachColumn<Float64Array>(
     type,
     options,
@@ -21,11 +22,9 @@ export function scaler(
       const moments = new MomentsArray(state);
       return {
         apply: (batch, name, learning) =>
-          mapElements(columnIn(batch, name), batch.numRows, (element, value) => {
-            if (!Number.isFinite(value)) return NaN;
-            if (learning) moments.add(element, value);
-            return scale(moments, element, value);
-          }),
+          mapNumbers(columnIn(batch, name), batch.numRows, (values, size) =>
+            scale(moments, values, size, learning),
+          ),
         snapshot: () => moments.state,
       };
     },
@@ -33,29 +32,29 @@ export function scaler(
   );
 }
 
-/** Maps every number in row order, keeping each cell's shape. A lone number is element 0. */
-function mapElements(
+/** Keeps each cell's shape. A lone number is element 0. */
+function mapNumbers(
   column: Column,
   numRows: number,
-  map: (element: number, value: number) => number,
+  map: (values: Float64Array, size: number) => Float64Array,
 ): Column {
-  if (column.kind === 'object') {
-    const mapItem = (item: unknown, element: number): number | null => {
-      const result = map(element, numberIn(item) ?? NaN);
-      return Number.isNaN(result) ? null : result;
+  if (column.kind === 'vector') {
+    const { values, size } = column;
+    return {
+      ...column,
+      values: map(values instanceof Float64Array ? values : new Float64Array(values), size),
     };
-    return columnOf(
-      column.values.map((value) => {
-        const list = listIn(value);
-        return list ? Array.from(list, mapItem) : mapItem(value, 0);
-      }),
-    );
   }
-  const size = column.kind === 'vector' ? column.size : 1;
-  const from = column.kind === 'vector' ? column.values : numbersIn(column, numRows);
-  const values = new Float64Array(from.length);
-  for (let at = 0; at < values.length;) {
-    for (let element = 0; element < size; element++, at++) values[at] = map(element, from[at]);
-  }
-  return column.kind === 'vector' ? { ...column, values } : { kind: 'number', values };
+  if (column.kind !== 'object')
+    return { kind: 'number', values: map(numbersIn(column, numRows), 1) };
+  return columnOf(
+    column.values.map((value) => {
+      const list = listIn(value);
+      const numbers = Float64Array.from(list ?? [value], (item) => numberIn(item) ?? NaN);
+      const items = Array.from(map(numbers, numbers.length), (each) =>
+        Number.isNaN(each) ? null : each,
+      );
+      return list ? items : items[0];
+    }),
+  );
 }

@@ -98,7 +98,9 @@ export function updateRows(
     if (stride > FLOAT)
       updateSpan(rule, scalars, rowOf(table, row), gap, rowOf(gradient, i), stride);
   }
-  memory.fill(gradient.data, 0, count * stride);
+  // A fill is a call out of WebAssembly, which costs more than a small step's other work.
+  const end = gradient.data + count * stride;
+  for (let at = gradient.data; at < end; at += VECTOR) v128.store(at, f32x4.splat(0));
   store<usize>(ledger.data, 0);
 }
 
