@@ -20,7 +20,9 @@ const MAX_FEATURES = 64;
 /** Every row is looked at to begin with, and after that one in so many. */
 const SAMPLING = { allUntil: 20_000, every: 8 } as const;
 
-const PLAIN = ['number', 'boolean', 'text'];
+const isPlain = (column: Column): boolean =>
+  column.kind === 'text' ||
+  ((column.kind === 'number' || column.kind === 'boolean') && !column.exact);
 
 interface Watched {
   readonly name: string;
@@ -75,7 +77,7 @@ class DriftWatch implements Watcher<State> {
       .sort(([a], [b]) => (a < b ? -1 : 1));
     // Most columns are one feature that is known already, and those are read directly.
     const plain = new Map(
-      columns.filter(([name, { kind }]) => PLAIN.includes(kind) && this.features.has(name)),
+      columns.filter(([name, column]) => isPlain(column) && this.features.has(name)),
     );
     // Times are left out, since they always move on.
     const others = columns.filter(([name, { kind }]) => !plain.has(name) && kind !== 'time');

@@ -9,7 +9,7 @@ import { type Cost, FRESHET, inBench, inScratchFolder, measure, median, MLP } fr
 import { hashedFlightsFile, numbersFile, tensorsFile } from './inputs.js';
 
 const RUNS = 3;
-const [NUMBERS, FLIGHTS, TENSORS] = [1_000_000, 3_000_000, 1_280_000];
+const [NUMBERS, FLIGHTS, TENSORS] = [3_000_000, 3_000_000, 1_280_000];
 const STEPS = [
   { batch: 1, rows: 40_000, least: 50 },
   { batch: 32, rows: 640_000, least: 10 },
@@ -42,9 +42,9 @@ function freshet(args: (folder: string) => string[]): Promise<Result> {
 }
 
 /** Runs the sides in turn, several times. The last is the yardstick for the others. */
-async function compare(rows: number, sides: Sides, least: number, runs = RUNS): Promise<Figure[]> {
+async function compare(rows: number, sides: Sides, least: number): Promise<Figure[]> {
   const results = Object.keys(sides).map((): Result[] => []);
-  for (let i = 0; i < runs; i++)
+  for (let i = 0; i < RUNS; i++)
     for (const [k, side] of Object.values(sides).entries()) results[k].push(await side());
   const typical = (k: number, part: keyof Result): number =>
     median(results[k].map((result) => result[part] ?? NaN));

@@ -34,7 +34,9 @@ export function loggerOver(post: (entry: SentLog) => void): Logger {
 export function ownBuffers({ columns, origin }: Batch): ArrayBuffer[] {
   if (!origin?.records.raw) return [];
   const parts = [...columns.values(), origin, origin.records, origin.records.raw];
-  const arrays = parts.flatMap((part): unknown[] => Object.values(part)).filter(ArrayBuffer.isView);
+  const arrays = parts
+    .flatMap((part): unknown[] => Object.values(part))
+    .filter((value) => ArrayBuffer.isView(value));
   return [...new Set(arrays.map(({ buffer }) => buffer as ArrayBuffer))].filter(
     ({ byteLength }) => byteLength > 0,
   );

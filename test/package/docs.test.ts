@@ -10,7 +10,12 @@ import { outputOf } from '../support/programs.js';
 import { scratch } from '../support/scratch.js';
 
 const read = (path) => readFileSync(path, 'utf8');
-const PAGES = ['README.md', ...readdirSync('docs').map((name) => `docs/${name}`)];
+const PAGES = [
+  'README.md',
+  ...readdirSync('docs')
+    .filter((name) => name.endsWith('.md'))
+    .map((name) => `docs/${name}`),
+];
 const snippetsIn = (language) =>
   PAGES.flatMap((page) =>
     [...read(page).matchAll(/^```(\w*)\n([^]*?)^```/gm)]

@@ -8,7 +8,17 @@ import type { Slots } from './slots.js';
 const ISO_TIME = /^\d{4}-\d\d-\d\d(T[\d:.]+(Z|[+-][\d:]+))?$/;
 
 const TYPE_OF_TAGS: Partial<Record<string, LearnedType>> = {
-  ...{ n: 'number', b: 'boolean', t: 'time', c: 'text', w: 'text', cw: 'text' },
+  ...{
+    n: 'number',
+    b: 'boolean',
+    t: 'time',
+    c: 'text',
+    w: 'text',
+    cw: 'text',
+    'c?': 'text',
+    'w?': 'text',
+    'cw?': 'text',
+  },
   ...{ e: 'list', k: 'list', ek: 'list', s: 'list' },
 };
 
@@ -60,12 +70,12 @@ export function conform(
       if (!isList) result = result.with(name, categoriesIn(batch, name));
       continue;
     }
-    const { read, example } = READERS[type];
+    const reader = READERS[type];
     const values = Float64Array.from({ length: batch.numRows }, (_, row) => {
-      const value = read(valueAt(column, row));
+      const value = reader.read(valueAt(column, row));
       if (value !== undefined || refused.has(row)) return value ?? NaN;
       const shown = JSON.stringify(categoryIn(valueAt(column, row))?.slice(0, 60));
-      const reason = `Column "${name}" has ${shown}, but the model learned it as a ${type}. Give one such as ${example}, or leave it out.`;
+      const reason = `Column "${name}" has ${shown}, but the model learned it as a ${type}. Give one such as ${reader.example}, or leave it out.`;
       context.reject(batch, row, 'bad_value', reason);
       refused.add(row);
       return NaN;

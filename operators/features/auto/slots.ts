@@ -63,15 +63,15 @@ export class Slots {
     };
   }
 
-  /** For each column, the first characters of its features, in order: the tags of their encodings. */
+  /** For each column, the tags of its features' encodings in order, with `?` if some are kept only as digests. */
   get tags(): ReadonlyMap<string, string> {
     if (this.knownTags) return this.knownTags;
-    const tags = this.columns.keys.map(() => new Set<string>());
-    for (const key of this.features.keys)
-      if (key[0] !== '#') tags[parseInt(key)].add(key[key.indexOf(':') + 1]);
-    return (this.knownTags = new Map(
-      this.columns.keys.map((column, i) => [column, [...tags[i]].sort().join('')]),
-    ));
+    const tags = this.columns.keys.map((): string[] => []);
+    for (const key of this.features.keys) tags[parseInt(key)]?.push(key[key.indexOf(':') + 1]);
+    const joined = (owner: number): string =>
+      [...new Set(tags[owner])].sort().join('') +
+      (tags[owner].length < this.held[owner] ? '?' : '');
+    return (this.knownTags = new Map(this.columns.keys.map((column, i) => [column, joined(i)])));
   }
 
   /** Whether a column's new features go to overflow slots. Once true, it stays true. */
