@@ -57,7 +57,10 @@ def pytorch(path: str, rows: str, batch: str) -> Work:
         model = nn.Sequential(
             nn.Linear(32, 64), nn.ReLU(), nn.Linear(64, 32), nn.ReLU(), nn.Linear(32, 1)
         )
-        optimizer = torch.optim.Adam(model.parameters(), lr=1e-3, fused=True)
+        for layer in model[::2]:
+            nn.init.kaiming_uniform_(layer.weight)
+            nn.init.zeros_(layer.bias)
+        optimizer = torch.optim.Adam(model.parameters(), lr=1e-3, eps=1e-7, fused=True)
         criterion = nn.BCEWithLogitsLoss()
         total = 0.0
         for x, y in zip(inputs[:steps], targets):

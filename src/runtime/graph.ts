@@ -1,4 +1,5 @@
-import { type MonoTypeOperatorFunction, Observable } from 'rxjs';
+import type { MonoTypeOperatorFunction } from 'rxjs';
+import { Observable } from './rx.js';
 import type { Batch } from '../batch/batch.js';
 import { UsageError } from '../errors.js';
 import type { OperatorDefinition } from './operator.js';

@@ -1,5 +1,6 @@
 import { register } from 'node:module';
-import { isObservable, type Observable } from 'rxjs';
+import type { Observable } from 'rxjs';
+import { isObservable } from './rx.js';
 import type { Batch } from '../batch/batch.js';
 import { messageOf, UsageError } from '../errors.js';
 

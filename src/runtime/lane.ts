@@ -1,4 +1,5 @@
-import { type Observable, Subject, Subscription } from 'rxjs';
+import type { Observable } from 'rxjs';
+import { Subject, Subscription } from './rx.js';
 import { Batch } from '../batch/batch.js';
 import { UsageError } from '../errors.js';
 import { addSince, type Durations, newDurations } from '../metrics/durations.js';

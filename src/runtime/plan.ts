@@ -1,4 +1,5 @@
-import { NEVER, type Observable, type Operator as RxOperator, Subject } from 'rxjs';
+import type { Observable, Operator as RxOperator } from 'rxjs';
+import { NEVER, Subject } from './rx.js';
 import { Batch } from '../batch/batch.js';
 import { UsageError } from '../errors.js';
 import { type GraphNode, OperatorNode, SourceNode, wire } from './graph.js';

@@ -1,4 +1,5 @@
-import { map, type MonoTypeOperatorFunction, pipe } from 'rxjs';
+import type { MonoTypeOperatorFunction } from 'rxjs';
+import { map, pipe } from '../../../src/runtime/rx.js';
 import { writeTo } from '../../../operators/write-to.js';
 import type { Batch } from '../../../src/batch/batch.js';
 import { columnOf } from '../../../src/batch/column.js';
