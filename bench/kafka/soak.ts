@@ -83,6 +83,13 @@ async function drive(
     for (const [part, series] of Object.entries(SERIES))
       sample[part as keyof Sample] = await job.metric(series);
     samples.push(sample);
+    if (tick % (60_000 / TICK_MS) > 0) continue;
+    const [memory, store] = [sample.memory, sample.store].map((bytes) =>
+      (bytes / 2 ** 20).toFixed(1),
+    );
+    console.log(
+      `Minute ${(tick * TICK_MS) / 60_000}: memory ${memory} MB, store ${store} MB, ${await job.metric('freshet_pending_rows')} rows waiting`,
+    );
   }
   return samples;
 }

@@ -272,18 +272,14 @@ describe('run', () => {
     );
   });
 
-  test(
-    'the flights example beats an AUC of 0.72, and its frozen twin',
-    { timeout: 300_000 },
-    async () => {
-      const out = scratch()('scores.csv');
-      const { rows, models, model } = await summaryOf(['run', 'examples/flights.ts', out]);
-      expect([rows.learned + rows.pending, lineCount(out), model.engine]).toEqual([
-        1e6,
-        1e6 + 1,
-        'fused',
-      ]);
-      expect(models[0].metrics.auc).toBeGreaterThan(Math.max(0.72, models[1].metrics.auc + 0.03));
-    },
-  );
+  test('the flights example beats an AUC of 0.72, and its frozen twin', async () => {
+    const out = scratch()('scores.csv');
+    const { rows, models, model } = await summaryOf(['run', 'examples/flights.ts', out]);
+    expect([rows.learned + rows.pending, lineCount(out), model.engine]).toEqual([
+      1e6,
+      1e6 + 1,
+      'fused',
+    ]);
+    expect(models[0].metrics.auc).toBeGreaterThan(Math.max(0.72, models[1].metrics.auc + 0.03));
+  });
 });

@@ -26,116 +26,101 @@ async function killAfter(args, rows) {
   return /after ([\d,]+) rows/.exec(stderr)?.[1];
 }
 
-test(
-  'through kills and a restart of the broker, each row is learned, scored and rejected once',
-  { timeout: 400_000 },
-  async () => {
-    const broker = await ownBroker();
-    const on = { brokers: broker.address };
-    const [events, scores, letters] = [
-      await createTopic({ partitions: 4, ...on }),
-      await createTopic({ partitions: 3, ...on }),
-      await createTopic(on),
-    ];
-    const messages = orderMessages(ROWS, 4).flatMap((message, id) =>
-      id % 1000 === 500 ? [message, { ...message, value: `{"broken ${id}` }] : [message],
-    );
-    const args = [
+test('through kills and a restart of the broker, each row is learned, scored and rejected once', async () => {
+  const broker = await ownBroker();
+  const on = { brokers: broker.address };
+  const [events, scores, letters] = [
+    await createTopic({ partitions: 4, ...on }),
+    await createTopic({ partitions: 3, ...on }),
+    await createTopic(on),
+  ];
+  const messages = orderMessages(ROWS, 4).flatMap((message, id) =>
+    id % 1000 === 500 ? [message, { ...message, value: `{"broken ${id}` }] : [message],
+  );
+  const args = [
+    'learn',
+    urlOf(events, on),
+    '--label',
+    'late',
+    '--id',
+    'id',
+    '--store',
+    scratch()('store'),
+  ];
+  args.push(
+    '--out',
+    urlOf(scores, on),
+    '--dead-letters',
+    urlOf(letters, on),
+    '--checkpoint-every',
+    '100ms',
+  );
+
+  const resumedAfter = new Set();
+  await produce(events, messages.slice(0, 120_000), on);
+  for (let kill = 0; kill < 10; kill++)
+    resumedAfter.add(await killAfter(args, (kill + random.next()) * 10_000));
+
+  // The broker dies under a job that is in the middle of its work, and the job rides it out.
+  await produce(events, messages.slice(120_000, 170_000), on);
+  const job = start([...args, '--metrics-port', 0]);
+  await until(async () => (await readInAll(job)) >= 105_000);
+  await broker.restart('SIGKILL');
+  await until(async () => (await readInAll(job)) === 170_000, 120);
+  await until(async () => (await consume(scores, on)).length >= 169_830, 120);
+  await produce(events, messages.slice(170_000), on);
+  job.child.kill('SIGKILL');
+  expect((await job.done).stderr).toMatch(/Trying again until it answers/);
+  await killAfter(args, 180_000);
+
+  const { rows, metrics } = await summaryOf([...args, '--until-end']);
+  expect(rows).toMatchObject({
+    read: ROWS + 200,
+    learned: ROWS,
+    scored: ROWS,
+    rejected: 200,
+    pending: 0,
+  });
+  expect(metrics.accuracy).toBeGreaterThan(0.9);
+  expect(resumedAfter.size).toBeGreaterThan(5);
+  const written = await until(async () => {
+    const found = await consume(scores, on);
+    return found.length >= ROWS && found;
+  });
+  const values = valuesOf(written);
+  expect(sorted(values.map(({ id }) => id))).toEqual(range(0, ROWS));
+  expect(written.every(({ key }, i) => String(key) === `order ${values[i].id}`)).toBe(true);
+  expect(values.filter(({ prediction }) => prediction === null).length).toBeLessThan(ROWS / 100);
+  expect((await consume(letters, on)).map(({ value }) => String(value)).sort()).toEqual(
+    range(0, 200)
+      .map((i) => `{"broken ${1000 * i + 500}`)
+      .sort(),
+  );
+});
+
+test('on one partition, a job that is killed ends with the digest of one left alone', async () => {
+  const [events, path] = [await createTopic(), scratch()];
+  await produce(events, orderMessages(ROWS));
+  const argsFor = async (store) => [
+    ...[
       'learn',
-      urlOf(events, on),
+      urlOf(events),
       '--label',
       'late',
       '--id',
       'id',
-      '--store',
-      scratch()('store'),
-    ];
-    args.push(
-      '--out',
-      urlOf(scores, on),
-      '--dead-letters',
-      urlOf(letters, on),
-      '--checkpoint-every',
-      '100ms',
-    );
-
-    const resumedAfter = new Set();
-    await produce(events, messages.slice(0, 120_000), on);
-    for (let kill = 0; kill < 10; kill++)
-      resumedAfter.add(await killAfter(args, (kill + random.next()) * 10_000));
-
-    // The broker dies under a job that is in the middle of its work, and the job rides it out.
-    await produce(events, messages.slice(120_000, 170_000), on);
-    const job = start([...args, '--metrics-port', 0]);
-    await until(async () => (await readInAll(job)) >= 105_000);
-    await broker.restart('SIGKILL');
-    await until(async () => (await readInAll(job)) === 170_000, 120);
-    await until(async () => (await consume(scores, on)).length >= 169_830, 120);
-    await produce(events, messages.slice(170_000), on);
-    job.child.kill('SIGKILL');
-    expect((await job.done).stderr).toMatch(/Trying again until it answers/);
-    await killAfter(args, 180_000);
-
-    const { rows, metrics } = await summaryOf([...args, '--until-end']);
-    expect(rows).toMatchObject({
-      read: ROWS + 200,
-      learned: ROWS,
-      scored: ROWS,
-      rejected: 200,
-      pending: 0,
-    });
-    expect(metrics.accuracy).toBeGreaterThan(0.9);
-    expect(resumedAfter.size).toBeGreaterThan(5);
-    const written = await until(async () => {
-      const found = await consume(scores, on);
-      return found.length >= ROWS && found;
-    });
-    const values = valuesOf(written);
-    expect(sorted(values.map(({ id }) => id))).toEqual(range(0, ROWS));
-    expect(written.every(({ key }, i) => String(key) === `order ${values[i].id}`)).toBe(true);
-    expect(values.filter(({ prediction }) => prediction === null).length).toBeLessThan(ROWS / 100);
-    expect((await consume(letters, on)).map(({ value }) => String(value)).sort()).toEqual(
-      range(0, 200)
-        .map((i) => `{"broken ${1000 * i + 500}`)
-        .sort(),
-    );
-  },
-);
-
-test(
-  'on one partition, a job that is killed ends with the digest of one left alone',
-  { timeout: 400_000 },
-  async () => {
-    const [events, path] = [await createTopic(), scratch()];
-    await produce(events, orderMessages(ROWS));
-    const argsFor = async (store) => [
-      ...[
-        'learn',
-        urlOf(events),
-        '--label',
-        'late',
-        '--id',
-        'id',
-        '--time',
-        'at',
-        '--label-delay',
-        '10m',
-      ],
-      ...[
-        '--store',
-        path(store),
-        '--out',
-        urlOf(await createTopic()),
-        '--checkpoint-every',
-        '50ms',
-      ],
-    ];
-    const outcome = async (args) => {
-      const { rows, metrics, model } = await summaryOf([...args, '--until-end']);
-      return { rows, metrics, digest: model.digest };
-    };
-    const args = await argsFor('killed');
-    for (let kill = 0; kill < 6; kill++) await killAfter(args, (kill + random.next()) * 30_000);
-    expect(await outcome(args)).toEqual(await outcome(await argsFor('alone')));
-  },
-);
+      '--time',
+      'at',
+      '--label-delay',
+      '10m',
+    ],
+    ...['--store', path(store), '--out', urlOf(await createTopic()), '--checkpoint-every', '50ms'],
+  ];
+  const outcome = async (args) => {
+    const { rows, metrics, model } = await summaryOf([...args, '--until-end']);
+    return { rows, metrics, digest: model.digest };
+  };
+  const args = await argsFor('killed');
+  for (let kill = 0; kill < 6; kill++) await killAfter(args, (kill + random.next()) * 30_000);
+  expect(await outcome(args)).toEqual(await outcome(await argsFor('alone')));
+});

@@ -88,7 +88,6 @@ test('live, a label is learned when it comes, and silence makes the default', as
 
 test.skipIf(process.platform !== 'linux')(
   'a million waiting rows survive a kill, in bounded memory and small checkpoints',
-  { timeout: 400_000 },
   async () => {
     const [events, labels] = [await createTopic({ partitions: 4 }), await createTopic()];
     const rows = orders(1_000_000).map((row) => ({

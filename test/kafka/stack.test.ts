@@ -59,7 +59,6 @@ async function scrape(jobs, path) {
 
 kafkaTest.skipIf(!prometheus || !promtool)(
   'the stack learns and scores, and every query of the dashboard returns data',
-  { timeout: 300_000 },
   async () => {
     const [broker, path] = [await ownBroker(), scratch()];
     expect((await launch('topics', broker).done).status).toBe(0);

@@ -85,173 +85,161 @@ async function withFaults(events, argsOf, progress, afterKill = () => undefined)
   return jobs;
 }
 
-test(
-  'three trainers end with one model, as good as a single trainer’s, with or without faults',
-  { timeout: 300_000 },
-  async () => {
-    const flags = [...MLP, '--ignore', 'id,at', '--exchange-every', 1024];
-    const { path, events, learn } = await setUp();
-    const jobs = await withFaults(
-      events,
-      (name) => learn(name, ...flags),
-      (job) => rowsOf(job, 'learned'),
-      () => rmSync(path('a'), { recursive: true }),
-    );
-    await until(async () =>
-      (await groupOffsets(`${events}-group`, events)).every((offset) => offset === ROWS / 6),
-    );
-    const versions = () =>
-      Promise.all(jobs.map((job) => metric(job, 'freshet_model_version{model="model"}')));
-    await sleep(1000);
-    await until(async () => new Set(await versions()).size === 1);
-    const summaries = await Promise.all(jobs.map(stopped));
-    for (const { rows, model } of summaries)
-      expect([rows.read, rows.learned, model.digest]).toEqual([
-        ROWS,
-        ROWS,
-        summaries[0].model.digest,
-      ]);
-
-    const calm = (name) =>
-      summaryOf(
-        learn(
-          name,
-          ...flags,
-          '--until-end',
-          '--group',
-          'calm',
-          '--model-topic',
-          urlOf(`${events}-calm`),
-        ),
-      );
-    const others = await Promise.all(['x', 'y', 'z'].map(calm));
-    for (const { rows, model } of others)
-      expect([rows.learned, model.digest]).toEqual([ROWS, others[0].model.digest]);
-
-    await summaryOf([
-      'learn',
-      urlOf(events),
-      '--label',
-      'late',
-      ...MLP,
-      '--ignore',
-      'id,at',
-      '--until-end',
-      '--store',
-      path('single'),
+test('three trainers end with one model, as good as a single trainer’s, with or without faults', async () => {
+  const flags = [...MLP, '--ignore', 'id,at', '--exchange-every', 1024];
+  const { path, events, learn } = await setUp();
+  const jobs = await withFaults(
+    events,
+    (name) => learn(name, ...flags),
+    (job) => rowsOf(job, 'learned'),
+    () => rmSync(path('a'), { recursive: true }),
+  );
+  await until(async () =>
+    (await groupOffsets(`${events}-group`, events)).every((offset) => offset === ROWS / 6),
+  );
+  const versions = () =>
+    Promise.all(jobs.map((job) => metric(job, 'freshet_model_version{model="model"}')));
+  await sleep(1000);
+  await until(async () => new Set(await versions()).size === 1);
+  const summaries = await Promise.all(jobs.map(stopped));
+  for (const { rows, model } of summaries)
+    expect([rows.read, rows.learned, model.digest]).toEqual([
+      ROWS,
+      ROWS,
+      summaries[0].model.digest,
     ]);
-    const single = await accuracyOf(['--store', path('single')]);
-    expect(single).toBeGreaterThan(0.95);
-    expect(await accuracyOf(['--store', path('b')])).toBeGreaterThan(single - 0.01);
-    expect(await accuracyOf(['--model-topic', urlOf(`${events}-calm`)])).toBeGreaterThan(
-      single - 0.01,
-    );
-  },
-);
 
-test(
-  'three scorers commit each score once through the same faults',
-  { timeout: 300_000 },
-  async () => {
-    const { path, events, sharing } = await setUp();
-    await summaryOf([
-      'learn',
-      path('in.jsonl', jsonLines(orders(3000, 2))),
-      '--label',
-      'late',
-      '--ignore',
-      'id,at',
-      '--model-topic',
-      urlOf(`${events}-models`),
-    ]);
-    const scores = await createTopic({ partitions: 3 });
-    const args = [
-      'score',
-      urlOf(events),
-      '--out',
-      urlOf(scores),
-      ...sharing,
-      '--checkpoint-every',
-      '300ms',
-    ];
-    const jobs = await withFaults(
-      events,
-      () => args,
-      (job) => rowsOf(job, 'scored'),
-    );
-    await summaryOf([...args, '--until-end']);
-    await Promise.all(jobs.map(stopped));
-    const rows = valuesOf(await consume(scores));
-    expect(sorted(rows.map(({ id }) => id))).toEqual(range(0, ROWS));
-    expect(shareOf(rows, ({ late, prediction }) => late === prediction)).toBeGreaterThan(0.93);
-  },
-);
-
-test(
-  'rows wait for their labels through a change of owner, and classes and categories may come late',
-  { timeout: 300_000 },
-  async () => {
-    const { path, events, learn } = await setUp(2);
-    const labels = await createTopic({ partitions: 2 });
-    const rows = orders(24_000).map(({ id, x }) => {
-      const shop = id > 8000 && id % 5 === 0 ? `new ${id % 2}` : `old ${id % 70}`;
-      return {
-        id,
-        x,
-        shop,
-        late: shop.startsWith('new') ? shop.toUpperCase() : x > 0 ? 'right' : 'left',
-      };
-    });
-    const send = (topic, some, valueOf) =>
-      produce(
-        topic,
-        some.map((row) => ({ value: valueOf(row), partition: row.id % 2 })),
-      );
-    const [asEvent, asLabel] = [
-      (row) => ({ ...row, late: undefined }),
-      ({ id, late }) => ({ id, late }),
-    ];
-    const args = (name, ...more) =>
+  const calm = (name) =>
+    summaryOf(
       learn(
         name,
-        '--labels',
-        urlOf(labels),
-        '--id',
-        'id',
-        '--label-window',
-        '1h',
-        '--exchange-every',
-        512,
-        ...more,
-      );
-    await send(events, rows.slice(0, 12_000), asEvent);
-    await send(labels, rows.slice(0, 6000), asLabel);
-    const first = start(args('first'));
-    await until(
-      async () =>
-        (await metric(first, 'freshet_pending_rows')) === 6000 &&
-        (await rowsOf(first, 'learned')) === 6000,
-    );
-    first.child.kill('SIGKILL');
-    await send(events, rows.slice(12_000), asEvent);
-    await send(labels, rows.slice(6000), asLabel);
-    const summaries = await Promise.all(
-      ['a', 'b'].map((name) => summaryOf(args(name, '--until-end'))),
-    );
-    for (const summary of summaries)
-      expect(summary).toMatchObject({
-        rows: { learned: 24_000, pending: 0 },
-        labels: { joined: 24_000 },
-        model: { digest: summaries[0].model.digest },
-      });
-    expect(
-      await accuracyOf(
-        ['--store', path('a')],
-        rows.slice(-2000).map((row) => ({ ...row, id: undefined })),
+        ...flags,
+        '--until-end',
+        '--group',
+        'calm',
+        '--model-topic',
+        urlOf(`${events}-calm`),
       ),
-    ).toBeGreaterThan(0.95);
-  },
-);
+    );
+  const others = await Promise.all(['x', 'y', 'z'].map(calm));
+  for (const { rows, model } of others)
+    expect([rows.learned, model.digest]).toEqual([ROWS, others[0].model.digest]);
+
+  await summaryOf([
+    'learn',
+    urlOf(events),
+    '--label',
+    'late',
+    ...MLP,
+    '--ignore',
+    'id,at',
+    '--until-end',
+    '--store',
+    path('single'),
+  ]);
+  const single = await accuracyOf(['--store', path('single')]);
+  expect(single).toBeGreaterThan(0.95);
+  expect(await accuracyOf(['--store', path('b')])).toBeGreaterThan(single - 0.01);
+  expect(await accuracyOf(['--model-topic', urlOf(`${events}-calm`)])).toBeGreaterThan(
+    single - 0.01,
+  );
+});
+
+test('three scorers commit each score once through the same faults', async () => {
+  const { path, events, sharing } = await setUp();
+  await summaryOf([
+    'learn',
+    path('in.jsonl', jsonLines(orders(3000, 2))),
+    '--label',
+    'late',
+    '--ignore',
+    'id,at',
+    '--model-topic',
+    urlOf(`${events}-models`),
+  ]);
+  const scores = await createTopic({ partitions: 3 });
+  const args = [
+    'score',
+    urlOf(events),
+    '--out',
+    urlOf(scores),
+    ...sharing,
+    '--checkpoint-every',
+    '300ms',
+  ];
+  const jobs = await withFaults(
+    events,
+    () => args,
+    (job) => rowsOf(job, 'scored'),
+  );
+  await summaryOf([...args, '--until-end']);
+  await Promise.all(jobs.map(stopped));
+  const rows = valuesOf(await consume(scores));
+  expect(sorted(rows.map(({ id }) => id))).toEqual(range(0, ROWS));
+  expect(shareOf(rows, ({ late, prediction }) => late === prediction)).toBeGreaterThan(0.93);
+});
+
+test('rows wait for their labels through a change of owner, and classes and categories may come late', async () => {
+  const { path, events, learn } = await setUp(2);
+  const labels = await createTopic({ partitions: 2 });
+  const rows = orders(24_000).map(({ id, x }) => {
+    const shop = id > 8000 && id % 5 === 0 ? `new ${id % 2}` : `old ${id % 70}`;
+    return {
+      id,
+      x,
+      shop,
+      late: shop.startsWith('new') ? shop.toUpperCase() : x > 0 ? 'right' : 'left',
+    };
+  });
+  const send = (topic, some, valueOf) =>
+    produce(
+      topic,
+      some.map((row) => ({ value: valueOf(row), partition: row.id % 2 })),
+    );
+  const [asEvent, asLabel] = [
+    (row) => ({ ...row, late: undefined }),
+    ({ id, late }) => ({ id, late }),
+  ];
+  const args = (name, ...more) =>
+    learn(
+      name,
+      '--labels',
+      urlOf(labels),
+      '--id',
+      'id',
+      '--label-window',
+      '1h',
+      '--exchange-every',
+      512,
+      ...more,
+    );
+  await send(events, rows.slice(0, 12_000), asEvent);
+  await send(labels, rows.slice(0, 6000), asLabel);
+  const first = start(args('first'));
+  await until(
+    async () =>
+      (await metric(first, 'freshet_pending_rows')) === 6000 &&
+      (await rowsOf(first, 'learned')) === 6000,
+  );
+  first.child.kill('SIGKILL');
+  await send(events, rows.slice(12_000), asEvent);
+  await send(labels, rows.slice(6000), asLabel);
+  const summaries = await Promise.all(
+    ['a', 'b'].map((name) => summaryOf(args(name, '--until-end'))),
+  );
+  for (const summary of summaries)
+    expect(summary).toMatchObject({
+      rows: { learned: 24_000, pending: 0 },
+      labels: { joined: 24_000 },
+      model: { digest: summaries[0].model.digest },
+    });
+  expect(
+    await accuracyOf(
+      ['--store', path('a')],
+      rows.slice(-2000).map((row) => ({ ...row, id: undefined })),
+    ),
+  ).toBeGreaterThan(0.95);
+});
 
 test.skipIf(!made)('a PyTorch model learns for several epochs', async () => {
   const { path, events, learn } = await setUp(2);

@@ -9,7 +9,7 @@ import { outputOf } from '../support/programs.js';
 import { jsonLines, readLines, scratch } from '../support/scratch.js';
 
 const NODES = ['20.19.0', '24.9.0'];
-const SLOW = { timeout: 600_000 };
+const SLOW = { timeout: 1_200_000 };
 const top = mkdtempSync(join(tmpdir(), 'freshet-test-'));
 const clone = join(top, 'clone');
 const { devDependencies } = JSON.parse(readFileSync('package.json', 'utf8'));

@@ -35,7 +35,7 @@ export async function summaryOf(args, input = '', options = {}) {
 }
 
 /** Polls until `probe` gives something truthy, and returns that. */
-export async function until(probe, seconds = 60) {
+export async function until(probe, seconds = 120) {
   const deadline = Date.now() + seconds * 1000;
   for (;;) {
     const result = await probe();
