@@ -1,7 +1,8 @@
 import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
 
-const timeouts = { testTimeout: 120_000, hookTimeout: 120_000 };
+// Generous, because these only catch a test that hangs: some kill and restart jobs for minutes.
+const timeouts = { testTimeout: 600_000, hookTimeout: 600_000 };
 
 const compiledModules = fileURLToPath(new URL('.cache/tfjs-node/node_modules', import.meta.url));
 
