@@ -5,7 +5,6 @@ import { freshet, start, summaryOf, until } from '../support/cli.js';
 import { orders, shareOf } from '../support/jobs.js';
 import {
   admin,
-  consume,
   createTopic,
   groupOffsets,
   kafkaTest as test,
@@ -13,35 +12,12 @@ import {
   urlOf,
 } from '../support/kafka.js';
 import { torchCases } from '../support/python.js';
-import { jsonLines, parseLines, scratch } from '../support/scratch.js';
-import { metric, orderMessages, range, rowsOf, sorted, valuesOf } from './support.js';
+import { jsonLines, parseLines } from '../support/scratch.js';
+import { ROWS, setUp, stopped, withFaults } from './groups.js';
+import { metric, orderMessages, range, rowsOf } from './support.js';
 
 const made = await torchCases();
-const ROWS = 120_000;
-const QUICKLY = ['--session-timeout', '2s', '--metrics-port', 0];
 const MLP = ['--model', 'mlp:32,16', '--batch-size', 16, '--replay', 0];
-
-async function setUp(partitions = 6) {
-  const [path, events] = [scratch(), await createTopic({ partitions })];
-  const sharing = [
-    '--group',
-    `${events}-group`,
-    '--model-topic',
-    urlOf(`${events}-models`),
-    ...QUICKLY,
-  ];
-  const learn = (name, ...more) => [
-    'learn',
-    urlOf(events),
-    '--label',
-    'late',
-    ...sharing,
-    '--store',
-    path(name),
-    ...more,
-  ];
-  return { path, events, sharing, learn };
-}
 
 async function accuracyOf(from, held = orders(4000, 9)) {
   const { stdout, stderr } = await freshet(
@@ -50,39 +26,6 @@ async function accuracyOf(from, held = orders(4000, 9)) {
   );
   expect(stdout, stderr).not.toBe('');
   return shareOf(parseLines(stdout), ({ late, prediction }) => late === prediction);
-}
-
-const partitionsOf = (job) => metric(job, 'freshet_partitions');
-const settled = (jobs, each) =>
-  until(async () => (await Promise.all(jobs.map(partitionsOf))).every((count) => count === each));
-
-async function stopped(job) {
-  job.child.kill('SIGINT');
-  const { status, stdout, stderr } = await job.done;
-  expect(status, stderr).toBe(0);
-  return JSON.parse(stdout);
-}
-
-/** Three workers get a third of the rows. Then one is killed and one frozen, a new one joins, and the frozen one wakes. */
-async function withFaults(events, argsOf, progress, afterKill = () => undefined) {
-  const messages = orderMessages(ROWS, 6);
-  const jobs = ['a', 'b', 'c'].map((name) => start([...argsOf(name), '--json']));
-  await settled(jobs, 2);
-  const sending = produce(events, messages.slice(0, ROWS / 2));
-  await until(async () => (await progress(jobs[0])) > 4000);
-  jobs[0].child.kill('SIGKILL');
-  jobs[1].child.kill('SIGSTOP');
-  await Promise.all([sending, jobs[0].done]);
-  afterKill();
-  await settled([jobs[2]], 6);
-  jobs[0] = start([...argsOf('a'), '--json']);
-  await settled([jobs[0], jobs[2]], 3);
-  const more = produce(events, messages.slice(ROWS / 2, 0.9 * ROWS));
-  jobs[1].child.kill('SIGCONT');
-  await more;
-  await settled(jobs, 2);
-  await produce(events, messages.slice(0.9 * ROWS));
-  return jobs;
 }
 
 test('three trainers end with one model, as good as a single trainer’s, with or without faults', async () => {
@@ -143,40 +86,6 @@ test('three trainers end with one model, as good as a single trainer’s, with o
   expect(await accuracyOf(['--model-topic', urlOf(`${events}-calm`)])).toBeGreaterThan(
     single - 0.01,
   );
-});
-
-test('three scorers commit each score once through the same faults', async () => {
-  const { path, events, sharing } = await setUp();
-  await summaryOf([
-    'learn',
-    path('in.jsonl', jsonLines(orders(3000, 2))),
-    '--label',
-    'late',
-    '--ignore',
-    'id,at',
-    '--model-topic',
-    urlOf(`${events}-models`),
-  ]);
-  const scores = await createTopic({ partitions: 3 });
-  const args = [
-    'score',
-    urlOf(events),
-    '--out',
-    urlOf(scores),
-    ...sharing,
-    '--checkpoint-every',
-    '300ms',
-  ];
-  const jobs = await withFaults(
-    events,
-    () => args,
-    (job) => rowsOf(job, 'scored'),
-  );
-  await summaryOf([...args, '--until-end']);
-  await Promise.all(jobs.map(stopped));
-  const rows = valuesOf(await consume(scores));
-  expect(sorted(rows.map(({ id }) => id))).toEqual(range(0, ROWS));
-  expect(shareOf(rows, ({ late, prediction }) => late === prediction)).toBeGreaterThan(0.93);
 });
 
 test('rows wait for their labels through a change of owner, and classes and categories may come late', async () => {
@@ -332,64 +241,22 @@ test('what cannot be shared is refused at the start', async () => {
     expect((await freshet(learn(`other${i}`, ...flags))).stderr).toMatch(message);
 });
 
-test('scorers start from the newest whole version on a model topic, follow it, and obey a rollback', async () => {
-  const [path, models] = [
-    scratch(),
-    await createTopic({
-      config: { 'cleanup.policy': 'compact', 'segment.ms': 200, 'min.cleanable.dirty.ratio': 0.01 },
-    }),
-  ];
-  const [requests, scores, topic] = [
-    await createTopic(),
-    await createTopic(),
-    ['--model-topic', urlOf(models)],
-  ];
-  const learn = async (count) => {
-    const input = path('in.jsonl', jsonLines(orders(count)));
-    return (
-      await summaryOf([
-        'learn',
-        input,
-        '--label',
-        'late',
-        '--model',
-        'mlp:400,400',
-        '--store',
-        path('store'),
-        ...topic,
-      ])
-    ).model.version;
+test('new partitions stop a group, which goes on once its state topic has as many', async () => {
+  const { events, learn } = await setUp(1);
+  const [args, client] = [learn('a', ...MLP), await admin()];
+  const grow = async (topic) => {
+    await client.createPartitions({ topicPartitions: [{ topic, count: 2 }] });
+    await until(async () => (await client.fetchTopicOffsets(topic).catch(() => [])).length === 2);
   };
-  const first = await learn(100);
-  const chunks = (await consume(models)).slice(-2);
-  const second = await learn(200);
-  // The first of two chunks with no second, a damaged pair, and something else altogether.
-  const slot = String((await consume(models)).at(-1).key).includes('newest/0') ? 1 : 0;
-  const damaged = Buffer.from(chunks[1].value);
-  damaged[100] ^= 1;
-  await produce(
-    models,
-    [chunks[0].value, damaged, chunks[0].value, 'hello'].map((value, i) => ({
-      key: `model/newest/${slot}/${i % 2}`,
-      value,
-    })),
-  );
-  await sleep(1000);
+  await produce(events, orderMessages(300));
+  const job = start(args);
+  await until(async () => (await rowsOf(job, 'learned')) === 300);
+  await grow(events);
+  const { status, stderr } = await job.done;
+  expect(status).toBe(1);
+  const [, stateTopic] = /has gained partitions\. Give (\S+) /.exec(stderr);
 
-  start(['score', urlOf(requests), '--out', urlOf(scores), ...topic]);
-  let id = 0;
-  const ask = async () => {
-    await produce(requests, [{ value: { id: ++id, x: 0 } }]);
-    return (await until(async () => valuesOf(await consume(scores)).find((row) => row.id === id)))
-      .modelVersion;
-  };
-  expect(await ask()).toBe(second);
-  const rollback = (...more) =>
-    summaryOf(['models', 'rollback', ...more, '--store', path('store'), ...topic]);
-  await rollback(first);
-  await until(async () => (await ask()) === first);
-  const third = await learn(300);
-  expect(await ask()).toBe(first);
-  await rollback('--undo');
-  await until(async () => (await ask()) === third);
+  await grow(stateTopic);
+  await produce(events, orderMessages(200, 2));
+  expect((await summaryOf([...args, '--until-end'])).rows.learned).toBe(500);
 });
