@@ -59,9 +59,10 @@ test('a group does not leave rows out of an output topic that was made anew', as
   const client = await admin();
   await client.deleteTopics({ topics: [scores] });
   await until(() => client.createTopics({ topics: [{ topic: scores }] }).catch(() => false));
+  await produce(events, orderMessages(20));
   expect((await freshet(args)).stderr).toMatch(/was made anew.*another --group/);
   await summaryOf([...args, '--group', `${events}-anew`]);
-  await until(async () => (await consume(scores)).length === 50);
+  await until(async () => (await consume(scores)).length === 70);
 });
 
 test('scorers start from the newest whole version on a model topic, follow it, and obey a rollback', async () => {
