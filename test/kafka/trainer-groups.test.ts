@@ -19,7 +19,7 @@ import { metric, orderMessages, range, rowsOf } from './support.js';
 const made = await torchCases();
 const MLP = ['--model', 'mlp:32,16', '--batch-size', 16, '--replay', 0];
 
-async function accuracyOf(from, held = orders(4000, 9)) {
+async function accuracyOf(from, held = orders(20_000, 9)) {
   const { stdout, stderr } = await freshet(
     ['score', '-', '--format', 'jsonl', ...from, '--out', '-'],
     jsonLines(held),
@@ -29,7 +29,9 @@ async function accuracyOf(from, held = orders(4000, 9)) {
 }
 
 test('three trainers end with one model, as good as a single trainer’s, with or without faults', async () => {
-  const flags = [...MLP, '--ignore', 'id,at', '--exchange-every', 1024];
+  // At the default rate, the last few steps alone move any model's accuracy by a point.
+  const model = [...MLP, '--learning-rate', 0.001, '--ignore', 'id,at'];
+  const flags = [...model, '--exchange-every', 1024];
   const { path, events, learn } = await setUp();
   const jobs = await withFaults(
     events,
@@ -73,9 +75,7 @@ test('three trainers end with one model, as good as a single trainer’s, with o
     urlOf(events),
     '--label',
     'late',
-    ...MLP,
-    '--ignore',
-    'id,at',
+    ...model,
     '--until-end',
     '--store',
     path('single'),
