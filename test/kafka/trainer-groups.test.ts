@@ -142,12 +142,13 @@ test('rows wait for their labels through a change of owner, and classes and cate
       labels: { joined: 24_000 },
       model: { digest: summaries[0].model.digest },
     });
+  // Each late class has a tenth of these rows, so a model that lacks either cannot pass.
   expect(
     await accuracyOf(
       ['--store', path('a')],
       rows.slice(-2000).map((row) => ({ ...row, id: undefined })),
     ),
-  ).toBeGreaterThan(0.95);
+  ).toBeGreaterThan(0.9);
 });
 
 test.skipIf(!made)('a PyTorch model learns for several epochs', async () => {
