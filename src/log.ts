@@ -1,7 +1,8 @@
 /** Where a job reports what it chose and what went wrong. Never on a per-row path. */
 export interface Logger {
   info(message: string): void;
-  warn(message: string): void;
+  /** A warning about the data has a `code`, a short fixed name for its kind, and is repeated in the job's summary. */
+  warn(message: string, code?: string): void;
 }
 
 export type LogLevel = 'info' | 'warn' | 'error';

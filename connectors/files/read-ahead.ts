@@ -4,7 +4,7 @@ import { availableParallelism } from 'node:os';
 import { Worker } from 'node:worker_threads';
 import { Batch } from '../../src/batch/batch.js';
 import type { Chunk, SourceContext } from '../../src/runtime/source.js';
-import { revived, type SentError, type SentLog } from '../../src/util/thread.js';
+import { relay, revived, type SentError, type SentLog } from '../../src/util/thread.js';
 import type { Input } from './listing.js';
 import type { FileSourceOptions } from './options.js';
 import type { FilePosition } from './progress.js';
@@ -52,7 +52,7 @@ export async function* readAhead(
     const messages = on(worker, 'message', { signal }) as AsyncIterable<[ReadingMessage]>;
     for await (const [message] of messages) {
       if ('error' in message) throw revived(message.error);
-      if ('log' in message) log[message.log](message.message);
+      if ('log' in message) relay(message, log);
       else if (!message.chunk) return;
       else {
         worker.postMessage(null);

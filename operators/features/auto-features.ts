@@ -1,10 +1,9 @@
-import type { Batch } from '../../src/batch/batch.js';
-import { findColumn } from '../../src/batch/find.js';
 import type { Step } from '../../src/runtime/graph.js';
 import { conform, learnedTypes } from './auto/conform.js';
 import { Notices } from './auto/encodings.js';
 import { Field } from './auto/field.js';
 import { rowEncoder } from './auto/row-encoder.js';
+import { Selection } from './auto/selection.js';
 import { MAX_SLOTS, Slots, type SlotsState } from './auto/slots.js';
 import { featureStep } from './shared/feature-step.js';
 import { aName, checkOptions, FEATURES, listOf, names } from './shared/options.js';
@@ -32,21 +31,21 @@ export function autoFeatures(options: AutoFeaturesOptions = {}): Step {
   const { columns, ignore = [], output = FEATURES } = options;
 
   return featureStep<SlotsState>({ type, options }, (context, watch) => {
-    watch.expect(ignore, (batch, name) => supplies(batch, name) || batch.labels?.name === name);
-    watch.expect(columns ?? [], supplies);
+    const selection = new Selection(columns, ignore, watch);
     const notices = new Notices(context.log);
     let slots = new Slots();
     let entriesPerRow = 0;
 
     return {
       apply(given, learning) {
-        const inputs = inputsOf(given, columns, ignore);
-        const batch = learning ? given : conform(given, inputs, slots, context);
+        const batch = learning
+          ? given
+          : conform(given, [...selection.of(given).columns.keys()], slots, context);
         const { numRows } = batch;
         const out = new SparseBuilder(numRows, numRows * entriesPerRow);
         const pass = { slots, out, notices, learning };
-        const encoders = inputs.map((name) =>
-          rowEncoder(new Field(pass, name), batch.column(name)!),
+        const encoders = [...selection.of(batch).columns].map(([name, column]) =>
+          rowEncoder(new Field(pass, name), column),
         );
         for (let row = 0; row < numRows; row++) {
           for (let i = 0; i < encoders.length; i++) encoders[i](row);
@@ -62,20 +61,4 @@ export function autoFeatures(options: AutoFeaturesOptions = {}): Step {
       restore: (state) => void (slots = new Slots(state)),
     };
   });
-}
-
-function supplies(batch: Batch, name: string): boolean {
-  return findColumn(batch, name) !== undefined;
-}
-
-/** Sorted, so that the order of a row's keys never matters. */
-function inputsOf(
-  batch: Batch,
-  columns: readonly string[] | undefined,
-  ignore: readonly string[],
-): string[] {
-  const find = (name: string): string | string[] => findColumn(batch, name) ?? [];
-  const inputs = new Set(columns?.flatMap(find) ?? batch.columns.keys());
-  for (const name of ignore.flatMap(find)) inputs.delete(name);
-  return [...inputs].sort();
 }

@@ -1,6 +1,6 @@
 import type { Engine, Input, Network } from '../engines/engine.js';
 import type { Task } from '../metrics/report.js';
-import type { Moments } from '../stats/moments.js';
+import { Moments } from '../stats/moments.js';
 import { fitInputs } from './inputs.js';
 
 /** A network, and what its outputs mean. */
@@ -16,6 +16,10 @@ export interface FittedNetwork {
 
 /** What each output was standardised by. Empty if none was. */
 export type Scale = readonly Pick<Moments, 'mean' | 'deviation'>[];
+
+export function scaleOf(targets: FittedNetwork['targets']): Scale {
+  return targets.map((state) => new Moments(state));
+}
 
 /** `width` numbers for each row: a probability for each class, or a regression's values. */
 export interface Predictions {

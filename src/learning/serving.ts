@@ -4,7 +4,6 @@ import { loadEngine } from '../engines/load.js';
 import { InputError, UsageError } from '../errors.js';
 import type { Operator, OperatorContext, OperatorDefinition } from '../runtime/operator.js';
 import type { LearnedType, Typed } from '../runtime/roles.js';
-import { Moments } from '../stats/moments.js';
 import { decode } from '../store/codec.js';
 import type { Snapshot } from '../store/snapshot.js';
 import { blendOf } from './blend.js';
@@ -13,7 +12,7 @@ import { withProbabilities } from './heads.js';
 import { densified, featuresOf } from './inputs.js';
 import { candidatesOf, modelIn, type ModelState } from './model-state.js';
 import { predictionColumns, VERSION_COLUMN } from './prediction-columns.js';
-import { type Predictions, Predictor, type Scale } from './predictor.js';
+import { type Predictions, Predictor, type Scale, scaleOf } from './predictor.js';
 
 /** A snapshot, ready to score rows. Scoring changes nothing in it. */
 export class ServedModel {
@@ -27,7 +26,7 @@ export class ServedModel {
   ) {
     this.candidates = candidatesOf(state).map(({ grows, targets, share }) => ({
       predictor: new Predictor(state.classes ? 'classification' : 'regression', grows),
-      scale: targets.map((moments) => new Moments(moments)),
+      scale: scaleOf(targets),
       share,
     }));
   }

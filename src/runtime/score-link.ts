@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module';
 import { Worker } from 'node:worker_threads';
 import type { Logger } from '../log.js';
-import { revived, type SentError, type SentLog } from '../util/thread.js';
+import { relay, revived, type SentError, type SentLog } from '../util/thread.js';
 import type { Plan } from './plan.js';
 import { ScoreLane, type ScoreNews, type ScoreReply, type ScoreRequest } from './score-lane.js';
 
@@ -56,7 +56,7 @@ export function linkToWorker(setup: WorkerSetup, log: Logger, listener: ScoreLis
   });
   worker.on('exit', (code) => die(new Error(`The scoring thread exited with status ${code}.`)));
   worker.on('message', (message: WorkerMessage) => {
-    if ('log' in message) log[message.log](message.message);
+    if ('log' in message) relay(message, log);
     else if ('reply' in message) waiting.shift()?.resolve(message.reply);
     else if ('news' in message) listener.news(message.news);
     else if (message.asked) waiting.shift()?.reject(revived(message.error));

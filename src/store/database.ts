@@ -3,9 +3,7 @@ import { join } from 'node:path';
 import { type Database as Lmdb, type Key, open, type RootDatabase } from 'lmdb';
 import { messageOf, StoreError } from '../errors.js';
 import { decode, encode } from './codec.js';
-import { checkFormat } from './snapshot.js';
-
-const FORMAT = 1;
+import { checkFormat, FORMAT } from './format.js';
 
 /**
  * LMDB keeps a large value on adjacent pages, and free runs of odd lengths are hard to reuse. Equal
@@ -52,7 +50,7 @@ export class Database {
       );
     }
     try {
-      checkFormat(this.get<number>(['format']) ?? FORMAT, FORMAT, `The store ${folder}`);
+      checkFormat(this.get<number>(['format']) ?? FORMAT, `The store ${folder}`);
     } catch (error) {
       void this.close();
       throw error;

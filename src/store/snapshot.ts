@@ -1,9 +1,7 @@
 import { createHash } from 'node:crypto';
-import { StoreError } from '../errors.js';
 import type { Report } from '../metrics/report.js';
 import { decode, encode } from './codec.js';
-
-const FORMAT = 1;
+import { checkFormat, FORMAT } from './format.js';
 
 /** What scores: fitted preprocessing, class names and weights, all as of one row. */
 export interface Snapshot {
@@ -56,13 +54,6 @@ export function encodeSnapshot(snapshot: Snapshot): Uint8Array {
 /** `place` names where the bytes came from. */
 export function decodeSnapshot(bytes: Uint8Array, place: string): Snapshot {
   const { format, ...snapshot } = decode<Snapshot & { format: number }>(bytes);
-  checkFormat(format, FORMAT, place);
+  checkFormat(format, place);
   return snapshot;
-}
-
-export function checkFormat(found: number, known: number, place: string): void {
-  if (found <= known) return;
-  throw new StoreError(
-    `${place} has format ${found}, and this release of Freshet reads up to format ${known}. Upgrade Freshet to open it.`,
-  );
 }

@@ -8,6 +8,7 @@ export type SentError = Pick<Error, 'name' | 'message' | 'stack'>;
 export interface SentLog {
   readonly log: keyof Logger;
   readonly message: string;
+  readonly code?: string;
 }
 
 export function errorToSend(thrown: unknown): SentError {
@@ -26,8 +27,14 @@ export function revived({ name, message, stack }: SentError): Error {
 export function loggerOver(post: (entry: SentLog) => void): Logger {
   return {
     info: (message) => post({ log: 'info', message }),
-    warn: (message) => post({ log: 'warn', message }),
+    warn: (message, code) => post({ log: 'warn', message, code }),
   };
+}
+
+/** Gives a logger what another thread's `loggerOver` posted. */
+export function relay({ log, message, code }: SentLog, to: Logger): void {
+  if (log === 'warn') to.warn(message, code);
+  else to.info(message);
 }
 
 /** The memory of a batch that was decoded from text. Nothing else uses it, so it can be moved rather than copied. */

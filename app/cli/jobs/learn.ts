@@ -1,7 +1,5 @@
 import { detectDrift } from '../../../operators/detect-drift.js';
 import { autoFeatures } from '../../../operators/features/auto-features.js';
-import { joinLabels } from '../../../operators/join-labels.js';
-import { label } from '../../../operators/label.js';
 import { score } from '../../../operators/score.js';
 import { train } from '../../../operators/train.js';
 import { UsageError } from '../../../src/errors.js';
@@ -12,11 +10,12 @@ import { FITTED } from '../../../src/nnframes/fitted.js';
 import { raceFrom } from '../../../src/nnframes/learnable.js';
 import { Adam } from '../../../src/nnframes/optim-methods.js';
 import { type EstimatorRace, race } from '../../../src/nnframes/race.js';
-import { readFrom, type Step } from '../../../src/runtime/graph.js';
+import { readFrom } from '../../../src/runtime/graph.js';
 import { defineJob } from '../../../src/runtime/job.js';
-import { isEndless, sourceAt } from '../../addresses.js';
+import { sourceAt } from '../../addresses.js';
 import { raceNamed, tuned } from '../../estimators.js';
 import type { LearnFlags } from '../learn.js';
+import { labelsFor } from './labels.js';
 import { writeScores } from './output.js';
 
 /** The job that `freshet learn` runs. */
@@ -78,48 +77,4 @@ function ignoredBy({
     ...[id, weight].filter((name) => name !== undefined),
   ]);
   return ignored.size > 0 ? [...ignored].sort() : undefined;
-}
-
-function labelsFor(flags: LearnFlags & { source: string }): Step {
-  const { labels, id, time, timeUnit, maxWaiting, labelTime, defaultLabel } = flags;
-  if (labels === undefined) {
-    if ([flags.labelWindow, defaultLabel, labelTime].every((flag) => flag === undefined))
-      return label(flags.label, { time, delay: flags.labelDelay, timeUnit, maxWaiting });
-    throw new UsageError(
-      '--label-window, --default-label and --label-time are for labels on their own stream. Name it with --labels.',
-    );
-  }
-  if (id === undefined)
-    throw new UsageError(
-      '--labels needs the column that pairs labels with rows. Give --id COLUMN.',
-    );
-  if (flags.labelDelay !== undefined)
-    throw new UsageError(
-      '--label-delay is for labels that come with their rows. With --labels, give --label-window.',
-    );
-  if (labels === '-' && flags.source === '-')
-    throw new UsageError(
-      'Rows and labels cannot both come from standard input. Put one in a file.',
-    );
-  // The labels may be in another format than the rows, and --limit counts rows alone.
-  const types = Object.entries(flags.types ?? {}).filter(([name]) =>
-    [id, flags.label, labelTime ?? time].includes(name),
-  );
-  const from = sourceAt(labels, {
-    ...flags,
-    ...{ format: undefined, limit: undefined, types: Object.fromEntries(types) },
-    follow: flags.follow ?? (isEndless(flags.source, flags) || undefined),
-    group: flags.group && `${flags.group}-labels`,
-  });
-  const window = flags.labelWindow;
-  return joinLabels(flags.label, {
-    from,
-    id,
-    window,
-    defaultLabel,
-    time,
-    labelTime,
-    timeUnit,
-    maxWaiting,
-  });
 }

@@ -1,10 +1,9 @@
 // Freshet's own messages may be larger than a record, so each goes in chunks.
 import { randomBytes } from 'node:crypto';
 import { UsageError } from '../../../src/errors.js';
-import { checkFormat } from '../../../src/store/snapshot.js';
+import { checkFormat, FORMAT } from '../../../src/store/format.js';
 import { crc32c } from '../../../src/util/crc32c.js';
 
-const FORMAT = 1;
 const MAGIC = Buffer.from('freshet');
 /** After the magic and a byte for the format: the message's id, the chunk's place, their count, and the whole's checksum. */
 const HEADER = { id: 8, index: 20, count: 24, checksum: 28, size: 32 } as const;
@@ -57,7 +56,7 @@ export class Assembler {
     const chunk = Buffer.from(value.buffer, value.byteOffset, value.length);
     if (chunk.length < HEADER.size || !MAGIC.equals(chunk.subarray(0, MAGIC.length)))
       return undefined;
-    checkFormat(chunk[MAGIC.length], FORMAT, `A message in ${this.place}`);
+    checkFormat(chunk[MAGIC.length], `A message in ${this.place}`);
     const id = chunk.toString('hex', HEADER.id, HEADER.index);
     const parts = this.unfinished.get(id) ?? [];
     if (chunk.readUInt32BE(HEADER.index) !== parts.length) return undefined;

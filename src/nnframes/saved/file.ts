@@ -17,14 +17,14 @@ import { alone } from '../../learning/model-state.js';
 import type { OperatorDefinition } from '../../runtime/operator.js';
 import { fittedStepOf } from '../../runtime/registry.js';
 import { decode, encode } from '../../store/codec.js';
-import { checkFormat, type FittedStep } from '../../store/snapshot.js';
+import { checkFormat, FORMAT } from '../../store/format.js';
+import { type FittedStep } from '../../store/snapshot.js';
 import { crc32c } from '../../util/crc32c.js';
 import type { Fitted } from '../fitted.js';
 import { OPEN_FILES, openFilesOf } from './open-formats.js';
 
 export const MODEL_FILE = 'model.freshet';
 
-const FORMAT = 1;
 /** It is followed by the format and the checksum of the rest, as 32-bit numbers, and then MessagePack. */
 const MAGIC = Buffer.from('freshet\n');
 const HEADER_BYTES = MAGIC.length + 8;
@@ -91,7 +91,7 @@ export function readSaved(path: string): Saved<StoredStage> {
     throw new StoreError(
       `${file} is not a model. Name a folder made by save() or freshet models export, a model.json, or a file that ends in .onnx or .pb.`,
     );
-  checkFormat(bytes.readUInt32LE(MAGIC.length), FORMAT, file);
+  checkFormat(bytes.readUInt32LE(MAGIC.length), file);
   const body = bytes.subarray(HEADER_BYTES);
   if (crc32c(body) !== bytes.readInt32LE(MAGIC.length + 4))
     throw new StoreError(`${file} is damaged or cut short. Copy or save it again.`);

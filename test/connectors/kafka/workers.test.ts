@@ -41,8 +41,8 @@ test('interleaved chunks make whole messages, across a restore, and damaged ones
     ),
     { seed: 1, numRuns: 30 },
   );
-  expect(() => new Assembler('a topic').add(chunksOf(messages[0])[0].with(7, 2))).toThrow(
-    /a topic has format 2/,
+  expect(() => new Assembler('a topic').add(chunksOf(messages[0])[0].with(7, 99))).toThrow(
+    /a topic has format 99/,
   );
 });
 

@@ -124,7 +124,7 @@ test('a saved model that is damaged, newer or missing is refused', async () => {
   const [file, bytes] = [path('model/model.freshet'), readFileSync(path('model/model.freshet'))];
   for (const [changed, message] of [
     [bytes.subarray(0, -1), /damaged/],
-    [bytes.with(8, 2), /format 2.*Upgrade/],
+    [bytes.with(8, 99), /format 99.*Upgrade/],
     [Buffer.from('{}'), /not a model/],
   ]) {
     writeFileSync(file, changed);
