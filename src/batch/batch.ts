@@ -84,7 +84,9 @@ export class Batch implements BatchParts {
 
   /** Adds a column at the end, or replaces the one of that name. */
   with(name: string, column: Column): Batch {
-    const origin = this.columns.has(name) ? this.editedOrigin() : this.origin;
+    const origin = this.columns.has(name)
+      ? this.editedOrigin((other) => (other === name ? [] : [other]))
+      : this.origin;
     return new Batch({ ...this, columns: new Map(this.columns).set(name, column), origin });
   }
 
@@ -95,7 +97,14 @@ export class Batch implements BatchParts {
       const column = this.columns.get(name);
       if (column) columns.set(name, column);
     }
-    return new Batch({ ...this, columns, origin: this.editedOrigin() });
+    const origin = this.editedOrigin((name) => (columns.has(name) ? [name] : []));
+    return new Batch({ ...this, columns, origin });
+  }
+
+  /** Puts each column, in its place, under the names given for it: none, one or several. @internal */
+  renamed(namesOf: (name: string) => readonly string[]): Batch {
+    const columns = rekeyed(this.columns, namesOf);
+    return new Batch({ ...this, columns, origin: this.editedOrigin(namesOf) });
   }
 
   drop(names: readonly string[]): Batch {
@@ -125,10 +134,21 @@ export class Batch implements BatchParts {
     return this.take(rows.subarray(0, kept));
   }
 
-  /** The origin once the raw records have stopped matching the columns. */
-  private editedOrigin(): Origin | undefined {
-    return this.origin && { records: this.origin.records, rows: this.origin.rows };
+  /** The origin once the raw records have stopped matching the columns, which have these names now. */
+  private editedOrigin(namesOf: (name: string) => readonly string[]): Origin | undefined {
+    if (!this.origin) return undefined;
+    const { records, rows, written, verbatim } = this.origin;
+    return { records, rows, ...(written && { written: rekeyed(written, namesOf), verbatim }) };
   }
+}
+
+function rekeyed<Value>(
+  byName: ReadonlyMap<string, Value>,
+  namesOf: (name: string) => readonly string[],
+): Map<string, Value> {
+  const result = new Map<string, Value>();
+  for (const [name, value] of byName) for (const each of namesOf(name)) result.set(each, value);
+  return result;
 }
 
 /** The batch itself if it has an origin, else a copy whose rows are numbered from `first`. */

@@ -52,6 +52,18 @@ export interface Origin {
    * leading columns of the batch and nothing else. A JSON sink may then copy it and add the rest.
    */
   readonly jsonColumns?: number;
+  /** By column, where its cells are in the raw records. A column that is replaced has no entry. */
+  readonly written?: ReadonlyMap<string, WrittenCells>;
+  /** Asks text sinks to write those cells as they were written, rather than by their values. */
+  readonly verbatim?: boolean;
+}
+
+/** One column's cells as the source wrote them, which their values do not tell: `1.10`, `1E5`, `NA`. */
+export interface WrittenCells {
+  /** JSON's cells are scalars, and a string's quotes lie just outside its span. */
+  readonly syntax: 'csv' | 'json';
+  /** Record `i` has bytes `spans[2 * i]` up to `spans[2 * i + 1]`. An empty span tells nothing. */
+  readonly spans: Int32Array;
 }
 
 /** A row that could not be used. */

@@ -1,10 +1,48 @@
+import { Batch } from '../batch/batch.js';
 import { type Column, columnOf } from '../batch/column.js';
 import { takeColumn } from '../batch/take.js';
+import type { Logger } from '../log.js';
 import type { ModelState } from './model-state.js';
 import type { Predictions } from './predictor.js';
 
 export const VERSION_COLUMN = 'modelVersion';
 export const PROBABILITY_COLUMNS = ['probability', 'probabilities'] as const;
+
+/** Gives the rows with the `added` columns after their own. */
+export type PredictionAppender = (
+  rows: Batch,
+  added: readonly (readonly [name: string, column: Column])[],
+) => Batch;
+
+/**
+ * The one way in which predictions join their rows; make one for each run. No input cell is lost:
+ * a column whose name a prediction takes is kept as `input_NAME`, with one warning, and text sinks
+ * write the input's cells as they were written.
+ */
+export function predictionAppender(log: Logger): PredictionAppender {
+  const warned = new Set<string>();
+  return (input, added) => {
+    const taken = new Set(added.map(([name]) => name));
+    const keptAs = (name: string): string[] => {
+      if (!taken.has(name)) return [name];
+      let kept = `input_${name}`;
+      while (input.columns.has(kept) || taken.has(kept)) kept = `input_${kept}`;
+      if (!warned.has(name))
+        log.warn(
+          `The rows have a column "${name}", and the model adds one of that name. The rows' own is kept as "${kept}". Rename or drop it to choose otherwise.`,
+          'column_renamed',
+        );
+      warned.add(name);
+      return [kept];
+    };
+    const rows = added.some(([name]) => input.columns.has(name)) ? input.renamed(keptAs) : input;
+    return new Batch({
+      ...rows,
+      columns: new Map([...rows.columns, ...added]),
+      origin: rows.origin?.written ? { ...rows.origin, verbatim: true } : rows.origin,
+    });
+  };
+}
 
 /** The columns that a model adds to `rows` rows, in order. */
 export function predictionColumns(
