@@ -81,14 +81,27 @@ export type Input = VectorColumn | SparseColumn;
 export interface MiniBatch {
   readonly rows: number;
   readonly inputs: readonly Input[];
+  /** The row of the inputs at which it starts, if not 0. Targets and weights always start at 0. */
+  readonly first?: number;
   readonly targets: Float32Array;
   /** A weight for each row. Without it, all are 1. */
   readonly rowWeights?: Float32Array;
 }
 
+/** Cuts rows into several mini-batches, so that one call takes a step for each. */
+export interface Steps {
+  readonly count: number;
+  /** Where each mini-batch ends among the rows. The last ends with them. */
+  readonly ends: Int32Array;
+  /** No step is taken after one whose loss is above its limit, or is not a number. */
+  readonly limits: Float64Array;
+}
+
 export interface StepResult {
+  /** How many were taken, and the loss of the last. */
+  readonly steps: number;
   readonly loss: number;
-  /** The outputs before the update, row after row. */
+  /** Each row's outputs before the update of its own step, row after row. */
   readonly outputs: Float32Array;
 }
 
@@ -112,9 +125,11 @@ export interface Engine {
   /** Numbers in one row of each input, and of the output. */
   readonly inputSizes: readonly number[];
   readonly outputSize: number;
+  /** Whether a step's outputs are those of `predict`, to the bit. Dropout, for one, makes them differ. */
+  readonly stepsPredict: boolean;
   /** The outputs for rows `start` up to `end`, row after row. */
   predict(inputs: readonly Input[], start: number, end: number): Float32Array;
-  step(miniBatch: MiniBatch): StepResult;
+  step(miniBatch: MiniBatch, steps?: Steps): StepResult;
   /** Takes effect at the next step. */
   setLearningRate(rate: number): void;
   /** Copies, in the order of the network's weights. */

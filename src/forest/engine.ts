@@ -52,6 +52,7 @@ export const NOT_A_NETWORK =
 /** Predicts the mean of the trees. */
 export class ForestEngine implements Engine {
   readonly name = 'forest';
+  readonly stepsPredict = false;
   readonly inputSizes: readonly number[];
   readonly outputSize: number;
   private weights: readonly Float32Array[];

@@ -1,15 +1,15 @@
 import { targetSizeOf } from '../checks.js';
 import type { NamedLoss, OptimizerSettings } from '../engine.js';
-import { Activation, LossKind, Op, Rule, Scalar } from './codes.js';
-import { CHUNK_ROWS, eachPart, isSparse, type ForwardPass } from './forward.js';
+import { Activation, CHUNK_ROWS, LossKind, Op, Rule, Scalar } from './codes.js';
+import { eachPart, isSparse, type ForwardPass } from './forward.js';
 import type { Node, Parameter } from './graph.js';
-import type { Matrix, Program } from './program.js';
+import type { Matrix, Program, Staged } from './program.js';
 
 /** What the engine fills in before a step. */
 export interface StepOperands {
-  readonly targets: Matrix;
+  readonly targets: Staged;
   /** For each row, what its loss is multiplied by: its weight over the number of terms. */
-  readonly shares: Matrix;
+  readonly shares: Staged;
   readonly scalars: Matrix;
 }
 
@@ -59,6 +59,10 @@ export class BackwardPass {
     const gradient = program.allocate(CHUNK_ROWS, output.size);
     const targets = program.allocate(CHUNK_ROWS, targetSizeOf(loss, output.size));
     const shares = program.allocate(CHUNK_ROWS, 1);
+    const staged = {
+      targets: program.stage(Op.Feed, targets),
+      shares: program.stage(Op.Feed, shares),
+    };
     const operands = [gradient, forward.valueOf(output), forward.valueOf(last), targets, shares];
     program.emit(Op.Loss, operands, logitLoss ?? LOSSES[loss]);
     this.gradients.set(last, gradient);
@@ -71,7 +75,7 @@ export class BackwardPass {
         if (this.learning.has(input)) this.receive(input, this.passBack(node, position, dy));
       });
     }
-    return { targets, shares, scalars: program.allocate(1, Scalar.Count) };
+    return { ...staged, scalars: program.allocate(1, Scalar.Count) };
   }
 
   emitUpdates(optimizer: OptimizerSettings, scalars: Matrix): void {

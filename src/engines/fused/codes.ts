@@ -6,6 +6,21 @@ export const HEADER_WORDS = 4;
 export const OPERAND_WORDS = 4;
 export const INSTRUCTION_WORDS = HEADER_WORDS + 5 * OPERAND_WORDS;
 
+/** Rows that go through the network at once. Their activations stay in the nearest caches. */
+export const CHUNK_ROWS = 64;
+
+/**
+ * The words of one entry in a table of steps. `End` is the row at which its mini-batch ends. `Loss`
+ * is a float64 that holds the step's limit before it is taken, and its loss afterwards.
+ */
+export enum StepField {
+  End,
+  Rate,
+  Epsilon,
+  Loss = 4,
+  Words = 6,
+}
+
 /** Each op takes the operands of the kernel of the same name, in the same order. */
 export enum Op {
   Dense,
@@ -25,6 +40,9 @@ export enum Op {
   Loss,
   Update,
   UpdateRows,
+  /** The variant is how many rows to copy beyond the chunk's. */
+  Feed,
+  Collect,
 }
 
 export enum Activation {

@@ -1,9 +1,6 @@
-import { Op } from './codes.js';
+import { CHUNK_ROWS, Op } from './codes.js';
 import type { Node, Parameter } from './graph.js';
 import type { Matrix, Program } from './program.js';
-
-/** Rows that go through the network at once. Their activations stay in the nearest caches. */
-export const CHUNK_ROWS = 64;
 
 /** A weight, followed in memory by its accumulators. */
 export interface Storage {

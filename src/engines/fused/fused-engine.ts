@@ -13,17 +13,21 @@ import type {
   OptimizerSettings,
   OptimizerState,
   StepResult,
+  Steps,
 } from '../engine.js';
 import { Schedule } from '../optimizer.js';
 import { Scalar } from './codes.js';
-import { CHUNK_ROWS } from './forward.js';
 import { Machine } from './machine.js';
 import { compile, type Plan } from './plan.js';
 import type { Matrix } from './program.js';
 
-/** Runs a compiled plan: one call into WebAssembly for each chunk of rows, and no allocation. */
+/** Rows to predict are staged so many at a time, which bounds the memory that they take. */
+const STAGED_ROWS = 512;
+
+/** Runs a compiled plan: one call of the kernels for many rows or steps, and no allocation. */
 export class FusedEngine implements Engine {
   readonly name = 'fused';
+  readonly stepsPredict = true;
   readonly inputSizes: readonly number[];
   readonly outputSize: number;
   private instance: Machine | undefined = new Machine();
@@ -31,7 +35,7 @@ export class FusedEngine implements Engine {
   private readonly sparse: readonly boolean[];
   private readonly weightSizes: readonly number[];
   private readonly schedule?: Schedule;
-  private readonly result = { loss: NaN, outputs: new Float32Array(0) };
+  private readonly result = { steps: 0, loss: NaN, outputs: new Float32Array(0) };
 
   constructor(setup: EngineSetup) {
     const plan = (this.plan = compile(setup, this.machine));
@@ -50,41 +54,51 @@ export class FusedEngine implements Engine {
     const { machine, plan } = this;
     checkInputs(inputs, end, this.inputSizes, this.sparse);
     const outputs = this.outputsFor(end - start);
-    for (let first = start; first < end; first += CHUNK_ROWS) {
-      const rows = Math.min(CHUNK_ROWS, end - first);
-      this.writeInputs(inputs, first, rows);
-      machine.run(plan.start, plan.forwardEnd, rows, false);
-      machine.readRows(plan.output, outputs, first - start, rows);
+    for (let first = start; first < end; first += STAGED_ROWS) {
+      const rows = Math.min(STAGED_ROWS, end - first);
+      this.stageInputs(inputs, first, rows);
+      const staged = machine.stage(plan.output, rows);
+      machine.predict(plan.start, plan.forwardEnd, rows);
+      machine.copyOut(staged, rows * this.outputSize, outputs, (first - start) * this.outputSize);
     }
     return outputs;
   }
 
-  step(miniBatch: MiniBatch): StepResult {
+  step(miniBatch: MiniBatch, steps?: Steps): StepResult {
     const { machine, plan, result } = this;
-    const { rows: total, inputs, rowWeights } = miniBatch;
+    const { rows, inputs, first = 0, rowWeights } = miniBatch;
     const schedule = requireTraining(this.schedule);
     const { targets, shares, scalars } = requireTraining(plan.operands);
-    checkInputs(inputs, total, this.inputSizes, this.sparse);
+    checkInputs(inputs, first + rows, this.inputSizes, this.sparse);
     checkTargets(miniBatch, targets.width);
-    schedule.advance();
-    machine.floats[scalars.at + Scalar.Rate] = schedule.rate;
-    machine.floats[scalars.at + Scalar.Epsilon] = schedule.epsilon;
 
-    const outputs = this.outputsFor(total);
-    const share = 1 / (total * targets.width);
-    let loss = 0;
-    for (let first = 0; first < total; first += CHUNK_ROWS) {
-      const rows = Math.min(CHUNK_ROWS, total - first);
-      this.writeInputs(inputs, first, rows);
-      machine.writeRows(targets, miniBatch.targets, first, rows);
-      for (let row = 0; row < rows; row++) {
-        machine.floats[shares.at + row] = rowWeights ? share * rowWeights[first + row] : share;
-      }
-      const end = first + rows === total ? plan.end : plan.gradientsEnd;
-      loss += machine.run(plan.start, end, rows, first > 0);
-      machine.readRows(plan.output, outputs, first, rows);
+    this.stageInputs(inputs, first, rows);
+    machine.stageRows(targets, miniBatch.targets, 0, rows);
+    const stagedShares = machine.stage(shares, rows);
+    const stagedOutputs = machine.stage(plan.output, rows);
+    const count = steps?.count ?? 1;
+    const table = machine.stageSteps(count);
+    const { floats } = machine;
+    for (let step = 0, row = 0; step < count; step++) {
+      const end = steps ? steps.ends[step] : rows;
+      const share = 1 / ((end - row) * targets.width);
+      for (; row < end; row++)
+        floats[stagedShares + row] = rowWeights ? share * rowWeights[row] : share;
+      schedule.advance();
+      machine.writeStep(
+        table,
+        step,
+        end,
+        schedule.rate,
+        schedule.epsilon,
+        steps ? steps.limits[step] : Infinity,
+      );
     }
-    result.loss = loss;
+
+    result.steps = machine.train(plan.start, plan.gradientsEnd, plan.end, scalars.at, table, count);
+    result.loss = machine.lossOf(table, result.steps - 1);
+    schedule.steps -= count - result.steps;
+    machine.copyOut(stagedOutputs, rows * this.outputSize, this.outputsFor(rows), 0);
     return result;
   }
 
@@ -138,14 +152,13 @@ export class FusedEngine implements Engine {
     floats[at + Scalar.Rest2] = 1 - optimizer.beta2;
   }
 
-  private writeInputs(inputs: readonly Input[], first: number, rows: number): void {
+  private stageInputs(inputs: readonly Input[], first: number, rows: number): void {
     const { machine, plan } = this;
-    let free = plan.end;
+    machine.stageFrom(plan.end);
     for (let i = 0; i < inputs.length; i++) {
       const input = inputs[i];
-      const matrix = plan.inputs[i];
-      if (input.kind === 'vector') machine.writeRows(matrix, input.values, first, rows);
-      else free = machine.writeSparseRows(matrix, plan.inputSizes[i], input, first, rows, free);
+      if (input.kind === 'vector') machine.stageRows(plan.inputs[i], input.values, first, rows);
+      else machine.stageSparseRows(plan.inputs[i], plan.inputSizes[i], input, first, rows);
     }
   }
 

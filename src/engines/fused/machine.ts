@@ -2,12 +2,21 @@ import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import type { SparseColumn } from '../../batch/column.js';
 import { FreshetError, messageOf, UsageError } from '../../errors.js';
-import type { Matrix } from './program.js';
+import { StepField } from './codes.js';
+import type { Matrix, Staged } from './program.js';
 
 interface Kernels {
   readonly memory: { readonly buffer: ArrayBuffer; grow(pages: number): number };
   readonly heapBase: () => number;
-  readonly run: (start: number, end: number, rows: number, accumulate: number) => number;
+  readonly predict: (start: number, end: number, rows: number) => void;
+  readonly train: (
+    start: number,
+    updates: number,
+    end: number,
+    scalars: number,
+    steps: number,
+    count: number,
+  ) => number;
 }
 
 /** The part of the global that is used here. TypeScript declares it only for browsers. */
@@ -19,7 +28,7 @@ declare const WebAssembly: {
 const PAGE_WORDS = 2 ** 14;
 const MOST_WORDS = 2 ** 30 - PAGE_WORDS;
 /** Fewer floats are copied sooner by a loop than by a call. */
-const WORTH_A_BLOCK_COPY = 16;
+const WORTH_A_BLOCK_COPY = 64;
 
 let compiled: object | undefined;
 
@@ -43,6 +52,9 @@ export class Machine {
   /** Views of the whole memory, replaced when it grows. */
   floats = new Float32Array(0);
   private integers = new Int32Array(0);
+  private doubles = new Float64Array(0);
+  /** The first word after the rows that are staged. */
+  private free = 0;
 
   constructor() {
     compiled ??= new WebAssembly.Module(readKernels());
@@ -65,80 +77,132 @@ export class Machine {
     this.kernels.memory.grow(Math.ceil((words - this.buffer.byteLength / 4) / PAGE_WORDS));
     this.floats = new Float32Array(this.buffer);
     this.integers = new Int32Array(this.buffer);
+    this.doubles = new Float64Array(this.buffer);
   }
 
-  /** Runs the instructions between two words on one chunk of rows, and returns its loss. */
-  run(start: number, end: number, rows: number, accumulate: boolean): number {
-    return this.kernels.run(4 * start, 4 * end, rows, accumulate ? 1 : 0);
+  /** Runs the instructions between two words on the staged rows. */
+  predict(start: number, end: number, rows: number): void {
+    this.kernels.predict(4 * start, 4 * end, rows);
   }
 
-  /** Fills the first `rows` rows of a matrix with those of `source` from row `first` on. */
-  writeRows(
-    matrix: Matrix,
+  /** Takes the steps of a staged table, and returns how many. Places are in words. */
+  train(
+    start: number,
+    updates: number,
+    end: number,
+    scalars: number,
+    steps: number,
+    count: number,
+  ): number {
+    return this.kernels.train(4 * start, 4 * updates, 4 * end, 4 * scalars, 4 * steps, count);
+  }
+
+  /** Forgets what is staged. What follows is staged from this word on. */
+  stageFrom(word: number): void {
+    this.free = word;
+  }
+
+  /** Makes room for rows, and returns their first word. Views of the memory may be replaced. */
+  stage({ pointer, width }: Staged, rows: number): number {
+    const at = this.claim(rows * width);
+    this.integers[pointer] = 4 * at;
+    return at;
+  }
+
+  /** Stages `rows` rows of `source`, from row `first` on. */
+  stageRows(
+    staged: Staged,
     source: Float32Array | Float64Array,
     first: number,
     rows: number,
   ): void {
+    const at = this.stage(staged, rows);
     const { floats } = this;
-    const { at, stride, width } = matrix;
-    if (stride === width && source.length === rows * width && rows * width >= WORTH_A_BLOCK_COPY) {
-      return floats.set(source, at);
-    }
-    for (let row = 0, from = first * width; row < rows; row++) {
-      for (let to = at + row * stride, end = to + width; to < end; to++)
-        floats[to] = source[from++];
-    }
-  }
-
-  /** Copies the first `rows` rows of a matrix into `target`, from its row `first` on. */
-  readRows(matrix: Matrix, target: Float32Array, first: number, rows: number): void {
-    const { floats } = this;
-    const { at, stride, width } = matrix;
-    for (let row = 0, to = first * width; row < rows; row++) {
-      for (let from = at + row * stride, end = from + width; from < end; from++) {
-        target[to++] = floats[from];
-      }
-    }
+    const from = first * staged.width;
+    const length = rows * staged.width;
+    if (length >= WORTH_A_BLOCK_COPY) floats.set(source.subarray(from, from + length), at);
+    else for (let i = 0; i < length; i++) floats[at + i] = source[from + i];
   }
 
   /**
-   * Stages sparse rows as (index, value) pairs from word `free` on, and returns the next free
-   * word. Indices outside `size` are dropped here, so the kernels need not check them.
+   * Stages sparse rows as (index, value) pairs, with the address at which each row starts. Indices
+   * outside `size` are dropped here, so the kernels need not check them.
    */
-  writeSparseRows(
-    starts: Matrix,
+  stageSparseRows(
+    staged: Staged,
     size: number,
     { offsets, indices, values }: SparseColumn,
     first: number,
     rows: number,
-    free: number,
-  ): number {
-    this.reserve(free + 2 * (offsets[first + rows] - offsets[first]));
+  ): void {
+    const starts = this.stage(staged, rows + 1);
+    let to = this.claim(2 * (offsets[first + rows] - offsets[first]));
     const { floats, integers } = this;
     let entry = offsets[first];
     for (let row = 0; row < rows; row++) {
-      integers[starts.at + row] = 4 * free;
+      integers[starts + row] = 4 * to;
       for (const end = offsets[first + row + 1]; entry < end; entry++) {
         const index = indices[entry];
         if (!(index >= 0 && index < size)) continue;
-        integers[free] = index;
-        floats[free + 1] = values[entry];
-        free += 2;
+        integers[to] = index;
+        floats[to + 1] = values[entry];
+        to += 2;
       }
     }
-    integers[starts.at + rows] = 4 * free;
-    return free;
+    integers[starts + rows] = 4 * to;
   }
 
-  write(matrix: Matrix, values: Float32Array): void {
-    this.writeRows(matrix, values, 0, matrix.height);
+  /** Makes room for a table of steps, and returns its first word. */
+  stageSteps(count: number): number {
+    return this.claim(count * StepField.Words);
   }
 
-  read(matrix: Matrix): Float32Array {
-    const { at, stride, width, height } = matrix;
+  writeStep(
+    table: number,
+    step: number,
+    end: number,
+    rate: number,
+    epsilon: number,
+    limit: number,
+  ): void {
+    const at = table + step * StepField.Words;
+    this.integers[at + StepField.End] = end;
+    this.floats[at + StepField.Rate] = rate;
+    this.floats[at + StepField.Epsilon] = epsilon;
+    this.doubles[(at + StepField.Loss) / 2] = limit;
+  }
+
+  /** Of a step that has been taken. */
+  lossOf(table: number, step: number): number {
+    return this.doubles[(table + step * StepField.Words + StepField.Loss) / 2];
+  }
+
+  /** Copies `length` floats from word `at` on into `target`, from its index `to` on. */
+  copyOut(at: number, length: number, target: Float32Array, to: number): void {
+    const { floats } = this;
+    if (length >= WORTH_A_BLOCK_COPY) target.set(floats.subarray(at, at + length), to);
+    else for (let i = 0; i < length; i++) target[to + i] = floats[at + i];
+  }
+
+  write({ at, stride, width, height }: Matrix, values: Float32Array): void {
+    const { floats } = this;
+    if (stride === width) return floats.set(values, at);
+    for (let row = 0; row < height; row++)
+      for (let i = 0; i < width; i++) floats[at + row * stride + i] = values[row * width + i];
+  }
+
+  read({ at, stride, width, height }: Matrix): Float32Array {
     if (stride === width) return this.floats.slice(at, at + height * width);
     const values = new Float32Array(height * width);
-    this.readRows(matrix, values, 0, height);
+    for (let row = 0; row < height; row++)
+      this.copyOut(at + row * stride, width, values, row * width);
     return values;
+  }
+
+  /** Starts at an even word, so that a float64 is aligned. */
+  private claim(words: number): number {
+    const at = this.free + (this.free % 2);
+    this.reserve((this.free = at + words));
+    return at;
   }
 }

@@ -1,25 +1,26 @@
 import type { EngineSetup, NamedLoss } from '../engine.js';
 import { slotCountOf } from '../optimizer.js';
 import { BackwardPass, type StepOperands } from './backward.js';
-import { ForwardPass, type Storage } from './forward.js';
+import { Op } from './codes.js';
+import { ForwardPass, isSparse, type Storage } from './forward.js';
 import { graphOf } from './graph.js';
 import type { Machine } from './machine.js';
-import { Program, type Matrix } from './program.js';
+import { Program, type Staged } from './program.js';
 
 /**
  * A network laid out in a machine's memory. Its instructions are the forward pass, the gradients
  * and the updates, in that order, so every kind of call runs a prefix of them. Ends are in words.
  */
 export interface Plan {
-  readonly inputs: readonly Matrix[];
+  readonly inputs: readonly Staged[];
   readonly inputSizes: readonly number[];
-  readonly output: Matrix;
+  readonly output: Staged;
   readonly weights: readonly Storage[];
   readonly operands?: StepOperands;
   readonly start: number;
   readonly forwardEnd: number;
   readonly gradientsEnd: number;
-  /** Sparse entries are staged from here on, where memory can grow. */
+  /** Rows are staged from here on, where memory can grow. */
   readonly end: number;
 }
 
@@ -28,8 +29,11 @@ export function compile(setup: EngineSetup, machine: Machine): Plan {
   const { training } = setup;
   const program = new Program(machine.firstFreeWord);
   const forward = new ForwardPass(program, training ? slotCountOf(training.optimizer) : 0);
-  const inputs = graph.inputs.map((node) => forward.valueOf(node));
-  const output = forward.valueOf(graph.output);
+  // A sparse input holds where each row starts, and then where the last ends.
+  const inputs = graph.inputs.map((node) =>
+    program.stage(Op.Feed, forward.valueOf(node), Number(isSparse(node))),
+  );
+  const output = program.stage(Op.Collect, forward.valueOf(graph.output));
   const forwardLength = program.length;
 
   const backward = new BackwardPass(program, forward);

@@ -8,6 +8,12 @@ export interface Matrix {
   readonly height: number;
 }
 
+/** Rows of `width` words that are staged outside the plan, at the byte address that the word `pointer` holds. */
+export interface Staged {
+  readonly pointer: number;
+  readonly width: number;
+}
+
 interface Instruction {
   readonly op: Op;
   readonly operands: readonly (Matrix | undefined)[];
@@ -45,6 +51,13 @@ export class Program {
 
   emit(op: Op, operands: readonly (Matrix | undefined)[], variant = 0, parameter = 0): void {
     this.instructions.push({ op, operands, variant, parameter });
+  }
+
+  /** Emits the copying of each chunk, and `extraRows` more, between a matrix and staged rows. */
+  stage(op: Op.Feed | Op.Collect, matrix: Matrix, extraRows = 0): Staged {
+    const pointer = this.allocate(1, 1);
+    this.emit(op, [matrix, pointer], extraRows);
+    return { pointer: pointer.at, width: matrix.width };
   }
 
   /** Encodes the instructions into zeroed memory, from word `start` on. */

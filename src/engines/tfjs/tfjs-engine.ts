@@ -9,6 +9,7 @@ import type {
   MiniBatch,
   OptimizerState,
   StepResult,
+  Steps,
 } from '../engine.js';
 import { assignWeights, valuesOf, variableOf } from './build-model.js';
 import { lossOf } from './losses.js';
@@ -22,6 +23,7 @@ const CHUNK_VALUES = 2 ** 22;
 /** Runs any layers model with one output on the current TensorFlow.js backend. */
 export class TfjsEngine implements Engine {
   readonly name = 'tfjs';
+  readonly stepsPredict = false;
   readonly inputSizes: readonly number[];
   readonly outputSize: number;
   private readonly runner: Runner;
@@ -58,28 +60,30 @@ export class TfjsEngine implements Engine {
     return outputs;
   }
 
-  step(miniBatch: MiniBatch): StepResult {
-    const { runner, trainable } = this;
-    const optimizer = requireTraining(this.optimizer);
-    const loss = requireTraining(this.loss);
-    checkInputs(miniBatch.inputs, miniBatch.rows, this.inputSizes, this.sparse);
-    checkTargets(miniBatch, targetSizeOf(loss, this.outputSize));
-    optimizer.schedule.advance();
-
-    const result: { loss: number; outputs: Float32Array } = { loss: 0, outputs: Float32Array.of() };
-    const objective = (): tf.Scalar => {
-      const [pass, mean] = withSeed(optimizer.schedule.steps, () => {
-        const forward = runner.run(miniBatch.inputs, 0, miniBatch.rows, true);
-        return [forward, lossOf(loss, forward, runner.wholeRowHead, miniBatch)] as const;
+  step(all: MiniBatch, steps?: Steps): StepResult {
+    const { rows, inputs, first = 0, targets, rowWeights } = all;
+    checkInputs(inputs, first + rows, this.inputSizes, this.sparse);
+    checkTargets(all, targetSizeOf(requireTraining(this.loss), this.outputSize));
+    if (!steps) return this.stepOnce(all);
+    const targetSize =
+      typeof this.loss === 'function'
+        ? targets.length / rows
+        : targetSizeOf(this.loss!, this.outputSize);
+    const result = { steps: 0, loss: NaN, outputs: new Float32Array(rows * this.outputSize) };
+    for (let start = 0; result.steps < steps.count;) {
+      const end = steps.ends[result.steps];
+      const { loss, outputs } = this.stepOnce({
+        rows: end - start,
+        inputs,
+        first: first + start,
+        targets: targets.subarray(start * targetSize, end * targetSize),
+        rowWeights: rowWeights?.subarray(start, end),
       });
-      if (result.outputs.length === 0)
-        [result.outputs, result.loss] = [valuesOf(pass.outputs), mean.dataSync()[0]];
-      return runner.model.calculateLosses().reduce((sum, penalty) => tf.add(sum, penalty), mean);
-    };
-    tf.tidy(() => {
-      if (trainable.length === 0) objective();
-      else optimizer.minimize(objective, runner.usedRows);
-    });
+      result.outputs.set(outputs, start * this.outputSize);
+      result.loss = loss;
+      start = end;
+      if (!(loss <= steps.limits[result.steps++])) break;
+    }
     return result;
   }
 
@@ -108,6 +112,32 @@ export class TfjsEngine implements Engine {
     this.disposed = true;
     this.optimizer?.dispose();
     this.runner.model.dispose();
+  }
+
+  private stepOnce(miniBatch: MiniBatch): StepResult {
+    const { runner, trainable } = this;
+    const { rows, inputs, first = 0 } = miniBatch;
+    const optimizer = requireTraining(this.optimizer);
+    const loss = requireTraining(this.loss);
+    optimizer.schedule.advance();
+
+    const result = { steps: 1, loss: 0, outputs: Float32Array.of() as Float32Array };
+    const objective = (): tf.Scalar => {
+      const [pass, mean] = withSeed(optimizer.schedule.steps, () => {
+        const forward = runner.run(inputs, first, first + rows, true);
+        return [forward, lossOf(loss, forward, runner.wholeRowHead, miniBatch)] as const;
+      });
+      if (result.outputs.length === 0) {
+        result.outputs = valuesOf(pass.outputs);
+        result.loss = mean.dataSync()[0];
+      }
+      return runner.model.calculateLosses().reduce((sum, penalty) => tf.add(sum, penalty), mean);
+    };
+    tf.tidy(() => {
+      if (trainable.length === 0) objective();
+      else optimizer.minimize(objective, runner.usedRows);
+    });
+    return result;
   }
 }
 

@@ -54,6 +54,35 @@ describe.each(ENGINES)('the %s engine', (name) => {
     await fc.assert(property, { seed: 3, numRuns: 12 });
   });
 
+  test('many steps in one call equal one call for each, and end at a loss above its limit', async () => {
+    const property = fc.asyncProperty(randomModel, async (recipe) => {
+      const { setup, batch } = realize(recipe);
+      const [together, apart] = [await engineFor(name, setup), await engineFor(name, setup)];
+      const all = batch(80);
+      const targetSize = all.targets.length / all.rows;
+      const ends = Int32Array.of(1, 4, 74, 76, 80);
+      const limits = Float64Array.of(Infinity, Infinity, Infinity, -Infinity, Infinity);
+      const { steps, loss, outputs } = together.step(all, { count: 5, ends, limits });
+      const singly = Array.from(ends.subarray(0, 4), (end, i) => {
+        const first = ends[i - 1] ?? 0;
+        const result = apart.step({
+          ...{ rows: end - first, inputs: all.inputs, first },
+          targets: all.targets.subarray(first * targetSize, end * targetSize),
+          rowWeights: all.rowWeights?.subarray(first, end),
+        });
+        return { ...result, outputs: result.outputs.slice(0, (end - first) * apart.outputSize) };
+      });
+      expect([steps, loss]).toEqual([4, singly[3].loss]);
+      expect([...outputs.subarray(0, 76 * apart.outputSize)]).toEqual(
+        singly.flatMap((each) => [...each.outputs]),
+      );
+      expect(stateOf(together)).toEqual(stateOf(apart));
+      together.dispose();
+      apart.dispose();
+    });
+    await fc.assert(property, { seed: 5, numRuns: 6 });
+  });
+
   test("a row's prediction does not depend on the rows beside it", async () => {
     const property = fc.asyncProperty(randomModel, async (recipe) => {
       const { setup, batch } = realize(recipe);

@@ -32,6 +32,29 @@ export function copy(to: Matrix, from: Matrix, rows: usize): void {
   }
 }
 
+/**
+ * Fills a matrix with `rows` staged rows, from row `first` on. Staged rows lie one after another
+ * with no padding, at the address that the word `staged` holds.
+ */
+export function feed(to: Matrix, staged: Matrix, first: usize, rows: usize): void {
+  const width = to.width;
+  let from = load<usize>(staged.data) + first * width;
+  if (to.stride === width) copyFloats(to.data, from, rows * width);
+  else
+    for (let row: usize = 0; row < rows; row++, from += width)
+      copyFloats(rowOf(to, row), from, width);
+}
+
+/** The reverse of `feed`. */
+export function collect(from: Matrix, staged: Matrix, first: usize, rows: usize): void {
+  const width = from.width;
+  let to = load<usize>(staged.data) + first * width;
+  if (from.stride === width) copyFloats(to, from.data, rows * width);
+  else
+    for (let row: usize = 0; row < rows; row++, to += width)
+      copyFloats(to, rowOf(from, row), width);
+}
+
 export function add(sum: Matrix, a: Matrix, b: Matrix, rows: usize): void {
   const bytes = rows * sum.stride;
   for (let i: usize = 0; i < bytes; i += VECTOR) {
