@@ -1,5 +1,6 @@
 import type { Batch } from '../src/batch/batch.js';
 import { type Column, isNumeric, valueAt } from '../src/batch/column.js';
+import { columnNamed, withoutNamed } from '../src/batch/find.js';
 import { Distribution, type Observed } from '../src/drift/distribution.js';
 import { operator, type Step } from '../src/runtime/graph.js';
 import type { OperatorContext } from '../src/runtime/operator.js';
@@ -71,10 +72,7 @@ class DriftWatch implements Watcher<State> {
   ) {}
 
   process(batch: Batch): Batch {
-    const { columns: wanted, ignore = [] } = this.options;
-    const columns = [...batch.columns]
-      .filter(([name]) => (wanted?.includes(name) ?? true) && !ignore.includes(name))
-      .sort(([a], [b]) => (a < b ? -1 : 1));
+    const columns = this.columnsIn(batch).sort(([a], [b]) => (a < b ? -1 : 1));
     // Most columns are one feature that is known already, and those are read directly.
     const plain = new Map(
       columns.filter(([name, column]) => isPlain(column) && this.features.has(name)),
@@ -113,7 +111,7 @@ class DriftWatch implements Watcher<State> {
     const { columns, ignore = [] } = this.options;
     // A feature that is watched no more must not be taken to have gone missing.
     const isOf = (feature: string) => (name: string) =>
-      feature === name || feature.startsWith(`${name}[`);
+      `${feature}[`.toLowerCase().startsWith(`${name}[`.toLowerCase());
     const kept = features.filter(
       ([feature]) => (columns?.some(isOf(feature)) ?? true) && !ignore.some(isOf(feature)),
     );
@@ -121,6 +119,17 @@ class DriftWatch implements Watcher<State> {
       rows,
       new Map(kept.map(([name, state]) => [name, new Distribution(state)])),
     ];
+  }
+
+  /** A column that was asked for goes by the name that was given, whatever the batch's spelling. */
+  private columnsIn(batch: Batch): [string, Column][] {
+    const { columns, ignore = [] } = this.options;
+    const rest = withoutNamed(batch, ignore);
+    if (!columns) return [...rest.columns];
+    return columns.flatMap((name): [string, Column][] => {
+      const column = columnNamed(rest, name);
+      return column ? [[name, column]] : [];
+    });
   }
 
   private readers(

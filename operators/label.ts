@@ -1,7 +1,7 @@
 import { Batch } from '../src/batch/batch.js';
 import { type Column, columnOf, valueAt } from '../src/batch/column.js';
 import { EventClock, type TimeUnit } from '../src/batch/event-time.js';
-import { findColumn } from '../src/batch/find.js';
+import { columnNamed, withoutNamed } from '../src/batch/find.js';
 import type { LateLabels } from '../src/batch/labels.js';
 import { UsageError } from '../src/errors.js';
 import { LabelWatch } from '../src/learning/label-watch.js';
@@ -70,15 +70,14 @@ class Labelling implements Operator<LabelState> {
   }
 
   process(input: Batch): Batch {
-    const found = findColumn(input, this.name);
-    this.watch.observe(input, found !== undefined);
+    if (!this.watch.seen) this.watch.observe(input, columnNamed(input, this.name) !== undefined);
     const batch = this.delay?.withTimes(input) ?? input;
-    const values = batch.column(found ?? this.name) ?? {
+    const values = columnNamed(batch, this.name) ?? {
       kind: 'number',
       values: new Float64Array(batch.numRows).fill(NaN),
     };
     const labels = { name: this.name, values, late: this.delay?.hold(batch, values) };
-    return new Batch({ ...batch.drop([found ?? this.name]), labels });
+    return new Batch({ ...withoutNamed(batch, [this.name]), labels });
   }
 
   end(): void {

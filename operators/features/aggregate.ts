@@ -6,6 +6,7 @@ import type { Table } from '../../src/runtime/operator.js';
 import { KeyStatistics, type Statistic, STATISTICS } from './keyed/key-statistics.js';
 import { ABSENT, type RecentKeysState } from './keyed/recent-keys.js';
 import { columnIn, combinationsIn, numbersIn } from './shared/cells.js';
+import { hasColumn } from './shared/column-watch.js';
 import { featureStep } from './shared/feature-step.js';
 import {
   aName,
@@ -58,7 +59,7 @@ export function aggregate(options: AggregateOptions): Step {
       if (column !== undefined) {
         watch.expect(
           [column],
-          (batch) => batch.columns.has(column) || batch.labels?.name === column,
+          (batch) => hasColumn(batch, column) || batch.labels?.name === column,
         );
       }
       let table: Table<string> | undefined;

@@ -101,6 +101,7 @@ function warnOfLeftOut(
     warned.add(name);
     log.warn(
       `${TYPE}: column "${name}" is left out, because the first row had no value in it. List the "columns" to use, or use autoFeatures.`,
+      'column_left_out',
     );
   }
 }

@@ -1,9 +1,13 @@
+import type { Batch } from '../../src/batch/batch.js';
+import { columnOrPath } from '../../src/batch/find.js';
 import type { Step } from '../../src/runtime/graph.js';
+import { hasColumn } from './shared/column-watch.js';
 import { featureStep } from './shared/feature-step.js';
 import { checkOptions, names, required } from './shared/options.js';
 
 /**
- * Keeps the named columns, in that order. Labels are not columns, so they stay.
+ * Keeps the named columns, in that order. A path becomes a column of that name. Labels are not
+ * columns, so they stay.
  *
  * @example source.pipe(select(['origin', 'distance']))
  */
@@ -12,7 +16,12 @@ export function select(columns: readonly string[]): Step {
   const options = { columns };
   checkOptions(type, options, { columns: required(names) });
   return featureStep({ type, options }, (_, watch) => {
-    watch.expect(columns, (batch, name) => batch.columns.has(name) || batch.labels?.name === name);
-    return { apply: (batch) => batch.select(columns) };
+    watch.expect(columns, (batch, name) => hasColumn(batch, name) || batch.labels?.name === name);
+    return { apply: (batch) => columns.reduce(withPath, batch).select(columns) };
   });
+}
+
+function withPath(batch: Batch, name: string): Batch {
+  const nested = batch.columns.has(name) ? undefined : columnOrPath(batch, name);
+  return nested ? batch.with(name, nested) : batch;
 }

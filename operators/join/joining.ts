@@ -1,14 +1,13 @@
 import { Batch } from '../../src/batch/batch.js';
 import { valueAt } from '../../src/batch/column.js';
 import { EventClock, type TimeUnit } from '../../src/batch/event-time.js';
-import { findColumn } from '../../src/batch/find.js';
+import { columnNamed, withoutNamed } from '../../src/batch/find.js';
 import { partitionOf } from '../../src/batch/origin.js';
 import { LabelWatch } from '../../src/learning/label-watch.js';
 import type { OperatorContext } from '../../src/runtime/operator.js';
 import type { Joiner, JoinFeeds } from '../../src/runtime/roles.js';
 import type { LabelCounts } from '../../src/runtime/summary.js';
 import { storable } from '../../src/store/codec.js';
-import { columnIn } from '../features/shared/cells.js';
 import { idReader } from './ids.js';
 import { Inbox, type InboxState, type Letter } from './inbox.js';
 import { type WaitingRules, WaitingRoom, type WaitingRoomState } from './waiting-room.js';
@@ -210,15 +209,15 @@ export class Joining implements Joiner<JoinState> {
     this.behind = this.feeds.labelBacklog();
     if (!batch || batch.numRows === 0) return batch !== undefined;
     const { column, labelId, label } = this.settings;
-    const found = findColumn(batch, column);
-    this.watch.observe(batch, found !== undefined || label !== undefined);
-    const values = columnIn(batch, found ?? column);
+    const values = columnNamed(batch, column);
+    this.watch.observe(batch, values !== undefined || label !== undefined);
     const [idAt, times] = [idReader(batch, labelId), timesOf(batch, this.clocks[1])];
     const labels: Letter[] = [];
     for (let row = 0; row < batch.numRows; row++) {
       const id = idAt(row);
       if (id === null) this.reject(batch, row, labelId, false);
-      else labels.push([id, storable(valueAt(values, row)) ?? label ?? null, times[row]]);
+      else
+        labels.push([id, (values && storable(valueAt(values, row))) ?? label ?? null, times[row]]);
     }
     this.inbox.add(partitionOf(batch.origin), labels);
     this.cameAt.label = this.feeds.quietTime('label');
@@ -229,7 +228,7 @@ export class Joining implements Joiner<JoinState> {
     const { column } = this.settings;
     const late = { tickets: Float64Array.from(tickets), reveals: this.room.takeReveals() };
     const values = { kind: 'number', values: new Float64Array(batch.numRows).fill(NaN) } as const;
-    const rows = batch.drop([findColumn(batch, column) ?? column]);
+    const rows = withoutNamed(batch, [column]);
     return new Batch({ ...rows, labels: { name: column, values, late } });
   }
 

@@ -164,6 +164,7 @@ export class WaitingRoom {
     this.warned = true;
     this.context.log.warn(
       `A ${queue === this.rows ? 'row' : 'label'} has stopped waiting, because ${this.rules.maxWaiting} more have come since, which is the limit. Shorten --label-window, or raise --max-waiting.`,
+      'too_many_waiting',
     );
   }
 

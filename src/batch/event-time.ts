@@ -1,6 +1,6 @@
 import type { Logger } from '../log.js';
 import type { Batch } from './batch.js';
-import { findColumn } from './find.js';
+import { columnNamed } from './find.js';
 
 export type TimeUnit = 's' | 'ms' | 'us' | 'ns';
 
@@ -36,13 +36,33 @@ export class EventClock {
 
   /** NaN for a row that has no time. */
   read(batch: Batch): Float64Array {
-    const column = batch.column(findColumn(batch, this.column) ?? this.column);
+    const column = columnNamed(batch, this.column);
     if (column?.kind === 'time') return column.values;
+    // One bad cell makes a column of mixed values, which must not cost its neighbours their times.
+    if (column?.kind === 'object')
+      return Float64Array.from(column.values, (value) => this.timeOf(value));
     if (column?.kind !== 'number') return new Float64Array(batch.numRows).fill(NaN);
     const first = this.unit ? undefined : column.values.find((value) => !Number.isNaN(value));
-    if (first !== undefined) this.onGuess((this.unit = unitOf(first)));
-    const scale = MILLISECONDS[this.unit ?? 'ms'];
+    if (first !== undefined) this.settle(first);
+    const { scale } = this;
     return scale === 1 ? column.values : column.values.map((value) => value * scale);
+  }
+
+  /** The milliseconds in one unit of the column's numbers. */
+  get scale(): number {
+    return MILLISECONDS[this.unit ?? 'ms'];
+  }
+
+  private timeOf(value: unknown): number {
+    if (value instanceof Date) return value.getTime();
+    const number = typeof value === 'number' || typeof value === 'bigint' ? Number(value) : NaN;
+    if (!Number.isFinite(number)) return NaN;
+    if (!this.unit) this.settle(number);
+    return number * this.scale;
+  }
+
+  private settle(first: number): void {
+    this.onGuess((this.unit = unitOf(first)));
   }
 }
 

@@ -1,5 +1,5 @@
 import type { Batch } from '../batch/batch.js';
-import { findColumn } from '../batch/find.js';
+import { columnNamed } from '../batch/find.js';
 import { UsageError } from '../errors.js';
 import type { OperatorContext } from '../runtime/operator.js';
 import { labelReader, numberOf, UNUSABLE } from './label-values.js';
@@ -12,7 +12,7 @@ export function weightReader(
   name: string | undefined,
   context: Pick<OperatorContext, 'reject'>,
 ): (row: number) => number {
-  const column = name === undefined ? undefined : batch.column(findColumn(batch, name) ?? name);
+  const column = name === undefined ? undefined : columnNamed(batch, name);
   if (!column) return () => 1;
   const read = labelReader(column);
   return (row) => {

@@ -1,5 +1,5 @@
 import { Batch } from '../batch/batch.js';
-import { findColumn } from '../batch/find.js';
+import { columnNamed, findColumn, withoutNamed } from '../batch/find.js';
 import type { OperatorDefinition } from '../runtime/operator.js';
 
 /**
@@ -20,9 +20,10 @@ export function guarded(
 
 function setAside(column: string): OperatorDefinition {
   const process = (batch: Batch): Batch => {
-    const name = findColumn(batch, column);
-    if (batch.labels || name === undefined) return batch;
-    return new Batch({ ...batch.drop([name]), labels: { name, values: batch.column(name)! } });
+    const values = batch.labels ? undefined : columnNamed(batch, column);
+    if (!values) return batch;
+    const name = findColumn(batch, column) ?? column;
+    return new Batch({ ...withoutNamed(batch, [column]), labels: { name, values } });
   };
   return {
     type: 'setLabelAside',

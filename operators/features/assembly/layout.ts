@@ -1,5 +1,6 @@
 import type { Batch } from '../../../src/batch/batch.js';
 import { type Column, valueAt } from '../../../src/batch/column.js';
+import { columnOrPath } from '../../../src/batch/find.js';
 import { listIn, normalized, numberIn } from '../shared/cells.js';
 import { FEATURES } from '../shared/options.js';
 
@@ -21,9 +22,9 @@ export function layoutAt(
   givenSizes?: readonly number[],
 ): Layout | undefined {
   const columns = listed ?? defaultColumns(batch, row);
-  const sizes = columns.map((name) => sizeAt(batch.column(name), row));
+  const sizes = columns.map((name) => sizeAt(columnOrPath(batch, name), row));
   if (!givenSizes && sizes.every((size) => size === 0)) return undefined;
-  const sparse = columns.map((name) => batch.column(name)?.kind === 'sparse');
+  const sparse = columns.map((name) => columnOrPath(batch, name)?.kind === 'sparse');
   // A last sparse column may grow, so its size in this one batch must not be remembered.
   if (sparse.at(-1)) sizes[sizes.length - 1] = 1;
   return {

@@ -6,6 +6,7 @@ import {
   valueAt,
   type VectorColumn,
 } from '../../../src/batch/column.js';
+import { columnOrPath } from '../../../src/batch/find.js';
 import { clip } from '../../../src/stats/moments.js';
 import { columnIn, listIn, numberIn, numbersIn } from '../shared/cells.js';
 import { FLOAT32_LIMIT, SparseBuilder } from '../shared/sparse-builder.js';
@@ -23,7 +24,7 @@ export function misfitTest(
   layout: Layout,
 ): ((row: number) => string | undefined) | undefined {
   const tests = layout.columns.flatMap((name, i) => {
-    const column = batch.column(name);
+    const column = columnOrPath(batch, name);
     const size = layout.sizes[i];
     if (!column || (isNumeric(column) && size === 1)) return [];
     if (column.kind === 'vector' && column.size === size) return [];

@@ -1,8 +1,8 @@
 import type { Batch } from '../../../src/batch/batch.js';
-import { findColumn } from '../../../src/batch/find.js';
+import { columnNamed, onlyNamed, withoutNamed } from '../../../src/batch/find.js';
 import type { ColumnWatch } from '../shared/column-watch.js';
 
-/** Chooses the columns that `autoFeatures` encodes. */
+/** Chooses the columns that `autoFeatures` encodes, and fails the job if there are none. */
 export class Selection {
   constructor(
     private readonly columns: readonly string[] | undefined,
@@ -11,17 +11,32 @@ export class Selection {
   ) {
     watch.expect(ignore, (batch, name) => supplies(batch, name) || batch.labels?.name === name);
     watch.expect(columns ?? [], supplies);
+    watch.require(
+      (batch) => this.of(batch).columns.size > 0,
+      (rows, present) => this.explain(rows, present),
+    );
   }
 
-  /** The same rows with only the chosen columns, sorted so that the order of a row's keys never matters. */
+  /**
+   * The same rows with only the chosen columns, sorted so that the order of a row's keys never
+   * matters. A path chooses a part of its column, which keeps its name.
+   */
   of(batch: Batch): Batch {
-    const find = (name: string): string | string[] => findColumn(batch, name) ?? [];
-    const inputs = new Set(this.columns?.flatMap(find) ?? batch.columns.keys());
-    for (const name of this.ignore.flatMap(find)) inputs.delete(name);
-    return batch.select([...inputs].sort());
+    const chosen = withoutNamed(this.columns ? onlyNamed(batch, this.columns) : batch, this.ignore);
+    return chosen.select([...chosen.columns.keys()].sort());
+  }
+
+  private explain(rows: number, present: string): string {
+    const { columns, ignore } = this;
+    const among = columns ? ` among ${columns.join(', ')}` : '';
+    const ignoring = ignore.length > 0 ? `, with ${ignore.join(', ')} left out` : '';
+    const remedy = present
+      ? `Beside the label, the columns are: ${present}. Check --features and --ignore.`
+      : 'They have only the label. Check the format and the delimiter.';
+    return `None of the first ${rows} rows has a column to learn from${among}${ignoring}. ${remedy}`;
   }
 }
 
 function supplies(batch: Batch, name: string): boolean {
-  return findColumn(batch, name) !== undefined;
+  return columnNamed(batch, name) !== undefined;
 }

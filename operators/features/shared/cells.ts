@@ -6,6 +6,7 @@ import {
   textColumn,
   valueAt,
 } from '../../../src/batch/column.js';
+import { columnOrPath } from '../../../src/batch/find.js';
 
 // A column's kind depends on which rows share its batch: it may be absent, all missing, or of
 // mixed types. These readers go by each value alone, so that batch cuts never show in results.
@@ -13,10 +14,13 @@ import {
 const DECIMAL = /^\s*[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?\s*$/i;
 const MISSING = /^\s*(?:na|n\/a|null|[-+]?(?:nan|inf|infinity))?\s*$/i;
 
-/** The named column, or one that is missing in every row. */
+/** The named column or path, or one that is missing in every row. */
 export function columnIn(batch: Batch, name: string): Column {
   return (
-    batch.column(name) ?? { kind: 'number', values: new Float64Array(batch.numRows).fill(NaN) }
+    columnOrPath(batch, name) ?? {
+      kind: 'number',
+      values: new Float64Array(batch.numRows).fill(NaN),
+    }
   );
 }
 

@@ -1,4 +1,6 @@
 import type { Batch } from '../../../src/batch/batch.js';
+import { columnOrPath, namesIn } from '../../../src/batch/find.js';
+import { AbsenceWatch } from '../../../src/learning/label-watch.js';
 import type { Logger } from '../../../src/log.js';
 import { editsBetween } from '../../../src/util/suggest.js';
 
@@ -9,12 +11,13 @@ const MOST_LISTED = 30;
 /** Whether a batch supplies a name that an operator was given. */
 export type Supplies = (batch: Batch, name: string) => boolean;
 
-/** Warns once about each named column that does not show up. It never affects results. */
+/** Warns once about each named column that does not show up, and fails a job that lacks what is required. */
 export class ColumnWatch {
   private readonly awaited = new Map<string, Supplies>();
   private present: readonly string[] = [];
   private label?: string;
   private rows = 0;
+  private required?: { readonly isIn: (batch: Batch) => boolean; readonly watch: AbsenceWatch };
 
   constructor(
     private readonly type: string,
@@ -25,24 +28,46 @@ export class ColumnWatch {
     for (const name of names) this.awaited.set(name, supplies);
   }
 
+  /** The job fails unless one of its first batches passes the test. See `AbsenceWatch`. */
+  require(
+    isIn: (batch: Batch) => boolean,
+    explain: (rows: number, columns: string) => string,
+  ): void {
+    this.required = { isIn, watch: new AbsenceWatch(explain) };
+  }
+
+  /** Lifts the requirement, for an operator whose restored state shows that an earlier run met it. */
+  waive(): void {
+    this.required = undefined;
+  }
+
   observe(batch: Batch): void {
+    const { required } = this;
+    if (required && !required.watch.seen) required.watch.observe(batch, required.isIn(batch));
     if (this.awaited.size === 0 || batch.numRows === 0) return;
     for (const [name, supplies] of this.awaited) {
       if (supplies(batch, name)) this.awaited.delete(name);
     }
-    this.present = [...batch.columns.keys()];
+    this.present = namesIn(batch);
     this.label = batch.labels?.name;
     this.rows += batch.numRows;
-    if (this.rows >= PATIENCE) this.report();
+    if (this.rows >= PATIENCE) this.warn();
   }
 
+  /** Call when the input has ended. */
   report(): void {
+    this.required?.watch.end();
+    this.warn();
+  }
+
+  private warn(): void {
     if (this.rows === 0) return;
     const more = this.present.length > MOST_LISTED ? ', …' : '';
     const listed = this.present.slice(0, MOST_LISTED).join(', ') + more;
     for (const name of this.awaited.keys()) {
       this.log.warn(
         `${this.type}: no row so far has a column "${name}". ${this.remedy(name)} The columns are: ${listed || 'none'}.`,
+        'absent_column',
       );
     }
     this.awaited.clear();
@@ -59,6 +84,7 @@ export class ColumnWatch {
   }
 }
 
-function hasColumn(batch: Batch, name: string): boolean {
-  return batch.columns.has(name);
+/** Whether the batch has a column or a path of that name. */
+export function hasColumn(batch: Batch, name: string): boolean {
+  return columnOrPath(batch, name) !== undefined;
 }

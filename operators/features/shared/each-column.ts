@@ -1,5 +1,6 @@
 import type { Batch } from '../../../src/batch/batch.js';
 import type { Column } from '../../../src/batch/column.js';
+import { findColumn, withoutNamed } from '../../../src/batch/find.js';
 import type { Step } from '../../../src/runtime/graph.js';
 import { featureStep } from './feature-step.js';
 import type { ColumnOptions } from './options.js';
@@ -31,7 +32,7 @@ export function eachColumn<State>(
         const input = numeric ? keepNumeric(type, context, batch, columns, numeric) : batch;
         return features.reduce(
           (result, feature, i) =>
-            result.with(outputs[i], feature.apply(input, columns[i], learning)),
+            withResult(result, columns[i], outputs[i], feature.apply(input, columns[i], learning)),
           input,
         );
       },
@@ -39,4 +40,10 @@ export function eachColumn<State>(
       restore: (states) => void (features = states.map((state) => create(state))),
     };
   });
+}
+
+/** A result that replaces a path becomes a column of that name, and the nested value goes. */
+function withResult(batch: Batch, input: string, output: string, result: Column): Batch {
+  const replacesPath = input === output && findColumn(batch, input) === undefined;
+  return (replacesPath ? withoutNamed(batch, [input]) : batch).with(output, result);
 }

@@ -1,5 +1,6 @@
 import type { Batch } from '../../../src/batch/batch.js';
 import { type Column, isNumeric, valueAt } from '../../../src/batch/column.js';
+import { columnOrPath } from '../../../src/batch/find.js';
 import type { OperatorContext } from '../../../src/runtime/operator.js';
 import { categoryIn, listIn, numberIn } from './cells.js';
 
@@ -41,7 +42,7 @@ export function keepNumeric(
   shapes: Shapes,
 ): Batch {
   const doubtful = names.flatMap((name) => {
-    const column = batch.column(name);
+    const column = columnOrPath(batch, name);
     return column && !allNumeric(column, shapes) ? [{ name, column }] : [];
   });
   if (doubtful.length === 0) return batch;

@@ -1,5 +1,5 @@
 import type { Batch } from '../../batch/batch.js';
-import { findColumn } from '../../batch/find.js';
+import { columnNamed } from '../../batch/find.js';
 import { InputError } from '../../errors.js';
 import { applying, BATCHES, type DataFrame } from '../../frames/data-frame.js';
 import { Pass, through } from '../../frames/pass.js';
@@ -171,6 +171,6 @@ export function nothingTo(purpose: string, { first, rejected }: Pass): InputErro
 }
 
 export function labelsIn(batch: Batch, name: string): ReturnType<typeof labelReader> | undefined {
-  const column = batch.labels?.values ?? batch.column(findColumn(batch, name) ?? name);
+  const column = batch.labels?.values ?? columnNamed(batch, name);
   return column && labelReader(column);
 }
