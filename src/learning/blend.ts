@@ -1,4 +1,5 @@
 import type { Task } from '../metrics/report.js';
+import { LabelScale } from './label-scale.js';
 import type { Predictions } from './predictor.js';
 
 /** How far one row moves the shares, and the part of them that is dealt out evenly after each. */
@@ -12,6 +13,8 @@ export interface BlendState {
   readonly shares: number[];
   rows: number;
   scale: number;
+  /** The state of a `LabelScale` for each output of a regression. Format 1 has none. */
+  readonly labels?: readonly Float64Array[];
 }
 
 /** Candidates' predictions, added up by their shares. One that lacks the newest classes gives them nothing. */
@@ -36,14 +39,28 @@ export function blendOf(
  * blend's own loss. No share falls to nothing, so a candidate that becomes the best soon leads.
  */
 export class Blend {
+  private readonly own: Omit<BlendState, 'labels'>;
+  /** Undefined for classes, and for a blend that began without: that one goes on judging every label. */
+  private readonly labels?: LabelScale[];
+
   constructor(
     private readonly task: Task,
-    readonly state: BlendState,
-  ) {}
+    { labels, ...own }: BlendState,
+  ) {
+    this.own = own;
+    if (task === 'regression' && (labels || own.rows === 0))
+      this.labels = (labels ?? []).map((state) => new LabelScale(state));
+  }
+
+  /** Its `shares` are the blend's own, and may be changed. */
+  get state(): BlendState {
+    const { own, labels } = this;
+    return labels ? { ...own, labels: labels.map(({ state }) => state) } : own;
+  }
 
   /** `parts` has each candidate's `width` numbers for one row, in turn. The blend goes to `into`, from `at`. */
   mix(parts: ArrayLike<number>, width: number, into: Float64Array | number[], at: number): void {
-    const { shares } = this.state;
+    const { shares } = this.own;
     for (let i = 0; i < width; i++) {
       let sum = 0;
       for (let k = 0; k < shares.length; k++) sum += shares[k] * parts[k * width + i];
@@ -53,7 +70,8 @@ export class Blend {
 
   /** Learns from a row's label, given what each candidate predicted before it knew. */
   judge(parts: ArrayLike<number>, width: number, target: readonly number[], weight = 1): void {
-    const { state } = this;
+    if (this.labels && addLabels(this.labels, target)) return;
+    const state = this.own;
     const { shares } = state;
     const regression = this.task === 'regression';
     const [first, last] = regression ? [0, width] : [target[0], Math.min(width, target[0] + 1)];
@@ -81,4 +99,14 @@ export class Blend {
         shares[k] = ((1 - MIXING) * shares[k]) / total + MIXING / shares.length;
     }
   }
+}
+
+/** Tells whether any is an outlier, which would only favour the candidate that errs towards it. */
+function addLabels(scales: LabelScale[], target: readonly number[]): boolean {
+  let hasOutlier = false;
+  for (let i = 0; i < target.length; i++) {
+    (scales[i] ??= new LabelScale()).add(target[i]);
+    hasOutlier ||= scales[i].isOutlier(target[i]);
+  }
+  return hasOutlier;
 }

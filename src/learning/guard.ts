@@ -62,6 +62,7 @@ export class Guard {
     state.good ??= before!;
     const predictions = learner.step(examples, classes);
     state.rows += examples.length;
+    if (learner.skipped) return predictions;
 
     const { loss } = learner;
     let ignorance = 1 + (classes === 2 ? Math.LN2 : Math.log(classes));

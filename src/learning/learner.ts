@@ -2,12 +2,12 @@ import type { Engine, Input, Network, OptimizerState } from '../engines/engine.j
 import { meanLoss } from '../engines/mean-loss.js';
 import { InputError } from '../errors.js';
 import type { Task } from '../metrics/report.js';
-import { Moments } from '../stats/moments.js';
 import { Random } from '../util/random.js';
 import { Blueprint, enlarge, initialize, layOut } from './blueprint.js';
 import type { Engines } from './engines.js';
 import { type Example, Gatherer, type Layout } from './examples.js';
 import { fitInputs, squaredLength } from './inputs.js';
+import { LabelScale } from './label-scale.js';
 import { endsOf, valuesIn } from './merge.js';
 import { type FittedNetwork, type Predictions, Predictor, type Scale } from './predictor.js';
 import { ReplayBuffer } from './replay.js';
@@ -38,12 +38,14 @@ export class Learner {
   steps = 0;
   /** The greatest weight of a row in the latest step, or 1. */
   heaviest = 1;
+  /** Whether the latest step only predicted, because every new label was an outlier. */
+  skipped = false;
   private rateScale = 1;
   private rowWeights = new Float32Array(0);
   private engine?: Engine;
   /** The engine's topology and shapes. The current weights are in the engine. */
   private network?: Network;
-  private targets: Moments[] = [];
+  private targets: LabelScale[] = [];
   private targetValues = new Float32Array(0);
   private readonly random: Random;
   private readonly replay: ReplayBuffer;
@@ -116,9 +118,6 @@ export class Learner {
    * many there are so far.
    */
   step(fresh: readonly Example[], classes: number): Predictions {
-    const examples = this.settings.replay > 0 ? this.withReplay(fresh) : fresh;
-    const features = this.gatherer.gather(examples);
-    const engine = this.engineFor(features, fresh, classes);
     // What is predicted now must not be scaled by the labels that it is to be judged by.
     const scale =
       this.targets.length === 0
@@ -127,14 +126,23 @@ export class Learner {
     if (this.task === 'regression' && this.blueprint) {
       for (const { target, weight } of fresh) {
         target.forEach((value, i) => {
-          this.targets[i] ??= new Moments();
+          this.targets[i] ??= new LabelScale();
           if (weight !== 0) this.targets[i].add(value);
         });
       }
     }
+    const examples = this.settings.replay > 0 ? this.withReplay(fresh) : fresh;
+    const features = this.gatherer.gather(examples);
+    const engine = this.engineFor(features, fresh, classes);
+    const inputs = fitInputs(features, engine.inputSizes, this.blueprint !== undefined);
+    this.skipped = fresh.every((example) => this.isOutlier(example));
+    if (this.skipped) {
+      const outputs = engine.predict(inputs, 0, fresh.length);
+      return this.predictor.interpret(outputs, engine.outputSize, fresh.length, scale);
+    }
     const result = engine.step({
       rows: examples.length,
-      inputs: fitInputs(features, engine.inputSizes, this.blueprint !== undefined),
+      inputs,
       targets: this.targetsOf(examples),
       rowWeights: this.weightsOf(examples, features[0]),
     });
@@ -163,7 +171,7 @@ export class Learner {
     if (!this.engine) return null;
     return {
       ...this.weights(),
-      targets: this.targets.map((moments) => moments.state),
+      targets: this.targets.map(({ state }) => state),
       random: this.random.state,
       replay: this.replay.contents(),
     };
@@ -191,7 +199,7 @@ export class Learner {
     const engine = this.load(network);
     if (optimizer) engine.setOptimizerState(optimizer);
     this.steps = optimizer?.steps ?? 0;
-    this.targets = targets.map((moments) => new Moments(moments));
+    this.targets = targets.map((state) => new LabelScale(state));
   }
 
   /** Like `startFrom`, with nothing remembered. A new optimiser's first steps are large, so it keeps its own if that fits. */
@@ -219,7 +227,7 @@ export class Learner {
         ),
       );
     this.engine.setWeights(valuesIn(fitted.network, this.network!));
-    this.targets = fitted.targets.map((moments) => new Moments(moments));
+    this.targets = fitted.targets.map((state) => new LabelScale(state));
   }
 
   /** Forgets all but the latest rows that it has for replay. */
@@ -239,8 +247,15 @@ export class Learner {
   private withReplay(fresh: readonly Example[]): Example[] {
     const examples = [...fresh];
     this.replay.sample(this.settings.replay, this.random, examples);
-    for (const example of fresh) this.replay.add(example);
+    for (const example of fresh) if (!this.isOutlier(example)) this.replay.add(example);
     return examples;
+  }
+
+  /** A replayed row is asked again, since its label may have turned out to be a sentinel. */
+  private isOutlier({ target }: Example): boolean {
+    for (let i = 0; i < this.targets.length; i++)
+      if (this.targets[i].isOutlier(target[i])) return true;
+    return false;
   }
 
   /** Whether classes are learned by a loss that wants a target for each of several outputs. */
@@ -263,10 +278,10 @@ export class Learner {
     if (this.targetValues.length !== examples.length * width)
       this.targetValues = new Float32Array(examples.length * width);
     for (let i = 0; i < width; i++) {
-      const moments = this.targets.at(i);
+      const scale = this.targets.at(i);
       for (let row = 0; row < examples.length; row++) {
         const value = examples[row].target[i];
-        this.targetValues[row * width + i] = moments ? moments.standardize(value) : value;
+        this.targetValues[row * width + i] = scale ? scale.standardize(value) : value;
       }
     }
     return this.targetValues;
@@ -275,12 +290,14 @@ export class Learner {
   private weightsOf(examples: readonly Example[], input: Input): Float32Array | undefined {
     const { normalized } = this.settings.optimizer;
     this.heaviest = 1;
-    if (!normalized && examples.every(({ weight }) => weight === undefined)) return undefined;
+    if (!normalized && examples.every((each) => each.weight === undefined && !this.isOutlier(each)))
+      return undefined;
     if (this.rowWeights.length < examples.length)
       this.rowWeights = new Float32Array(examples.length);
     // The inverse of the loss's greatest curvature.
     const gain = this.task === 'regression' ? 1 / 2 : 4;
-    examples.forEach(({ weight = 1 }, row) => {
+    examples.forEach((example, row) => {
+      const weight = this.isOutlier(example) ? 0 : (example.weight ?? 1);
       this.rowWeights[row] = normalized
         ? (Math.min(weight, 2) * gain) / (1 + squaredLength(input, row))
         : weight;

@@ -1,6 +1,6 @@
 import { Adwin } from '../drift/adwin.js';
 import type { Task } from '../metrics/report.js';
-import { Moments } from '../stats/moments.js';
+import { LabelScale } from './label-scale.js';
 
 /** Small, because a learner's errors come in runs, and the window is looked at 30,000 times in a million rows. */
 const DELTA = 1e-5;
@@ -32,23 +32,30 @@ const SAME_DRIFT_ROWS = 256;
 
 /** Watches the test-then-train error for a rise. A fall is only learning. */
 export class LossWatch {
-  readonly state: LossWatchState;
+  private readonly progress: Omit<LossWatchState, 'adwin' | 'labels'>;
   private readonly adwin: Adwin;
-  private readonly labels: Moments;
+  private readonly labels: LabelScale;
 
   constructor(
     private readonly task: Task,
     state?: LossWatchState,
   ) {
-    [this.adwin, this.labels] = [new Adwin(DELTA, state?.adwin), new Moments(state?.labels)];
-    this.state = {
-      rows: 0,
-      drifts: 0,
-      rise: null,
-      ...state,
-      adwin: this.adwin.state,
-      labels: this.labels.state,
+    this.adwin = new Adwin(DELTA, state?.adwin);
+    this.labels = new LabelScale(state?.labels);
+    this.progress = {
+      rows: state?.rows ?? 0,
+      drifts: state?.drifts ?? 0,
+      rise: state?.rise ?? null,
     };
+  }
+
+  get state(): LossWatchState {
+    return { ...this.progress, adwin: this.adwin.state, labels: this.labels.state };
+  }
+
+  /** A far-off value that a regression's label keeps having, and that is not learned. */
+  get sentinel(): number | undefined {
+    return this.labels.sentinel;
   }
 
   add(
@@ -57,8 +64,13 @@ export class LossWatch {
     width: number,
     target: readonly number[],
   ): LossDrift | undefined {
-    const { state } = this;
+    const state = this.progress;
     state.rows++;
+    if (this.task === 'regression') {
+      this.labels.add(target[0]);
+      // The error on such a row is the label's, and no reason to adapt.
+      if (this.labels.isOutlier(target[0])) return undefined;
+    }
     const change = this.adwin.add(this.errorOf(values, at, width, target));
     if (!change || change.after - change.before < RISE.least) return undefined;
     const ongoing = state.rise && state.rows <= state.rise.until ? state.rise : undefined;
@@ -82,7 +94,6 @@ export class LossWatch {
       for (let i = 0; i < width; i++) squares += (values[at + i] - Number(i === target[0])) ** 2;
       return squares / 2 || 0;
     }
-    this.labels.add(target[0]);
     return Math.min(1, Math.abs(values[at] - target[0]) / this.labels.deviation) || 0;
   }
 }

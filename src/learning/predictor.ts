@@ -1,7 +1,7 @@
 import type { Engine, Input, Network } from '../engines/engine.js';
 import type { Task } from '../metrics/report.js';
-import { Moments } from '../stats/moments.js';
 import { fitInputs } from './inputs.js';
+import { LabelScale } from './label-scale.js';
 
 /** A network, and what its outputs mean. */
 export interface FittedNetwork {
@@ -10,15 +10,15 @@ export interface FittedNetwork {
   readonly grows: boolean;
   /** Whether its outputs need a softmax to become the probabilities of classes. */
   readonly logits: boolean;
-  /** For each output of a standardised regression, the state of the target's moments. */
+  /** For each output of a standardised regression, the state of its `LabelScale`. */
   readonly targets: readonly Float64Array[];
 }
 
 /** What each output was standardised by. Empty if none was. */
-export type Scale = readonly Pick<Moments, 'mean' | 'deviation'>[];
+export type Scale = readonly Pick<LabelScale, 'mean' | 'deviation'>[];
 
 export function scaleOf(targets: FittedNetwork['targets']): Scale {
-  return targets.map((state) => new Moments(state));
+  return targets.map((state) => new LabelScale(state));
 }
 
 /** `width` numbers for each row: a probability for each class, or a regression's values. */

@@ -5,7 +5,7 @@ const PERIOD = 1000;
 /** This many first values are kept, because an outlier among them shows only in hindsight. */
 const WARM_UP = 16;
 /** Values are limited to this, so that sums of their squares stay finite. */
-const LARGEST = 1e140;
+export const LARGEST = 1e140;
 
 // The layout of one series. PEAK is the largest distance from the mean in the current period.
 const COUNT = 0;

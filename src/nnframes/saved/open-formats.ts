@@ -3,8 +3,7 @@ import { bytesOf } from '../../engines/graphs/program.js';
 import { safetensorsOf, sourceWeightsOf } from '../../engines/graphs/sources.js';
 import { forestOf } from '../../forest/engine.js';
 import type { ModelState } from '../../learning/model-state.js';
-import type { FittedNetwork } from '../../learning/predictor.js';
-import { Moments } from '../../stats/moments.js';
+import { type FittedNetwork, scaleOf } from '../../learning/predictor.js';
 
 /** Two for TensorFlow.js, and one with an imported model's weights as its own framework has them. */
 export const OPEN_FILES: readonly string[] = ['model.json', 'weights.bin', 'weights.safetensors'];
@@ -12,10 +11,10 @@ export const OPEN_FILES: readonly string[] = ['model.json', 'weights.bin', 'weig
 /** The network with a regression's scaling worked into its last layer, so that it predicts by itself. */
 export function standalone({ network, targets }: FittedNetwork): Network {
   if (targets.length === 0) return network;
-  const moments = targets.map((state) => new Moments(state));
+  const scale = scaleOf(targets);
   const weights = network.weights.map((weight, index, { length }) => {
     const scaled = (value: number, i: number): number => {
-      const { mean, deviation } = moments[i % moments.length];
+      const { mean, deviation } = scale[i % scale.length];
       return value * deviation + (index === length - 1 ? mean : 0);
     };
     return index < length - 2 ? weight : { ...weight, values: weight.values.map(scaled) };

@@ -1,0 +1,40 @@
+/** Writes statistics of varying length into one typed array, which is quick to store and to send. */
+export class Packer {
+  private data = new Float64Array(64);
+  private length = 0;
+
+  /** A view of what has been written. */
+  get packed(): Float64Array {
+    return this.data.subarray(0, this.length);
+  }
+
+  put(value: number): this {
+    if (this.length === this.data.length) {
+      const data = new Float64Array(4 * this.length);
+      data.set(this.data);
+      this.data = data;
+    }
+    this.data[this.length++] = value;
+    return this;
+  }
+}
+
+/** Reads what a `Packer` wrote, in the same order. */
+export class Unpacker {
+  private at = 0;
+
+  constructor(private readonly data: Float64Array) {}
+
+  get done(): boolean {
+    return this.at >= this.data.length;
+  }
+
+  take(): number {
+    return this.data[this.at++];
+  }
+
+  /** Like `take`, for a count: V8 then keeps it as a small integer. */
+  takeInteger(): number {
+    return this.data[this.at++] | 0;
+  }
+}
