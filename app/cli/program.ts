@@ -92,8 +92,11 @@ function defineLearn(program: Command): void {
       wholeNumberArgument,
     )
     .option('--time <column>', 'the column of event times')
-    .option('--label-time <column>', 'the same in --labels, if it has another name')
-    .option('--label-delay <duration>', 'reveal each label this long after its row, such as 2h')
+    .option('--label-time <column>', 'when each label became known; it is no feature')
+    .option(
+      '--label-delay <duration|column>',
+      'reveal each label this long after its row: 2h, or a column such as wait or wait:m',
+    )
     .addOption(
       choice('--time-unit <unit>', 'of a numeric --time; default: told from its size', [
         's',

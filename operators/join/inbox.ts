@@ -3,8 +3,8 @@ import type { Id } from './ids.js';
 /** A label is due at the earliest time among this many, so one wild time holds nothing up. */
 const LOOKAHEAD = 3;
 
-/** A label as it was read. Its time is NaN if it has none. */
-export type Letter = readonly [id: Id, value: unknown, time: number];
+/** A label as it was read. Its time is NaN if it has none. It is `returned` if its row came before its time. */
+export type Letter = readonly [id: Id, value: unknown, time: number, returned?: true];
 
 export type InboxState = [partition: string, labels: Letter[]][];
 
@@ -44,6 +44,11 @@ export class Inbox {
     this.queues.set(partition, queue);
     this.size += labels.length;
     this.update(queue);
+  }
+
+  /** The label that `shift` gives. There must be one. */
+  peek(): Letter {
+    return this.earliest!.labels[this.earliest!.first];
   }
 
   shift(): Letter {

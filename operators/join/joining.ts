@@ -8,12 +8,17 @@ import type { OperatorContext } from '../../src/runtime/operator.js';
 import type { Joiner, JoinFeeds } from '../../src/runtime/roles.js';
 import type { LabelCounts } from '../../src/runtime/summary.js';
 import { storable } from '../../src/store/codec.js';
+import { pause } from '../../src/util/wakeup.js';
 import { idReader } from './ids.js';
 import { Inbox, type InboxState, type Letter } from './inbox.js';
+import { HORIZON, Schedule, type ScheduleState } from './schedule.js';
 import { type WaitingRules, WaitingRoom, type WaitingRoomState } from './waiting-room.js';
 
 /** Work is bounded for each row, and for each turn without rows, so that checkpoints keep coming. */
 const MOST = { labelsPerRow: 16, expiriesPerStep: 8, perTurn: 16_384, inInbox: 100_000 } as const;
+
+/** How long to rest when labels are at hand but there is no room to read them. */
+const FULL_PAUSE_MS = 50;
 
 export interface JoinSettings extends WaitingRules {
   readonly column: string;
@@ -28,6 +33,9 @@ export interface JoinSettings extends WaitingRules {
 export interface JoinState {
   readonly room: WaitingRoomState;
   readonly inbox: InboxState;
+  /** Absent in format 1, like `hidesLabelTime`. */
+  readonly schedule?: ScheduleState;
+  readonly hidesLabelTime?: boolean;
   readonly labelSeen: boolean;
   readonly units: readonly (TimeUnit | null)[];
   readonly latest: Readonly<Record<'row' | 'rowBefore' | 'label', number>>;
@@ -35,13 +43,18 @@ export interface JoinState {
 }
 
 /**
- * Merges labels into the rows in order of time, reading them only as the rows call for them. A row
- * expires by how far the labels have been read, and an early label by how far the rows have, so the
- * speed at which either is read decides nothing.
+ * Merges labels into the rows in order of time. A label goes from the inbox, in the order of its
+ * file or partition, by way of the schedule until its time has come, to the room where it is paired.
+ * A row expires by how far the labels have been read, and an early label by how far the rows have,
+ * so the speed at which either is read decides nothing.
  */
 export class Joining implements Joiner<JoinState> {
   private room: WaitingRoom;
   private inbox = new Inbox();
+  private schedule: Schedule;
+  /** False in a store whose model has been learning from that column. */
+  private hidesLabelTime = true;
+  private readonly warned = new Set<string>();
   /** The times of the latest two rows and the latest label, or NaN, and each stream's quiet time then. */
   private latest = { row: NaN, rowBefore: NaN, label: NaN };
   private readonly cameAt = { row: 0, label: 0 };
@@ -58,6 +71,7 @@ export class Joining implements Joiner<JoinState> {
   ) {
     this.feeds = context.feeds;
     this.room = new WaitingRoom(settings, context);
+    this.schedule = new Schedule(settings.maxWaiting, context);
     this.watch = new LabelWatch(settings.column);
     this.clocks = [settings.time, settings.labelTime].map((name) =>
       name === undefined ? undefined : EventClock.logged(name, settings.timeUnit, context.log),
@@ -79,9 +93,9 @@ export class Joining implements Joiner<JoinState> {
       const time = timed ? times[row] : now;
       let steps = 0;
       for (; steps < MOST.labelsPerRow; steps++) {
-        while (this.needsLabels && (await this.read(true)));
-        if (!this.isDue(times[row])) break;
-        this.take(timed, time);
+        do while (this.needsLabels && (await this.read(true)));
+        while (this.readAhead());
+        if (!this.step(times[row], this.isDue(times[row]), timed, time)) break;
       }
       [this.latest.rowBefore, this.latest.row] = [this.latest.row, times[row]];
       const steady = timed ? this.steadyTime : now;
@@ -90,7 +104,7 @@ export class Joining implements Joiner<JoinState> {
       room.expireLabels(timed ? Math.min(steady, othersAt) : -Infinity, MOST.expiriesPerStep);
 
       const id = idAt(row);
-      const ticket = id === null ? undefined : room.addRow(id, time, timed);
+      const ticket = id === null ? undefined : room.addRow(id, time, timed, this.postpone);
       if (ticket === undefined) this.reject(batch, row, this.settings.id, id !== null);
       else [kept[kept.length], tickets[tickets.length]] = [row, ticket];
     }
@@ -102,30 +116,35 @@ export class Joining implements Joiner<JoinState> {
   }
 
   async advance(): Promise<Batch | undefined> {
-    const { room, inbox, feeds } = this;
+    const { room, inbox, schedule, feeds } = this;
     const timed = !Number.isNaN(this.latest.row);
     const rowsAt = timed ? this.steadyTime + this.idle('row', feeds.rowsEnded) : Date.now();
+    const clock = this.idleClock(rowsAt, timed);
     let steps = 0;
     this.behind = feeds.labelBacklog();
     while (steps < MOST.perTurn) {
       if ((this.needsLabels || inbox.size === 0) && (await this.read(false))) steps++;
-      else if (this.needsLabels || inbox.size === 0) break;
+      else if (this.needsLabels) break;
+      else if (this.readAhead()) steps++;
       else {
-        const due = inbox.nextDue;
+        const fromInbox = inbox.size > 0 && (!schedule.isFull || inbox.nextDue <= clock);
+        if (!fromInbox && !schedule.hasDue(clock)) break;
+        const due = Math.min(inbox.nextDue, schedule.nextDue);
         if (timed && !inbox.lacks(this.behind))
           steps += room.expireRows(
             feeds.rowsEnded ? due : Math.min(due, rowsAt),
             MOST.expiriesPerStep,
           );
         // Before any row has shown which clock it is on, a label keeps its own time.
-        this.take(timed || room.tickets === 0, rowsAt);
+        this.step(clock, fromInbox, timed || room.tickets === 0, rowsAt);
         steps++;
       }
     }
-    if (steps === 0 && this.behind.length === 0) {
+    if (steps === 0 && !inbox.lacks(this.behind)) {
       steps += room.expireRows(this.idleReach(rowsAt, timed), MOST.perTurn);
       if (room.tickets > 0) steps += room.expireLabels(rowsAt, MOST.perTurn);
     }
+    if (steps === 0 && schedule.isFull) await pause(FULL_PAUSE_MS, this.context.signal);
     return steps > 0 ? this.labelled(Batch.fromRows([]), []) : undefined;
   }
 
@@ -141,6 +160,8 @@ export class Joining implements Joiner<JoinState> {
     return {
       room: this.room.snapshot(),
       inbox: this.inbox.snapshot(),
+      schedule: this.schedule.snapshot(),
+      hidesLabelTime: this.hidesLabelTime,
       labelSeen: this.watch.seen,
       units: this.clocks.map((clock) => clock?.unit ?? null),
       latest: this.latest,
@@ -151,6 +172,8 @@ export class Joining implements Joiner<JoinState> {
   restore(state: JoinState): void {
     this.room = new WaitingRoom(this.settings, this.context, state.room);
     this.inbox = new Inbox(state.inbox);
+    this.schedule = new Schedule(this.settings.maxWaiting, this.context, state.schedule);
+    this.hidesLabelTime = state.hidesLabelTime ?? false;
     this.watch.seen = state.labelSeen;
     this.clocks.forEach((clock, i) => clock && (clock.unit = state.units[i]));
     this.latest = { ...state.latest };
@@ -176,19 +199,83 @@ export class Joining implements Joiner<JoinState> {
     return nextDue <= rowTime;
   }
 
-  private take(rowsAreTimed: boolean, now: number): void {
-    const label = this.inbox.shift();
+  /** Up to what time labels are known while no rows are coming. */
+  private idleClock(rowsAt: number, timed: boolean): number {
+    if (this.feeds.rowsEnded) return Infinity;
+    if (this.clocks[0]) return timed ? rowsAt : -Infinity;
+    // Kafka's timestamps are on the machine's clock, however old the last row is.
+    return timed ? Math.max(rowsAt, Date.now()) : Infinity;
+  }
+
+  /** Moves one label to the schedule if that wants more. Only a column's times can be far out of order. */
+  private readAhead(): boolean {
+    const { inbox, schedule, room } = this;
+    if (!this.clocks[1] || inbox.size === 0 || Number.isNaN(schedule.dueOf(inbox.peek())))
+      return false;
+    if (!schedule.wantsMore(room.tickets - room.counts.read)) return false;
+    this.postpone(this.shiftInbox());
+    return true;
+  }
+
+  /** Takes the earliest label that is known at `clock`, or moves one from the inbox towards that. */
+  private step(clock: number, fromInbox: boolean, rowsAreTimed: boolean, now: number): boolean {
+    const { inbox, schedule } = this;
+    let label: Letter;
+    if (schedule.hasDue(clock) && !(fromInbox && inbox.nextDue < schedule.nextDue))
+      label = schedule.shift();
+    else if (fromInbox) {
+      label = this.shiftInbox();
+      const due = schedule.dueOf(label);
+      if (due > clock || (due >= schedule.nextDue && !schedule.isFull)) {
+        this.postpone(label);
+        return true;
+      }
+    } else return false;
     this.latest.label = label[2];
     this.room.addLabel(label, rowsAreTimed && !Number.isNaN(label[2]), now);
+    return true;
+  }
+
+  private shiftInbox(): Letter {
+    const { schedule } = this;
+    const label = this.inbox.shift();
+    const time = label[2];
+    if (!this.clocks[1] || Number.isNaN(time)) return label;
+    schedule.lastTime = time;
+    // With less than the horizon in hand, the label had not been written yet: it is simply late.
+    if (time < this.latest.label && schedule.size >= HORIZON - 1) {
+      this.warnOnce(
+        'labels_out_of_order',
+        `Some labels are more than ${HORIZON.toLocaleString('en')} places out of order, so they are learned after their time, or miss their window. Sort the labels by "${this.settings.labelTime}".`,
+      );
+    }
+    return label;
+  }
+
+  /** With no room to wait in, a label counts as unmatched: it must not be learned early. */
+  private readonly postpone = (label: Letter): void => {
+    if (!this.schedule.isFull) return this.schedule.add(label);
+    this.room.addLabel([label[0], null, label[2], label[3]], false, NaN);
+    this.warnOnce(
+      'too_many_waiting',
+      `${this.schedule.size} labels are waiting for their time, which is the limit, so further ones are dropped. Check the labels' times, or raise --max-waiting.`,
+    );
+  };
+
+  private warnOnce(code: string, message: string): void {
+    if (!this.warned.has(code)) this.context.log.warn(message, code);
+    this.warned.add(code);
   }
 
   /** The time, no later than `time`, up to which every label has been taken. */
   private labelsReach(time: number, timed: boolean): number {
-    const { inbox, latest } = this;
+    const { inbox, schedule } = this;
+    if (schedule.hasDue(time)) return -Infinity;
     if (inbox.size > 0) return timed && inbox.nextDue > time ? time : -Infinity;
-    if (!timed || Number.isNaN(latest.label) || this.feeds.labelsEnded) return time;
+    const lastRead = Number.isNaN(schedule.lastTime) ? this.latest.label : schedule.lastTime;
+    if (!timed || Number.isNaN(lastRead) || this.feeds.labelsEnded) return time;
     // Labels that have caught up may yet be written, by a producer that lags the rows'.
-    return Math.min(time, latest.label + this.idle('label', false));
+    return Math.min(time, lastRead + this.idle('label', false));
   }
 
   /** Likewise once both have caught up. */
@@ -219,17 +306,36 @@ export class Joining implements Joiner<JoinState> {
       else
         labels.push([id, (values && storable(valueAt(values, row))) ?? label ?? null, times[row]]);
     }
+    this.checkTimes(batch, labels);
     this.inbox.add(partitionOf(batch.origin), labels);
     this.cameAt.label = this.feeds.quietTime('label');
     return true;
+  }
+
+  /** Labels need no times of their own, unless they have the column or it was named for them. */
+  private checkTimes(batch: Batch, labels: readonly Letter[]): void {
+    const { labelTime, time } = this.settings;
+    if (labelTime === undefined || (labelTime === time && !columnNamed(batch, labelTime))) return;
+    if (!labels.some((label) => label[1] !== null && Number.isNaN(label[2]))) return;
+    this.warnOnce(
+      'label_without_time',
+      `Some labels have no time in "${labelTime}", so they are learned in their place among the others, which may be too early. Mend them, or check --label-time.`,
+    );
   }
 
   private labelled(batch: Batch, tickets: number[]): Batch {
     const { column } = this.settings;
     const late = { tickets: Float64Array.from(tickets), reveals: this.room.takeReveals() };
     const values = { kind: 'number', values: new Float64Array(batch.numRows).fill(NaN) } as const;
-    const rows = withoutNamed(batch, [column]);
+    const rows = withoutNamed(batch, [column, ...this.leaks]);
     return new Batch({ ...rows, labels: { name: column, values, late } });
+  }
+
+  /** Rows may have the labels' time too, as when one file is both, and it gives the label away. */
+  private get leaks(): string[] {
+    const { time, labelTime } = this.settings;
+    const isOwn = labelTime !== undefined && labelTime.toLowerCase() !== time?.toLowerCase();
+    return isOwn && this.hidesLabelTime ? [labelTime] : [];
   }
 
   private reject(batch: Batch, row: number, name: string, repeated: boolean): void {

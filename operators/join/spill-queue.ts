@@ -2,7 +2,12 @@ import type { Table } from '../../src/runtime/operator.js';
 import { DueQueue } from '../../src/util/due-queue.js';
 
 const RUN_LENGTH = 512;
-const CACHED_RUNS = 64;
+
+export interface SpillQueueOptions {
+  /** Entries with equal due times leave in the order in which they were pushed. */
+  readonly stable?: boolean;
+  readonly cachedEntries?: number;
+}
 
 /** Entries in order of due time. */
 interface Run<Value> {
@@ -28,10 +33,13 @@ export class SpillQueue<Value> {
   /** Each run, due when its next entry is, with its key as the ticket and that entry's index. */
   private readonly runs: DueQueue<number>;
   private readonly cache = new Map<number, Run<Value>>();
+  /** The due time at which the runs are known to be in order of age. */
+  private orderedAt = NaN;
 
   constructor(
     private readonly table: Table<Run<Value>>,
     state?: SpillQueueState<Value>,
+    private readonly options: SpillQueueOptions = {},
   ) {
     [this.size, this.pushed] = [state?.size ?? 0, state?.pushed ?? 0];
     this.recent = new DueQueue(state?.recent);
@@ -64,10 +72,14 @@ export class SpillQueue<Value> {
       this.recent.popInto([], values);
       return values[0];
     }
-    const [keys, indices]: number[][] = [[], []];
-    this.runs.popInto(keys, indices);
-    const [key, index] = [keys[0], indices[0]];
+    const { stable } = this.options;
+    if (stable) this.orderTies();
+    const { tickets: keys, values: indices } = this.runs.state;
+    const key = keys[0];
+    const index = indices[0];
     const run = this.load(key);
+    if (stable && run.due[index + 1] === run.due[index]) return run.values[indices[0]++];
+    this.runs.popInto([], []);
     if (index + 1 < run.due.length) this.runs.push(run.due[index + 1], key, index + 1);
     else {
       this.table.delete(key);
@@ -88,10 +100,23 @@ export class SpillQueue<Value> {
     return { size, pushed, recent: this.recent.state, runs: this.runs.state };
   }
 
+  /** A run that is pushed back goes behind those that it ties with, even if they are younger. */
+  private orderTies(): void {
+    const due = this.runs.nextDue;
+    if (due === this.orderedAt) return;
+    this.orderedAt = due;
+    const [keys, indices]: number[][] = [[], []];
+    while (this.runs.size > 0 && this.runs.nextDue === due) this.runs.popInto(keys, indices);
+    const byAge = [...keys.keys()].sort((a, b) => keys[a] - keys[b]);
+    for (const i of byAge) this.runs.push(due, keys[i], indices[i]);
+  }
+
   private load(key: number): Run<Value> {
     let run = this.cache.get(key);
     if (!run) {
-      if (this.cache.size === CACHED_RUNS) this.cache.delete(this.cache.keys().next().value!);
+      const { cachedEntries = 64 * RUN_LENGTH } = this.options;
+      if (this.cache.size * RUN_LENGTH >= cachedEntries)
+        this.cache.delete(this.cache.keys().next().value!);
       this.cache.set(key, (run = this.table.get(key)!));
     }
     return run;

@@ -61,8 +61,16 @@ export class WaitingRoom {
     }
   }
 
-  /** Returns the row's ticket, or undefined if a row with its id is waiting already. */
-  addRow(id: Id, time: number, timed: boolean): number | undefined {
+  /**
+   * Returns the row's ticket, or undefined if a row with its id is waiting already. A label that
+   * was read before its row, yet is dated after it, goes to `postpone`, to be added again in its time.
+   */
+  addRow(
+    id: Id,
+    time: number,
+    timed: boolean,
+    postpone: (label: Letter) => void,
+  ): number | undefined {
     const found = this.find(id);
     if (found && !isLabel(found.entry)) return undefined;
     const ticket = this.nextSerial;
@@ -71,21 +79,25 @@ export class WaitingRoom {
     if (found) {
       this.remove(found.serial, id);
       this.counts.early--;
-      const isLate = timed && (found.entry[3] ?? -Infinity) > time + this.rules.window;
+    }
+    const labelTime = timed ? (found?.entry[3] ?? -Infinity) : -Infinity;
+    const isLate = labelTime > time + this.rules.window;
+    if (found && (isLate || labelTime <= time)) {
       for (const count of isLate ? (['unmatched', 'expired'] as const) : (['joined'] as const))
         this.counts[count]++;
       this.reveal(ticket, isLate ? this.rules.defaultLabel : found.entry[2]);
     } else {
       this.hold(this.rows, ticket, [id, this.dueOf(time, ticket)]);
+      if (found) postpone([id, found.entry[2], labelTime, true]);
     }
     return ticket;
   }
 
   /** `timed` says that the label's time is on the rows' clock. If not, it takes the time `now`. */
-  addLabel([id, value, time]: Letter, timed: boolean, now: number): void {
+  addLabel([id, value, time, returned]: Letter, timed: boolean, now: number): void {
     const [found, serial] = [this.find(id), this.nextSerial];
-    this.counts.read++;
-    if (value === null || (found && isLabel(found.entry))) this.counts.unmatched++;
+    if (!returned) this.counts.read++;
+    if (value === null || (found ? isLabel(found.entry) : returned)) this.counts.unmatched++;
     else if (!found) {
       this.counts.early++;
       this.hold(this.labels, serial, [

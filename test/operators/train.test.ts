@@ -266,7 +266,7 @@ describe('late labels', () => {
     const summary = await learn(data, delayed('100s'), ...steps());
     expect(summary.rows).toMatchObject({ learned: 3898, pending: 101, rejected: 1 });
     const limited = await learn(rows, delayed('1d', { maxWaiting: 50 }), ...steps());
-    expect(limited.rows).toMatchObject({ learned: 3950, pending: 50 });
-    expect(limited.logged.join()).toContain('revealed early');
+    expect(limited.rows).toMatchObject({ learned: 0, unlabeled: 3950, pending: 50 });
+    expect(limited.logged.join()).toContain('not learned until there is room');
   });
 });

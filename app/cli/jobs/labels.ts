@@ -1,5 +1,6 @@
 import { joinLabels } from '../../../operators/join-labels.js';
-import { label } from '../../../operators/label.js';
+import { label, type LabelOptions } from '../../../operators/label.js';
+import type { DelayColumn } from '../../../operators/label/due-times.js';
 import { UsageError } from '../../../src/errors.js';
 import type { Step } from '../../../src/runtime/graph.js';
 import { isEndless, sourceAt } from '../../addresses.js';
@@ -9,10 +10,11 @@ import type { LearnFlags } from '../learn.js';
 export function labelsFor(flags: LearnFlags & { source: string }): Step {
   const { labels, id, time, timeUnit, maxWaiting, labelTime, defaultLabel } = flags;
   if (labels === undefined) {
-    if ([flags.labelWindow, defaultLabel, labelTime].every((flag) => flag === undefined))
-      return label(flags.label, { time, delay: flags.labelDelay, timeUnit, maxWaiting });
+    const delay = delayOf(flags.labelDelay);
+    if (flags.labelWindow === undefined && defaultLabel === undefined)
+      return label(flags.label, { time, delay, labelTime, timeUnit, maxWaiting });
     throw new UsageError(
-      '--label-window, --default-label and --label-time are for labels on their own stream. Name it with --labels.',
+      '--label-window and --default-label are for labels on their own stream. Name it with --labels.',
     );
   }
   if (id === undefined)
@@ -48,4 +50,11 @@ export function labelsFor(flags: LearnFlags & { source: string }): Step {
     timeUnit,
     maxWaiting,
   });
+}
+
+/** What begins like a number is a duration. Anything else is a column, perhaps with a unit: `wait:m`. */
+function delayOf(text: string | undefined): LabelOptions['delay'] {
+  if (text === undefined || /^\s*([-+.\d]|$)/.test(text)) return text;
+  const [, column = text, unit] = /^(.+):(ms|s|m|h|d)$/.exec(text) ?? [];
+  return { column, unit: unit as DelayColumn['unit'] };
 }
