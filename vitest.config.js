@@ -1,50 +1,65 @@
+import { readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
+import { globSync } from 'tinyglobby';
 import { defineConfig } from 'vitest/config';
 
 // Generous, because these only catch a test that hangs: some kill and restart jobs for minutes.
 const timeouts = { testTimeout: 600_000, hookTimeout: 600_000 };
 
+const tags = [{ name: 'full', description: 'Is slow, or needs more than Node.js.' }];
+
+/** Set by scripts/test.js. Without it, every test runs. */
+const set = process.env.FRESHET_TESTS;
+
+// A tag filter still loads each file, and one that is tagged as a whole may fetch things as it loads.
+const whollyFull = globSync('test/**/*.test.ts').filter((file) =>
+  /^\/\/ @module-tag full$/m.test(readFileSync(file, 'utf8')),
+);
+
 const compiledModules = fileURLToPath(new URL('.cache/tfjs-node/node_modules', import.meta.url));
 
-export default defineConfig({
+const core = {
   test: {
-    projects: [
-      {
-        test: {
-          ...timeouts,
-          name: 'core',
-          include: ['test/**/*.test.ts'],
-          exclude: ['test/kafka/**', '**/node-backend.test.ts'],
-          env: { FRESHET_TFJS_BACKEND: 'wasm' },
-          maxWorkers: 2,
-        },
-      },
-      {
-        // The engine tests again, on TensorFlow's native library.
-        test: {
-          ...timeouts,
-          name: 'tfjs-node',
-          include: ['test/src/engines/**/*.test.ts', 'test/app/tfjs-job.test.ts'],
-          exclude: ['**/fused/**', '**/tfjs/{backend,wasm-kernels}.test.ts'],
-          env: { FRESHET_TFJS_BACKEND: 'node', NODE_PATH: compiledModules },
-          globalSetup: 'test/support/tfjs-node-setup.ts',
-          setupFiles: 'test/support/tfjs-node-skip.ts',
-          maxWorkers: 2,
-        },
-      },
-      {
-        // These share a broker, which starts only if some of them are selected. They run after the
-        // others and one file at a time, because the broker needs a core too.
-        test: {
-          ...timeouts,
-          name: 'kafka',
-          include: ['test/kafka/**/*.test.ts'],
-          env: { FRESHET_TFJS_BACKEND: 'wasm' },
-          globalSetup: 'test/support/kafka-setup.ts',
-          fileParallelism: false,
-          sequence: { groupOrder: 1 },
-        },
-      },
-    ],
+    ...timeouts,
+    tags,
+    name: 'core',
+    include: ['test/**/*.test.ts'],
+    exclude: ['test/kafka/**', '**/node-backend.test.ts', ...(set === 'quick' ? whollyFull : [])],
+    env: { FRESHET_TFJS_BACKEND: 'wasm' },
+    maxWorkers: 2,
   },
+};
+
+const tfjsNode = {
+  // The engine tests again, on TensorFlow's native library.
+  test: {
+    ...timeouts,
+    tags,
+    name: 'tfjs-node',
+    include: ['test/src/engines/**/*.test.ts', 'test/app/tfjs-job.test.ts'],
+    exclude: ['**/fused/**', '**/tfjs/{backend,wasm-kernels}.test.ts'],
+    env: { FRESHET_TFJS_BACKEND: 'node', NODE_PATH: compiledModules },
+    globalSetup: 'test/support/tfjs-node-setup.ts',
+    setupFiles: 'test/support/tfjs-node-skip.ts',
+    maxWorkers: 2,
+  },
+};
+
+const kafka = {
+  // These share a broker, which starts only if some of them are selected. They run after the
+  // others and one file at a time, because the broker needs a core too.
+  test: {
+    ...timeouts,
+    tags,
+    name: 'kafka',
+    include: ['test/kafka/**/*.test.ts'],
+    env: { FRESHET_TFJS_BACKEND: 'wasm' },
+    globalSetup: 'test/support/kafka-setup.ts',
+    fileParallelism: false,
+    sequence: { groupOrder: 1 },
+  },
+};
+
+export default defineConfig({
+  test: { projects: set === 'quick' ? [core] : [core, tfjsNode, kafka] },
 });

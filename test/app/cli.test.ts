@@ -107,7 +107,7 @@ describe('learn', () => {
     ]);
   });
 
-  test('shows a line of progress on a terminal', async () => {
+  test('shows a line of progress on a terminal', { tags: 'full' }, async () => {
     const { learn } = setUp();
     const onTerminal = 'import pty, sys; pty.spawn(sys.argv[1:])';
     const { output, child, done } = start([...learn, '--follow'], {
@@ -272,14 +272,18 @@ describe('run', () => {
     );
   });
 
-  test('the flights example beats an AUC of 0.72, and its frozen twin', async () => {
-    const out = scratch()('scores.csv');
-    const { rows, models, model } = await summaryOf(['run', 'examples/flights.ts', out]);
-    expect([rows.learned + rows.pending, lineCount(out), model.engine]).toEqual([
-      1e6,
-      1e6 + 1,
-      'fused',
-    ]);
-    expect(models[0].metrics.auc).toBeGreaterThan(Math.max(0.72, models[1].metrics.auc + 0.03));
-  });
+  test(
+    'the flights example beats an AUC of 0.72, and its frozen twin',
+    { tags: 'full' },
+    async () => {
+      const out = scratch()('scores.csv');
+      const { rows, models, model } = await summaryOf(['run', 'examples/flights.ts', out]);
+      expect([rows.learned + rows.pending, lineCount(out), model.engine]).toEqual([
+        1e6,
+        1e6 + 1,
+        'fused',
+      ]);
+      expect(models[0].metrics.auc).toBeGreaterThan(Math.max(0.72, models[1].metrics.auc + 0.03));
+    },
+  );
 });

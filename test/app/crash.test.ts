@@ -27,38 +27,42 @@ function job(count) {
   return { path, args };
 }
 
-test('killed at 20 random moments, a job ends as one left alone, with every row once', async () => {
-  const { path, args } = job(500_000);
-  const alone = await summaryOf(args('alone'));
-  const [full, random, resumedAfter] = [sizeOf(path('alone.jsonl')), new Random(7), new Set()];
+test(
+  'killed at 20 random moments, a job ends as one left alone, with every row once',
+  { tags: 'full' },
+  async () => {
+    const { path, args } = job(500_000);
+    const alone = await summaryOf(args('alone'));
+    const [full, random, resumedAfter] = [sizeOf(path('alone.jsonl')), new Random(7), new Set()];
 
-  for (let kill = 1; kill <= 20; kill++) {
-    const { child, done, output } = start(args('killed'));
-    // Most kills fall at a random point of the input; the others fall within start-up and recovery.
-    if (kill % 5 === 0) await sleep(random.below(900));
-    else {
-      const goal = (full * 0.8 * (kill - random.next())) / 20;
-      await until(() => output.stderr.includes('engine') && sizeOf(path('killed.jsonl')) > goal);
-      await sleep(random.below(30));
+    for (let kill = 1; kill <= 20; kill++) {
+      const { child, done, output } = start(args('killed'));
+      // Most kills fall at a random point of the input; the others fall within start-up and recovery.
+      if (kill % 5 === 0) await sleep(random.below(900));
+      else {
+        const goal = (full * 0.8 * (kill - random.next())) / 20;
+        await until(() => output.stderr.includes('engine') && sizeOf(path('killed.jsonl')) > goal);
+        await sleep(random.below(30));
+      }
+      child.kill('SIGKILL');
+      const { signal, stderr } = await done;
+      expect(signal, stderr).toBe('SIGKILL');
+      resumedAfter.add(/after ([\d,]+) rows/.exec(stderr)?.[1]);
     }
-    child.kill('SIGKILL');
-    const { signal, stderr } = await done;
-    expect(signal, stderr).toBe('SIGKILL');
-    resumedAfter.add(/after ([\d,]+) rows/.exec(stderr)?.[1]);
-  }
 
-  expect(outcome(await summaryOf(args('killed')))).toEqual(outcome(alone));
-  expect(resumedAfter.size).toBeGreaterThan(8);
-  const ids = (name) =>
-    readLines(path(name))
-      .map((row) => row.id)
-      .join();
-  expect(ids('killed.jsonl') === ids('alone.jsonl')).toBe(true);
-  expect(alone.rows).toMatchObject({ read: 500_000, scored: 499_500, rejected: 500 });
-  expect(readLines(path('killed/dead-letters.jsonl'))).toEqual(
-    readLines(path('alone/dead-letters.jsonl')),
-  );
-});
+    expect(outcome(await summaryOf(args('killed')))).toEqual(outcome(alone));
+    expect(resumedAfter.size).toBeGreaterThan(8);
+    const ids = (name) =>
+      readLines(path(name))
+        .map((row) => row.id)
+        .join();
+    expect(ids('killed.jsonl') === ids('alone.jsonl')).toBe(true);
+    expect(alone.rows).toMatchObject({ read: 500_000, scored: 499_500, rejected: 500 });
+    expect(readLines(path('killed/dead-letters.jsonl'))).toEqual(
+      readLines(path('alone/dead-letters.jsonl')),
+    );
+  },
+);
 
 test.each(['SIGINT', 'SIGTERM'])(
   '%s stops the job cleanly, and it resumes to the same end',

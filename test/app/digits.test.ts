@@ -1,3 +1,4 @@
+// @module-tag full
 import { expect, test } from 'vitest';
 import { NNModel } from '../../index.js';
 import { weightsOf } from '../src/nnframes/support.js';

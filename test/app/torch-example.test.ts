@@ -1,3 +1,4 @@
+// @module-tag full
 import { existsSync, readFileSync, statSync } from 'node:fs';
 import { expect } from 'vitest';
 import { expectNear } from '../src/engines/graphs/support.js';

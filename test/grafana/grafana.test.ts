@@ -30,7 +30,13 @@ test('the alerts use only metrics that exist, and the manual lists them all', ()
   expect(new Set(read('docs/operations.md').match(/freshet_\w+/g))).toEqual(new Set(names));
 });
 
-test.skipIf(!promtool)('promtool passes the rules, their tests and the configuration', () => {
-  expect(outputOf([promtool, 'check', 'config', 'docker/prometheus.yml'])).toMatch('6 rules');
-  expect(outputOf([promtool, 'test', 'rules', 'test/grafana/alerts.test.yml'])).toMatch('SUCCESS');
-});
+test.skipIf(!promtool)(
+  'promtool passes the rules, their tests and the configuration',
+  { tags: 'full' },
+  () => {
+    expect(outputOf([promtool, 'check', 'config', 'docker/prometheus.yml'])).toMatch('6 rules');
+    expect(outputOf([promtool, 'test', 'rules', 'test/grafana/alerts.test.yml'])).toMatch(
+      'SUCCESS',
+    );
+  },
+);

@@ -1,3 +1,4 @@
+// @module-tag full
 // Freshet as its users get it: packed, from git, and as the Docker image lays it out.
 import { cpSync, mkdirSync, mkdtempSync, readFileSync, rmSync, symlinkSync } from 'node:fs';
 import { tmpdir } from 'node:os';

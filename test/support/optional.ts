@@ -1,5 +1,8 @@
 import { SetupError } from '../../scripts/cache.js';
 
+/** Whether this is the quick set, which must neither fetch nor look for anything beyond Node.js. */
+export const QUICK = process.env.FRESHET_TESTS === 'quick';
+
 /** What some tests need. If this machine cannot make it, they fail in CI and are skipped elsewhere. */
 export async function optional<Value>(
   tests: string,

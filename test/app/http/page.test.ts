@@ -24,45 +24,49 @@ async function open(url) {
   return { page, seen };
 }
 
-test.skipIf(!executablePath)('the page follows a job, and leaves a report behind', async () => {
-  const path = scratch();
-  const rowsOf = (seed, isFlipped) =>
-    jsonLines(
-      orders(4000, seed).map(({ x, y, shop, late }) => ({
-        [MARKUP]: x,
-        ...{ y, shop, late: late !== isFlipped },
-      })),
+test.skipIf(!executablePath)(
+  'the page follows a job, and leaves a report behind',
+  { tags: 'full' },
+  async () => {
+    const path = scratch();
+    const rowsOf = (seed, isFlipped) =>
+      jsonLines(
+        orders(4000, seed).map(({ x, y, shop, late }) => ({
+          [MARKUP]: x,
+          ...{ y, shop, late: late !== isFlipped },
+        })),
+      );
+    const file = path('in.jsonl', rowsOf(1, false));
+    const args = ['learn', file, '--label', 'late', '--follow', '--report', path('report.html')];
+    const job = await served(args);
+    const { page, seen } = await open(`${job.url}/`);
+    const shows = (text) => page.locator('main', { hasText: text }).waitFor();
+    await shows(/Rows read\s*4,000/);
+    await page.evaluate(() => (globalThis.isSamePage = true));
+
+    appendFileSync(file, rowsOf(2, true) + jsonLines([{ [MARKUP]: MARKUP, y: 0, late: true }]));
+    await shows(/Rows read\s*8,001/);
+    await page.locator('td', { hasText: MARKUP }).first().waitFor();
+    await page.locator('svg .drift').first().waitFor();
+    expect(await page.locator('img, #made').count()).toBe(0);
+    expect(await page.locator('h2').allTextContents()).toEqual(
+      expect.arrayContaining(['Throughput', 'accuracy', 'Versions', 'Latest rejects']),
     );
-  const file = path('in.jsonl', rowsOf(1, false));
-  const args = ['learn', file, '--label', 'late', '--follow', '--report', path('report.html')];
-  const job = await served(args);
-  const { page, seen } = await open(`${job.url}/`);
-  const shows = (text) => page.locator('main', { hasText: text }).waitFor();
-  await shows(/Rows read\s*4,000/);
-  await page.evaluate(() => (globalThis.isSamePage = true));
+    expect(await page.locator('svg .line.baseline').count()).toBe(1);
+    expect(await page.evaluate(() => globalThis.isSamePage)).toBe(true);
+    expect(seen).toEqual({ faults: [], requests: new Set([`${job.url}/`]) });
 
-  appendFileSync(file, rowsOf(2, true) + jsonLines([{ [MARKUP]: MARKUP, y: 0, late: true }]));
-  await shows(/Rows read\s*8,001/);
-  await page.locator('td', { hasText: MARKUP }).first().waitFor();
-  await page.locator('svg .drift').first().waitFor();
-  expect(await page.locator('img, #made').count()).toBe(0);
-  expect(await page.locator('h2').allTextContents()).toEqual(
-    expect.arrayContaining(['Throughput', 'accuracy', 'Versions', 'Latest rejects']),
-  );
-  expect(await page.locator('svg .line.baseline').count()).toBe(1);
-  expect(await page.evaluate(() => globalThis.isSamePage)).toBe(true);
-  expect(seen).toEqual({ faults: [], requests: new Set([`${job.url}/`]) });
+    job.child.kill('SIGINT');
+    expect((await job.done).status).toBe(0);
+    await until(() => page.getByRole('alert').isVisible());
 
-  job.child.kill('SIGINT');
-  expect((await job.done).status).toBe(0);
-  await until(() => page.getByRole('alert').isVisible());
-
-  const url = pathToFileURL(path('report.html')).href;
-  const report = await open(url);
-  expect(await report.page.locator('main').innerText()).toContain(MARKUP);
-  expect(await report.page.locator('svg .line').count()).toBeGreaterThan(4);
-  expect(report.seen).toEqual({ faults: [], requests: new Set([url]) });
-});
+    const url = pathToFileURL(path('report.html')).href;
+    const report = await open(url);
+    expect(await report.page.locator('main').innerText()).toContain(MARKUP);
+    expect(await report.page.locator('svg .line').count()).toBeGreaterThan(4);
+    expect(report.seen).toEqual({ faults: [], requests: new Set([url]) });
+  },
+);
 
 test('a report that cannot be written stops the job before it reads', async () => {
   const file = scratch()('in.jsonl', jsonLines(orders(10)));

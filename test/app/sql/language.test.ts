@@ -234,7 +234,7 @@ describe('freshet sql', () => {
     ]);
   });
 
-  test('is a prompt on a terminal, which outlasts a mistake', async () => {
+  test('is a prompt on a terminal, which outlasts a mistake', { tags: 'full' }, async () => {
     const { output, child, done } = start(['sql'], {
       command: [
         'python3',

@@ -19,37 +19,41 @@ function made(count, seed, labelOf, featureOf = (random) => random.within(1)) {
   });
 }
 
-pythonTest("one tree on whole numbers is scikit-learn's, and a forest is as good", async () => {
-  const whole = (random) => random.below(20);
-  const score = ([a, b, c], random) => (a - 10) * (b - 10) + 3 * c + random.within(30);
-  const band = (features, random) =>
-    Math.max(0, Math.min(3, Math.floor(score(features, random) / 30)));
-  const cases = [
-    [{ numTrees: 1, maxDepth: 3 }, band],
-    [{ numTrees: 1, maxDepth: 3, impurity: 'entropy', minInstancesPerNode: 200 }, band],
-    [{ numTrees: 1, maxDepth: 4, impurity: 'variance' }, score],
-    [{ numTrees: 40, maxDepth: 10, featureSubsetStrategy: '2' }, band],
-  ].map(([settings, labelOf]) => ({
-    settings,
-    rows: made(3000, 1, labelOf, whole),
-    held: made(2000, 2, labelOf, whole),
-  }));
-  const theirs = JSON.parse(await python([scriptAt('forest_cases.py')], JSON.stringify(cases)));
-  for (const [i, { settings, rows, held }] of cases.entries()) {
-    const [model, { predictions, importances }] = [await fit(rows, settings), theirs[i]];
-    expect(model.featureImportances).toEqual(
-      importances.map((share) => expect.closeTo(share, settings.numTrees === 1 ? 6 : 1)),
-    );
-    if (settings.numTrees === 1)
-      expect(await predictionsOf(model, frameOf(held))).toEqual(
-        predictions.map((value) => expect.closeTo(value, 3)),
+pythonTest(
+  "one tree on whole numbers is scikit-learn's, and a forest is as good",
+  { tags: 'full' },
+  async () => {
+    const whole = (random) => random.below(20);
+    const score = ([a, b, c], random) => (a - 10) * (b - 10) + 3 * c + random.within(30);
+    const band = (features, random) =>
+      Math.max(0, Math.min(3, Math.floor(score(features, random) / 30)));
+    const cases = [
+      [{ numTrees: 1, maxDepth: 3 }, band],
+      [{ numTrees: 1, maxDepth: 3, impurity: 'entropy', minInstancesPerNode: 200 }, band],
+      [{ numTrees: 1, maxDepth: 4, impurity: 'variance' }, score],
+      [{ numTrees: 40, maxDepth: 10, featureSubsetStrategy: '2' }, band],
+    ].map(([settings, labelOf]) => ({
+      settings,
+      rows: made(3000, 1, labelOf, whole),
+      held: made(2000, 2, labelOf, whole),
+    }));
+    const theirs = JSON.parse(await python([scriptAt('forest_cases.py')], JSON.stringify(cases)));
+    for (const [i, { settings, rows, held }] of cases.entries()) {
+      const [model, { predictions, importances }] = [await fit(rows, settings), theirs[i]];
+      expect(model.featureImportances).toEqual(
+        importances.map((share) => expect.closeTo(share, settings.numTrees === 1 ? 6 : 1)),
       );
-    else
-      expect(await rightIn(model, frameOf(held))).toBeGreaterThan(
-        held.filter(({ label }, row) => label === predictions[row]).length - 30,
-      );
-  }
-});
+      if (settings.numTrees === 1)
+        expect(await predictionsOf(model, frameOf(held))).toEqual(
+          predictions.map((value) => expect.closeTo(value, 3)),
+        );
+      else
+        expect(await rightIn(model, frameOf(held))).toBeGreaterThan(
+          held.filter(({ label }, row) => label === predictions[row]).length - 30,
+        );
+    }
+  },
+);
 
 test('an unlimited tree fits any rows whose features differ', () =>
   fc.assert(

@@ -271,8 +271,11 @@ test('every cache level gives each row once in each epoch, and leaves nothing be
   await fc.assert(property, { seed: 1, numRuns: 30 });
 });
 
-test('DISK_AND_DRAM(10) fits a gigabyte of features in under 500 MB', async () => {
-  const script = `
+test(
+  'DISK_AND_DRAM(10) fits a gigabyte of features in under 500 MB',
+  { tags: 'full' },
+  async () => {
+    const script = `
     import * as f from '${pathToFileURL('dist/index.js')}';
     const [SIZE, ROWS, BATCH] = [1024, 2 ** 18, 256];
     const source = { name: 'generated', *open() {
@@ -289,16 +292,17 @@ test('DISK_AND_DRAM(10) fits a gigabyte of features in under 500 MB', async () =
     const model = await new f.NNClassifier(f.linear()).setBatchSize(64).setMaxEpoch(2).setDataCacheLevel(f.DISK_AND_DRAM(10)).fit(frame);
     const right = await model.transform(frame.limit(1000)).select('label', 'prediction').filter((row) => row.label === row.prediction).count();
     console.log(JSON.stringify({ right, megabytes: process.resourceUsage().maxRSS / 1024 }));`;
-  const { stdout, stderr } = await freshet(['--input-type=module'], script, {
-    command: [process.execPath],
-  });
-  expect(stdout, stderr).not.toBe('');
-  const { right, megabytes } = JSON.parse(stdout);
-  expect(right).toBeGreaterThan(900);
-  expect(megabytes).toBeLessThan(500);
-});
+    const { stdout, stderr } = await freshet(['--input-type=module'], script, {
+      command: [process.execPath],
+    });
+    expect(stdout, stderr).not.toBe('');
+    const { right, megabytes } = JSON.parse(stdout);
+    expect(right).toBeGreaterThan(900);
+    expect(megabytes).toBeLessThan(500);
+  },
+);
 
-pythonTest("TensorBoard's own reader reads the summaries", async () => {
+pythonTest("TensorBoard's own reader reads the summaries", { tags: 'full' }, async () => {
   const folder = scratch()();
   const train = new f.TrainSummary(folder, 'app')
     .setSummaryTrigger('Parameters', Trigger.everyEpoch())

@@ -1,3 +1,4 @@
+// @module-tag full
 import { cpSync, readFileSync, writeFileSync } from 'node:fs';
 import * as tf from '@tensorflow/tfjs';
 import fc from 'fast-check';

@@ -1,0 +1,55 @@
+// `npm test` runs the quick set, which needs only Node.js. `npm run test:all` (--all) adds the full
+// set, and with --skip-quick runs that alone. Other arguments go to vitest.
+import { spawnSync } from 'node:child_process';
+import { existsSync, readdirSync } from 'node:fs';
+
+/** What the full set fetches: its folder under .cache, what it is, and its size on disk. */
+const FETCHED = [
+  ['python', 'PyTorch, TensorFlow, ONNX and scikit-learn, with pip', '8 GB'],
+  ['kafka', 'Apache Kafka, with Maven', '100 MB'],
+  ['node-', 'two versions of Node.js, with npm', '350 MB'],
+  ['tfjs-node', 'the source of tfjs-node, with npm, if its binary does not load', '20 MB'],
+];
+
+function announce() {
+  const cached = existsSync('.cache') ? readdirSync('.cache') : [];
+  const lines = FETCHED.map(([folder, what, size]) => {
+    const state = cached.some((name) => name.startsWith(folder)) ? ' (already there)' : '';
+    return `  about ${size}: ${what}${state}`;
+  });
+  console.error(
+    [
+      'The full tests fetch these into .cache, once:',
+      ...lines,
+      "Each run also installs Freshet's dependencies into temporary folders, about 1 GB at a time.",
+      'They use Java, Maven, kcat, python3, g++, Prometheus and Chromium, and do not install them.',
+      'For the tests that need only Node.js, run npm test.\n',
+    ].join('\n'),
+  );
+}
+
+const OWN = ['--all', '--skip-quick'];
+const [all, skipQuick] = OWN.map((flag) => process.argv.includes(flag));
+const forVitest = process.argv.slice(2).filter((arg) => !OWN.includes(arg));
+
+/** @param {'quick' | 'full'} set @param {string[]} args @returns {boolean} whether it passed */
+function vitest(set, ...args) {
+  // A path that was asked for may be in only one of the runs.
+  const lenient = all && forVitest.length > 0 ? ['--passWithNoTests'] : [];
+  const command = ['node_modules/vitest/vitest.mjs', 'run', ...args, ...lenient, ...forVitest];
+  const env = { ...process.env, FRESHET_TESTS: set };
+  return spawnSync(process.execPath, command, { stdio: 'inherit', env }).status === 0;
+}
+
+if (all) announce();
+// Installs and builds, which checks types.
+await import('./setup.js');
+if (!skipQuick && spawnSync('npm run lint', { shell: true, stdio: 'inherit' }).status !== 0)
+  process.exit(1);
+const results = [];
+if (!skipQuick) results.push(vitest('quick', '--tags-filter=!full'));
+if (all) {
+  results.push(vitest('full', '--project=core', '--tags-filter=full'));
+  results.push(vitest('full', '--project=tfjs-node', '--project=kafka'));
+}
+process.exitCode = results.length > 0 && results.every(Boolean) ? 0 : 1;
