@@ -3,8 +3,15 @@ import type { Id } from './ids.js';
 /** A label is due at the earliest time among this many, so one wild time holds nothing up. */
 const LOOKAHEAD = 3;
 
-/** A label as it was read. Its time is NaN if it has none. It is `returned` if its row came before its time. */
-export type Letter = readonly [id: Id, value: unknown, time: number, returned?: true];
+/** A label as it was read. Its time is NaN if it has none. */
+export type Letter = readonly [id: Id, value: unknown, time: number, notes?: Notes];
+
+interface Notes {
+  /** It has been counted once, and was put back because its row came before its time. */
+  readonly returned?: true;
+  /** The time from which it waits for its row, if that is not its own. */
+  readonly waitsFrom?: number;
+}
 
 export type InboxState = [partition: string, labels: Letter[]][];
 

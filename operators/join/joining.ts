@@ -241,6 +241,7 @@ export class Joining implements Joiner<JoinState> {
     const label = this.inbox.shift();
     const time = label[2];
     if (!this.clocks[1] || Number.isNaN(time)) return label;
+    const timeBefore = schedule.lastTime;
     schedule.lastTime = time;
     // With less than the horizon in hand, the label had not been written yet: it is simply late.
     if (time < this.latest.label && schedule.size >= HORIZON - 1) {
@@ -249,7 +250,9 @@ export class Joining implements Joiner<JoinState> {
         `Some labels are more than ${HORIZON.toLocaleString('en')} places out of order, so they are learned after their time, or miss their window. Sort the labels by "${this.settings.labelTime}".`,
       );
     }
-    return label;
+    // A time that is wildly early must not make a label give up before its neighbours' rows come.
+    const isFarBehind = timeBefore - time > this.settings.window;
+    return isFarBehind ? [label[0], label[1], time, { waitsFrom: timeBefore }] : label;
   }
 
   /** With no room to wait in, a label counts as unmatched: it must not be learned early. */

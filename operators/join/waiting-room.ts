@@ -88,13 +88,14 @@ export class WaitingRoom {
       this.reveal(ticket, isLate ? this.rules.defaultLabel : found.entry[2]);
     } else {
       this.hold(this.rows, ticket, [id, this.dueOf(time, ticket)]);
-      if (found) postpone([id, found.entry[2], labelTime, true]);
+      if (found) postpone([id, found.entry[2], labelTime, { returned: true }]);
     }
     return ticket;
   }
 
   /** `timed` says that the label's time is on the rows' clock. If not, it takes the time `now`. */
-  addLabel([id, value, time, returned]: Letter, timed: boolean, now: number): void {
+  addLabel([id, value, time, notes]: Letter, timed: boolean, now: number): void {
+    const { returned, waitsFrom = time } = notes ?? {};
     const [found, serial] = [this.find(id), this.nextSerial];
     if (!returned) this.counts.read++;
     if (value === null || (found ? isLabel(found.entry) : returned)) this.counts.unmatched++;
@@ -102,7 +103,7 @@ export class WaitingRoom {
       this.counts.early++;
       this.hold(this.labels, serial, [
         id,
-        this.dueOf(timed ? time : now, serial),
+        this.dueOf(timed ? waitsFrom : now, serial),
         value,
         timed ? time : -Infinity,
       ]);
