@@ -6,6 +6,7 @@ import { rowEncoder } from './auto/row-encoder.js';
 import { Selection } from './auto/selection.js';
 import { MAX_SLOTS, Slots, type SlotsState } from './auto/slots.js';
 import { featureStep } from './shared/feature-step.js';
+import { LabelGate } from './shared/label-gate.js';
 import { aName, checkOptions, FEATURES, listOf, names } from './shared/options.js';
 import { SparseBuilder } from './shared/sparse-builder.js';
 
@@ -21,7 +22,7 @@ export interface AutoFeaturesOptions {
 /**
  * Encodes each value by its type into one sparse column, and logs its choices. Features take
  * indices from 0 in the order in which they are first seen, up to 65,536, so a model's first layer
- * can grow with them.
+ * can grow with them. A new instance follows the latest recipe, and a restored one its own.
  *
  * @example source.pipe(autoFeatures({ ignore: ['id'] }))
  */
@@ -35,6 +36,10 @@ export function autoFeatures(options: AutoFeaturesOptions = {}): Step {
     const notices = new Notices(context.log);
     let slots = new Slots();
     let entriesPerRow = 0;
+    const gate = new LabelGate(
+      () => context.table('held'),
+      (series, value) => slots.add(series, value),
+    );
 
     return {
       apply(given, learning) {
@@ -43,14 +48,13 @@ export function autoFeatures(options: AutoFeaturesOptions = {}): Step {
           : conform(given, [...selection.of(given).columns.keys()], slots, context);
         const { numRows } = batch;
         const out = new SparseBuilder(numRows, numRows * entriesPerRow);
-        const pass = { slots, out, notices, learning };
-        const encoders = [...selection.of(batch).columns].map(([name, column]) =>
-          rowEncoder(new Field(pass, name), column),
-        );
-        for (let row = 0; row < numRows; row++) {
-          for (let i = 0; i < encoders.length; i++) encoders[i](row);
-          out.endRow();
-        }
+        const chosen = [...selection.of(batch).columns];
+        let encoders: ((row: number) => void)[] | undefined;
+        gate.forEachRun(slots.recipe.needsLabels ? batch : { numRows }, learning, (start, end) => {
+          const pass = { slots, out, notices, gate, learning, isOneRun: end - start === numRows };
+          encoders ??= chosen.map(([name, column]) => rowEncoder(new Field(pass, name), column));
+          encodeRows(encoders, start, end, out);
+        });
         const features = out.finish(MAX_SLOTS);
         // Only a guess at the next batch's size, capped in case this one was a single huge row.
         if (numRows > 0) entriesPerRow = Math.min(Math.ceil(features.values.length / numRows), 256);
@@ -61,4 +65,16 @@ export function autoFeatures(options: AutoFeaturesOptions = {}): Step {
       restore: (state) => void (slots = new Slots(state)),
     };
   });
+}
+
+function encodeRows(
+  encoders: readonly ((row: number) => void)[],
+  start: number,
+  end: number,
+  out: SparseBuilder,
+): void {
+  for (let row = start; row < end; row++) {
+    for (let i = 0; i < encoders.length; i++) encoders[i](row);
+    out.endRow();
+  }
 }

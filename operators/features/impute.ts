@@ -4,7 +4,9 @@ import type { Step } from '../../src/runtime/graph.js';
 import { Moments } from '../../src/stats/moments.js';
 import { columnIn, normalized, numbersIn } from './shared/cells.js';
 import { type ColumnFeature, eachColumn } from './shared/each-column.js';
+import { type HeldValues, LabelGate } from './shared/label-gate.js';
 import { checkColumnOptions, type ColumnOptions, oneOf } from './shared/options.js';
+import { eachGatedColumn } from './shared/scaler.js';
 
 export interface ImputeOptions extends ColumnOptions {
   /**
@@ -43,17 +45,16 @@ export function impute(options: ImputeOptions): Step {
     );
   }
   const estimate = strategy === 'mean' ? runningMean : lastValue;
-  return eachColumn<Float64Array>(
-    type,
-    options,
-    (state) => fillFrom(estimate(value, state)),
-    'numbers',
+  return eachGatedColumn(type, options, 'numbers', (state, open) =>
+    fillFrom(estimate(value, state), open),
   );
 }
 
 /** A guess at a missing number, from those before it. */
 interface Estimate {
   readonly state: Float64Array;
+  /** Whether only rows that get a label count. The last value is a reading, and not a statistic. */
+  readonly needsLabels: boolean;
   add(value: number): void;
   guess(): number;
 }
@@ -62,6 +63,7 @@ function runningMean(initial: number, state?: Float64Array): Estimate {
   const moments = new Moments(state);
   return {
     state: moments.state,
+    needsLabels: true,
     add: (value) => moments.add(value),
     guess: () => (moments.count > 0 ? moments.mean : initial),
   };
@@ -69,17 +71,26 @@ function runningMean(initial: number, state?: Float64Array): Estimate {
 
 function lastValue(initial: number, state?: Float64Array): Estimate {
   const last = Float64Array.from(state ?? [initial]);
-  return { state: last, add: (value) => void (last[0] = value), guess: () => last[0] };
+  return {
+    state: last,
+    needsLabels: false,
+    add: (value) => void (last[0] = value),
+    guess: () => last[0],
+  };
 }
 
-function fillFrom(estimate: Estimate): ColumnFeature<Float64Array> {
+function fillFrom(estimate: Estimate, open: () => HeldValues): ColumnFeature<Float64Array> {
+  const gate = new LabelGate(open, (_, value) => estimate.add(value));
   return {
     apply(batch, name, learning) {
       const values = numbersIn(columnIn(batch, name), batch.numRows).slice();
-      for (let row = 0; row < values.length; row++) {
-        if (Number.isNaN(values[row])) values[row] = estimate.guess();
-        else if (learning) estimate.add(values[row]);
-      }
+      const rows = estimate.needsLabels ? batch : { numRows: batch.numRows };
+      gate.forEachRun(rows, learning, (start, end) => {
+        for (let row = start; row < end; row++) {
+          if (Number.isNaN(values[row])) values[row] = estimate.guess();
+          else gate.offer(0, values[row]);
+        }
+      });
       return { kind: 'number', values };
     },
     snapshot: () => estimate.state,

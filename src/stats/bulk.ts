@@ -1,3 +1,4 @@
+import { clip, STANDARD_BOUND } from './moments.js';
 import type { Packer, Unpacker } from './packing.js';
 import type { ValueCounts } from './value-counts.js';
 
@@ -9,6 +10,11 @@ const EXTREME_MEMORY = 1024;
 export interface Spread {
   readonly mean: number;
   readonly deviation: number;
+}
+
+/** How many deviations a value is from the mean, within `STANDARD_BOUND`. */
+export function standardizeBy({ mean, deviation }: Spread, value: number): number {
+  return value === mean ? 0 : clip((value - mean) / deviation, STANDARD_BOUND);
 }
 
 /** The moments of a series' ordinary values, and the fences beyond which a value is an outlier. */
@@ -106,9 +112,14 @@ export class Bulk {
 /**
  * The least and greatest of the distinct values that belong together: their shortest half, and
  * whatever can be reached from it without crossing a wide gap. How often a value occurs plays no
- * part, so a sentinel is left out however common it is.
+ * part in that, so a sentinel is left out however common it is.
  */
-export function clusterOf(values: readonly number[]): [low: number, high: number] {
+export function clusterOf({ values, counts }: ValueCounts): [low: number, high: number] {
+  // Two values have no gap to compare, so a lone departure from a constant waits for a second.
+  if (values.length === 2 && counts[0] !== counts[1] && counts.includes(1)) {
+    const constant = values[counts[0] === 1 ? 1 : 0];
+    return [constant, constant];
+  }
   if (values.length <= 2) return [Math.min(...values), Math.max(...values)];
   const sorted = Float64Array.from(values).sort();
   const half = sorted.length >> 1;

@@ -124,6 +124,10 @@ export class MomentsArray {
     return out;
   }
 
+  standardizeColumn(series: number, values: Float64Array, learning: boolean): Float64Array {
+    return this.standardizeAll(series, 1, values, learning);
+  }
+
   private read(series: number, field: number): number {
     const at = series * WIDTH;
     return at < this.used ? this.data[at + field] : 0;

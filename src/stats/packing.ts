@@ -1,7 +1,12 @@
 /** Writes statistics of varying length into one typed array, which is quick to store and to send. */
 export class Packer {
-  private data = new Float64Array(64);
+  private data: Float64Array;
   private length = 0;
+
+  /** `capacity` is a guess at how many numbers there will be. */
+  constructor(capacity = 0) {
+    this.data = new Float64Array(Math.ceil(capacity) + 64);
+  }
 
   /** A view of what has been written. */
   get packed(): Float64Array {

@@ -1,4 +1,4 @@
-import { Bulk, clusterOf, type Spread } from './bulk.js';
+import { Bulk, clusterOf, type Spread, standardizeBy } from './bulk.js';
 import { clip, LARGEST, STANDARD_BOUND } from './moments.js';
 import { Outliers } from './outliers.js';
 import type { Packer, Unpacker } from './packing.js';
@@ -12,6 +12,8 @@ const LONGEST_RUN = 32;
 const WARM_UP = { distinct: 12, count: 1024 } as const;
 /** A block has an eighth as many values as came before it, up to this. */
 const LONGEST_BLOCK = 64;
+/** Until so many values, one block may move the scale by enough to upset a model, so it moves with every value. */
+const SETTLED = 4096;
 /** Outliers are a lasting shift after as many values as came before them, within these limits. */
 const PATIENCE = { least: 64, most: 256 } as const;
 /** Values have moved to a smaller unit when most of all, and at least `count`, span this share of a deviation. */
@@ -31,7 +33,7 @@ const HAS = { warmUp: 1, outliers: 2, former: 4 } as const;
  * deviation. Sentinels, stuck gauges and bursts in another unit are left out.
  *
  * The first distinct values are kept, since an outlier among them shows only in hindsight. After
- * that, values are summed in blocks and the scale changes only at the end of one. A block with many
+ * that, values are summed in blocks, and a settled scale changes only at the end of one. A block with many
  * outliers is dropped whole. If such blocks go on, the series has shifted and starts afresh, but
  * resumes its former level as soon as that comes back. Scattered outliers that vary are a heavy
  * tail, and move the fence out. One that only repeats is a sentinel, and never does.
@@ -74,10 +76,10 @@ export class RobustScale {
     scale.run = from.takeInteger();
     scale.blockSize = from.takeInteger();
     scale.filled = from.takeInteger();
+    scale.sum = from.take();
+    scale.squares = from.take();
     scale.warmUp = parts & HAS.warmUp ? ValueCounts.unpack(from) : undefined;
     if (!scale.warmUp) {
-      scale.sum = from.take();
-      scale.squares = from.take();
       scale.low = from.take();
       scale.high = from.take();
       scale.narrowCount = from.take();
@@ -111,7 +113,7 @@ export class RobustScale {
   /** Like `mean` and `deviation` but with the current block, so that they move smoothly. It costs a square root. */
   latest(): Spread {
     const { bulk, outliers, filled } = this;
-    if (this.warmUp || (outliers && outliers.variedBelow + outliers.variedAbove > 0)) return bulk;
+    if (filled === 0 || (outliers && outliers.variedBelow + outliers.variedAbove > 0)) return bulk;
     return bulk.spreadWith(filled - (outliers?.inBlock ?? 0), this.sum, this.squares);
   }
 
@@ -127,7 +129,7 @@ export class RobustScale {
     else return;
 
     if (this.warmUp) return this.addFirst(this.warmUp, value);
-    if (this.isOutlier(value)) (this.outliers ??= new Outliers()).add(value, value > this.mean);
+    if (this.isOutlier(value)) this.addOutlier(value);
     else {
       const distance = value - this.bulk.mean;
       this.sum += distance;
@@ -152,6 +154,7 @@ export class RobustScale {
   /** How many deviations a value is from the mean, within `STANDARD_BOUND`. NaN stays NaN. */
   standardize(value: number): number {
     const { bulk } = this;
+    if (bulk.count < SETTLED && bulk.count > 0) return standardizeBy(this.latest(), value);
     return clip((value - bulk.mean) * bulk.inverseDeviation, STANDARD_BOUND);
   }
 
@@ -160,9 +163,10 @@ export class RobustScale {
     into.put((warmUp ? HAS.warmUp : 0) | (outliers ? HAS.outliers : 0) | (former ? HAS.former : 0));
     this.bulk.pack(into);
     into.put(this.sure).put(this.last).put(this.run).put(this.blockSize).put(this.filled);
+    into.put(this.sum).put(this.squares);
     if (warmUp) warmUp.pack(into);
     else {
-      into.put(this.sum).put(this.squares).put(this.low).put(this.high);
+      into.put(this.low).put(this.high);
       into.put(this.narrowCount).put(this.narrowLow).put(this.narrowHigh);
     }
     outliers?.pack(into);
@@ -174,9 +178,17 @@ export class RobustScale {
 
   private addFirst(seen: ValueCounts, value: number): void {
     if (!seen.increment(value)) seen.insert(value, 1);
-    else if (++this.filled < this.blockSize) return;
+    else if (value < this.bulk.low || value > this.bulk.high) {
+      // One more of a well-known sentinel changes nothing.
+      if (value !== 0 && seen.countOf(value) > LONGEST_RUN) return;
+    } else if (++this.filled < this.blockSize) {
+      const distance = value - this.bulk.mean;
+      this.sum += distance;
+      this.squares += distance * distance;
+      return;
+    }
 
-    let [low, high] = clusterOf(seen.values);
+    let [low, high] = clusterOf(seen);
     const total = seen.counts.reduce((sum, count) => sum + count);
     if (this.isZeroOrdinary(seen.countOf(0), total)) {
       low = Math.min(low, 0);
@@ -197,6 +209,12 @@ export class RobustScale {
     seen.values.forEach((each, i) => {
       if (this.isOutlier(each)) (this.outliers ??= new Outliers()).remember(each, seen.counts[i]);
     });
+  }
+
+  private addOutlier(value: number): void {
+    this.outliers ??= new Outliers();
+    this.outliers.add(value, value > this.mean);
+    this.findSentinel(this.outliers.recent);
   }
 
   private endBlock(): void {
@@ -222,7 +240,6 @@ export class RobustScale {
     bulk.add(count, this.sum, this.squares);
     bulk.reach(this.low, this.high);
     bulk.refresh();
-    if (outliers) this.findSentinel(outliers.recent);
     if (this.former && bulk.count > Math.max(this.former.count, RETURN.memory)) {
       this.former = undefined;
       this.returned = this.shifts = 0;

@@ -1,6 +1,8 @@
 // The state that a group of trainers shares. It is a function of the log of changes alone, so all agree on it.
 import { Batch } from '../../../src/batch/batch.js';
 import { type Column, textColumn, valueAt } from '../../../src/batch/column.js';
+import type { Labels } from '../../../src/batch/labels.js';
+import { hasLabel } from '../../../src/learning/has-label.js';
 import type { Weights } from '../../../src/learning/learner.js';
 import { mergedClasses, type Shared, withChange } from '../../../src/learning/merge.js';
 import { checkFingerprint, type Fingerprint } from '../../../src/runtime/fingerprint.js';
@@ -36,7 +38,15 @@ export interface PartitionProgress {
   readonly labels?: LabelCounts;
 }
 
-export type Sample = readonly [rows: number, columns: [name: string, column: Column][]];
+/** What is known of a sampled row's label. A row is `waiting` for a join that brought no label with its batch. */
+const LABEL = { none: 0, expected: 1, waiting: 2 } as const;
+
+/** `labels` has a `LABEL` for each row. Format 1 has none. */
+export type Sample = readonly [
+  rows: number,
+  columns: [name: string, column: Column][],
+  labels?: Uint8Array,
+];
 
 /** One round of one worker. It is taken whole or not at all. */
 export interface Change {
@@ -74,7 +84,34 @@ export function sampleOf(batch: Batch): Sample {
       ? { kind: column.kind, values: column.values }
       : column;
   };
-  return [batch.numRows, [...batch.columns].map(([name, column]) => [name, compact(column)])];
+  return [
+    batch.numRows,
+    [...batch.columns].map(([name, column]) => [name, compact(column)]),
+    outlookOf(batch),
+  ];
+}
+
+/** A sample cannot wait for its labels, so a joined row is expected to get one as long as others do. */
+function outlookOf({ numRows, labels }: Batch): Uint8Array {
+  const outlook = new Uint8Array(numRows);
+  if (!labels) return outlook.fill(LABEL.expected);
+  const { values, late } = labels;
+  const isLabelled = hasLabel(values);
+  const isRevealed = late && hasLabel(late.reveals.values);
+  const labelsCome = late?.reveals.before.some((_, i) => isRevealed!(i));
+  return outlook.map((_, row) => {
+    if (late && Number.isNaN(late.tickets[row])) return LABEL.none;
+    if (isLabelled(row) || labelsCome) return LABEL.expected;
+    return late ? LABEL.waiting : LABEL.none;
+  });
+}
+
+/** Stand-ins that tell the preprocessing which rows may move its scales. Until there is a model, waiting rows may. */
+function labelsOf(outlook: Uint8Array, hasModel: boolean): Labels {
+  const values = Float64Array.from(outlook, (each) =>
+    each === LABEL.expected || (each === LABEL.waiting && !hasModel) ? 1 : NaN,
+  );
+  return { name: 'label', values: { kind: 'number', values } };
 }
 
 export class Ledger {
@@ -82,6 +119,7 @@ export class Ledger {
     readonly state: LedgerState,
     /** The model's preprocessing, from the first step that has state. */
     readonly steps: readonly Operator[],
+    private readonly definitions: readonly OperatorDefinition[],
     private readonly fingerprint: Fingerprint,
     private readonly place: string,
   ) {}
@@ -113,7 +151,7 @@ export class Ledger {
       steps.push(await definition.create(context));
       if (from) await steps[i].restore!(decode(from));
     }
-    return new Ledger(state, steps, fingerprint, place);
+    return new Ledger(state, steps, definitions, fingerprint, place);
   }
 
   progressOf(partition: number): PartitionProgress | undefined {
@@ -146,11 +184,7 @@ export class Ledger {
     const shared = learned && this.merged(learned, worker);
     if (learned && !shared) return false;
 
-    for (const [numRows, columns] of samples) {
-      let batch = new Batch({ numRows, columns: new Map(columns) });
-      for (const step of this.steps) batch = await step.process(batch);
-      state.sampled += numRows;
-    }
+    for (const sample of samples) await this.learnFrom(sample);
     state.tally = added(state.tally, tally);
     state.progress = [
       ...state.progress.filter(
@@ -180,6 +214,26 @@ export class Ledger {
 
   async snapshot(): Promise<Uint8Array> {
     return encode([this.fingerprint, this.state, await this.states()]);
+  }
+
+  private async learnFrom([numRows, columns, outlook]: Sample): Promise<void> {
+    const { state, steps } = this;
+    if (!outlook && state.sampled === 0) await this.takeFirstRecipe();
+    const labels = outlook && labelsOf(outlook, state.shared !== null);
+    let batch = new Batch({ numRows, columns: new Map(columns), labels });
+    for (const step of steps) {
+      // The last step makes tensors, and would take the stand-ins for real labels.
+      if (step === steps.at(-1)) batch = new Batch({ ...batch, labels: undefined });
+      batch = await step.process(batch);
+    }
+    state.sampled += numRows;
+  }
+
+  /** A log that began in format 1 is folded as its writers did, and a state with no recipe number has the first. */
+  private async takeFirstRecipe(): Promise<void> {
+    for (const [i, step] of this.steps.entries())
+      if (this.definitions[i].type === 'autoFeatures')
+        await step.restore!({ ...((await step.snapshot!()) as object), recipe: undefined });
   }
 
   /** Workers that began from one model have each gone most of the way, so their changes are averaged and not added. */

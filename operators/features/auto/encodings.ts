@@ -11,6 +11,8 @@ export const ENCODINGS = {
   token: { tag: 'k', scaled: false, as: 'lists of text, as tokens' },
   element: { tag: 'e', scaled: true, as: 'vectors, standardised element by element' },
   entry: { tag: 's', scaled: true, as: 'sparse vectors, scaled index by index' },
+  /** A flag that stands in for a number's sentinel. It is no type of value, so is never announced. */
+  sentinel: { tag: 'x', scaled: false, as: 'sentinels, as flags' },
 } as const;
 
 export type Encoding = (typeof ENCODINGS)[keyof typeof ENCODINGS];
@@ -44,10 +46,21 @@ export class Notices {
     );
   }
 
-  private once(level: keyof Logger, column: string, text: string): void {
+  sentinel(column: string, path: string, value: number): void {
+    this.once(
+      'warn',
+      column,
+      `keeps having ${value}${path && ` at ${path}`}, far from its other values, so that is taken to mean "no reading" and is left out of the scale. If it does, leave such cells empty. If it is a real value, derive a column on which it lies nearer, such as a logarithm`,
+      'sentinel_value',
+    );
+  }
+
+  private once(level: keyof Logger, column: string, text: string, code?: string): void {
     const key = text + column;
     if (this.given.has(key) || this.given.size >= MOST_NOTICES) return;
     this.given.add(key);
-    this.log[level](`autoFeatures: ${JSON.stringify(column)} ${text}.`);
+    const message = `autoFeatures: ${JSON.stringify(column)} ${text}.`;
+    if (code) this.log.warn(message, code);
+    else this.log[level](message);
   }
 }

@@ -1,4 +1,6 @@
+import { SENTINEL } from '../../../src/stats/scales.js';
 import { Calendar, circle, PERIODS } from '../shared/calendar.js';
+import type { LabelGate } from '../shared/label-gate.js';
 import type { SparseBuilder } from '../shared/sparse-builder.js';
 import { tokenize } from '../shared/tokens.js';
 import { type Encoding, ENCODINGS, type Notices } from './encodings.js';
@@ -16,7 +18,10 @@ export interface Pass {
   readonly slots: Slots;
   readonly out: SparseBuilder;
   readonly notices: Notices;
+  readonly gate: LabelGate;
   readonly learning: boolean;
+  /** Whether the batch is one run of the gate's, and so a column can be scaled whole. */
+  readonly isOneRun: boolean;
 }
 
 /**
@@ -29,6 +34,8 @@ export class Field {
   private clock?: { readonly calendar: Calendar; readonly slots: number[] };
   private readonly elementSlots: (number | undefined)[] = [];
   private entrySlots?: Map<number, number>;
+  private sentinelSlots?: Map<number, number>;
+  private noticed?: number;
   private children?: Map<string, Field>;
 
   constructor(
@@ -54,12 +61,14 @@ export class Field {
 
   /** `number` for any row of a column, which must each be given once. One that has its slot is scaled whole, which is quicker. */
   numbers(values: Float64Array): (row: number) => void {
-    const { slots, out, learning } = this.pass;
+    const { slots, out, gate, isOneRun } = this.pass;
     const slot = slots.find(this.column, this.path + ENCODINGS.number.tag);
-    const scaled = slot === UNSEEN ? undefined : slots.scaleAll(slot, values, learning);
+    const isWhole = slot !== UNSEEN && isOneRun && gate.timing !== 'later';
+    const scaled = isWhole ? slots.scaleAll(slot, values, gate.timing === 'now') : undefined;
     if (!scaled) return (row) => this.number(values[row]);
     return (row) => {
-      if (!Number.isNaN(scaled[row])) out.add(slot, scaled[row]);
+      if (Number.isFinite(scaled[row])) out.add(slot, scaled[row]);
+      else if (scaled[row] === SENTINEL) this.flagSentinel(slot);
     };
   }
 
@@ -115,8 +124,27 @@ export class Field {
   }
 
   private scaled(slot: number, value: number, rows: number): void {
-    const { slots, out, learning } = this.pass;
-    if (slot !== UNSEEN) out.add(slot, slots.scale(slot, value, learning, rows));
+    if (slot === UNSEEN) return;
+    const { slots, out, gate } = this.pass;
+    const scaled = slots.scale(slot, value, gate, rows);
+    if (scaled === SENTINEL) this.flagSentinel(slot);
+    else out.add(slot, scaled);
+  }
+
+  /** The number is missing, and a flag of its own says why, since that may tell the model something. */
+  private flagSentinel(slot: number): void {
+    const { slots, notices, learning } = this.pass;
+    this.sentinelSlots ??= new Map();
+    let flag = this.sentinelSlots.get(slot);
+    if (flag === undefined) {
+      flag = this.slotOf(ENCODINGS.sentinel, `${ENCODINGS.sentinel.tag}${slot}`);
+      this.sentinelSlots.set(slot, flag);
+    }
+    this.emit(flag, 1);
+    const value = learning ? slots.sentinelOf(slot) : undefined;
+    if (value === undefined || value === this.noticed) return;
+    this.noticed = value;
+    notices.sentinel(this.column, this.path, value);
   }
 
   private emit(slot: number, value: number): void {
@@ -124,8 +152,11 @@ export class Field {
   }
 
   private slot(encoding: Encoding, detail: string): number {
+    return this.slotOf(encoding, this.path + encoding.tag + detail);
+  }
+
+  private slotOf(encoding: Encoding, feature: string): number {
     const { slots, notices, learning } = this.pass;
-    const feature = this.path + encoding.tag + detail;
     const slot = slots.find(this.column, feature);
     if (slot !== UNSEEN) return slot;
     if (slots.isFull(this.column)) {
@@ -133,7 +164,7 @@ export class Field {
       return slots.overflow(this.column, feature, learning);
     }
     if (!learning) return UNSEEN;
-    notices.chose(this.column, encoding, this.path !== '');
+    if (encoding !== ENCODINGS.sentinel) notices.chose(this.column, encoding, this.path !== '');
     return slots.claim(this.column, feature, encoding.scaled);
   }
 }

@@ -41,10 +41,10 @@ export function rowEncoder(field: Field, column: Column): (row: number) => void 
 function encodeSparse(field: Field, { offsets, indices, values }: SparseColumn, row: number): void {
   const end = offsets[row + 1];
   if (offsets[row] === end) return;
-  const { slots, learning } = field.pass;
-  const rows = slots.sparseRowsOf(field.column) + (learning ? 1 : 0);
+  const { slots, gate } = field.pass;
+  const rows = slots.sparseRowsOf(field.column) + (gate.timing === 'now' ? 1 : 0);
   for (let at = offsets[row]; at < end; at++) field.entry(indices[at], values[at], rows);
-  if (learning) slots.countSparseRow(field.column);
+  slots.countSparseRow(field.column, gate);
 }
 
 function encodeValue(field: Field, value: unknown, depth: number): void {

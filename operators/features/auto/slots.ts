@@ -1,6 +1,10 @@
-import { clip, MomentsArray, STANDARD_BOUND } from '../../../src/stats/moments.js';
+import { clip, STANDARD_BOUND } from '../../../src/stats/moments.js';
+import { type Scales, SENTINEL } from '../../../src/stats/scales.js';
 import { bucketOf, hashText } from '../shared/hash.js';
+import type { LabelGate } from '../shared/label-gate.js';
 import { Vocabulary } from '../shared/vocabulary.js';
+import { ENCODINGS } from './encodings.js';
+import { FIRST_RECIPE, LATEST_RECIPE, type Recipe, recipeOf } from './recipes.js';
 
 /** Every slot is below this. */
 export const MAX_SLOTS = 65_536;
@@ -22,23 +26,29 @@ export interface SlotsState {
   readonly sparseRows: Float64Array;
   readonly features: string[];
   readonly series: Int32Array;
+  /** The state of the recipe's `Scales`. */
   readonly moments: Float64Array;
+  /** Absent for the first recipe. */
+  readonly recipe?: number;
 }
 
 /**
- * All that `autoFeatures` has learned: a slot for each feature, in first-seen order, and moments
+ * All that `autoFeatures` has learned: a slot for each feature, in first-seen order, and scales
  * for the slots that hold numbers. Overflow slots are handed out on first use like any other, so
  * the slots in use never have a gap.
  */
 export class Slots {
+  readonly recipe: Recipe;
+  private readonly recipeNumber: number;
   private readonly columns: Vocabulary;
   /** By column: its own slots, and the rows in which it had sparse entries. */
   private readonly held: number[];
   private readonly sparseRows: number[];
   private readonly features: Vocabulary;
-  /** By slot: its series in `moments`. */
+  /** By slot: its series in `scales`. */
   private readonly series: number[];
-  private readonly moments: MomentsArray;
+  private readonly scales: Scales;
+  private seriesCount: number;
   private owned: number;
   private knownTags?: ReadonlyMap<string, string>;
 
@@ -48,7 +58,10 @@ export class Slots {
     this.sparseRows = Array.from(state?.sparseRows ?? []);
     this.features = new Vocabulary(state?.features.slice());
     this.series = Array.from(state?.series ?? []);
-    this.moments = new MomentsArray(state?.moments);
+    this.recipeNumber = state ? (state.recipe ?? FIRST_RECIPE) : LATEST_RECIPE;
+    this.recipe = recipeOf(this.recipeNumber);
+    this.scales = this.recipe.scales(state?.moments);
+    this.seriesCount = this.series.filter((series) => series !== NO_SERIES).length;
     this.owned = this.held.reduce((sum, held) => sum + held, 0);
   }
 
@@ -59,7 +72,8 @@ export class Slots {
       sparseRows: Float64Array.from(this.sparseRows),
       features: this.features.keys,
       series: Int32Array.from(this.series),
-      moments: this.moments.state,
+      moments: this.scales.state,
+      ...(this.recipeNumber !== FIRST_RECIPE && { recipe: this.recipeNumber }),
     };
   }
 
@@ -69,8 +83,10 @@ export class Slots {
     const tags = this.columns.keys.map((): string[] => []);
     for (const key of this.features.keys) tags[parseInt(key)]?.push(key[key.indexOf(':') + 1]);
     const joined = (owner: number): string =>
-      [...new Set(tags[owner])].sort().join('') +
-      (tags[owner].length < this.held[owner] ? '?' : '');
+      [...new Set(tags[owner])]
+        .filter((tag) => tag !== ENCODINGS.sentinel.tag)
+        .sort()
+        .join('') + (tags[owner].length < this.held[owner] ? '?' : '');
     return (this.knownTags = new Map(this.columns.keys.map((column, i) => [column, joined(i)])));
   }
 
@@ -88,10 +104,7 @@ export class Slots {
     return owner < 0 ? UNSEEN : this.features.indexOf(`${owner}:${feature}`);
   }
 
-  /**
-   * Gives the next slot to a new feature of a column that is not full. A `scaled` one must be given
-   * its first value, through `scale`, before the next is claimed.
-   */
+  /** Gives the next slot to a new feature of a column that is not full. */
   claim(column: string, feature: string, scaled: boolean): number {
     let owner = this.columns.indexOf(column);
     if (owner < 0) {
@@ -102,7 +115,7 @@ export class Slots {
     this.held[owner]++;
     this.owned++;
     this.knownTags = undefined;
-    this.series.push(scaled ? this.moments.length : NO_SERIES);
+    this.series.push(scaled ? this.seriesCount++ : NO_SERIES);
     return this.features.add(`${owner}:${feature}`);
   }
 
@@ -121,9 +134,16 @@ export class Slots {
     return owner < 0 ? 0 : this.sparseRows[owner];
   }
 
-  countSparseRow(column: string): void {
+  /** Call after the entries of a row. */
+  countSparseRow(column: string, gate: LabelGate): void {
     const owner = this.columns.indexOf(column);
-    if (owner >= 0) this.sparseRows[owner]++;
+    if (owner >= 0) gate.offer(~owner, 1);
+  }
+
+  /** Takes a value that a `LabelGate` has let through. A negative series is the complement of a column, and counts a sparse row. */
+  add(series: number, value: number): void {
+    if (series < 0) this.sparseRows[~series]++;
+    else this.scales.add(series, value);
   }
 
   /** Like `scale` for each value of a column of numbers. Undefined for an overflow slot. */
@@ -131,24 +151,31 @@ export class Slots {
     const series = this.series[slot];
     return series === NO_SERIES
       ? undefined
-      : this.moments.standardizeAll(series, 1, values, learning);
+      : this.scales.standardizeColumn(series, values, learning);
   }
 
   /**
-   * Updates a slot's moments when `learning`, then scales the value. It is centred only if the slot
+   * Offers a value to the gate, then scales it or gives `SENTINEL`. It is centred only if the slot
    * has had a value in `rows` rows, for otherwise absence already stands for 0.
    */
-  scale(slot: number, value: number, learning: boolean, rows: number): number {
-    const { moments } = this;
+  scale(slot: number, value: number, gate: LabelGate, rows: number): number {
+    const { scales } = this;
     const series = this.series[slot];
-    // An overflow slot mixes features, so has no moments: a logarithm tames any scale without them.
+    // An overflow slot mixes features, so has no scale: a logarithm tames any size without one.
     if (series === NO_SERIES) {
       return clip(Math.sign(value) * Math.log1p(Math.abs(value)), STANDARD_BOUND);
     }
-    if (learning) moments.add(series, value);
-    if (moments.count(series) >= rows) return moments.standardize(series, value);
-    const mean = moments.mean(series);
-    const deviation = moments.deviation(series);
+    gate.offer(series, value);
+    const standardized = scales.standardize(series, value);
+    const count = scales.count(series);
+    if (count >= rows || count === 0 || standardized === SENTINEL) return standardized;
+    const mean = scales.mean(series);
+    const deviation = scales.deviation(series);
     return value && clip(value / Math.sqrt(mean * mean + deviation * deviation), STANDARD_BOUND);
+  }
+
+  /** A sentinel of a scaled slot, if it has one that the user should be told of. */
+  sentinelOf(slot: number): number | undefined {
+    return this.scales.sentinel?.(this.series[slot]);
   }
 }
