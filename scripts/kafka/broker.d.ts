@@ -3,6 +3,8 @@ export interface BrokerOptions {
   folder?: string;
   /** The plaintext port. By default a free one. */
   port?: number;
+  /** The id of a new cluster, for standing in for one that a job has read. By default a random one. */
+  clusterId?: string;
   /** Adds the listeners of `SecureAccess`. */
   secure?: boolean;
   /** Broker settings that replace ours, such as `{ 'auto.create.topics.enable': true }`. */

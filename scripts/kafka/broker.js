@@ -13,7 +13,13 @@ import { javaCommand, Server } from './server.js';
 import { serverProperties } from './settings.js';
 
 /** @type {typeof import('./broker.js').startBroker} */
-export async function startBroker({ folder: kept, port, secure = false, settings = {} } = {}) {
+export async function startBroker({
+  folder: kept,
+  port,
+  secure = false,
+  settings = {},
+  clusterId = randomBytes(16).toString('base64url'),
+} = {}) {
   const plaintext = port === undefined ? await freePort() : await claimPort(port);
   const jars = await classPath();
   const folder = kept ? resolve(kept) : mkdtempSync(join(tmpdir(), 'freshet-kafka-'));
@@ -21,7 +27,7 @@ export async function startBroker({ folder: kept, port, secure = false, settings
     if (!kept) rmSync(folder, { recursive: true, force: true });
   };
   try {
-    const { server, access } = await prepare(folder, jars, plaintext, secure, settings);
+    const { server, access } = await prepare(folder, jars, plaintext, secure, settings, clusterId);
     await server.resume();
     return {
       address: `${HOST}:${plaintext}`,
@@ -54,9 +60,9 @@ export async function runTool(name, args) {
 /**
  * Writes a node's configuration, and formats its storage if that is new.
  * @param {string} folder @param {string} jars @param {number} port @param {boolean} secure
- * @param {import('./settings.js').Settings} settings
+ * @param {import('./settings.js').Settings} settings @param {string} clusterId
  */
-async function prepare(folder, jars, port, secure, settings) {
+async function prepare(folder, jars, port, secure, settings, clusterId) {
   const data = join(folder, 'data');
   const properties = join(folder, 'server.properties');
   const log = join(folder, 'broker.log');
@@ -78,7 +84,7 @@ async function prepare(folder, jars, port, secure, settings) {
 
   const java = [...javaCommand(jars), `-Djava.io.tmpdir=${scratch}`];
   if (!existsSync(join(data, 'meta.properties'))) {
-    const cluster = `--cluster-id=${randomBytes(16).toString('base64url')}`;
+    const cluster = `--cluster-id=${clusterId}`;
     const format = ['kafka.tools.StorageTool', 'format', '--config', properties, cluster];
     await run(
       [...java, ...format, ...scramArguments(password)],
