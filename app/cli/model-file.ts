@@ -12,6 +12,7 @@ import {
 import { modelOf, NNModel } from '../../src/nnframes/nn-model.js';
 import { isBare } from '../../src/nnframes/wrapped.js';
 import type { SourceOptions } from '../addresses.js';
+import { reportingOrder } from './feeding-order.js';
 
 export interface ModelFileFlags extends SourceOptions {
   readonly features?: readonly string[];
@@ -43,8 +44,10 @@ export async function modelAt(
     return { model: new NNModel(model, pixels).setFeaturesCol('image'), bare };
   }
   if (!bare && !flags.features) return { model, bare };
-  const before = [
-    assemble({ columns: flags.features, output: fitted.state.featuresCols[0] }).definition,
-  ];
+  const { definition } = assemble({
+    columns: flags.features,
+    output: fitted.state.featuresCols[0],
+  });
+  const before = [reportingOrder(definition, path, flags.features)];
   return { model: modelOf({ ...fitted, before }), bare };
 }

@@ -4,8 +4,8 @@ import { join } from 'node:path';
 import { fileSink } from '../../connectors/files/sink.js';
 import { isKafka } from '../../connectors/kafka/address.js';
 import { UsageError } from '../../src/errors.js';
-import { Models } from '../../src/store/models.js';
-import { isEndless, type SourceOptions } from '../addresses.js';
+import type { SourceOptions } from '../addresses.js';
+import { textColumnsFor } from './jobs/score.js';
 import type { RunFlags } from './options.js';
 import { checkOutputs, placeOf } from '../outputs.js';
 import { moduleUrl, runInTerminal } from './terminal-run.js';
@@ -24,7 +24,7 @@ export interface ScoreFlags extends RunFlags, SourceOptions {
  */
 export async function score(source: string, flags: ScoreFlags): Promise<void> {
   checkOutputs(source, flags);
-  const params = { ...flags, source, job: flags.job && moduleUrl(flags.job).href };
+  const given = { ...flags, source, job: flags.job && moduleUrl(flags.job).href };
   const module = new URL('jobs/score.js', import.meta.url);
   const isElsewhere = (flags.model ?? flags.modelTopic) !== undefined;
   if (flags.model !== undefined && flags.modelTopic !== undefined)
@@ -33,12 +33,12 @@ export async function score(source: string, flags: ScoreFlags): Promise<void> {
     throw new UsageError(
       'There is no model to score with. Give --store DIR, --model FILE or --model-topic URL.',
     );
+  const params = { ...given, learnedTypes: await textColumnsFor(given) };
   const workers = isKafka(source) && isKafka(flags.out) ? flags.group : undefined;
   const running = { ...flags, modelTopic: undefined, workers };
   // A worker's place is in Kafka, and several may follow one store.
   if (flags.store === undefined || (workers !== undefined && !isElsewhere))
     return void (await runInTerminal(module, params, { ...running, store: undefined }));
-  if (!isElsewhere && !isEndless(source, flags)) await Models.open(flags.store).close();
   const key = createHash('sha256')
     .update([placeOf(source), placeOf(flags.out), ...(flags.group ? [flags.group] : [])].join('\0'))
     .digest('hex');

@@ -7,15 +7,15 @@ import {
   TYPING,
   type TypingOptions,
 } from '../../connectors/formats/schema.js';
-import { FollowingScorer, HeldScorer, shelfOf } from '../../operators/score/scorers.js';
+import { FollowingScorer, type HeldScorer, shelfOf } from '../../operators/score/scorers.js';
 import type { DeadLetter } from '../../src/batch/origin.js';
 import { InputError, UsageError } from '../../src/errors.js';
 import type { ServedModel } from '../../src/learning/serving.js';
-import { silentLogger } from '../../src/log.js';
+import { type Logger, silentLogger } from '../../src/log.js';
 import { deadLetterOf } from '../../src/runtime/dead-letters.js';
 import type { OperatorContext } from '../../src/runtime/operator.js';
 import type { Plan } from '../../src/runtime/plan.js';
-import { isScorer, isTrainer, type Scorer } from '../../src/runtime/roles.js';
+import { isScorer, isTrainer } from '../../src/runtime/roles.js';
 import type { Models } from '../../src/store/models.js';
 import { Serial } from '../../src/util/serial.js';
 import { HttpError } from './http-error.js';
@@ -24,21 +24,25 @@ const LISTED_FAULTS = 100;
 
 /** Scores requests with scorers of its own, so that they never enter the job's counts, state or sinks. */
 export class RequestScorer {
-  private readonly scorers = new Map<string | undefined, Scorer>();
+  private readonly scorers = new Map<string | undefined, HeldScorer>();
   private readonly turns = new Serial();
   private readonly stopper = new AbortController();
   private rejected: DeadLetter[] = [];
-  private readonly context: OperatorContext = {
-    log: silentLogger,
-    signal: this.stopper.signal,
-    reject: (...fault) => this.rejected.push(deadLetterOf(...fault)),
-    table: () => new Map(),
-  };
+  private readonly context: OperatorContext;
 
   constructor(
     private readonly plan: Plan,
     private readonly models: Models,
-  ) {}
+    log: Logger,
+  ) {
+    this.context = {
+      // Only warnings about the data are passed on, and without a code: requests are no part of the summary.
+      log: { ...silentLogger, warn: (message, code) => code && log.warn(`/predict: ${message}`) },
+      signal: this.stopper.signal,
+      reject: (...fault) => this.rejected.push(deadLetterOf(...fault)),
+      table: () => new Map(),
+    };
+  }
 
   /** Each record's scored row as JSON, or `null` if the model's preprocessing filters it out. */
   predict(records: RawRecords, model: string | undefined): Promise<string[]> {
@@ -60,12 +64,12 @@ export class RequestScorer {
   close(): Promise<void> {
     this.stopper.abort();
     return this.turns.run(async () => {
-      for (const scorer of this.scorers.values()) await scorer.close?.();
+      for (const scorer of this.scorers.values()) await scorer.close();
     });
   }
 
-  private async score(scorer: Scorer, records: RawRecords): Promise<string[]> {
-    const model = scorer instanceof HeldScorer ? await scorer.current() : undefined;
+  private async score(scorer: HeldScorer, records: RawRecords): Promise<string[]> {
+    const model = await scorer.current();
     const schema = new Schema(this.typingFor(model), silentLogger);
     const [decoder, encoder] = [jsonDecoder(schema), new JsonLinesEncoder()];
     const { positions, raw } = records;
@@ -78,8 +82,7 @@ export class RequestScorer {
         raw: { ...raw, starts: raw.starts.subarray(at), ends: raw.ends.subarray(at) },
       });
       this.rejected.push(...rejected);
-      if (batch.numRows > 0) model?.checkColumns(batch);
-      const scored = batch.numRows > 0 ? await scorer.process(batch) : batch;
+      const scored = batch.numRows > 0 ? await scorer.process(batch, true) : batch;
       const lines = Buffer.from(encoder.encode(scored)).toString().split('\n');
       scored.origin!.rows.forEach((index, row) => (rows[at + index] = lines[row]));
       at += count;
@@ -90,16 +93,14 @@ export class RequestScorer {
   /** A request has too few rows to show its types, so they come from the model and the job's source. */
   private typingFor(model: ServedModel | undefined): TypingOptions {
     const told = (this.plan.sources[0].reads as Partial<TypedSource>)[TYPING];
-    const learned = [...(model?.columns ?? [])].filter(
-      ([, type]) => type === 'text' || type === 'number',
-    );
     return {
       dateOrder: told?.dateOrder,
-      types: { ...(Object.fromEntries(learned) as TypingOptions['types']), ...told?.types },
+      types: told?.types,
+      learnedTypes: [...(model?.columns ?? [])],
     };
   }
 
-  private async scorerFor(wanted: string | undefined): Promise<Scorer> {
+  private async scorerFor(wanted: string | undefined): Promise<HeldScorer> {
     const { plan, context, scorers } = this;
     const definitions = plan.operators.map(({ definition }) => definition);
     const names = definitions.filter(isTrainer).map(({ trains }) => trains);
@@ -120,7 +121,7 @@ export class RequestScorer {
         name === undefined ? [] : plan.preprocessing(name).map((step) => step.definition);
       const scorer =
         name === undefined
-          ? ((await own!.create(context)) as Scorer)
+          ? ((await own!.create(context)) as HeldScorer)
           : new FollowingScorer(context, shelfOf(this.models), 'The store', name, steps);
       scorers.set(name, scorer);
     }

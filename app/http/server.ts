@@ -51,7 +51,8 @@ export async function serve(
 ): Promise<StatusServer> {
   const { port, host, log } = options;
   const token = options.token || setting('FRESHET_TOKEN');
-  const [exporter, scorer] = [new Exporter(), new RequestScorer(observer.plan, observer.models)];
+  const exporter = new Exporter();
+  const scorer = new RequestScorer(observer.plan, observer.models, log);
   const routes = routesOf(observer, exporter, scorer);
   const server = createServer((request, response) => {
     void answer(request, routes, () => checkAccess(request.headers, bound.address, token))

@@ -80,7 +80,7 @@ async function encoderFor(
   format: Encoding['format'],
   context: EncoderContext<unknown>,
 ): Promise<Encoder> {
-  if (format === 'jsonl') return new JsonLinesEncoder();
+  if (format === 'jsonl') return new JsonLinesEncoder(context.log);
   if (format === 'csv' || format === 'tsv') {
     return csvEncoder(format === 'csv' ? ',' : '\t', context as EncoderContext<CsvState>);
   }

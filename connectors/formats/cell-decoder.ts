@@ -1,4 +1,5 @@
 import type { Column } from '../../src/batch/column.js';
+import type { WrittenCells } from '../../src/batch/origin.js';
 import { InputError } from '../../src/errors.js';
 import type { CellParser } from './cells.js';
 import { ColumnBuilder } from './column-builder.js';
@@ -63,7 +64,8 @@ export class CellDecoder implements Decoder {
     this.byCell = [];
     let copyable = true;
     for (let index = 0; index < capacity && builders.size * capacity <= MAX_BATCH_CELLS; index++) {
-      const fault = this.parse(triage, starts[index], ends[index]) ?? this.put(triage.numRows);
+      const fault =
+        this.parse(triage, starts[index], ends[index]) ?? this.put(triage.numRows, index);
       if (fault) {
         triage.reject(index, fault);
       } else {
@@ -72,11 +74,16 @@ export class CellDecoder implements Decoder {
       }
     }
     const columns = new Map<string, Column>();
+    const written = new Map<string, WrittenCells>();
+    const syntax = this.parser.header ? 'csv' : 'json';
     for (const { name } of this.schema.fields) {
       const builder = builders.get(name);
-      if (builder) columns.set(name, builder.finish(triage.numRows));
+      if (!builder) continue;
+      columns.set(name, builder.finish(triage.numRows));
+      written.set(name, { syntax, spans: builder.spans });
     }
-    return triage.finish(columns, copyable && triage.numRows > 0 ? columns.size : undefined);
+    const jsonColumns = copyable && triage.numRows > 0 ? columns.size : undefined;
+    return triage.finish(columns, { jsonColumns, written });
   }
 
   private parse(triage: Triage, start: number, end: number): Fault | undefined {
@@ -84,7 +91,7 @@ export class CellDecoder implements Decoder {
   }
 
   /** Puts the parsed record in a row, or leaves the row empty and says why. */
-  private put(row: number): Fault | undefined {
+  private put(row: number, record: number): Fault | undefined {
     const { cells } = this.parser;
     if (cells.naming !== this.naming || cells.count > this.byCell.length) {
       if (this.isTooWide()) return TOO_MANY_COLUMNS;
@@ -93,7 +100,7 @@ export class CellDecoder implements Decoder {
     }
     const { byCell } = this;
     for (let cell = 0; cell < cells.count; cell++) {
-      if (byCell[cell].put(row, cells, cell)) continue;
+      if (byCell[cell].put(row, record, cells, cell)) continue;
       for (let filled = 0; filled <= cell; filled++) byCell[filled].clear(row);
       return byCell[cell].fault(cells.text(cell));
     }

@@ -30,6 +30,8 @@ export class ColumnBuilder {
   /** By code, the time or boolean that a text stands for, so that each is parsed once. */
   private readonly meanings: number[] = [];
   private readonly mark: number;
+  /** See `WrittenCells.spans`. */
+  readonly spans: Int32Array;
 
   constructor(
     name: string,
@@ -38,16 +40,19 @@ export class ColumnBuilder {
     private readonly capacity: number,
   ) {
     this.mark = style === ',' ? COMMA : DOT;
+    this.spans = new Int32Array(2 * capacity);
     this.field = schema.get(name);
     this.adopt(this.field);
   }
 
-  /** Returns false if the cell does not fit the column's type. */
-  put(row: number, cells: Cells, cell: number): boolean {
+  /** Puts a cell of the record that becomes `row`. Returns false if it does not fit the column's type. */
+  put(row: number, record: number, cells: Cells, cell: number): boolean {
     const kind = cells.kind(cell);
     const start = cells.start(cell);
-    if (start >= 0)
-      return this.putBytes(row, kind, cells.bytes, cells.view, start, cells.end(cell));
+    const end = cells.end(cell);
+    this.spans[2 * record] = start;
+    this.spans[2 * record + 1] = start < 0 || kind === NESTED || kind === NULL ? start : end;
+    if (start >= 0) return this.putBytes(row, kind, cells.bytes, cells.view, start, end);
     const bytes = cells.bytesOf(cell);
     return this.putBytes(row, kind, bytes, viewOf(bytes), 0, bytes.length);
   }

@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { Batch } from '../../src/batch/batch.js';
 import type { Column } from '../../src/batch/column.js';
-import type { DeadLetter, Records } from '../../src/batch/origin.js';
+import type { DeadLetter, Origin, Records } from '../../src/batch/origin.js';
 import { MAX_RECORD_BYTES } from './limits.js';
 
 /** Records as UTF-8 bytes, in order. The batch keeps these arrays, so they must not be reused. */
@@ -76,9 +76,12 @@ export class Triage {
     this.rejected.push({ source, unit, position: positions[index], ...fault, record });
   }
 
-  finish(columns: ReadonlyMap<string, Column>, jsonColumns?: number): Decoded {
+  finish(
+    columns: ReadonlyMap<string, Column>,
+    cells?: Pick<Origin, 'jsonColumns' | 'written'>,
+  ): Decoded {
     const { records, numRows, rejected } = this;
-    const origin = { records, rows: this.rows.subarray(0, numRows), jsonColumns };
+    const origin = { records, rows: this.rows.subarray(0, numRows), ...cells };
     const batch = new Batch({ numRows, columns, origin });
     return { batch, rejected, count: numRows + rejected.length };
   }

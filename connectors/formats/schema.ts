@@ -1,5 +1,6 @@
 import { ResumeError } from '../../src/errors.js';
 import type { Logger } from '../../src/log.js';
+import type { LearnedType } from '../../src/runtime/roles.js';
 import type { DateOrder } from './time.js';
 
 export const COLUMN_TYPES = ['number', 'text', 'time', 'boolean'] as const;
@@ -10,6 +11,8 @@ export interface TypingOptions {
   readonly types?: Readonly<Record<string, ColumnType>>;
   /** How to read dates such as 01/02/2001. By default the leading records must show it. */
   readonly dateOrder?: DateOrder;
+  /** The columns of the model that will score the rows. `types` overrules them. @internal */
+  readonly learnedTypes?: readonly (readonly [name: string, type: LearnedType])[];
 }
 
 export const TYPING = Symbol('typing');
@@ -38,6 +41,9 @@ export class Schema {
   readonly dateOrder: DateOrder | undefined;
   sparseSize: number;
   private readonly told: ReadonlyMap<string, ColumnType>;
+  private readonly learned: ReadonlyMap<string, LearnedType>;
+  /** In lower case. Any cell can be read as text, so that may go by a name in another case. */
+  private readonly learnedAsText: ReadonlySet<string>;
   private readonly byName = new Map<string, Field>();
   /** Shared by snapshots until a field changes. */
   private list: readonly Field[] | undefined;
@@ -49,6 +55,10 @@ export class Schema {
   ) {
     this.dateOrder = options.dateOrder;
     this.told = new Map(Object.entries(options.types ?? {}));
+    this.learned = new Map(options.learnedTypes);
+    this.learnedAsText = new Set(
+      options.learnedTypes?.flatMap(([name, type]) => (type === 'text' ? name.toLowerCase() : [])),
+    );
     this.sparseSize = state?.sparseSize ?? 0;
     for (const field of state?.fields ?? []) this.restore(field);
   }
@@ -69,7 +79,7 @@ export class Schema {
   get(name: string): Field {
     const known = this.byName.get(name);
     if (known && known.type !== 'unknown') return known;
-    const type = this.told.get(name) ?? 'unknown';
+    const type = this.told.get(name) ?? this.learnedTypeOf(name);
     const { dateOrder } = this;
     return type === 'time' && dateOrder ? { name, type, dateOrder } : { name, type };
   }
@@ -88,6 +98,12 @@ export class Schema {
 
   snapshot(): SchemaState {
     return { fields: this.fields, sparseSize: this.sparseSize };
+  }
+
+  private learnedTypeOf(name: string): Field['type'] {
+    const type = this.learned.get(name);
+    if (type === 'text' || type === 'number') return type;
+    return !type && this.learnedAsText.has(name.toLowerCase()) ? 'text' : 'unknown';
   }
 
   private restore(field: Field): void {

@@ -57,15 +57,15 @@ function timeIn(text: string): number {
 }
 
 export function valueOptionsOf(options: KafkaSourceOptions): ValueOptions {
-  const { format, types, dateOrder, schemaRegistry = setting('SCHEMA_REGISTRY_URL') } = options;
-  if (typeof schemaRegistry !== 'string') return { format, types, dateOrder, schemaRegistry };
+  const { format, types, learnedTypes, dateOrder } = options;
+  const { schemaRegistry = setting('SCHEMA_REGISTRY_URL') } = options;
+  const reading = { format, types, learnedTypes, dateOrder };
+  if (typeof schemaRegistry !== 'string') return { ...reading, schemaRegistry };
   const [username, password, ca] = ['USERNAME', 'PASSWORD', 'TLS_CA'].map((name) =>
     setting(`SCHEMA_REGISTRY_${name}`),
   );
   return {
-    format,
-    types,
-    dateOrder,
+    ...reading,
     schemaRegistry: { url: schemaRegistry, username, password, ca },
   };
 }

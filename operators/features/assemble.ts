@@ -46,10 +46,12 @@ export function assemble(options: AssembleOptions = {}): Step {
     watch.expect(columns ?? []);
     const leftOut = new Set<string>();
     let learned: Layout | undefined;
+    /** What the first row to be scored implied, when nothing has been learned. */
+    let assumed: Layout | undefined;
 
     return {
       apply(input, learning) {
-        let [batch, layout] = [input, learned];
+        let [batch, layout] = [input, learning ? learned : (learned ?? assumed)];
         if (!layout) {
           batch = input.filter((row) => {
             layout ??= layoutAt(input, row, columns, sizes);
@@ -58,11 +60,13 @@ export function assemble(options: AssembleOptions = {}): Step {
           });
           if (!layout) return batch;
           if (learning) learned = layout;
+          else assumed = layout;
         }
         if (learning && !columns) warnOfLeftOut(context, batch, layout, leftOut);
         batch = keepFitting(context, batch, layout);
         return batch.with(output, join(batch, layout));
       },
+      learnedTypes: () => new Map((learned?.columns ?? columns)?.map((name) => [name, 'mixed'])),
       snapshot: () => learned ?? null,
       restore: (state) => void (learned = state ?? undefined),
     };

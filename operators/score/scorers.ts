@@ -1,7 +1,7 @@
 import type { Batch } from '../../src/batch/batch.js';
 import { StoreError } from '../../src/errors.js';
 import { PROBABILITY_COLUMNS, VERSION_COLUMN } from '../../src/learning/prediction-columns.js';
-import { ServedModel } from '../../src/learning/serving.js';
+import { type ScoringRun, scoringRun, ServedModel } from '../../src/learning/serving.js';
 import type { OperatorContext, OperatorDefinition } from '../../src/runtime/operator.js';
 import { preprocessingOf } from '../../src/runtime/registry.js';
 import type { Scorer, ScorerReport, Shelf } from '../../src/runtime/roles.js';
@@ -19,7 +19,15 @@ export class HeldScorer implements Scorer {
   private createdAt?: number;
   private columns: readonly string[] = ['prediction', VERSION_COLUMN, ...PROBABILITY_COLUMNS];
 
-  constructor(protected readonly context: OperatorContext) {}
+  private run: ScoringRun;
+
+  /** A model that `isForeign` was not learned by this job, so may have been meant for other rows. */
+  constructor(
+    protected readonly context: OperatorContext,
+    isForeign = false,
+  ) {
+    this.run = scoringRun(context.log, { refuses: isForeign });
+  }
 
   expect(columns: readonly string[]): void {
     this.columns = columns;
@@ -30,11 +38,18 @@ export class HeldScorer implements Scorer {
     preprocessing: readonly OperatorDefinition[],
     createdAt?: number,
   ): Promise<void> {
-    this.model = await ServedModel.load(snapshot, preprocessing, this.context, this.model);
+    this.model = await ServedModel.load(
+      snapshot,
+      preprocessing,
+      this.context,
+      this.model,
+      this.run,
+    );
     this.createdAt = createdAt;
   }
 
   async keep(snapshot: Snapshot, preprocessing: readonly OperatorDefinition[]): Promise<this> {
+    this.run = scoringRun(this.context.log);
     await this.serve(snapshot, preprocessing);
     this.digest = digestOf(snapshot);
     return this;
@@ -45,10 +60,15 @@ export class HeldScorer implements Scorer {
     return Promise.resolve(this.model);
   }
 
-  async process(batch: Batch): Promise<Batch> {
-    const rows = this.model ? await this.model.score(batch) : this.unscored(batch);
+  /** See `ServedModel.score` for `whole`. */
+  async process(batch: Batch, whole = false): Promise<Batch> {
+    const rows = this.model ? await this.model.score(batch, whole) : this.unscored(batch);
     this.scored += rows.numRows;
     return rows;
+  }
+
+  end(): void {
+    this.run.absent.end();
   }
 
   report(): ScorerReport {
@@ -70,7 +90,10 @@ export class HeldScorer implements Scorer {
 
   private unscored(batch: Batch): Batch {
     const values = new Float64Array(batch.numRows).fill(NaN);
-    return this.columns.reduce((rows, name) => rows.with(name, { kind: 'number', values }), batch);
+    return this.run.append(
+      batch,
+      this.columns.map((name) => [name, { kind: 'number', values }]),
+    );
   }
 }
 
@@ -83,7 +106,7 @@ export class FollowingScorer extends HeldScorer {
     private readonly name: string,
     private readonly jobSteps: readonly OperatorDefinition[] | undefined,
   ) {
-    super(context);
+    super(context, true);
   }
 
   async start(allowEmpty: boolean): Promise<this> {
@@ -107,9 +130,9 @@ export class FollowingScorer extends HeldScorer {
     return this.model;
   }
 
-  override async process(batch: Batch): Promise<Batch> {
+  override async process(batch: Batch, whole = false): Promise<Batch> {
     await this.update();
-    return super.process(batch);
+    return super.process(batch, whole);
   }
 
   override async close(): Promise<void> {

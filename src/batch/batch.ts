@@ -65,6 +65,7 @@ export class Batch implements BatchParts {
   get byteLength(): number {
     let bytes = this.origin?.records.raw?.bytes.byteLength ?? 0;
     for (const column of this.columns.values()) bytes += bytesOf(column);
+    for (const { spans } of this.origin?.written?.values() ?? []) bytes += spans.byteLength;
     return bytes;
   }
 

@@ -1,29 +1,52 @@
 import { type Batch, withOrigin } from '../batch/batch.js';
 import type { Engine, Input } from '../engines/engine.js';
 import { loadEngine } from '../engines/load.js';
-import { InputError, UsageError } from '../errors.js';
+import { UsageError } from '../errors.js';
+import type { Logger } from '../log.js';
 import type { Operator, OperatorContext, OperatorDefinition } from '../runtime/operator.js';
-import type { LearnedType, Typed } from '../runtime/roles.js';
+import type { LearnedType } from '../runtime/roles.js';
 import { decode } from '../store/codec.js';
 import type { Snapshot } from '../store/snapshot.js';
+import { AbsentColumns } from './absent-columns.js';
 import { blendOf } from './blend.js';
 import { sparseInputs } from './engines.js';
 import { withProbabilities } from './heads.js';
 import { densified, featuresOf } from './inputs.js';
+import { type ColumnMatch, ModelColumns } from './model-columns.js';
 import { candidatesOf, modelIn, type ModelState } from './model-state.js';
-import { predictionColumns, VERSION_COLUMN } from './prediction-columns.js';
+import {
+  type PredictionAppender,
+  predictionAppender,
+  predictionColumns,
+  VERSION_COLUMN,
+} from './prediction-columns.js';
 import { type Predictions, Predictor, type Scale, scaleOf } from './predictor.js';
+
+/** What one run of scoring keeps from version to version, so that it warns of each thing once. */
+export interface ScoringRun {
+  readonly absent: AbsentColumns;
+  readonly append: PredictionAppender;
+  /** Whether rows get `modelVersion`. */
+  readonly versioned: boolean;
+}
+
+export function scoringRun(log: Logger, { refuses = true, versioned = true } = {}): ScoringRun {
+  return { absent: new AbsentColumns(log, refuses), append: predictionAppender(log), versioned };
+}
 
 /** A snapshot, ready to score rows. Scoring changes nothing in it. */
 export class ServedModel {
   private readonly candidates: readonly { predictor: Predictor; scale: Scale; share: number }[];
+  private readonly inputs: ModelColumns;
 
   private constructor(
     readonly snapshot: Snapshot,
     readonly state: ModelState,
     private readonly steps: readonly Operator[],
     private readonly engines: readonly Engine[],
+    private readonly run: ScoringRun,
   ) {
+    this.inputs = new ModelColumns(steps, state.labelCol);
     this.candidates = candidatesOf(state).map(({ grows, targets, share }) => ({
       predictor: new Predictor(state.classes ? 'classification' : 'regression', grows),
       scale: scaleOf(targets),
@@ -35,18 +58,9 @@ export class ServedModel {
     return [...new Set(this.engines.map(({ name }) => name))].sort().join('+');
   }
 
-  /** The columns of a row that the model has learned from. Empty unless its first step can tell. */
+  /** The columns that the model has learned from, as far as its first steps can tell. */
   get columns(): ReadonlyMap<string, LearnedType> {
-    return (this.steps.at(0) as Partial<Typed> | undefined)?.learnedTypes?.() ?? new Map();
-  }
-
-  /** Throws for rows that were meant for another model, which would all get the same score. */
-  checkColumns({ columns }: Batch): void {
-    const names = [...this.columns.keys()];
-    if (names.length > 0 && !names.some((name) => columns.has(name)))
-      throw new InputError(
-        `The rows have none of the model's columns. Give some of: ${names.slice(0, 20).join(', ')}.`,
-      );
+    return this.inputs.types;
   }
 
   get outputs(): number {
@@ -62,6 +76,7 @@ export class ServedModel {
     preprocessing: readonly OperatorDefinition[],
     context: OperatorContext,
     previous?: ServedModel,
+    run = previous?.run ?? scoringRun(context.log),
   ): Promise<ServedModel> {
     const fitted = snapshot.steps.slice(snapshot.steps.length - preprocessing.length);
     const steps: Operator[] = [];
@@ -95,35 +110,45 @@ export class ServedModel {
       }
     }
     for (const engine of previous?.engines ?? []) if (!engines.includes(engine)) engine.dispose();
-    return new ServedModel(snapshot, state, steps, engines);
+    return new ServedModel(snapshot, state, steps, engines, run);
   }
 
-  /** The rows as they came, less any that preprocessing rejected, with predictions added. */
-  async score(batch: Batch): Promise<Batch> {
-    const input = withOrigin(batch, 'a batch made by the job');
-    let features = input;
-    for (const step of this.steps)
-      features = step.transform ? step.transform(features) : await step.process(features);
-    return this.withPredictions(input, features);
+  /**
+   * The rows as they came, less any that preprocessing rejected, with predictions added. Rows that
+   * are `whole`, such as a request's, are refused at once if they have none of the model's columns.
+   */
+  async score(batch: Batch, whole = false): Promise<Batch> {
+    const match = this.inputs.match(withOrigin(batch, 'a batch made by the job'));
+    for (const [i, step] of this.steps.entries()) {
+      const rows = match.before(i);
+      match.after(i, step.transform ? step.transform(rows) : await step.process(rows));
+    }
+    return this.finish(match, whole);
   }
 
-  /** The same, for preprocessing that never waits. */
+  /** The same, for whole rows and preprocessing that never waits. */
   scoreAtOnce(batch: Batch): Batch {
-    if (batch.numRows > 0) this.checkColumns(batch);
-    const input = withOrigin(batch, 'the arguments');
-    const features = this.steps.reduce((rows, step) => {
+    const match = this.inputs.match(withOrigin(batch, 'the arguments'));
+    for (const [i, step] of this.steps.entries()) {
+      const rows = match.before(i);
       const result = step.transform ? step.transform(rows) : step.process(rows);
       if (result instanceof Promise)
         throw new UsageError(
           "A step of the model's preprocessing is asynchronous, and a function cannot wait. Use predict instead.",
         );
-      return result;
-    }, input);
-    return this.withPredictions(input, features);
+      match.after(i, result);
+    }
+    return this.finish(match, true);
+  }
+
+  private finish(match: ColumnMatch, whole: boolean): Batch {
+    const scored = this.withPredictions(match.input, match.rows);
+    this.run.absent.observe(match, whole);
+    return scored;
   }
 
   private withPredictions(input: Batch, features: Batch): Batch {
-    let rows = survivors(input, features);
+    const rows = survivors(input, features);
     if (rows.numRows === 0) return rows;
 
     const { state } = this;
@@ -132,10 +157,11 @@ export class ServedModel {
     );
     const predictions = this.predict(inputs, rows.numRows);
     const columns = predictionColumns(state, predictions, rows.numRows);
-    const version = new Float64Array(rows.numRows).fill(this.snapshot.version);
-    columns.splice(1, 0, [VERSION_COLUMN, { kind: 'number', values: version }]);
-    for (const [name, column] of columns) rows = rows.with(name, column);
-    return rows;
+    if (this.run.versioned) {
+      const version = new Float64Array(rows.numRows).fill(this.snapshot.version);
+      columns.splice(1, 0, [VERSION_COLUMN, { kind: 'number', values: version }]);
+    }
+    return this.run.append(rows, columns);
   }
 
   async dispose(): Promise<void> {

@@ -3,6 +3,7 @@ import type { Network } from '../engines/engine.js';
 import { sizeOf } from '../engines/topology.js';
 import { UsageError } from '../errors.js';
 import { columnSizesOf, inputShapesOf } from '../learning/heads.js';
+import { shapesAgree } from './input-shapes.js';
 import {
   checkShape,
   type FeaturePreprocessing,
@@ -40,11 +41,13 @@ export function checkForm(form: FeatureForm | undefined, network: Network | unde
   if (
     !network ||
     (given.length === inputs.length &&
-      given.every((shape, i) => sizeOf(shape) === sizeOf(inputs[i])))
+      given.every(
+        (shape, i) => sizeOf(shape) === sizeOf(inputs[i]) && shapesAgree(shape, inputs[i]),
+      ))
   )
     return;
   throw new UsageError(
-    `The feature size is ${JSON.stringify(given)}, but the model takes ${JSON.stringify(inputs)}. Make them agree.`,
+    `The feature size is ${JSON.stringify(given)}, but the model takes ${JSON.stringify(inputs)}. Make them agree or, for an image with its channels at the other end, give its size as new SeqToTensor(size), which moves them.`,
   );
 }
 

@@ -136,11 +136,14 @@ export class LearningParams extends Params {
       sizesOf(this.features, model instanceof Blueprint ? undefined : model, columns.length) ??
       start?.sampling.options.sizes;
     const converts = Object.values(conversion).some(Boolean);
-    const sampling = toTensors({
-      columns,
-      sizes,
-      ...(converts && { ...conversion, labelCol, seed }),
-    });
+    const sampling = toTensors(
+      {
+        columns,
+        sizes,
+        ...(converts && { ...conversion, labelCol, seed }),
+      },
+      model instanceof Blueprint ? undefined : model,
+    );
     if (!start) return { settings: { ...settings, model, optimizer }, before: [], sampling };
 
     if (

@@ -7,8 +7,8 @@ import { applying, type DataFrame } from '../frames/data-frame.js';
 import type { ClassValue } from '../learning/classes.js';
 import { activationOf, columnSizesOf, headOf, outputsOf } from '../learning/heads.js';
 import { alone, type ModelState } from '../learning/model-state.js';
-import { VERSION_COLUMN } from '../learning/prediction-columns.js';
-import { ServedModel } from '../learning/serving.js';
+import { scoringRun, ServedModel } from '../learning/serving.js';
+import type { OperatorDefinition } from '../runtime/operator.js';
 import { startingFrom } from '../runtime/registry.js';
 import { wholeNumber } from '../util/check.js';
 import { FITTED, type Fitted, servable } from './fitted.js';
@@ -43,6 +43,8 @@ export class NNModel {
     this.fitted = FITTED in model ? model[FITTED]() : wrapped(networkOf(model));
     checkForm(features, this.fitted.state.network);
     if (features instanceof Preprocessing) this.sample({ feature: features, sample: undefined });
+    // A step that was saved with no state has yet to be told the network's shapes.
+    else if (!this.fitted.sampling.initialState) this.sample({});
   }
 
   /** From a folder that `save` or `freshet models export` wrote, a job's store, or a model from PyTorch or TensorFlow. */
@@ -53,19 +55,19 @@ export class NNModel {
   /** Adds the prediction to each row, and a classifier's `probability` and `probabilities`. */
   transform(frame: DataFrame): DataFrame {
     const { snapshot, steps } = servable(this.fitted);
-    return applying(frame, {
+    const definition: OperatorDefinition = {
       type: 'transform',
       async create(context) {
-        const model = await ServedModel.load(snapshot, steps, context);
+        const run = scoringRun(context.log, { versioned: false });
+        const model = await ServedModel.load(snapshot, steps, context, undefined, run);
         return {
-          async process(batch) {
-            const [rows, own] = [await model.score(batch), batch.columns.has(VERSION_COLUMN)];
-            return own ? rows : rows.drop([VERSION_COLUMN]);
-          },
+          process: (batch) => model.score(batch),
+          end: () => run.absent.end(),
           close: () => model.dispose(),
         };
       },
-    });
+    };
+    return applying(frame, definition, true);
   }
 
   /** Writes a folder with the model, its preprocessing and its optimiser's state. */
@@ -148,7 +150,10 @@ export class NNModel {
     const { options, initialState } = this.fitted.sampling;
     this.fitted = {
       ...this.fitted,
-      sampling: startingFrom(toTensors({ ...options, ...changes }), initialState),
+      sampling: startingFrom(
+        toTensors({ ...options, ...changes }, this.fitted.state.network),
+        initialState,
+      ),
     };
     return this;
   }

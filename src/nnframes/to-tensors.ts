@@ -1,11 +1,15 @@
 import { Batch } from '../batch/batch.js';
 import { type Column, columnOf, isNumeric, valueAt } from '../batch/column.js';
 import { findColumn } from '../batch/find.js';
+import type { Network } from '../engines/engine.js';
 import { InputError, messageOf, UsageError } from '../errors.js';
+import { inputShapesOf } from '../learning/heads.js';
 import type { Operator, OperatorContext, OperatorDefinition } from '../runtime/operator.js';
 import { registerOperators } from '../runtime/registry.js';
+import type { LearnedType, Typed } from '../runtime/roles.js';
 import { Random } from '../util/random.js';
 import './image-steps.js';
+import { laidOutAs, nestingOf } from './input-shapes.js';
 import {
   type Draw,
   type FeaturePreprocessing,
@@ -43,17 +47,31 @@ interface State {
   rows: number;
   /** Whether a row with a list has been learned. */
   lists: boolean;
+  /**
+   * The shape of each of the model's inputs, if any has several axes. Format 1 lacks it, and what
+   * learned then from tensors of another shape must go on getting them as it did.
+   */
+  readonly shapes?: readonly (readonly number[])[];
 }
 
 const PLAIN = new SeqToTensor();
+/** By context, because a scorer makes the step anew for each version. */
+const toldOfTransposing = new WeakSet<OperatorContext>();
 
-/** The last step before every model. Columns that are vectors already pass through untouched. */
-export function toTensors(options: Sampling): SamplingDefinition {
+/**
+ * The last step before every model. Columns that are vectors already pass through untouched, and
+ * tensors are laid out as the inputs of `network` take them.
+ */
+export function toTensors(options: Sampling, network?: Network): SamplingDefinition {
   if (options.columns.length > 1 && (options.feature ?? options.sample))
     throw new UsageError(
       'A preprocessing reads one feature column. Join the columns with VectorAssembler, and cut them apart with SeqToMultipleTensors.',
     );
-  return { type: 'toTensors', options, create: (context) => new Sampler(options, context) };
+  return {
+    type: 'toTensors',
+    options,
+    create: (context) => new Sampler(options, context, network && inputShapesOf(network)),
+  };
 }
 
 registerOperators({
@@ -63,18 +81,24 @@ registerOperators({
   },
 });
 
-class Sampler implements Operator<State> {
+class Sampler implements Operator<State>, Typed {
   private state: State;
 
   constructor(
     private readonly options: Sampling,
     private readonly context: OperatorContext,
+    shapes?: State['shapes'],
   ) {
     this.state = {
       sizes: options.columns.map((_, i) => options.sizes?.[i] ?? null),
       rows: 0,
       lists: false,
+      ...(shapes?.some((shape) => shape.length > 1) && { shapes }),
     };
+  }
+
+  learnedTypes(): Map<string, LearnedType> {
+    return new Map(this.options.columns.map((name) => [name, 'mixed']));
   }
 
   process(batch: Batch): Batch {
@@ -119,13 +143,15 @@ class Sampler implements Operator<State> {
             : undefined;
         for (const i of todo) {
           part = `The feature column "${columns[i]}"`;
-          const made = this.sampleOf(cellOf(input, columns[i], row), given, draw);
-          const size = made.features.reduce((sum, { values }) => sum + values.length, 0);
+          const cell = cellOf(input, columns[i], row);
+          const made = this.sampleOf(cell, given, draw);
+          const tensors = this.laidOut(made.features, i, cell);
+          const size = tensors.reduce((sum, { values }) => sum + values.length, 0);
           if (size === 0 || size !== (sizes[i] ??= size))
             throw new Error(`it has ${size} numbers, and the model takes ${sizes[i] ?? 'some'}`);
           vectors[i] ??= new Float32Array(input.numRows * size);
           let at = kept * size;
-          for (const { values } of made.features)
+          for (const { values } of tensors)
             vectors[i].set(values, (at += values.length) - values.length);
           if (made.label) target = plain(made.label);
         }
@@ -177,6 +203,25 @@ class Sampler implements Operator<State> {
     )
       return made;
     throw new Error(`its preprocessing does not end in ${sample ? 'a sample' : 'tensors'}`);
+  }
+
+  /** The tensors that were made of a cell in the `column`th feature column, as the model takes them. */
+  private laidOut(tensors: readonly Tensor[], column: number, cell: unknown): readonly Tensor[] {
+    const { columns, feature, sample } = this.options;
+    const inputs =
+      columns.length > 1 ? this.state.shapes?.slice(column, column + 1) : this.state.shapes;
+    if (inputs?.length !== tensors.length) return tensors;
+    return tensors.map(({ shape: made, values }, i) => {
+      const shape = (feature ?? sample) ? made : (nestingOf(cell, values.length) ?? made);
+      const result = laidOutAs({ shape, values }, inputs[i]);
+      if (result.values !== values && !toldOfTransposing.has(this.context)) {
+        toldOfTransposing.add(this.context);
+        this.context.log.info(
+          `"${columns[column]}" has the shape [${shape.join(', ')}] and the model takes [${inputs[i].join(', ')}], so its channels are moved. To choose otherwise, give it the model's shape in the preprocessing.`,
+        );
+      }
+      return result;
+    });
   }
 
   /** A function of the row's number alone, so that batch cuts change nothing. */

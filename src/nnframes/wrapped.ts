@@ -8,7 +8,7 @@ export function wrapped(network: Network): Fitted {
   const [featuresCols, layout] = [['features'], columnSizesOf(network, 1)];
   return {
     before: [],
-    sampling: toTensors({ columns: featuresCols, sizes: layout }),
+    sampling: toTensors({ columns: featuresCols, sizes: layout }, network),
     state: {
       ...{ network, grows: false, logits: false, targets: [], share: 1, classes: null, layout },
       ...{ featuresCols, labelCol: 'label', predictionCol: 'prediction', engine: 'auto' },

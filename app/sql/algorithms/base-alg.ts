@@ -135,7 +135,7 @@ export abstract class BaseAlg<Model = unknown, Own extends Params = Params> exte
     return Promise.all(
       chosen.map(({ snapshot }) =>
         snapshot.steps.length > 0
-          ? serveSnapshot(snapshot, path)
+          ? serveSnapshot(snapshot, path, context.log)
           : Promise.resolve(this.servePlain(decode(snapshot.model))),
       ),
     );

@@ -2,10 +2,15 @@
 import '../../../operators/features/registry.js';
 import { Batch, type Row } from '../../../src/batch/batch.js';
 import { columnOf, valueAt } from '../../../src/batch/column.js';
+import { findColumn } from '../../../src/batch/find.js';
 import { InputError } from '../../../src/errors.js';
 import { classKey } from '../../../src/learning/classes.js';
+import {
+  type PredictionAppender,
+  predictionAppender,
+} from '../../../src/learning/prediction-columns.js';
 import { ServedModel } from '../../../src/learning/serving.js';
-import { type Logger, silentLogger } from '../../../src/log.js';
+import type { Logger } from '../../../src/log.js';
 import { argMax } from '../../../src/metrics/evaluation.js';
 import type { OperatorContext, OperatorDefinition } from '../../../src/runtime/operator.js';
 import { preprocessingOf } from '../../../src/runtime/registry.js';
@@ -23,7 +28,7 @@ export interface Served {
 }
 
 /** A function has no way to set a row aside, so it fails, and a stream's query then finds the row. */
-export function refusing(log: Logger = silentLogger): OperatorContext {
+export function refusing(log: Logger): OperatorContext {
   const reject: OperatorContext['reject'] = (...[, , , reason]) => {
     throw new InputError(reason);
   };
@@ -41,10 +46,11 @@ export function batchOf(values: readonly unknown[], column: string): Batch {
 export async function serveSnapshot(
   snapshot: Snapshot,
   place: string,
+  log: Logger,
   steps: readonly OperatorDefinition[] = preprocessingOf(snapshot.steps, undefined, place),
   previous?: ServedModel,
 ): Promise<Served & { model: ServedModel }> {
-  const model = await ServedModel.load(snapshot, steps, refusing(), previous);
+  const model = await ServedModel.load(snapshot, steps, refusing(log), previous);
   const { classes, featuresCols, predictionCol } = model.state;
   const [column] =
     (steps[0].options as { columns?: string[] } | undefined)?.columns ?? featuresCols;
@@ -85,25 +91,33 @@ export function predicting(
   featuresCol: string,
   predictionCol: string,
 ): OperatorDefinition {
-  const process = (batch: Batch): Batch => {
-    if (batch.numRows > 0 && !batch.columns.has(featuresCol))
+  const process = (batch: Batch, append: PredictionAppender): Batch => {
+    const column = findColumn(batch, featuresCol) ?? featuresCol;
+    if (batch.numRows > 0 && !batch.columns.has(column))
       throw new InputError(
         `The rows have no column "${featuresCol}", only: ${[...batch.columns.keys()].join(', ')}.`,
       );
     const results = batch
       .rows()
-      .map((row) => (row[featuresCol] === null ? null : served.predict([row[featuresCol]])[0]));
-    if (!isClassifier) return batch.with(predictionCol, columnOf(results));
+      .map((row) => (row[column] === null ? null : served.predict([row[column]])[0]));
+    if (!isClassifier) return append(batch, [[predictionCol, columnOf(results)]]);
     const vectors = results as (number[] | null)[];
-    return batch
-      .with(
+    return append(batch, [
+      [
         predictionCol,
         columnOf(vectors.map((vector) => vector && argMax(vector, 0, vector.length))),
-      )
-      .with('probability', columnOf(vectors.map((vector) => vector && Math.max(...vector))))
-      .with('probabilities', columnOf(vectors.map((vector) => vector && { ...vector })));
+      ],
+      ['probability', columnOf(vectors.map((vector) => vector && Math.max(...vector)))],
+      ['probabilities', columnOf(vectors.map((vector) => vector && { ...vector }))],
+    ]);
   };
-  return { type: 'predict', create: () => ({ process }) };
+  return {
+    type: 'predict',
+    create({ log }) {
+      const append = predictionAppender(log);
+      return { process: (batch) => process(batch, append) };
+    },
+  };
 }
 
 /** Of several classifiers the surest answers, and of several regressions the first. `NAME_raw` gives each one's answer. */

@@ -106,7 +106,13 @@ export class QueryOperator implements Scorer {
   }
 
   async serve(snapshot: Snapshot, steps: readonly OperatorDefinition[]): Promise<void> {
-    this.served = await serveSnapshot(snapshot, this.step.place, steps, this.served?.model);
+    this.served = await serveSnapshot(
+      snapshot,
+      this.step.place,
+      this.context.log,
+      steps,
+      this.served?.model,
+    );
   }
 
   report(): ScorerReport {

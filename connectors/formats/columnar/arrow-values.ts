@@ -111,7 +111,7 @@ function convert(column: Column, numRows: number, builder: ColumnBuilder): Colum
       first === '"' ? STRING : first === '{' || first === '[' ? NESTED : BARE,
       text,
     );
-    if (!builder.put(row, cells, 0)) return builder.fault(text);
+    if (!builder.put(row, row, cells, 0)) return builder.fault(text);
   }
   return builder.finish(numRows);
 }

@@ -4,6 +4,7 @@ import { plainText } from '../../../src/batch/json.js';
 import { ByteWriter } from './byte-writer.js';
 import { type CellWriter, type Dialect, scalarWriter, vectorWriter } from './cells.js';
 import { columnWarnings, type Encoder, type EncoderContext } from './encoder.js';
+import { verbatimCsv } from './verbatim.js';
 
 export interface CsvState {
   /** Null until there has been a row. */
@@ -42,7 +43,7 @@ export function csvEncoder(
     for (const name of batch.columns.keys()) {
       if (!known.has(name)) warn(name, 'appeared after the header was written, and is left out');
     }
-    const cells = header.map((name) => cellWriter(batch.column(name)));
+    const cells = header.map((name) => verbatimCsv(batch, name, cellWriter(batch.column(name))));
     for (let row = 0; row < batch.numRows; row++) {
       const start = out.length;
       for (let i = 0; i < cells.length; i++) {

@@ -1,9 +1,11 @@
 import type { Batch } from '../../../src/batch/batch.js';
 import type { Column } from '../../../src/batch/column.js';
 import { jsonText } from '../../../src/batch/json.js';
+import { type Logger, silentLogger } from '../../../src/log.js';
 import { ByteWriter, viewOf } from './byte-writer.js';
 import { type CellWriter, type Dialect, keyOf, scalarWriter, vectorWriter } from './cells.js';
 import type { Encoder } from './encoder.js';
+import { verbatimJson } from './verbatim.js';
 
 const OPEN = 0x7b;
 const CLOSE = 0x7d;
@@ -20,6 +22,9 @@ const JSON_DIALECT: Dialect = {
 /** Writes each row as a JSON object on a line of its own. */
 export class JsonLinesEncoder implements Encoder {
   private readonly out = new ByteWriter();
+  private readonly respelled = new Set<string>();
+
+  constructor(private readonly log: Logger = silentLogger) {}
 
   /**
    * The bytes are valid until the next call. If `rowEnds` is given, it receives the offset just
@@ -30,7 +35,9 @@ export class JsonLinesEncoder implements Encoder {
     const { copied, begin } = recordCopier(batch);
     const added = [...batch.columns].slice(copied);
     const keys = added.map(([name], i) => keyOf(i === 0 ? '' : ',', name));
-    const cells = added.map(([, column]) => cellWriter(column));
+    const cells = added.map(([name, column]) =>
+      verbatimJson(batch, name, cellWriter(column), (text) => this.reportRespelled(name, text)),
+    );
     out.length = 0;
     for (let row = 0; row < batch.numRows; row++) {
       const hasMembers = begin(out, row);
@@ -44,6 +51,14 @@ export class JsonLinesEncoder implements Encoder {
       if (rowEnds) rowEnds[row] = out.length;
     }
     return out.written();
+  }
+
+  private reportRespelled(name: string, text: string): void {
+    if (this.respelled.has(name)) return;
+    this.respelled.add(name);
+    this.log.info(
+      `Column "${name}" has numbers such as ${text}, which JSON spells otherwise. To keep them as they are, write CSV or give --types ${name}=text.`,
+    );
   }
 }
 

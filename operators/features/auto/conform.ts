@@ -2,7 +2,9 @@ import type { Batch } from '../../../src/batch/batch.js';
 import { valueAt } from '../../../src/batch/column.js';
 import type { OperatorContext } from '../../../src/runtime/operator.js';
 import type { LearnedType } from '../../../src/runtime/roles.js';
-import { categoriesIn, categoryIn, numberIn } from '../shared/cells.js';
+import { categoryIn, numberIn } from '../shared/cells.js';
+import { matchedCategories } from '../shared/known-categories.js';
+import { categoriesOf, withKnownCategories } from './categories.js';
 import type { Slots } from './slots.js';
 
 const ISO_TIME = /^\d{4}-\d\d-\d\d(T[\d:.]+(Z|[+-][\d:]+))?$/;
@@ -52,24 +54,32 @@ export function learnedTypes({ tags }: Slots): Map<string, LearnedType> {
 
 /**
  * Gives columns the types that they were learned with. Rows to score are typed by their own
- * values, and without this a code sent as a number would silently count as missing.
+ * values, and without this a code sent as a number would silently count as missing. A
+ * category that differs from a learned one only in letter case or surrounding spaces becomes that.
  */
 export function conform(
   batch: Batch,
   names: readonly string[],
-  { tags }: Slots,
+  slots: Slots,
   context: OperatorContext,
 ): Batch {
+  const { tags } = slots;
   const refused = new Set<number>();
   let result = batch;
   for (const name of names) {
     const [column, type = 'mixed'] = [batch.column(name)!, TYPE_OF_TAGS[tags.get(name) ?? '']];
     const isList = column.kind === 'vector' || column.kind === 'sparse';
-    if (type === 'mixed' || type === column.kind || (type === 'list' && isList)) continue;
-    if (type === 'text') {
-      if (!isList) result = result.with(name, categoriesIn(batch, name));
+    if (!tags.has(name)) continue;
+    if (type === 'text' ? !isList : type === 'mixed' && column.kind === 'text') {
+      result = result.with(name, matchedCategories(batch, name, categoriesOf(slots, name)));
       continue;
     }
+    if (column.kind === 'object' && (type === 'mixed' || type === 'list')) {
+      const values = column.values.map((value) => withKnownCategories(value, slots, name));
+      result = result.with(name, { kind: 'object', values });
+    }
+    if (type === 'mixed' || type === 'text' || type === column.kind) continue;
+    if (type === 'list' && isList) continue;
     const reader = READERS[type];
     const values = Float64Array.from({ length: batch.numRows }, (_, row) => {
       const value = reader.read(valueAt(column, row));

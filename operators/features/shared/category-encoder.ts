@@ -2,6 +2,7 @@ import type { Column } from '../../../src/batch/column.js';
 import type { Step } from '../../../src/runtime/graph.js';
 import { categoriesIn } from './cells.js';
 import { eachColumn } from './each-column.js';
+import { KnownCategories, matchedCategories } from './known-categories.js';
 import { checkColumnOptions, type ColumnOptions, countUpTo } from './options.js';
 import { Vocabulary } from './vocabulary.js';
 
@@ -31,9 +32,15 @@ export function categoryEncoder(
       const admitted = index < 0 && learning && vocabulary.size < maxCategories;
       return 1 + (admitted ? vocabulary.add(text) : index);
     };
+    let known: KnownCategories | undefined;
     return {
       apply(batch, name, learning) {
-        const { codes, dictionary } = categoriesIn(batch, name);
+        // Once the vocabulary is full, a spelling that it lacks may have been learned as unseen.
+        const matches = !learning && vocabulary.size < maxCategories;
+        known = matches ? (known ?? new KnownCategories(vocabulary.keys)) : undefined;
+        const { codes, dictionary } = known
+          ? matchedCategories(batch, name, known)
+          : categoriesIn(batch, name);
         const resolved = new Int32Array(dictionary.length).fill(UNRESOLVED);
         const indices = new Int32Array(codes.length).fill(-1);
         for (let row = 0; row < codes.length; row++) {

@@ -6,13 +6,23 @@ import type {
   OperatorDefinition,
 } from '../../../src/runtime/operator.js';
 import type { Typed } from '../../../src/runtime/roles.js';
-import { ColumnWatch } from './column-watch.js';
+import { ColumnWatch, type Supplies } from './column-watch.js';
 
 /** The logic of a preprocessing operator. One method learns and scores, so the two cannot drift. */
 export interface Feature<State>
   extends Pick<Operator<State>, 'snapshot' | 'restore'>, Partial<Typed> {
   /** May change state only when `learning`. */
   apply(batch: Batch, learning: boolean): Batch;
+}
+
+/** Notes the names that can only be columns, and not the label, since scoring will need those. */
+class NotingWatch extends ColumnWatch {
+  readonly named = new Set<string>();
+
+  override expect(names: Iterable<string>, supplies?: Supplies): void {
+    if (!supplies) for (const name of names) this.named.add(name);
+    super.expect(names, supplies);
+  }
 }
 
 /** Makes a step of a `Feature`, which tells `watch` the columns that it was asked to read. */
@@ -23,8 +33,9 @@ export function featureStep<State>(
   const definition: OperatorDefinition<State> = {
     ...description,
     create(context) {
-      const watch = new ColumnWatch(description.type, context.log);
+      const watch = new NotingWatch(description.type, context.log);
       const feature = create(context, watch);
+      const named = new Map([...watch.named].map((name) => [name, 'mixed' as const]));
       return {
         process(batch) {
           const result = feature.apply(batch, true);
@@ -32,7 +43,7 @@ export function featureStep<State>(
           return result;
         },
         transform: (batch) => feature.apply(batch, false),
-        learnedTypes: feature.learnedTypes,
+        learnedTypes: feature.learnedTypes ?? (named.size > 0 ? () => named : undefined),
         end: () => watch.report(),
         ...(feature.snapshot && { snapshot: feature.snapshot.bind(feature) }),
         ...(feature.restore && { restore: feature.restore.bind(feature) }),

@@ -1,0 +1,105 @@
+import type { Batch } from '../../../src/batch/batch.js';
+import { COMMA, DOT, isExponent, MINUS, PLUS, QUOTE, skipDigits, SPACE, ZERO } from '../ascii.js';
+import { type ByteWriter, viewOf } from './byte-writer.js';
+import type { CellWriter } from './cells.js';
+
+const SEMICOLON = 0x3b;
+
+/** A column's cells in the records that they were read from. */
+interface Written {
+  readonly syntax: 'csv' | 'json';
+  readonly bytes: Buffer;
+  readonly view: DataView;
+  /** Writes the cells whose text is known with `copy`, unless that declines, and the rest by value. */
+  writer(copy: (out: ByteWriter, start: number, end: number) => boolean): CellWriter;
+}
+
+/** Writes a column to CSV as it was read, if the batch asks for that, and otherwise `byValue`. */
+export function verbatimCsv(batch: Batch, name: string, byValue: CellWriter): CellWriter {
+  // Text is its own spelling, and has to be kept from running as a formula.
+  const kind = batch.column(name)?.kind;
+  const written = kind !== 'text' && kind !== 'object' && writtenIn(batch, name, byValue);
+  if (!written) return byValue;
+  const { bytes, view } = written;
+  return written.writer((out, start, end) => {
+    let needsQuotes = false;
+    for (let at = start; at < end; at++) {
+      const byte = bytes[at];
+      if (byte === QUOTE) return false;
+      needsQuotes ||= byte === COMMA || byte === SEMICOLON || byte < SPACE;
+    }
+    needsQuotes ||= bytes[start] === SPACE || bytes[end - 1] === SPACE;
+    if (needsQuotes) out.byte(QUOTE);
+    out.copy(view, start, end);
+    if (needsQuotes) out.byte(QUOTE);
+    return true;
+  });
+}
+
+/**
+ * The same for JSON. A number from CSV stays a number, so one that JSON cannot spell as it was, such
+ * as `+5` or `1,5`, is written by its value and reported to `respelled`.
+ */
+export function verbatimJson(
+  batch: Batch,
+  name: string,
+  byValue: CellWriter,
+  respelled: (text: string) => void,
+): CellWriter {
+  const written = writtenIn(batch, name, byValue);
+  if (!written) return byValue;
+  const { bytes, view, syntax } = written;
+  if (syntax === 'json') {
+    return written.writer((out, start, end) => {
+      const quotes = Number(bytes[start - 1] === QUOTE);
+      out.copy(view, start - quotes, end + quotes);
+      return true;
+    });
+  }
+  if (batch.column(name)?.kind !== 'number') return byValue;
+  let reported = false;
+  return written.writer((out, start, end) => {
+    if (isJsonNumber(bytes, start, end)) {
+      out.copy(view, start, end);
+      return true;
+    }
+    const text = reported ? '' : bytes.toString('utf8', start, end);
+    if (/\d/.test(text)) {
+      reported = true;
+      respelled(text);
+    }
+    return false;
+  });
+}
+
+function writtenIn({ origin }: Batch, name: string, byValue: CellWriter): Written | undefined {
+  const cells = origin?.verbatim ? origin.written?.get(name) : undefined;
+  const raw = origin?.records.raw?.bytes;
+  if (!cells || !raw) return undefined;
+  const { syntax, spans } = cells;
+  const { rows } = origin;
+  return {
+    syntax,
+    bytes: Buffer.from(raw.buffer, raw.byteOffset, raw.byteLength),
+    view: viewOf(raw),
+    writer: (copy) => (out, row) => {
+      const at = 2 * rows[row];
+      if (spans[at] >= spans[at + 1] || !copy(out, spans[at], spans[at + 1])) byValue(out, row);
+    },
+  };
+}
+
+function isJsonNumber(bytes: Buffer, start: number, end: number): boolean {
+  const first = bytes[start] === MINUS ? start + 1 : start;
+  let at = skipDigits(bytes, first, end);
+  if (at === first || (bytes[first] === ZERO && at > first + 1)) return false;
+  if (at < end && bytes[at] === DOT) {
+    const fraction = at + 1;
+    at = skipDigits(bytes, fraction, end);
+    if (at === fraction) return false;
+  }
+  if (at === end) return true;
+  if (!isExponent(bytes[at])) return false;
+  const digits = bytes[at + 1] === MINUS || bytes[at + 1] === PLUS ? at + 2 : at + 1;
+  return digits < end && skipDigits(bytes, digits, end) === end;
+}
