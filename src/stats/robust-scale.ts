@@ -121,12 +121,12 @@ export class RobustScale {
   add(given: number): void {
     if (!Number.isFinite(given)) return;
     const value = clip(given, LARGEST);
-    if (value !== this.last) {
-      this.last = value;
-      this.run = 1;
-      if (this.former) this.watchForReturn(this.former, value);
-    } else if (this.run < LONGEST_RUN) this.run++;
-    else return;
+    // Arithmetic in place of a branch, which a flag's values would keep mispredicting.
+    const run = this.run * +(value === this.last) + 1;
+    if (run > LONGEST_RUN) return;
+    this.run = run;
+    this.last = value;
+    if (this.former && run === 1) this.watchForReturn(this.former, value);
 
     if (this.warmUp) return this.addFirst(this.warmUp, value);
     if (this.isOutlier(value)) this.addOutlier(value);
@@ -187,7 +187,11 @@ export class RobustScale {
       this.squares += distance * distance;
       return;
     }
+    this.refit(seen);
+  }
 
+  /** Works the scale out afresh from the first values, and ends the warm-up if there are enough. */
+  private refit(seen: ValueCounts): void {
     let [low, high] = clusterOf(seen);
     const total = seen.counts.reduce((sum, count) => sum + count);
     if (this.isZeroOrdinary(seen.countOf(0), total)) {
@@ -196,8 +200,8 @@ export class RobustScale {
     }
     this.bulk = Bulk.of(seen, low, high);
     this.startBlock();
-    // A flag stays in its warm-up, where a refit costs more and changes little.
-    if (total >= WARM_UP.count) this.blockSize = WARM_UP.count;
+    // A refit is costly, and repeats change little, so they bring one only when they have doubled.
+    this.blockSize = Math.min(total - 1, WARM_UP.count) | 0;
     if (seen.size <= 2) return;
     this.sure = NaN;
     this.findSentinel(seen);

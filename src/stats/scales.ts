@@ -71,7 +71,7 @@ export class RobustScales implements Scales {
   }
 
   standardizeColumn(series: number, values: Float64Array, learning: boolean): Float64Array {
-    const adds = learning && values.some(Number.isFinite);
+    const adds = learning && (series < this.scales.length || values.some(Number.isFinite));
     const scale = adds ? this.open(series) : this.at(series);
     const out = new Float64Array(values.length);
     let count = 0;

@@ -21,13 +21,15 @@ export class ValueCounts {
 
   /** Counts a value if it is here already, and tells whether it was. */
   increment(value: number): boolean {
-    const { values } = this;
+    const { values, counts } = this;
+    let found = 0;
+    // No early exit: where the value lies cannot be predicted, and there are few.
     for (let i = 0; i < values.length; i++) {
-      if (values[i] !== value) continue;
-      this.counts[i]++;
-      return true;
+      const match = +(values[i] === value);
+      counts[i] += match;
+      found |= match;
     }
-    return false;
+    return found === 1;
   }
 
   insert(value: number, count: number): void {
