@@ -2,7 +2,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { gunzipSync } from 'node:zlib';
 import { expect } from 'vitest';
 import { FIRST_ROWS, groupCommand, orderMessages } from '../fixtures/commands.js';
-import { loadTopics } from '../fixtures/topics.js';
+import { deleteBefore, loadTopics } from '../fixtures/topics.js';
 import { freshet, summaryOf } from '../support/cli.js';
 import { admin, kafkaTest as test, ownBroker, produce, urlOf } from '../support/kafka.js';
 import { parseLines, scratch } from '../support/scratch.js';
@@ -39,8 +39,8 @@ for (const format of FORMATS) {
     expect(expected.rows.learned).toBe(FIRST_ROWS);
     const messages = orderMessages(readFileSync(pathOf('orders.csv')));
     await produce('orders', messages.slice(FIRST_ROWS), broker);
-    const partitions = [0, 1].map((partition) => ({ partition, offset: String(FIRST_ROWS / 2) }));
-    await (await admin(broker)).deleteTopicRecords({ topic: 'orders', partitions });
+    const client = await admin(broker);
+    for (const partition of [0, 1]) await deleteBefore(client, 'orders', partition, FIRST_ROWS / 2);
     const { rows, model } = await summaryOf([
       ...groupCommand(broker.brokers),
       '--store',
