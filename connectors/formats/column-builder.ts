@@ -51,7 +51,7 @@ export class ColumnBuilder {
     const start = cells.start(cell);
     const end = cells.end(cell);
     this.spans[2 * record] = start;
-    this.spans[2 * record + 1] = start < 0 || kind === NESTED || kind === NULL ? start : end;
+    this.spans[2 * record + 1] = start < 0 || kind === NULL ? start : end;
     if (start >= 0) return this.putBytes(row, kind, cells.bytes, cells.view, start, end);
     const bytes = cells.bytesOf(cell);
     return this.putBytes(row, kind, bytes, viewOf(bytes), 0, bytes.length);

@@ -60,9 +60,9 @@ export interface Origin {
 
 /** One column's cells as the source wrote them, which their values do not tell: `1.10`, `1E5`, `NA`. */
 export interface WrittenCells {
-  /** JSON's cells are scalars, and a string's quotes lie just outside its span. */
+  /** The quotes around a string lie just outside its span. */
   readonly syntax: 'csv' | 'json';
-  /** Record `i` has bytes `spans[2 * i]` up to `spans[2 * i + 1]`. An empty span tells nothing. */
+  /** Record `i` has bytes `spans[2 * i]` up to `spans[2 * i + 1]`. Text with escapes has an empty span, as a missing cell does. */
   readonly spans: Int32Array;
 }
 

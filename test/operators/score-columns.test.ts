@@ -177,6 +177,12 @@ describe('the input’s cells', () => {
     expect(warnings).toEqual(Array(2).fill(expect.stringMatching(/^column_renamed/)));
   });
 
+  test('go from a JSON array to JSON Lines as they were', async () => {
+    const cells = '"kilos":5.0,"note":"","ids":[12345678901234567890,1.0],"gone":null';
+    const { lines } = await written('a.json', `[{\n${cells},"tags":[\n1\n]}]`, 'out.jsonl');
+    expect(lines).toEqual([expect.stringContaining(`{${cells},"tags":[1],"prediction"`)]);
+  });
+
   test('are written by their values once a later step has replaced them', async () => {
     const [model, out] = [await modelBy([f.autoFeatures()]), scratch()('out.csv')];
     const steps = [

@@ -22,6 +22,7 @@ export function verbatimCsv(batch: Batch, name: string, byValue: CellWriter): Ce
   if (!written) return byValue;
   const { bytes, view } = written;
   return written.writer((out, start, end) => {
+    if (start === end) return false;
     let needsQuotes = false;
     for (let at = start; at < end; at++) {
       const byte = bytes[at];
@@ -52,6 +53,9 @@ export function verbatimJson(
   if (syntax === 'json') {
     return written.writer((out, start, end) => {
       const quotes = Number(bytes[start - 1] === QUOTE);
+      if (start === end && !quotes) return false;
+      // A nested value may have been spread over several lines.
+      for (let at = start; at < end; at++) if (bytes[at] < SPACE) return false;
       out.copy(view, start - quotes, end + quotes);
       return true;
     });
@@ -84,7 +88,7 @@ function writtenIn({ origin }: Batch, name: string, byValue: CellWriter): Writte
     view: viewOf(raw),
     writer: (copy) => (out, row) => {
       const at = 2 * rows[row];
-      if (spans[at] >= spans[at + 1] || !copy(out, spans[at], spans[at + 1])) byValue(out, row);
+      if (spans[at + 1] <= 0 || !copy(out, spans[at], spans[at + 1])) byValue(out, row);
     },
   };
 }
