@@ -6,7 +6,7 @@ import { existsSync, readdirSync } from 'node:fs';
 /** What the full set fetches: its folder under .cache, what it is, and its size on disk. */
 const FETCHED = [
   ['python', 'PyTorch, TensorFlow, ONNX and scikit-learn, with pip', '8 GB'],
-  ['kafka', 'Apache Kafka, with Maven', '100 MB'],
+  ['kafka', 'Apache Kafka, with Maven', '50 MB'],
   ['node-', 'two versions of Node.js, with npm', '350 MB'],
   ['tfjs-node', 'the source of tfjs-node, with npm, if its binary does not load', '20 MB'],
 ];
