@@ -1,7 +1,8 @@
 // `npm test` runs the quick set, which needs only Node.js. `npm run test:all` (--all) adds the full
 // set, and with --skip-quick runs that alone. Other arguments go to vitest.
-import { spawnSync } from 'node:child_process';
+import { exec, spawnSync } from 'node:child_process';
 import { existsSync, readdirSync } from 'node:fs';
+import { promisify } from 'node:util';
 
 /** What the full set fetches: its folder under .cache, what it is, and its size on disk. */
 const FETCHED = [
@@ -44,10 +45,18 @@ function vitest(set, ...args) {
 if (all) announce();
 // Installs and builds, which checks types.
 await import('./setup.js');
-if (!skipQuick && spawnSync('npm run lint', { shell: true, stdio: 'inherit' }).status !== 0)
-  process.exit(1);
 const results = [];
-if (!skipQuick) results.push(vitest('quick', '--tags-filter=!full'));
+if (!skipQuick) {
+  // The lint has work for one core only, so it runs beside the tests, and has the last word.
+  const lint = promisify(exec)('npm run --silent lint', { maxBuffer: Infinity }).catch(
+    (error) => error,
+  );
+  results.push(vitest('quick', '--tags-filter=!full'));
+  const outcome = await lint;
+  const passed = !(outcome instanceof Error);
+  console.error(`${outcome.stdout}${outcome.stderr}The lint ${passed ? 'passed' : 'failed'}.`);
+  results.push(passed);
+}
 if (all) {
   results.push(vitest('full', '--project=core', '--tags-filter=full'));
   results.push(vitest('full', '--project=tfjs-node', '--project=kafka'));

@@ -1,3 +1,4 @@
+// @module-tag full
 // Inputs that are known to break online learners, each through `freshet learn` on its defaults.
 // Half-written lines, changed jobs, second trainers and full disks are in cli.test.ts,
 // crash.test.ts and connectors/files; tombstones and idle partitions in kafka/source.test.ts.

@@ -1,3 +1,4 @@
+// @module-tag full
 import { appendFileSync, existsSync, readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { freshet, start, summaryOf, until } from '../support/cli.js';

@@ -1,3 +1,4 @@
+// @module-tag full
 import { fileURLToPath } from 'node:url';
 import { expect, test } from 'vitest';
 import { Random } from '../../src/util/random.js';

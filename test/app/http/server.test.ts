@@ -1,3 +1,4 @@
+// @module-tag full
 import { appendFileSync } from 'node:fs';
 import { get } from 'node:http';
 import { expect, test } from 'vitest';

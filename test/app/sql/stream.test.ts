@@ -1,3 +1,4 @@
+// @module-tag full
 import { appendFileSync, existsSync, readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { until } from '../../support/cli.js';

@@ -1,3 +1,4 @@
+// @module-tag full
 import { expect, test } from 'vitest';
 import { aggregate } from '../../../operators/features/aggregate.js';
 import { autoFeatures } from '../../../operators/features/auto-features.js';

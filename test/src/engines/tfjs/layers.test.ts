@@ -1,3 +1,4 @@
+// @module-tag full
 import * as tf from '@tensorflow/tfjs';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import type { Engine, EngineSetup } from '../../../../src/engines/engine.js';
