@@ -3,6 +3,7 @@ import { COMMA, DOT } from './ascii.js';
 import { type Cells, NESTED, NULL, STRING } from './cells.js';
 import { excerpt, type Fault } from './decoder.js';
 import { Dictionary } from './dictionary.js';
+import { typeNested } from './nested-types.js';
 import { isInteger, isMissing, type NumberStyle, numeralOf, parseNumber } from './number.js';
 import type { Field, Schema } from './schema.js';
 import { booleanOf, Tally } from './tally.js';
@@ -32,6 +33,9 @@ export class ColumnBuilder {
   private readonly mark: number;
   /** See `WrittenCells.spans`. */
   readonly spans: Int32Array;
+  private readonly hasTypedPaths: boolean;
+  /** Why `put` last refused a nested value. */
+  private nestedFault?: Fault;
 
   constructor(
     name: string,
@@ -41,6 +45,7 @@ export class ColumnBuilder {
   ) {
     this.mark = style === ',' ? COMMA : DOT;
     this.spans = new Int32Array(2 * capacity);
+    this.hasTypedPaths = schema.toldWithin(name).length > 0;
     this.field = schema.get(name);
     this.adopt(this.field);
   }
@@ -66,6 +71,7 @@ export class ColumnBuilder {
 
   /** Why `put` refused this text. */
   fault(text: string): Fault {
+    if (this.nestedFault) return this.nestedFault;
     const { name, type } = this.field;
     const found = `Column "${name}" holds ${type === 'text' ? type : `${type}s`}, but this record has ${excerpt(text)}.`;
     const remedies = ['Mend the value'];
@@ -132,7 +138,11 @@ export class ColumnBuilder {
         // Only JSON has the plain style. A CSV cell is text, even under a name that JSON typed.
         const isJson = kind !== STRING && this.style === 'plain';
         this.objects[row] = isJson ? JSON.parse(text) : text;
-        return true;
+        if (!this.hasTypedPaths) return true;
+        const { value, fault } = typeNested(this.objects[row], this.field.name, this.schema);
+        this.objects[row] = value;
+        this.nestedFault = fault;
+        return !fault;
       }
       case 'unknown':
         if (!this.typeBy(kind, bytes.toString('utf8', start, end))) return true;

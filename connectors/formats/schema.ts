@@ -93,7 +93,17 @@ export class Schema {
 
   /** The columns that were given a type but have not been seen. */
   unseen(): string[] {
-    return [...this.told.keys()].filter((name) => !this.has(name));
+    const holders = this.fields.filter(({ type }) => type === 'object');
+    const paths = holders.flatMap(({ name }) => this.toldWithin(name).map(([path]) => path));
+    return [...this.told.keys()].filter((name) => !this.has(name) && !paths.includes(name));
+  }
+
+  /** The types that were given for paths into a column. */
+  toldWithin(column: string): [path: string, type: ColumnType][] {
+    const start = `${column}.`.toLowerCase();
+    return [...this.told].filter(
+      ([name]) => name.toLowerCase().startsWith(start) && !this.has(name),
+    );
   }
 
   snapshot(): SchemaState {

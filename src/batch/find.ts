@@ -66,6 +66,16 @@ export function onlyNamed(batch: Batch, names: readonly string[]): Batch {
   return new Batch({ ...whole, columns });
 }
 
+/** A copy of a cell, with the value at a path inside it replaced. The cell itself if it lacks the path. */
+export function mapAtPath(cell: unknown, path: string, map: (value: unknown) => unknown): unknown {
+  const along = (value: unknown, [key, ...rest]: Route): unknown =>
+    key === undefined
+      ? map(value)
+      : withKey(value as Holder, key, along((value as Holder)[key], rest));
+  const route = routeIn(cell, path);
+  return route ? along(cell, route) : cell;
+}
+
 /** Names to suggest in a message: each column, followed by the paths in the first row's cell. */
 export function namesIn(batch: Batch): string[] {
   const within = (name: string, value: unknown, depth: number): string[] => [

@@ -103,3 +103,24 @@ test('a feature may start late, but an endless stream without any is stopped', a
   expect((await learn(from(3000))).rows.learned).toBe(3010);
   await expect(learn(from(11_000))).rejects.toThrow('None of the first 10000 rows');
 });
+
+test('types may be named for paths', async () => {
+  const o = { zip: 1234, total: '12.5', day: '03/02/2024', paid: 'true' };
+  const file = scratch()(
+    'rows.jsonl',
+    jsonLines([{ o }, { o: { total: 'much' } }, { o: { total: 'NA' } }]),
+  );
+  const types = { 'o.zip': 'text', 'o.total': 'number', 'o.day': 'time', 'o.paid': 'boolean' };
+  const seen = [];
+  const { rows, logged } = await runGraph(() =>
+    f
+      .readFrom(f.fileSource(file, { types, dateOrder: 'dmy' }))
+      .pipe(tap((batch) => seen.push(...batch.rows()))),
+  );
+  expect(seen).toEqual([
+    { o: { zip: '1234', total: 12.5, day: new Date('2024-02-03'), paid: true } },
+    { o: { total: null } },
+  ]);
+  expect(rows.rejected).toBe(1);
+  expect(logged.join()).not.toContain('no such column');
+});
