@@ -1,5 +1,6 @@
 import type { Batch } from '../batch/batch.js';
 import { isNumeric, type VectorColumn } from '../batch/column.js';
+import { columnOrPath } from '../batch/find.js';
 import type { Input } from '../engines/engine.js';
 import { InputError } from '../errors.js';
 import { type Layout, layoutOf } from './examples.js';
@@ -7,7 +8,7 @@ import { type Layout, layoutOf } from './examples.js';
 /** The feature columns of a batch. A missing number becomes 0. */
 export function featuresOf(batch: Batch, names: readonly string[]): Input[] {
   return names.map((name) => {
-    const column = batch.column(name);
+    const column = columnOrPath(batch, name);
     if (column?.kind === 'sparse') return column;
     if (column?.kind === 'vector') return filled(column);
     if (column && isNumeric(column))

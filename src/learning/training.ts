@@ -1,5 +1,5 @@
 import type { Batch } from '../batch/batch.js';
-import { findColumn } from '../batch/find.js';
+import { columnNamed, findColumn } from '../batch/find.js';
 import { inEventOrder, type Labels, type LateLabels } from '../batch/labels.js';
 import type { Input } from '../engines/engine.js';
 import { silentLogger } from '../log.js';
@@ -73,7 +73,7 @@ export class Training implements Trainer<TrainingState> {
     }
     if (batch.numRows > 0) checkLayout(this.layout, features, this.settings.featuresCols);
     const { weightCol } = this.settings;
-    this.weightSeen ||= weightCol === undefined || findColumn(batch, weightCol) !== undefined;
+    this.weightSeen ||= weightCol === undefined || columnNamed(batch, weightCol) !== undefined;
     if (!this.weightSeen && batch.numRows > 0) {
       this.weightSeen = true;
       this.context.log.warn(
@@ -229,9 +229,10 @@ export class Training implements Trainer<TrainingState> {
       this.labelName = batch.labels.name;
       return batch.labels;
     }
-    const name = findColumn(batch, this.settings.labelCol);
-    this.watch.observe(batch, name !== undefined);
-    return name === undefined ? undefined : { name, values: batch.column(name)! };
+    const { labelCol } = this.settings;
+    const values = columnNamed(batch, labelCol);
+    this.watch.observe(batch, values !== undefined);
+    return values && { name: findColumn(batch, labelCol) ?? labelCol, values };
   }
 
   private learnNow(batch: Batch, features: readonly Input[], labels: Labels): void {

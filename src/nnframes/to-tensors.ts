@@ -1,6 +1,6 @@
 import { Batch } from '../batch/batch.js';
 import { type Column, columnOf, isNumeric, valueAt } from '../batch/column.js';
-import { findColumn } from '../batch/find.js';
+import { columnNamed, columnOrPath, findColumn } from '../batch/find.js';
 import type { Network } from '../engines/engine.js';
 import { InputError, messageOf, UsageError } from '../errors.js';
 import { inputShapesOf } from '../learning/heads.js';
@@ -178,7 +178,7 @@ class Sampler implements Operator<State>, Typed {
   }
 
   private isRaw(batch: Batch, name: string, size: number | null): boolean {
-    const column = batch.column(name);
+    const column = columnOrPath(batch, name);
     if (this.options.feature ?? this.options.sample) return true;
     if (column?.kind === 'vector' && size !== null && column.size !== size) {
       throw new InputError(
@@ -232,12 +232,13 @@ class Sampler implements Operator<State>, Typed {
   }
 
   private labelsIn(batch: Batch): Column | undefined {
-    return batch.labels?.values ?? batch.column(findColumn(batch, this.options.labelCol!) ?? '');
+    return batch.labels?.values ?? columnNamed(batch, this.options.labelCol!);
   }
 
   private withLabels(batch: Batch, values: Column): Batch {
     const { labels } = batch;
-    if (!labels) return batch.with(findColumn(batch, this.options.labelCol!)!, values);
+    const name = this.options.labelCol!;
+    if (!labels) return batch.with(findColumn(batch, name) ?? name, values);
     const { late } = labels;
     const revealed =
       late &&
@@ -271,7 +272,7 @@ function plain({ values }: Tensor): number | number[] {
 
 /** A vector comes as a list, whether or not its elements have names. */
 function cellOf(batch: Batch, name: string, row: number): unknown {
-  const column = batch.column(name);
+  const column = columnOrPath(batch, name);
   if (!column) throw new Error(`the row has only ${[...batch.columns.keys()].join(', ')}`);
   if (column.kind === 'vector')
     return Array.from(column.values.subarray(row * column.size, (row + 1) * column.size));

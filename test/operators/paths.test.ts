@@ -124,3 +124,26 @@ test('types may be named for paths', async () => {
   expect(rows.rejected).toBe(1);
   expect(logged.join()).not.toContain('no such column');
 });
+
+test("an estimator's features, label and weight may be paths, on a stream and in fit", async () => {
+  const values = flat.map(({ x, y, late, weight }) => ({ xy: [x, y], late, weight }));
+  const estimator = (prefix) =>
+    new f.NNClassifier(f.mlp([4]))
+      .setFeaturesCol(`${prefix}xy`)
+      .setLabelCol(`${prefix}late`)
+      .setWeightCol(`${prefix}weight`)
+      .setMaxEpoch(1);
+  const results = async (rows, prefix) => {
+    const { metrics, logged } = await scoredBy(rows, f.train(estimator(prefix)));
+    expect(logged.join()).not.toContain('--weight');
+    const frame = f.DataFrame.fromRows(rows);
+    const scored = await (await estimator(prefix).fit(frame)).transform(frame).collect();
+    return [metrics, scored.map(({ probabilities }) => probabilities)];
+  };
+  expect(
+    await results(
+      values.map((o) => ({ o })),
+      'o.',
+    ),
+  ).toEqual(await results(values, ''));
+});

@@ -1,6 +1,6 @@
 // What a group reads, and the checks that its job can be shared at all.
 import { valueAt } from '../../../src/batch/column.js';
-import { findColumn } from '../../../src/batch/find.js';
+import { columnNamed } from '../../../src/batch/find.js';
 import { plainText } from '../../../src/batch/json.js';
 import { InputError, UsageError } from '../../../src/errors.js';
 import { type Logger, silentLogger } from '../../../src/log.js';
@@ -101,7 +101,7 @@ async function placesIn(
         context,
         { partition, chunkRows: LOOK.records },
       )) {
-        const ids = batch.column(findColumn(batch, column) ?? column);
+        const ids = columnNamed(batch, column);
         for (let row = 0; ids && row < batch.numRows; row++)
           if (valueAt(ids, row) !== null) places.set(plainText(valueAt(ids, row)), partition);
       }
