@@ -100,6 +100,10 @@ class Labelling implements Operator<LabelState> {
     return new Batch({ ...rows, labels: { name, values: this.labelsIn(batch), late } });
   }
 
+  mayFail(): boolean {
+    return this.watch.isWaiting;
+  }
+
   end(): void {
     this.watch.end();
   }

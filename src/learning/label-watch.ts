@@ -14,6 +14,11 @@ export class AbsenceWatch {
   /** `explain` words the error, from the count of rows and a list of the columns that they have. */
   constructor(private readonly explain: (rows: number, columns: string) => string) {}
 
+  /** Whether rows have come, and none with what is needed. */
+  get isWaiting(): boolean {
+    return !this.seen && this.rows > 0;
+  }
+
   observe(batch: Batch, present: boolean): void {
     if (batch.numRows === 0 || (this.seen ||= present)) return;
     this.others = namesIn(batch);

@@ -281,9 +281,11 @@ export class Execution implements Running {
       this.scoring?.snapshot(),
     ]);
     await this.deadLetters.flush();
-    // Until a row is accepted the options may well be wrong, and a corrected run must start over.
-    if (this.failure || (this.nothingAccepted && this.store.waitingBytes <= MAX_WAITING_BYTES))
-      return;
+    // Until a row is accepted and has the columns that were named, the options may well be wrong,
+    // and a corrected run must start over.
+    const isFirst = !this.checkpoints.resumed && !this.checkpoints.latest;
+    const inDoubt = this.nothingAccepted || (isFirst && this.lane.mayFail);
+    if (this.failure || (inDoubt && this.store.waitingBytes <= MAX_WAITING_BYTES)) return;
     const states = new Map([...main, ...scoring, ...this.versions!.states()]);
     this.inputs.checkpoint(() =>
       this.checkpoints.commit(states, this.counts(), startedAt, () =>

@@ -78,6 +78,11 @@ export class Lane {
     };
   }
 
+  /** See `Operator.mayFail`. */
+  get mayFail(): boolean {
+    return [...this.instances.values()].some((instance) => instance.mayFail?.());
+  }
+
   async push(source: GraphNode, batch: Batch): Promise<void> {
     this.emit(() => this.streams.get(source)?.next(batch));
     await this.settle();

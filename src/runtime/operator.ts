@@ -40,6 +40,8 @@ export interface Operator<State = unknown> {
   restore?(state: State): void | Promise<void>;
   /** Called when the input has ended, and not when the job is merely stopped. May emit a last batch. */
   end?(): Batch | void | Promise<Batch | void>;
+  /** Whether it will fail the job unless a column turns up. The first checkpoint waits for that. @internal */
+  mayFail?(): boolean;
   /** Called last, whether the job ended, stopped or failed. */
   close?(): void | Promise<void>;
 }

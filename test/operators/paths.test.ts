@@ -147,3 +147,18 @@ test("an estimator's features, label and weight may be paths, on a stream and in
     ),
   ).toEqual(await results(values, ''));
 });
+
+test('no checkpoint is taken while features are awaited, and a job that had them resumes without', async () => {
+  const store = scratch()('store');
+  const learn = (rows, column) =>
+    runGraph(
+      () =>
+        f
+          .readFrom(arraySource(rows, 10))
+          .pipe(f.label('late'), f.autoFeatures({ columns: [column] }), model()),
+      { store, checkpointEvery: 1 },
+    );
+  await expect(learn(flat, 'nope')).rejects.toThrow('a column to learn from');
+  expect((await learn(flat, 'x')).rows.learned).toBe(300);
+  expect((await learn([...flat, { late: true }], 'x')).rows.learned).toBe(301);
+});

@@ -36,7 +36,11 @@ export class ColumnWatch {
     this.required = { isIn, watch: new AbsenceWatch(explain) };
   }
 
-  /** Lifts the requirement, for an operator whose restored state shows that an earlier run met it. */
+  get isWaiting(): boolean {
+    return this.required?.watch.isWaiting ?? false;
+  }
+
+  /** Lifts the requirement. No first checkpoint is taken while it waits, so a job that resumes has met it. */
   waive(): void {
     this.required = undefined;
   }

@@ -46,7 +46,13 @@ export function featureStep<State>(
         learnedTypes: feature.learnedTypes ?? (named.size > 0 ? () => named : undefined),
         end: () => watch.report(),
         ...(feature.snapshot && { snapshot: feature.snapshot.bind(feature) }),
-        ...(feature.restore && { restore: feature.restore.bind(feature) }),
+        ...(feature.restore && {
+          restore(state: State) {
+            watch.waive();
+            return feature.restore!(state);
+          },
+        }),
+        mayFail: () => watch.isWaiting,
       };
     },
   };
