@@ -1,12 +1,15 @@
+import { FILE_SOURCE_OPTIONS } from '../connectors/files/options.js';
 import { fileSink } from '../connectors/files/sink.js';
 import { fileSource, type FileSourceOptions } from '../connectors/files/source.js';
 import { imageSource } from '../connectors/images/source.js';
 import { isKafka } from '../connectors/kafka/address.js';
+import { KAFKA_SOURCE_OPTIONS } from '../connectors/kafka/options.js';
 import { kafkaSink, type KafkaSinkOptions } from '../connectors/kafka/sink.js';
 import { kafkaSource, type KafkaSourceOptions } from '../connectors/kafka/source.js';
 import { UsageError } from '../src/errors.js';
 import type { Sink } from '../src/runtime/sink.js';
 import type { Source } from '../src/runtime/source.js';
+import { pickOptions } from '../src/util/options.js';
 
 /** The options of every kind of source. Each takes those that it knows. */
 export type SourceOptions = Omit<
@@ -26,9 +29,10 @@ export function sourceAt(address: string, options: SourceOptions): Source {
     const channels = options.channels === undefined ? undefined : (Number(options.channels) as 1);
     return imageSource(address, { follow: options.follow, folderAs: options.label, channels });
   }
-  if (!isKafka(address)) return fileSource(refuseUrl(address), options as FileSourceOptions);
+  if (!isKafka(address))
+    return fileSource(refuseUrl(address), pickOptions(FILE_SOURCE_OPTIONS, options));
   const format = options.format === 'jsonl' ? 'json' : options.format;
-  return kafkaSource(address, { ...options, format } as KafkaSourceOptions);
+  return kafkaSource(address, pickOptions(KAFKA_SOURCE_OPTIONS, { ...options, format }));
 }
 
 /** The sink that a SINK argument names. */

@@ -18,6 +18,7 @@ import type { Summary } from '../src/runtime/summary.js';
 import { Store } from '../src/store/store.js';
 import { wholeNumber } from '../src/util/check.js';
 import { type Duration, milliseconds } from '../src/util/duration.js';
+import { checkOptions, type Rules } from '../src/util/options.js';
 
 /** How `run` runs a job. None of it changes what a single job learns. */
 export interface RunOptions<Params = unknown> {
@@ -57,6 +58,25 @@ export interface RunOptions<Params = unknown> {
   readonly onStart?: (status: () => Status) => void;
 }
 
+/** The options of `run` that a streaming script takes too. */
+export const RUNNING_OPTIONS: Rules<Omit<RunOptions, 'params' | 'store'>> = {
+  checkpointEvery: true,
+  keepVersions: true,
+  deadLetters: true,
+  modelTopic: true,
+  group: true,
+  exchangeEvery: true,
+  epochs: true,
+  sessionTimeout: true,
+  metricsPort: true,
+  host: true,
+  token: true,
+  report: true,
+  signal: true,
+  log: true,
+  onStart: true,
+};
+
 /**
  * Runs a job until its input ends or it is stopped. Given the URL of a job module, it scores on a
  * thread of its own; given the job itself, on this one.
@@ -65,6 +85,7 @@ export async function run<Params>(
   job: Job<Params> | URL,
   options: RunOptions<Params> = {},
 ): Promise<Summary> {
+  checkOptions('run', options, { store: true, params: true, ...RUNNING_OPTIONS });
   const { params, signal, log = stderrLogger } = options;
   const settings = {
     checkpointEveryMs: milliseconds(options.checkpointEvery ?? '5s', 'The checkpoint interval'),

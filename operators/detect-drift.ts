@@ -7,7 +7,7 @@ import type { OperatorContext } from '../src/runtime/operator.js';
 import type { Watcher, WatcherDefinition } from '../src/runtime/roles.js';
 import type { FeatureDrift } from '../src/runtime/summary.js';
 import { isNotable } from '../src/util/notable.js';
-import { checkOptions, listOf, aName, names } from './features/shared/options.js';
+import { aFunction, aName, checkOptions, listOf, names } from '../src/util/options.js';
 
 export interface DetectDriftOptions {
   /** By default, the first 64 numbers, booleans, texts and elements of vectors that are met. */
@@ -44,10 +44,6 @@ interface State {
  * rows.pipe(label('late'), detectDrift({ onDrift: ({ column }) => page(column) }), autoFeatures())
  */
 export function detectDrift(options: DetectDriftOptions = {}): Step {
-  const aFunction = {
-    expected: 'a function',
-    accepts: (value: unknown) => typeof value === 'function',
-  };
   checkOptions('detectDrift', options, {
     columns: names,
     ignore: listOf(aName, 0),

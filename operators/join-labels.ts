@@ -5,6 +5,7 @@ import type { JoinerDefinition } from '../src/runtime/roles.js';
 import type { Source } from '../src/runtime/source.js';
 import { wholeNumber } from '../src/util/check.js';
 import { type Duration, milliseconds } from '../src/util/duration.js';
+import { checkOptions } from '../src/util/options.js';
 import { Joining, type JoinState } from './join/joining.js';
 
 export interface JoinLabelsOptions {
@@ -38,6 +39,18 @@ export interface JoinLabelsOptions {
  * views.pipe(joinLabels('clicked', { from: clicks, id: 'view', window: '1h', defaultLabel: 0 }))
  */
 export function joinLabels(column: string, options: JoinLabelsOptions): Step {
+  checkOptions('joinLabels', options, {
+    from: true,
+    id: true,
+    labelId: true,
+    window: true,
+    defaultLabel: true,
+    label: true,
+    time: true,
+    labelTime: true,
+    timeUnit: true,
+    maxWaiting: true,
+  });
   const { from, id, labelId = id, time, labelTime = time, timeUnit, label } = options;
   if (typeof (from as Partial<Source> | undefined)?.open !== 'function' || typeof id !== 'string') {
     throw new UsageError(

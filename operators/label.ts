@@ -8,7 +8,7 @@ import { operator, type Step } from '../src/runtime/graph.js';
 import type { Operator } from '../src/runtime/operator.js';
 import { wholeNumber } from '../src/util/check.js';
 import { type Duration, milliseconds } from '../src/util/duration.js';
-import { aName, checkOptions, oneOf, required } from './features/shared/options.js';
+import { aName, checkOptions, oneOf, required } from '../src/util/options.js';
 import type { RowFunction } from './features/shared/row-view.js';
 import { Delay, type DelayState } from './label/delay.js';
 import type { DelayColumn, DueRule } from './label/due-times.js';
@@ -38,6 +38,13 @@ export interface LabelOptions {
  * rows.pipe(label('fraud', { time: 'date', delay: (row) => (row.fraud ? '3d' : '30d') }))
  */
 export function label(column: string, options: LabelOptions = {}): Step {
+  checkOptions('label', options, {
+    time: true,
+    delay: true,
+    labelTime: true,
+    timeUnit: true,
+    maxWaiting: true,
+  });
   const { time, labelTime, timeUnit, maxWaiting = 1_000_000 } = options;
   const rule = ruleOf(options);
   if (rule !== undefined && time === undefined) {

@@ -3,6 +3,7 @@ import { UsageError } from '../src/errors.js';
 import { applying, type DataFrame } from '../src/frames/data-frame.js';
 import { type FeatureModel, fitStep, STEP } from '../src/nnframes/pipeline.js';
 import type { Step } from '../src/runtime/graph.js';
+import { checkOptions, type Rules } from '../src/util/options.js';
 import { assemble, type AssembleOptions } from './features/assemble.js';
 import { hashFeatures, type HashFeaturesOptions } from './features/hash-features.js';
 import { impute, type ImputeOptions } from './features/impute.js';
@@ -21,12 +22,23 @@ interface Columns {
 /** Spark's names for the columns, and the operator's own for everything else. */
 type StageOptions<Own> = Columns & Omit<Own, 'columns' | 'outputs' | 'output'>;
 
+/** The names of a stage's other options. Its operator checks their values. */
+type OwnRules<Own> = Rules<Omit<Own, 'columns' | 'outputs' | 'output'>>;
+
+const COLUMNS: Rules<Columns> = {
+  inputCol: true,
+  inputCols: true,
+  outputCol: true,
+  outputCols: true,
+};
+
 abstract class FeatureStage<Own> {
   private inputs: readonly string[];
   private outputs: readonly string[];
   protected readonly own: Omit<StageOptions<Own>, keyof Columns>;
 
   constructor(options = {} as StageOptions<Own>) {
+    checkOptions<object>(new.target.name, options, { ...COLUMNS, ...this.ownOptions() });
     const {
       inputCol,
       inputCols = inputCol ?? [],
@@ -83,6 +95,9 @@ abstract class FeatureStage<Own> {
     return this.step(this.inputs, this.outputs.length > 0 ? this.outputs : undefined);
   }
 
+  /** @internal */
+  protected abstract ownOptions(): OwnRules<Own>;
+
   protected abstract step(columns: readonly string[], outputs: readonly string[] | undefined): Step;
 }
 
@@ -95,6 +110,11 @@ abstract class FeatureTransformer<Own> extends FeatureStage<Own> {
 
 /** `assemble`: joins numbers, lists and vectors into one vector. */
 export class VectorAssembler extends FeatureTransformer<AssembleOptions> {
+  /** @internal */
+  protected ownOptions(): OwnRules<AssembleOptions> {
+    return { sizes: true };
+  }
+
   protected step(columns: readonly string[], outputs?: readonly string[]): Step {
     return assemble({ ...this.own, columns, output: outputs?.[0] });
   }
@@ -102,6 +122,11 @@ export class VectorAssembler extends FeatureTransformer<AssembleOptions> {
 
 /** `hashFeatures`. The input columns are its `categories`. */
 export class FeatureHasher extends FeatureTransformer<HashFeaturesOptions> {
+  /** @internal */
+  protected ownOptions(): OwnRules<HashFeaturesOptions> {
+    return { categories: true, numbers: true, crosses: true, tokens: true, size: true };
+  }
+
   protected step(columns: readonly string[], outputs?: readonly string[]): Step {
     return hashFeatures({
       ...(columns.length > 0 && { categories: columns }),
@@ -113,6 +138,11 @@ export class FeatureHasher extends FeatureTransformer<HashFeaturesOptions> {
 
 /** `standardScale`: a mean of 0 and a deviation of 1. */
 export class StandardScaler extends FeatureStage<StandardScaleOptions> {
+  /** @internal */
+  protected ownOptions(): OwnRules<StandardScaleOptions> {
+    return { clip: true };
+  }
+
   protected step(columns: readonly string[], outputs?: readonly string[]): Step {
     return standardScale({ ...this.own, columns, outputs });
   }
@@ -120,6 +150,11 @@ export class StandardScaler extends FeatureStage<StandardScaleOptions> {
 
 /** `minMaxScale`: from 0 to 1. */
 export class MinMaxScaler extends FeatureStage<MinMaxScaleOptions> {
+  /** @internal */
+  protected ownOptions(): OwnRules<MinMaxScaleOptions> {
+    return {};
+  }
+
   protected step(columns: readonly string[], outputs?: readonly string[]): Step {
     return minMaxScale({ ...this.own, columns, outputs });
   }
@@ -127,6 +162,11 @@ export class MinMaxScaler extends FeatureStage<MinMaxScaleOptions> {
 
 /** `impute`: fills in missing values. */
 export class Imputer extends FeatureStage<ImputeOptions> {
+  /** @internal */
+  protected ownOptions(): OwnRules<ImputeOptions> {
+    return { strategy: true, value: true };
+  }
+
   protected step(columns: readonly string[], outputs?: readonly string[]): Step {
     return impute({ ...this.own, columns, outputs });
   }
@@ -134,6 +174,11 @@ export class Imputer extends FeatureStage<ImputeOptions> {
 
 /** `indexEncode`: numbers categories from 1 in the order met, with 0 for those unseen. */
 export class StringIndexer extends FeatureStage<IndexEncodeOptions> {
+  /** @internal */
+  protected ownOptions(): OwnRules<IndexEncodeOptions> {
+    return { maxCategories: true };
+  }
+
   protected step(columns: readonly string[], outputs?: readonly string[]): Step {
     return indexEncode({ ...this.own, columns, outputs });
   }
@@ -141,6 +186,11 @@ export class StringIndexer extends FeatureStage<IndexEncodeOptions> {
 
 /** `oneHot`: a sparse vector for each category. It needs no `StringIndexer` before it. */
 export class OneHotEncoder extends FeatureStage<OneHotOptions> {
+  /** @internal */
+  protected ownOptions(): OwnRules<OneHotOptions> {
+    return { maxCategories: true };
+  }
+
   protected step(columns: readonly string[], outputs?: readonly string[]): Step {
     return oneHot({ ...this.own, columns, outputs });
   }

@@ -4,6 +4,8 @@ import { text as textOf } from 'node:stream/consumers';
 import { jsonText } from '../../src/batch/json.js';
 import { FreshetError, messageOf, UsageError } from '../../src/errors.js';
 import type { DataFrame } from '../../src/frames/data-frame.js';
+import { pickOptions } from '../../src/util/options.js';
+import { RUNNING_OPTIONS } from '../run.js';
 import { isComplete } from '../sql/language/tokens.js';
 import { type SqlOptions, SQLSession } from '../sql/session.js';
 import type { RunFlags } from './options.js';
@@ -25,7 +27,7 @@ export async function runSql(file: string | undefined, flags: SqlFlags): Promise
   const isPiped = file === undefined || file === '-';
   const text = isPiped ? await textOf(process.stdin) : scriptIn(file);
   await inTerminal(flags, (options) =>
-    inSession({ ...options, ...own }, async (session) => {
+    inSession({ ...pickOptions(RUNNING_OPTIONS, options), ...own }, async (session) => {
       const { table, summary } = await session.run(text, isPiped ? 'standard input' : file);
       if (summary) printSummary(summary, flags);
       else if (flags.json) await printJson(table);

@@ -4,9 +4,10 @@ import { Pass } from '../../src/frames/pass.js';
 import { stderrLogger } from '../../src/log.js';
 import { describeDeadLetter } from '../../src/runtime/dead-letters.js';
 import type { Summary } from '../../src/runtime/summary.js';
+import { checkOptions } from '../../src/util/options.js';
 import { suggestion } from '../../src/util/suggest.js';
 import { sourceAt } from '../addresses.js';
-import type { RunOptions } from '../run.js';
+import { RUNNING_OPTIONS, type RunOptions } from '../run.js';
 import { batchesOf } from './algorithms/base-alg.js';
 import { type Algorithms, Catalog, type Entry } from './algorithms/catalog.js';
 import type { Options } from './algorithms/params.js';
@@ -69,6 +70,7 @@ export class SQLSession {
   }
 
   static async open(options: SqlOptions = {}): Promise<SQLSession> {
+    checkOptions('sql', options, { algorithms: true, variables: true, ...RUNNING_OPTIONS });
     const catalog = await Catalog.of(options.algorithms ?? []);
     return new SQLSession(await Database.open(), catalog, options);
   }

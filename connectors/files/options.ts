@@ -1,7 +1,9 @@
 import { UsageError } from '../../src/errors.js';
+import { oneOf } from '../../src/util/check.js';
+import { checkOptions, type Rules } from '../../src/util/options.js';
 import { encodingNamed } from '../formats/encoding.js';
 import { FORMATS, type LayoutOptions } from '../formats/layout.js';
-import { checkChoice, checkTyping } from '../formats/options.js';
+import { checkTyping, TYPING_OPTIONS } from '../formats/options.js';
 import type { TypingOptions } from '../formats/schema.js';
 
 export interface FileSourceOptions extends LayoutOptions, TypingOptions {
@@ -11,10 +13,21 @@ export interface FileSourceOptions extends LayoutOptions, TypingOptions {
   readonly limit?: number;
 }
 
+export const FILE_SOURCE_OPTIONS: Rules<FileSourceOptions> = {
+  format: true,
+  encoding: true,
+  delimiter: true,
+  decimal: true,
+  follow: true,
+  limit: true,
+  ...TYPING_OPTIONS,
+};
+
 /** The options in their standard spelling. Values often come straight from a command line. */
-export function checkOptions(options: FileSourceOptions): FileSourceOptions {
-  checkChoice('--format', options.format, FORMATS);
-  checkChoice('--decimal', options.decimal, ['.', ',']);
+export function checkedOptions(options: FileSourceOptions): FileSourceOptions {
+  checkOptions('fileSource', options, FILE_SOURCE_OPTIONS);
+  if (options.format !== undefined) oneOf(options.format, FORMATS, '--format');
+  if (options.decimal !== undefined) oneOf(options.decimal, ['.', ','], '--decimal');
   checkTyping(options);
   const { limit } = options;
   if (limit !== undefined && !(Number.isSafeInteger(limit) && limit >= 0)) {

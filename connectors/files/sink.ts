@@ -4,6 +4,7 @@ import { gzip } from 'node:zlib';
 import type { Batch } from '../../src/batch/batch.js';
 import { FreshetError, messageOf, ResumeError } from '../../src/errors.js';
 import type { Sink, SinkContext, SinkWriter } from '../../src/runtime/sink.js';
+import { checkOptions } from '../../src/util/options.js';
 import { csvEncoder, type CsvState } from '../formats/encode/csv.js';
 import type { Encoder, EncoderContext } from '../formats/encode/encoder.js';
 import { JsonLinesEncoder } from '../formats/encode/jsonl.js';
@@ -32,6 +33,7 @@ export interface FileSinkPosition extends Extent, Encoding {
  * rows.pipe(writeTo(fileSink('out/scores.jsonl.gz')));
  */
 export function fileSink(path: string, options: FileSinkOptions = {}): Sink {
+  checkOptions('fileSink', options, { format: true, lazy: true });
   const encoding = encodingOf(path, options.format);
   const name = isStandardOutput(path) ? 'standard output' : path;
   const target = { path, name, encoding, lazy: options.lazy ?? false };

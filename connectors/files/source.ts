@@ -2,7 +2,7 @@ import { UsageError } from '../../src/errors.js';
 import type { Source, SourceContext } from '../../src/runtime/source.js';
 import { type TypedSource, TYPING } from '../formats/schema.js';
 import { STANDARD_INPUT } from './listing.js';
-import { checkOptions, type FileSourceOptions } from './options.js';
+import { checkedOptions, type FileSourceOptions } from './options.js';
 import type { FilePosition } from './progress.js';
 import { isWorthAThread, readAhead } from './read-ahead.js';
 import { openFiles, readAll } from './read-all.js';
@@ -24,7 +24,7 @@ export function fileSource(
   if (patterns.length === 0 || patterns.includes('')) {
     throw new UsageError('A file source has no path. Give a file, a folder, a glob or "-".');
   }
-  const checked = checkOptions(options);
+  const checked = checkedOptions(options);
   return {
     name: patterns.map((pattern) => (pattern === '-' ? STANDARD_INPUT.name : pattern)).join(', '),
     key: 'files',

@@ -1,18 +1,15 @@
-import { UsageError } from '../../src/errors.js';
+import { oneOf } from '../../src/util/check.js';
+import type { Rules } from '../../src/util/options.js';
 import { COLUMN_TYPES, type TypingOptions } from './schema.js';
 
-export function checkTyping({ dateOrder, types = {} }: TypingOptions): void {
-  checkChoice('--date-order', dateOrder, ['dmy', 'mdy']);
-  for (const [name, type] of Object.entries(types))
-    checkChoice(`The type of "${name}" in --types`, type, COLUMN_TYPES);
-}
+export const TYPING_OPTIONS: Rules<TypingOptions> = {
+  types: true,
+  dateOrder: true,
+  learnedTypes: 'internal',
+};
 
-export function checkChoice(
-  option: string,
-  value: string | undefined,
-  choices: readonly string[],
-): void {
-  if (value === undefined || choices.includes(value)) return;
-  const listed = choices.map((choice) => `"${choice}"`).join(', ');
-  throw new UsageError(`${option} is "${value}". Give one of ${listed}.`);
+export function checkTyping({ dateOrder, types = {} }: TypingOptions): void {
+  if (dateOrder !== undefined) oneOf(dateOrder, ['dmy', 'mdy'], '--date-order');
+  for (const [name, type] of Object.entries(types))
+    if (type !== undefined) oneOf(type, COLUMN_TYPES, `The type of "${name}" in --types`);
 }

@@ -1,6 +1,13 @@
 import { DataFrame } from '../../src/frames/data-frame.js';
+import { checkOptions } from '../../src/util/options.js';
 import { loadSharp } from './decode.js';
-import { checkImageOptions, type ImageSourceOptions, listImages, readImages } from './source.js';
+import {
+  checkImageOptions,
+  IMAGE_OPTIONS,
+  type ImageSourceOptions,
+  listImages,
+  readImages,
+} from './source.js';
 
 /** Reads image files into a data frame. */
 export const NNImageReader = {
@@ -15,6 +22,7 @@ export const NNImageReader = {
     path: string | readonly string[],
     options: Omit<ImageSourceOptions, 'follow'> = {},
   ): Promise<DataFrame> {
+    checkOptions('readImages', options, IMAGE_OPTIONS);
     const patterns = checkImageOptions(path, options);
     const [images] = await Promise.all([listImages(patterns, true), loadSharp()]);
     return DataFrame.read({ name: patterns.join(', '), open: () => readImages(images, options) });

@@ -8,6 +8,7 @@ import { InputError, UsageError } from '../../src/errors.js';
 import type { ImageRow } from '../../src/nnframes/image-steps.js';
 import type { Chunk, Source, SourceContext } from '../../src/runtime/source.js';
 import { wholeNumber } from '../../src/util/check.js';
+import { checkOptions, type Rules } from '../../src/util/options.js';
 import { pause } from '../../src/util/wakeup.js';
 import { type Input, listInputs } from '../files/listing.js';
 import { decodeImage, type DecodeOptions, loadSharp } from './decode.js';
@@ -18,6 +19,14 @@ export interface ImageSourceOptions extends DecodeOptions {
   /** Adds a column of this name with the name of each image's folder. */
   readonly folderAs?: string;
 }
+
+export const IMAGE_OPTIONS: Rules<Omit<ImageSourceOptions, 'follow'>> = {
+  resizeH: true,
+  resizeW: true,
+  channels: true,
+  maxPixels: true,
+  folderAs: true,
+};
 
 /** Hashes of the paths that have been read, in pages that later positions share. */
 export interface ImagePosition {
@@ -42,6 +51,7 @@ export function imageSource(
   path: string | readonly string[],
   options: ImageSourceOptions = {},
 ): Source {
+  checkOptions('imageSource', options, { ...IMAGE_OPTIONS, follow: true });
   const patterns = checkImageOptions(path, options);
   return {
     name: patterns.join(', '),

@@ -1,4 +1,5 @@
 import { UsageError } from '../../src/errors.js';
+import { nested, type Rules } from '../../src/util/options.js';
 import { type ClusterAddress } from './client/cluster.js';
 import { type Security, securityFrom } from './client/security.js';
 
@@ -13,6 +14,13 @@ export interface ConnectionOptions {
   /** TLS and SASL. The default comes from the `KAFKA_` variables in the environment. */
   readonly security?: Security;
 }
+
+export const CONNECTION_OPTIONS: Rules<ConnectionOptions> = {
+  security: nested<Security>({
+    tls: nested<Required<Security>['tls']>({ ca: true, cert: true, key: true, passphrase: true }),
+    sasl: nested<Required<Security>['sasl']>({ mechanism: true, username: true, password: true }),
+  }),
+};
 
 const BROKER = /^(\[[\da-f:.]+\]|[\w.-]+)(:\d{1,5})?$/i;
 const TOPIC = /^[\w.-]{1,249}$/;

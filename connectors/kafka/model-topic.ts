@@ -1,6 +1,12 @@
 import { UsageError } from '../../src/errors.js';
 import type { ModelChannel } from '../../src/runtime/roles.js';
-import { type ConnectionOptions, type KafkaAddress, parseAddress } from './address.js';
+import { checkOptions } from '../../src/util/options.js';
+import {
+  CONNECTION_OPTIONS,
+  type ConnectionOptions,
+  type KafkaAddress,
+  parseAddress,
+} from './address.js';
 
 export interface ModelTopicOptions extends ConnectionOptions {
   /** Versions are at least a second apart, and further if they would come to more than this. Default 262,144. */
@@ -22,6 +28,7 @@ export interface ModelTopic extends ModelChannel {
  * rows.pipe(score({ from: modelTopic('kafka://broker:9092/models') }))
  */
 export function modelTopic(url: string, options: ModelTopicOptions = {}): ModelTopic {
+  checkOptions('modelTopic', options, { bytesPerSecond: true, ...CONNECTION_OPTIONS });
   const address = parseAddress(url);
   if (address.topics.length > 1)
     throw new UsageError(`${url} names several topics. Models travel on one.`);

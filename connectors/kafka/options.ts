@@ -1,8 +1,9 @@
 import { UsageError } from '../../src/errors.js';
-import { wholeNumber } from '../../src/util/check.js';
+import { oneOf, wholeNumber } from '../../src/util/check.js';
 import { milliseconds } from '../../src/util/duration.js';
-import { checkChoice, checkTyping } from '../formats/options.js';
-import type { ConnectionOptions } from './address.js';
+import { checkOptions, nested, type Rules } from '../../src/util/options.js';
+import { checkTyping, TYPING_OPTIONS } from '../formats/options.js';
+import { CONNECTION_OPTIONS, type ConnectionOptions } from './address.js';
 import { setting } from '../../src/util/setting.js';
 import { VALUE_FORMATS, type ValueOptions } from './values.js';
 
@@ -27,10 +28,29 @@ export interface KafkaSourceOptions
   readonly schemaRegistry?: string | ValueOptions['schemaRegistry'];
 }
 
+export const KAFKA_SOURCE_OPTIONS: Rules<KafkaSourceOptions> = {
+  format: true,
+  group: true,
+  start: true,
+  untilEnd: true,
+  limit: true,
+  skipLost: true,
+  metadata: true,
+  schemaRegistry: nested<Required<ValueOptions>['schemaRegistry']>({
+    url: true,
+    username: true,
+    password: true,
+    ca: true,
+  }),
+  ...TYPING_OPTIONS,
+  ...CONNECTION_OPTIONS,
+};
+
 export function checkSourceOptions(options: KafkaSourceOptions): void {
-  checkChoice('--format for Kafka', options.format, VALUE_FORMATS);
+  checkOptions('kafkaSource', options, KAFKA_SOURCE_OPTIONS);
+  if (options.format !== undefined) oneOf(options.format, VALUE_FORMATS, '--format for Kafka');
   checkTyping(options);
-  for (const part of options.metadata ?? []) checkChoice('--metadata', part, METADATA);
+  for (const part of options.metadata ?? []) oneOf(part, METADATA, '--metadata');
   if (options.limit !== undefined) wholeNumber(options.limit, '--limit', 0);
   if (options.group === '') throw new UsageError('--group is empty. Give a name.');
   startOf(options);

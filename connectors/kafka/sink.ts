@@ -1,8 +1,9 @@
 import { UsageError } from '../../src/errors.js';
 import type { LetterSink } from '../../src/runtime/roles.js';
 import type { Sink } from '../../src/runtime/sink.js';
-import { checkChoice } from '../formats/options.js';
-import { type ConnectionOptions, parseAddress } from './address.js';
+import { oneOf } from '../../src/util/check.js';
+import { checkOptions } from '../../src/util/options.js';
+import { CONNECTION_OPTIONS, type ConnectionOptions, parseAddress } from './address.js';
 import { type Codec, CODECS } from './compression.js';
 import type { LettersPosition } from './letter-writer.js';
 
@@ -20,10 +21,11 @@ export interface KafkaSinkOptions extends ConnectionOptions {
  * rows.pipe(score(), writeTo(kafkaSink('kafka://localhost:9092/scores')))
  */
 export function kafkaSink(url: string, options: KafkaSinkOptions = {}): Sink {
+  checkOptions('kafkaSink', options, { compression: true, ...CONNECTION_OPTIONS });
   const address = parseAddress(url);
   if (address.topics.length > 1)
     throw new UsageError(`${url} names several topics. A sink writes to one.`);
-  checkChoice('--compression', options.compression, CODECS);
+  if (options.compression !== undefined) oneOf(options.compression, CODECS, '--compression');
   const sink: LetterSink<LettersPosition> = {
     name: address.name,
     key: `kafka ${address.topics[0]}`,

@@ -3,21 +3,21 @@ import { inEventOrder } from '../../src/batch/labels.js';
 import { UsageError } from '../../src/errors.js';
 import type { Step } from '../../src/runtime/graph.js';
 import type { Table } from '../../src/runtime/operator.js';
-import { KeyStatistics, type Statistic, STATISTICS } from './keyed/key-statistics.js';
-import { ABSENT, type RecentKeysState } from './keyed/recent-keys.js';
-import { columnIn, combinationsIn, numbersIn } from './shared/cells.js';
-import { hasColumn } from './shared/column-watch.js';
-import { featureStep } from './shared/feature-step.js';
 import {
   aName,
   checkOptions,
-  checkPaired,
   countUpTo,
   listOf,
   names,
   oneOf,
   required,
-} from './shared/options.js';
+} from '../../src/util/options.js';
+import { KeyStatistics, type Statistic, STATISTICS } from './keyed/key-statistics.js';
+import { ABSENT, type RecentKeysState } from './keyed/recent-keys.js';
+import { columnIn, combinationsIn, numbersIn } from './shared/cells.js';
+import { hasColumn } from './shared/column-watch.js';
+import { featureStep } from './shared/feature-step.js';
+import { checkPaired } from './shared/options.js';
 import { storedKey } from './shared/vocabulary.js';
 
 export type { Statistic };

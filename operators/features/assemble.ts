@@ -1,10 +1,11 @@
 import type { Batch } from '../../src/batch/batch.js';
 import type { Step } from '../../src/runtime/graph.js';
 import type { OperatorContext } from '../../src/runtime/operator.js';
+import { aName, checkOptions, countUpTo, names } from '../../src/util/options.js';
 import { isDefaultInput, type Layout, layoutAt } from './assembly/layout.js';
 import { join, misfitTest } from './assembly/parts.js';
 import { featureStep } from './shared/feature-step.js';
-import { aName, checkOptions, checkPaired, countUpTo, FEATURES, names } from './shared/options.js';
+import { checkPaired, FEATURES } from './shared/options.js';
 import { keepNumeric } from './shared/screen.js';
 
 export interface AssembleOptions {

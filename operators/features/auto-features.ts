@@ -1,4 +1,5 @@
 import type { Step } from '../../src/runtime/graph.js';
+import { aName, checkOptions, listOf, names } from '../../src/util/options.js';
 import { conform, learnedTypes } from './auto/conform.js';
 import { Notices } from './auto/encodings.js';
 import { Field } from './auto/field.js';
@@ -7,7 +8,7 @@ import { Selection } from './auto/selection.js';
 import { MAX_SLOTS, Slots, type SlotsState } from './auto/slots.js';
 import { featureStep } from './shared/feature-step.js';
 import { LabelGate } from './shared/label-gate.js';
-import { aName, checkOptions, FEATURES, listOf, names } from './shared/options.js';
+import { FEATURES } from './shared/options.js';
 import { SparseBuilder } from './shared/sparse-builder.js';
 
 export interface AutoFeaturesOptions {

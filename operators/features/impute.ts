@@ -2,10 +2,11 @@ import { type Column, columnOf, isNumeric, valueAt } from '../../src/batch/colum
 import { UsageError } from '../../src/errors.js';
 import type { Step } from '../../src/runtime/graph.js';
 import { Moments } from '../../src/stats/moments.js';
+import { oneOf } from '../../src/util/options.js';
 import { columnIn, normalized, numbersIn } from './shared/cells.js';
 import { type ColumnFeature, eachColumn } from './shared/each-column.js';
 import { type HeldValues, LabelGate } from './shared/label-gate.js';
-import { checkColumnOptions, type ColumnOptions, oneOf } from './shared/options.js';
+import { checkColumnOptions, type ColumnOptions } from './shared/options.js';
 import { eachGatedColumn } from './shared/scaler.js';
 
 export interface ImputeOptions extends ColumnOptions {

@@ -1,9 +1,9 @@
 import type { Batch } from '../../src/batch/batch.js';
 import { columnOrPath } from '../../src/batch/find.js';
 import type { Step } from '../../src/runtime/graph.js';
+import { checkOptions, names, required } from '../../src/util/options.js';
 import { hasColumn } from './shared/column-watch.js';
 import { featureStep } from './shared/feature-step.js';
-import { checkOptions, names, required } from './shared/options.js';
 
 /**
  * Keeps the named columns, in that order. A path becomes a column of that name. Labels are not

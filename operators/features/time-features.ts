@@ -1,9 +1,10 @@
 import type { Batch } from '../../src/batch/batch.js';
 import type { Step } from '../../src/runtime/graph.js';
+import { listOf, oneOf } from '../../src/util/options.js';
 import { Calendar, circle, PERIODS, type TimePart } from './shared/calendar.js';
 import { columnIn, numbersIn } from './shared/cells.js';
 import { featureStep } from './shared/feature-step.js';
-import { checkColumnOptions, type ColumnOptions, listOf, oneOf } from './shared/options.js';
+import { checkColumnOptions, type ColumnOptions } from './shared/options.js';
 import { keepNumeric } from './shared/screen.js';
 
 export type { TimePart };

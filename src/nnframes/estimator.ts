@@ -4,7 +4,7 @@ import type { DataFrame } from '../frames/data-frame.js';
 import { wholeNumber } from '../util/check.js';
 import type { Criterion } from './criteria.js';
 import { type CacheLevel, cacheLevelOf } from './fit/cache-level.js';
-import type { FitOptions, FitPlan } from './fit/plan.js';
+import { checkFitOptions, type FitOptions, type FitPlan } from './fit/plan.js';
 import type { FeatureForm } from './input-forms.js';
 import { LEARNING, LearningParams, type Trainable } from './learning-params.js';
 import { checkThreshold, modelOf, type NNClassifierModel, type NNModel } from './nn-model.js';
@@ -24,6 +24,7 @@ export class NNEstimator extends LearningParams {
   private plan: Partial<FitPlan> & { maxEpoch?: number } = {};
 
   async fit(frame: DataFrame, options: FitOptions = {}): Promise<NNModel> {
+    checkFitOptions(options);
     const { maxEpoch, endWhen = Trigger.maxEpoch(maxEpoch ?? DEFAULT_EPOCHS), ...plan } = this.plan;
     if (!plan.validation && (needsScore(endWhen) || plan.validationSummary))
       throw new UsageError(

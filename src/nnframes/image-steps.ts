@@ -1,5 +1,6 @@
 import { UsageError } from '../errors.js';
 import { oneOf, positiveNumber, wholeNumber } from '../util/check.js';
+import { checkOptions } from '../util/options.js';
 import { type Draw, Preprocessing, registerPreprocessing, type Tensor } from './preprocessing.js';
 import { resized } from './resize.js';
 
@@ -208,10 +209,9 @@ export class ImageMatToTensor extends Preprocessing<
 > {
   readonly apply: (image: ImageFeature) => ImageFeature & { readonly tensor: Tensor };
 
-  constructor({
-    toRGB = false,
-    format = 'NHWC',
-  }: { toRGB?: boolean; format?: 'NHWC' | 'NCHW' } = {}) {
+  constructor(options: { toRGB?: boolean; format?: 'NHWC' | 'NCHW' } = {}) {
+    checkOptions('ImageMatToTensor', options, { toRGB: true, format: true });
+    const { toRGB = false, format = 'NHWC' } = options;
     super({ toRGB, format: oneOf(format, ['NHWC', 'NCHW'], 'ImageMatToTensor: the format') });
     const order = new ImageChannelOrder();
     this.apply = (image) => {

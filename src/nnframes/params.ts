@@ -5,6 +5,7 @@ import { checkWeight } from '../learning/row-weights.js';
 import type { Growth, LearningSettings } from '../learning/settings.js';
 import type { Task } from '../metrics/report.js';
 import { nonNegative, oneOf, positiveNumber, wholeNumber } from '../util/check.js';
+import { checkOptions } from '../util/options.js';
 import { OptimMethod, SGD } from './optim-methods.js';
 
 export type Settings = Omit<LearningSettings, 'model' | 'optimizer' | 'start'>;
@@ -60,6 +61,7 @@ export class Params {
 
   /** New rows in each step. On a stream, `growth` doubles that after `every` rows, after twice as many more, and so on. */
   setBatchSize(rows: number, growth?: Growth): this {
+    if (growth) checkOptions('setBatchSize', growth, { growTo: true, every: true });
     if (growth) wholeNumber(growth.growTo, 'The batch size to grow to', rows);
     if (growth) wholeNumber(growth.every, 'The rows after which the batch size doubles');
     return this.set({ batchSize: wholeNumber(rows, 'The batch size'), growth });

@@ -7,7 +7,7 @@ import type { Step } from '../runtime/graph.js';
 import type { OperatorDefinition } from '../runtime/operator.js';
 import { startingFrom } from '../runtime/registry.js';
 import { NNEstimator } from './estimator.js';
-import type { FitOptions } from './fit/plan.js';
+import { checkFitOptions, type FitOptions } from './fit/plan.js';
 import { FITTED, type Fitted } from './fitted.js';
 import { guarded } from './label-guard.js';
 import { LEARNING } from './learning-params.js';
@@ -102,6 +102,7 @@ export class Pipeline {
   }
 
   async fit(frame: DataFrame, options: FitOptions = {}): Promise<PipelineModel> {
+    checkFitOptions(options);
     const fitted: Transformer[] = [];
     let rows = frame;
     for (const [index, stage] of this.stages.entries()) {

@@ -1,5 +1,6 @@
 import type { Loss } from '../engines/engine.js';
-import type { ImportOptions } from '../engines/graphs/import-options.js';
+import { IMPORT_OPTIONS, type ImportOptions } from '../engines/graphs/import-options.js';
+import { checkOptions } from '../util/options.js';
 import type { Criterion } from './criteria.js';
 import { FITTED } from './fitted.js';
 import { NNModel } from './nn-model.js';
@@ -14,6 +15,7 @@ import { wrapped } from './wrapped.js';
  */
 export class TorchNet extends NNModel {
   static async fromPytorch(path: string, options?: ImportOptions): Promise<TorchNet> {
+    checkOptions('TorchNet.fromPytorch', options ?? {}, IMPORT_OPTIONS);
     const fitted = wrapped(
       await (await import('../engines/graphs/onnx/load.js')).loadOnnx(path, options),
     );

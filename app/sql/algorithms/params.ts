@@ -1,3 +1,4 @@
+import { refuseUnknown } from '../../../src/util/options.js';
 import { suggestion } from '../../../src/util/suggest.js';
 import { OptionError } from '../language/script.js';
 
@@ -45,20 +46,16 @@ export function readOptions<Of extends Params>(
   const values = Object.entries(params).flatMap(([name, { otherwise }]) =>
     otherwise === undefined ? [] : [[name, otherwise] as const],
   );
+  refuseUnknown(
+    options,
+    params,
+    (name, remedy) =>
+      new OptionError(prefix + name, `There is no option "${name}" here. ${remedy}`),
+  );
   const given = Object.entries(options).map(([name, text]) => {
-    if (!Object.hasOwn(params, name))
-      throw new OptionError(
-        prefix + name,
-        `There is no option "${name}" here. ${suggestion(name, Object.keys(params))}`,
-      );
-    return [
-      name,
-      valueOf(
-        params[name],
-        text,
-        (remedy) => new OptionError(prefix + name, `${name} is "${text}". ${remedy}`),
-      ),
-    ] as const;
+    const wrong = (remedy: string): Error =>
+      new OptionError(prefix + name, `${name} is "${text}". ${remedy}`);
+    return [name, valueOf(params[name], text, wrong)] as const;
   });
   return Object.fromEntries([...values, ...given]) as Values<Of>;
 }

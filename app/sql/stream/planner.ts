@@ -6,8 +6,9 @@ import { stderrLogger } from '../../../src/log.js';
 import { defineJob } from '../../../src/runtime/job.js';
 import { isTrainer } from '../../../src/runtime/roles.js';
 import type { Summary } from '../../../src/runtime/summary.js';
+import { pickOptions } from '../../../src/util/options.js';
 import { checkOutputs } from '../../outputs.js';
-import { run } from '../../run.js';
+import { run, RUNNING_OPTIONS } from '../../run.js';
 import { type BaseAlg, batchesOf } from '../algorithms/base-alg.js';
 import { Catalog } from '../algorithms/catalog.js';
 import { readOptions } from '../algorithms/params.js';
@@ -186,7 +187,7 @@ export class StreamPlanner {
         ? pathToFileURL(createRequire(import.meta.url).resolve('#stream-job'))
         : defineJob(async () => graphOf(plan, await Catalog.of(algorithms)));
     return run(job, {
-      ...options,
+      ...pickOptions(RUNNING_OPTIONS, options),
       store,
       params: plan,
       checkpointEvery: options.checkpointEvery ?? (seconds < Infinity ? 1000 * seconds : undefined),

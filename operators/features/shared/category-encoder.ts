@@ -1,9 +1,10 @@
 import type { Column } from '../../../src/batch/column.js';
 import type { Step } from '../../../src/runtime/graph.js';
+import { countUpTo } from '../../../src/util/options.js';
 import { categoriesIn } from './cells.js';
 import { eachColumn } from './each-column.js';
 import { KnownCategories, matchedCategories } from './known-categories.js';
-import { checkColumnOptions, type ColumnOptions, countUpTo } from './options.js';
+import { checkColumnOptions, type ColumnOptions } from './options.js';
 import { Vocabulary } from './vocabulary.js';
 
 export interface CategoryOptions extends ColumnOptions {

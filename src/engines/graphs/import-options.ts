@@ -1,4 +1,5 @@
 import { FreshetError, messageOf, StoreError, UsageError } from '../../errors.js';
+import type { Rules } from '../../util/options.js';
 import type { Draft, Port } from './program.js';
 
 export interface ImportOptions {
@@ -7,6 +8,8 @@ export interface ImportOptions {
   /** Keeps all the weights as they are, or those whose names begin with one of these. */
   readonly freeze?: boolean | readonly string[];
 }
+
+export const IMPORT_OPTIONS: Rules<ImportOptions> = { inputShapes: true, freeze: true };
 
 export function inputsOf(
   { inputs }: Pick<Draft, 'inputs'>,

@@ -1,6 +1,7 @@
 import type { DeadLetter } from '../../batch/origin.js';
 import type { DataFrame } from '../../frames/data-frame.js';
 import type { Logger } from '../../log.js';
+import { checkOptions } from '../../util/options.js';
 import type { TrainSummary, ValidationSummary } from '../summary/summaries.js';
 import type { Trigger } from '../triggers.js';
 import type { ValidationMethod } from '../validation-methods.js';
@@ -35,4 +36,8 @@ export interface FitOptions {
   readonly signal?: AbortSignal;
   /** The default writes to standard error. */
   readonly log?: Logger;
+}
+
+export function checkFitOptions(options: FitOptions): void {
+  checkOptions('fit', options, { resume: true, onReject: true, signal: true, log: true });
 }

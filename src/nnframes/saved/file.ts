@@ -20,6 +20,7 @@ import { decode, encode } from '../../store/codec.js';
 import { checkFormat, FORMAT } from '../../store/format.js';
 import { type FittedStep } from '../../store/snapshot.js';
 import { crc32c } from '../../util/crc32c.js';
+import { checkOptions } from '../../util/options.js';
 import type { Fitted } from '../fitted.js';
 import { OPEN_FILES, openFilesOf } from './open-formats.js';
 
@@ -52,8 +53,10 @@ export interface SaveOptions {
 export function writeSaved(
   folder: string,
   { kind, stages }: Saved<Stage>,
-  { overwrite = false }: SaveOptions,
+  options: SaveOptions,
 ): void {
+  checkOptions('save', options, { overwrite: true });
+  const { overwrite = false } = options;
   const body = encode({ kind, stages: stages.map(storedStageOf) });
   const header = Buffer.concat([MAGIC, Buffer.alloc(8)]);
   header.writeUInt32LE(FORMAT, MAGIC.length);

@@ -10,6 +10,7 @@ import { preprocessingOf, startingFrom } from '../../runtime/registry.js';
 import { Database } from '../../store/database.js';
 import { DEFAULT_MODEL, Models } from '../../store/models.js';
 import type { Snapshot } from '../../store/snapshot.js';
+import { checkOptions, type Rules } from '../../util/options.js';
 import type { Fitted } from '../fitted.js';
 import type { SamplingDefinition } from '../to-tensors.js';
 import { wrapped } from '../wrapped.js';
@@ -26,11 +27,12 @@ export interface LoadOptions {
   readonly code?: Job | URL | { [STEPS](): readonly OperatorDefinition[] };
 }
 
+export const LOAD_OPTIONS: Rules<LoadOptions> = { name: true, version: true, code: true };
+
 /** Loads what `save` wrote, a version in a store, or a model from another framework. */
-export async function loadStages(
-  path: string,
-  { name, version, code }: LoadOptions,
-): Promise<Saved<Stage>> {
+export async function loadStages(path: string, options: LoadOptions): Promise<Saved<Stage>> {
+  checkOptions('load', options, LOAD_OPTIONS);
+  const { name, version, code } = options;
   const foreign = await loadForeign(path);
   if (foreign) return { kind: 'model', stages: [wrapped(foreign)] };
   const { kind, stages } = await readStored(path, name, version);

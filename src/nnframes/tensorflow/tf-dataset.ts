@@ -3,6 +3,7 @@ import { UsageError } from '../../errors.js';
 import { DataFrame } from '../../frames/data-frame.js';
 import type { Source } from '../../runtime/source.js';
 import { oneOf, wholeNumber } from '../../util/check.js';
+import { checkOptions } from '../../util/options.js';
 import { checkShape } from '../preprocessing.js';
 
 export interface TensorsOptions {
@@ -34,8 +35,16 @@ export class TFDataset {
   private constructor(
     /** Undefined if the rows come through a job. */
     readonly frame: DataFrame | undefined,
-    { names, shapes, types, label, batchSize = 32 }: TensorsOptions,
+    options: TensorsOptions,
   ) {
+    checkOptions('TFDataset', options, {
+      names: true,
+      shapes: true,
+      types: true,
+      label: true,
+      batchSize: true,
+    });
+    const { names, shapes, types, label, batchSize = 32 } = options;
     if (
       !names?.length ||
       new Set(names).size < names.length ||

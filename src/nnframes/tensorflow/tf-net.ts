@@ -1,7 +1,9 @@
+import { IMPORT_OPTIONS } from '../../engines/graphs/import-options.js';
 import { loadTensorflow, type TfOptions } from '../../engines/graphs/tensorflow/load.js';
+import { checkOptions } from '../../util/options.js';
 import { FITTED } from '../fitted.js';
 import { NNModel } from '../nn-model.js';
-import type { LoadOptions } from '../saved/loading.js';
+import { LOAD_OPTIONS, type LoadOptions } from '../saved/loading.js';
 import { wrapped } from '../wrapped.js';
 
 /**
@@ -15,6 +17,13 @@ import { wrapped } from '../wrapped.js';
 export class TFNet extends NNModel {
   /** From a TensorFlow.js graph or layers model, a frozen graph or a SavedModel. */
   static override async load(path: string, options?: TfOptions & LoadOptions): Promise<TFNet> {
+    checkOptions<TfOptions & LoadOptions>('TFNet.load', options ?? {}, {
+      inputs: true,
+      outputs: true,
+      signature: true,
+      ...IMPORT_OPTIONS,
+      ...LOAD_OPTIONS,
+    });
     const fitted = wrapped(await loadTensorflow(path, options));
     return new TFNet({ [FITTED]: () => fitted });
   }

@@ -14,7 +14,7 @@ test.each(['derive', 'filter', 'mine', 'constructor'])('cannot rebuild %s', (typ
 test.each([
   ['standardScale', ['a'], 'takes one object of options'],
   ['standardScale', {}, '"columns" is required'],
-  ['standardScale', { column: 'a' }, 'no option "column". Its options are: columns, outputs, clip'],
+  ['standardScale', { column: 'a' }, 'no option "column". Did you mean columns?'],
   ['standardScale', { columns: ['a'], clip: 0 }, '"clip" is not valid'],
   ['minMaxScale', { columns: ['a', 'a'] }, 'different items'],
   ['oneHot', { columns: ['a'], outputs: ['b', 'c'] }, '"outputs" lists 2 and "columns" lists 1'],
