@@ -16,6 +16,7 @@ function mayNotImport(folder, others) {
   };
 }
 
+const CONNECTORS = ['files', 'images', 'kafka'];
 const assembly = 'src/engines/fused/assembly/**';
 
 export default defineConfig(
@@ -38,5 +39,13 @@ export default defineConfig(
   },
   mayNotImport('src', ['app', 'connectors', 'operators']),
   mayNotImport('connectors', ['app', 'operators']),
+  // Connectors know nothing of each other: only the registry does.
+  ...[...CONNECTORS, 'formats', 'shared'].map((own) =>
+    mayNotImport(`connectors/${own}`, [
+      'app',
+      'operators',
+      ...CONNECTORS.filter((other) => other !== own),
+    ]),
+  ),
   mayNotImport('operators', ['app', 'connectors']),
 );

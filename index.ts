@@ -26,6 +26,7 @@ export { fileSource } from './connectors/files/source.js';
 export { modelTopic } from './connectors/kafka/model-topic.js';
 export { kafkaSink } from './connectors/kafka/sink.js';
 export { kafkaSource } from './connectors/kafka/source.js';
+export { sinkFor, sourceFor } from './connectors/registry.js';
 
 // Operators
 export { aggregate } from './operators/features/aggregate.js';

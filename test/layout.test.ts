@@ -10,6 +10,9 @@ test.each([
   ['src/x.ts', "import '../index.js';", 1],
   ['operators/x.ts', "import '../connectors/files/sink.js';", 1],
   ['connectors/a/x.ts', "import '../../app/run.js';", 1],
+  ['connectors/images/x.ts', "import '../files/sink.js';", 1],
+  ['connectors/formats/a/x.ts', "import '../../kafka/sink.js';", 1],
+  ['connectors/kafka/x.ts', "import '../formats/schema.js';", 0],
   ['operators/x.ts', "import '../src/errors.js';", 0],
   ['app/x.ts', "import '../operators/train.js';", 0],
 ])('imports point one way: %s with %s has %i faults', async (filePath, code, faults) => {

@@ -1,6 +1,6 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import { FORMATS } from '../../connectors/formats/layout.js';
 import { CODECS, type Codec } from '../../connectors/kafka/compression.js';
+import { CONNECTORS } from '../../connectors/registry.js';
 
 export function wholeNumberArgument(text: string): number {
   if (/^\d+$/.test(text)) return Number(text);
@@ -62,9 +62,7 @@ export function addSourceOptions(command: Command): Command {
     .optionsGroup('Reading:')
     .addOption(
       choice('--format <name>', 'default: from the extension or the content', [
-        ...FORMATS,
-        'avro',
-        'images',
+        ...new Set(CONNECTORS.flatMap(({ source }) => source.formats)),
       ]),
     )
     .addOption(

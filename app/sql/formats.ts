@@ -3,6 +3,7 @@ import { existsSync } from 'node:fs';
 import type { SinkFormat } from '../../connectors/files/sink.js';
 import { CODECS } from '../../connectors/kafka/compression.js';
 import { isKafka } from '../../connectors/kafka/address.js';
+import { CONNECTORS } from '../../connectors/registry.js';
 import { UsageError } from '../../src/errors.js';
 import { suggestion } from '../../src/util/suggest.js';
 import type { SourceOptions } from '../addresses.js';
@@ -57,14 +58,20 @@ const WRITING = {
   mode: choice('append'),
 } as const;
 
-const FILE_FORMATS = ['csv', 'tsv', 'json', 'jsonl', 'parquet', 'arrow', 'libsvm'];
 export const ABOUT_MODELS = ['modelParams', 'modelExample', 'modelExplain', 'modelList'];
+
+/** A connector with a scheme goes by that name, and one that takes paths by those of its formats. */
+function formatsOf(direction: 'source' | 'sink'): string[] {
+  return CONNECTORS.flatMap(({ scheme, [direction]: side }) =>
+    side ? (scheme?.name ?? side.formats) : [],
+  );
+}
 
 export function formatNamed(name: string, purpose: 'load' | 'save'): string {
   const formats =
     purpose === 'load'
-      ? [...FILE_FORMATS, 'jsonStr', 'image', 'images', 'kafka', ...ABOUT_MODELS]
-      : [...FILE_FORMATS.slice(0, -1), 'kafka', 'console'];
+      ? [...formatsOf('source'), 'jsonStr', 'image', ...ABOUT_MODELS]
+      : [...formatsOf('sink'), 'json', 'parquet', 'console'];
   const format = formats.find((each) => each.toLowerCase() === name.toLowerCase());
   if (format) return format;
   throw new UsageError(`There is no format "${name}" to ${purpose}. ${suggestion(name, formats)}`);

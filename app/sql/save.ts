@@ -30,7 +30,7 @@ export function sinkOf({ address, format, compression }: Writing): Sink {
     throw new UsageError(
       'Parquet cannot be added to row by row. Save a stream as json, csv or arrow.',
     );
-  return format === 'kafka' ? sinkAt(address, { compression }) : fileSink(address, { format });
+  return sinkAt(address, { compression }, format);
 }
 
 /** A file is written beside its place and then moved there, so a failure leaves what was there. */

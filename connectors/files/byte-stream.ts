@@ -5,7 +5,7 @@ import { FreshetError } from '../../src/errors.js';
 import { recoder } from '../formats/encoding.js';
 import { CHUNK } from '../formats/limits.js';
 import { ByteWindow } from './byte-window.js';
-import { type Input, STANDARD_INPUT, unreadable } from './listing.js';
+import { type Input, STANDARD_INPUT, unreadable } from '../shared/listing.js';
 
 /** A stream reads one block ahead, and a chunk that needed two would wait for the second. */
 const BLOCK_BYTES = CHUNK.bytes;

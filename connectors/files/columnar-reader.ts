@@ -1,32 +1,28 @@
 import { Batch } from '../../src/batch/batch.js';
 import { range } from '../../src/batch/take.js';
 import { InputError } from '../../src/errors.js';
+import { FILE_FORMATS, type FormatWith } from '../formats/registry.js';
 import type { ByteWindow } from './byte-window.js';
-import type { Input } from './listing.js';
+import type { Input } from '../shared/listing.js';
 
 /**
- * The batches of a Parquet or Arrow input after its first `skipRows`, with their origin. `stream`
- * has the bytes of an input that cannot be read in place. The libraries load on first use.
+ * The batches of a columnar input after its first `skipRows`, with their origin. `stream`
+ * has the bytes of an input that cannot be read in place.
  */
 export async function* readColumnar(
   input: Input,
-  format: 'parquet' | 'arrow',
+  format: FormatWith<'columnar'>,
   skipRows: number,
   stream: ByteWindow | undefined,
 ): AsyncGenerator<Batch> {
-  let batches: AsyncIterable<Batch>;
-  if (format === 'arrow') {
-    const { readArrowFile, readArrowStream } = await import('../formats/columnar/arrow.js');
-    batches = stream
-      ? readArrowStream(stream.drain(), input.name, skipRows)
-      : readArrowFile(input.path, skipRows);
-  } else if (stream) {
+  const { title, columnar } = FILE_FORMATS[format];
+  const batches = await (stream
+    ? columnar!.stream?.(stream.drain(), input.name, skipRows)
+    : columnar!.file(input.path, skipRows));
+  if (!batches) {
     throw new InputError(
-      `${input.name} is Parquet, which is read from its end and so cannot come through gzip or a pipe. Save it as a plain file first.`,
+      `${input.name} is ${title}, which is read from its end and so cannot come through gzip or a pipe. Save it as a plain file first.`,
     );
-  } else {
-    const { readParquet } = await import('../formats/columnar/parquet.js');
-    batches = readParquet(input.path, skipRows);
   }
   let row = skipRows;
   for await (const batch of batches) {

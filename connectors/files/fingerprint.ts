@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { open } from 'node:fs/promises';
-import { type Input, unreadable } from './listing.js';
+import { type Input, unreadable } from '../shared/listing.js';
 
 /** Recognises the first `size` bytes of a file, whatever is appended to them. */
 export interface Fingerprint {

@@ -1,19 +1,14 @@
 import { InputError } from '../../src/errors.js';
 import type { Chunk } from '../../src/runtime/source.js';
 import type { Decoded } from '../formats/decoder.js';
-import {
-  type Detected,
-  detectLayout,
-  isText,
-  readersOf,
-  type TextLayout,
-} from '../formats/layout.js';
+import { type Detected, detectLayout, isText, type TextLayout } from '../formats/layout.js';
 import { MAX_RECORD_BYTES } from '../formats/limits.js';
+import { FILE_FORMATS, type FormatWith } from '../formats/registry.js';
 import { ByteStream } from './byte-stream.js';
 import type { ByteWindow } from './byte-window.js';
 import { readColumnar } from './columnar-reader.js';
 import { fingerprint } from './fingerprint.js';
-import type { Input } from './listing.js';
+import type { Input } from '../shared/listing.js';
 import type { FileSourceOptions } from './options.js';
 import type { Bookmark, FilePosition, Progress } from './progress.js';
 import { NO_RECORDS, SAMPLE_PATIENCE, TextReader } from './text-reader.js';
@@ -93,7 +88,7 @@ export class InputReader {
       const bytes = window.bytes.subarray(0, length);
       const head = { name: input.name, bytes, final: whole && !growing };
       const detected = detectLayout(head, this.options, schema);
-      if (!detected && head.final) schema.log.warn(`${input.name} is empty.`);
+      if (!detected && head.final) schema.log.warn(`${input.name} is empty.`, 'empty_input');
       if (detected || whole) return detected;
       if (bytes.length > MAX_RECORD_BYTES) {
         throw new InputError(
@@ -113,7 +108,7 @@ export class InputReader {
     growing: boolean,
   ): FileChunks {
     await window.skipTo(bookmark.offset);
-    const [framer, decoder] = readersOf(layout, this.progress.schema);
+    const [framer, decoder] = FILE_FORMATS[layout.format].text!(layout, this.progress.schema);
     const reader = new TextReader(input.name, window, framer, decoder, growing, bookmark.units);
     let { sampled } = bookmark;
     if (!sampled) await reader.sample();
@@ -129,7 +124,7 @@ export class InputReader {
   private async *readRows(
     input: Input,
     bytes: ByteWindow | undefined,
-    format: 'parquet' | 'arrow',
+    format: FormatWith<'columnar'>,
     bookmark: Bookmark,
   ): FileChunks {
     let { units } = bookmark;
@@ -148,6 +143,7 @@ export class InputReader {
     for (const name of records === 0 && decoded.count > 0 ? schema.unseen() : []) {
       schema.log.warn(
         `--types names "${name}", but ${input.name} has shown no such column to type. It applies to CSV and JSON.`,
+        'typed_column_absent',
       );
     }
     this.progress.records += decoded.count;

@@ -2,8 +2,9 @@ import { UsageError } from '../../src/errors.js';
 import { oneOf } from '../../src/util/check.js';
 import { checkOptions, type Rules } from '../../src/util/options.js';
 import { encodingNamed } from '../formats/encoding.js';
-import { FORMATS, type LayoutOptions } from '../formats/layout.js';
+import type { LayoutOptions } from '../formats/layout.js';
 import { checkTyping, TYPING_OPTIONS } from '../formats/options.js';
+import { FORMATS } from '../formats/registry.js';
 import type { TypingOptions } from '../formats/schema.js';
 
 export interface FileSourceOptions extends LayoutOptions, TypingOptions {

@@ -5,7 +5,7 @@ import { Worker } from 'node:worker_threads';
 import { Batch } from '../../src/batch/batch.js';
 import type { Chunk, SourceContext } from '../../src/runtime/source.js';
 import { relay, revived, type SentError, type SentLog } from '../../src/util/thread.js';
-import type { Input } from './listing.js';
+import type { Input } from '../shared/listing.js';
 import type { FileSourceOptions } from './options.js';
 import type { FilePosition } from './progress.js';
 

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Chunk, SourceContext } from '../../src/runtime/source.js';
 import { Schema } from '../formats/schema.js';
 import { InputReader } from './input-reader.js';
-import { type Input, listInputs } from './listing.js';
+import { type Input, listInputs } from '../shared/listing.js';
 import type { FileSourceOptions } from './options.js';
 import { type FilePosition, Progress } from './progress.js';
 import { checkLayouts, reconcile } from './reconcile.js';

@@ -1,7 +1,7 @@
 import { ResumeError } from '../../src/errors.js';
 import { isText, type Layout } from '../formats/layout.js';
 import { beginsWith } from './fingerprint.js';
-import { type Input, statIfPresent } from './listing.js';
+import { type Input, statIfPresent } from '../shared/listing.js';
 import type { FileSourceOptions } from './options.js';
 import type { Bookmark, Progress } from './progress.js';
 

@@ -1,7 +1,14 @@
 import { extname } from 'node:path';
 import { UsageError } from '../../src/errors.js';
+import {
+  FILE_FORMATS,
+  formatOfPath,
+  formatsWith,
+  type FormatWith,
+  hasPart,
+} from '../formats/registry.js';
 
-export type SinkFormat = 'jsonl' | 'csv' | 'tsv' | 'arrow';
+export type SinkFormat = FormatWith<'encoder'>;
 
 /** What a file's bytes are. `arrows` is Arrow's stream format, and `arrow` its file format. */
 export interface Encoding {
@@ -9,17 +16,7 @@ export interface Encoding {
   readonly gzip: boolean;
 }
 
-const FORMATS: readonly string[] = ['jsonl', 'csv', 'tsv', 'arrow'] satisfies SinkFormat[];
-
-const BY_EXTENSION = new Map<string, Encoding['format']>([
-  ['.csv', 'csv'],
-  ['.tsv', 'tsv'],
-  ['.tab', 'tsv'],
-  ['.arrow', 'arrow'],
-  ['.feather', 'arrow'],
-  ['.ipc', 'arrow'],
-  ['.arrows', 'arrows'],
-]);
+const FORMATS = formatsWith('encoder');
 
 const OTHER_FORMAT =
   /^\.(parquet|parq|pq|orc|avro|xlsx?|ods|xml|html?|ya?ml|db|sqlite3?|duckdb|libsvm|svm|npy|npz|pkl|h5)$/;
@@ -42,10 +39,14 @@ export function encodingOf(path: string, chosen: SinkFormat | undefined): Encodi
   if (OTHER_COMPRESSION.test(extension)) {
     throw refuse(`Freshet does not write ${extension} files. End the name in .gz to compress it`);
   }
-  if (chosen === undefined && OTHER_FORMAT.test(extension)) {
-    throw refuse(`Freshet does not write ${extension} files. Use .jsonl, .csv, .tsv or .arrow`);
+  const named = formatOfPath(extension);
+  const format = chosen ?? (hasPart(named, 'encoder') ? named : 'jsonl');
+  if (chosen === undefined && format !== named && OTHER_FORMAT.test(extension)) {
+    const written = FORMATS.map((each) => FILE_FORMATS[each].extensions[0]);
+    throw refuse(
+      `Freshet does not write ${extension} files. Use ${written.slice(0, -1).join(', ')} or ${written.at(-1)}`,
+    );
   }
-  const format = chosen ?? BY_EXTENSION.get(extension) ?? 'jsonl';
   if (format !== 'arrow') return { format, gzip };
   if (extension === '.arrows' || isStandardOutput(path)) return { format: 'arrows', gzip };
   if (gzip) throw refuse('readers seek in an Arrow file, which gzip prevents. Use .arrows.gz');

@@ -4,10 +4,9 @@ import { gzip } from 'node:zlib';
 import type { Batch } from '../../src/batch/batch.js';
 import { FreshetError, messageOf, ResumeError } from '../../src/errors.js';
 import type { Sink, SinkContext, SinkWriter } from '../../src/runtime/sink.js';
-import { checkOptions } from '../../src/util/options.js';
-import { csvEncoder, type CsvState } from '../formats/encode/csv.js';
+import { checkOptions, type Rules } from '../../src/util/options.js';
 import type { Encoder, EncoderContext } from '../formats/encode/encoder.js';
-import { JsonLinesEncoder } from '../formats/encode/jsonl.js';
+import { FILE_FORMATS } from '../formats/registry.js';
 import { type Encoding, encodingOf, isStandardOutput, type SinkFormat } from './sink-format.js';
 import { codeOf, type Extent, openOutput, type Output } from './sink-output.js';
 
@@ -19,6 +18,8 @@ export interface FileSinkOptions {
   /** Creates no file until there is a row. */
   readonly lazy?: boolean;
 }
+
+export const FILE_SINK_OPTIONS: Rules<FileSinkOptions> = { format: true, lazy: true };
 
 export interface FileSinkPosition extends Extent, Encoding {
   readonly hasRows: boolean;
@@ -33,7 +34,7 @@ export interface FileSinkPosition extends Extent, Encoding {
  * rows.pipe(writeTo(fileSink('out/scores.jsonl.gz')));
  */
 export function fileSink(path: string, options: FileSinkOptions = {}): Sink {
-  checkOptions('fileSink', options, { format: true, lazy: true });
+  checkOptions('fileSink', options, FILE_SINK_OPTIONS);
   const encoding = encodingOf(path, options.format);
   const name = isStandardOutput(path) ? 'standard output' : path;
   const target = { path, name, encoding, lazy: options.lazy ?? false };
@@ -78,17 +79,16 @@ function describe(encoding: Encoding): string {
   return encoding.gzip ? `${encoding.format}.gz` : encoding.format;
 }
 
-async function encoderFor(
+function encoderFor(
   format: Encoding['format'],
   context: EncoderContext<unknown>,
 ): Promise<Encoder> {
-  if (format === 'jsonl') return new JsonLinesEncoder(context.log);
-  if (format === 'csv' || format === 'tsv') {
-    return csvEncoder(format === 'csv' ? ',' : '\t', context as EncoderContext<CsvState>);
-  }
-  const { arrowEncoder } = await import('../formats/encode/arrow.js');
-  const container = format === 'arrow' ? 'file' : 'stream';
-  return arrowEncoder(container, context as Parameters<typeof arrowEncoder>[1]);
+  const streaming = format === 'arrows';
+  // The state is this format's own: a position from another has been refused.
+  return FILE_FORMATS[streaming ? 'arrow' : format].encoder!(
+    context as EncoderContext<never>,
+    streaming,
+  );
 }
 
 const compress = promisify(gzip);

@@ -1,7 +1,7 @@
 import { UsageError } from '../../src/errors.js';
 import type { Source, SourceContext } from '../../src/runtime/source.js';
 import { type TypedSource, TYPING } from '../formats/schema.js';
-import { STANDARD_INPUT } from './listing.js';
+import { STANDARD_INPUT } from '../shared/listing.js';
 import { checkedOptions, type FileSourceOptions } from './options.js';
 import type { FilePosition } from './progress.js';
 import { isWorthAThread, readAhead } from './read-ahead.js';
@@ -34,7 +34,10 @@ export function fileSource(
       const { inputs, progress } = await openFiles(patterns, checked, context);
       if (inputs.length === 0) log.info(`Waiting for ${patterns.join(', ')} to appear.`);
       for (const { name } of position ? inputs.filter((input) => input.pipe) : []) {
-        log.warn(`Rows from ${name} are taken as new, because it cannot be rewound.`);
+        log.warn(
+          `Rows from ${name} are taken as new, because it cannot be rewound.`,
+          'input_not_rewound',
+        );
       }
       const state = { caughtUp: false };
       const chunks = isWorthAThread(inputs, checked)

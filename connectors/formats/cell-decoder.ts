@@ -3,10 +3,16 @@ import type { WrittenCells } from '../../src/batch/origin.js';
 import { InputError } from '../../src/errors.js';
 import type { CellParser } from './cells.js';
 import { ColumnBuilder } from './column-builder.js';
-import { type Decoded, type Decoder, type Fault, Triage, type RawRecords } from './decoder.js';
+import {
+  type Decoded,
+  type Decoder,
+  type Fault,
+  BatchAssembler,
+  type RawRecords,
+} from './decoder.js';
 import { MAX_BATCH_CELLS, MAX_COLUMNS } from './limits.js';
 import type { Field, Schema } from './schema.js';
-import { Tally } from './tally.js';
+import { TypeCounts } from './type-counts.js';
 
 export const TOO_MANY_COLUMNS: Fault = {
   code: 'too_many_columns',
@@ -31,33 +37,33 @@ export class CellDecoder implements Decoder {
     if (parser.header?.every((name) => isSettled(schema.get(name)) && schema.has(name))) return;
     const { cells } = parser;
     const { starts, ends } = records.raw;
-    const triage = new Triage(records);
-    const tallies = new Map<string, Tally>();
+    const assembler = new BatchAssembler(records);
+    const countsByName = new Map<string, TypeCounts>();
     for (let index = 0; index < starts.length; index++) {
-      if (this.parse(triage, starts[index], ends[index]) || this.isTooWide()) continue;
+      if (this.parse(assembler, starts[index], ends[index]) || this.isTooWide()) continue;
       for (let cell = 0; cell < cells.count; cell++) {
         const name = cells.names[cell];
-        let tally = tallies.get(name);
-        if (!tally) {
+        let counts = countsByName.get(name);
+        if (!counts) {
           const field = schema.get(name);
           schema.set(field);
           if (isSettled(field)) continue;
-          tallies.set(name, (tally = new Tally(field, parser.numbers)));
+          countsByName.set(name, (counts = new TypeCounts(field, parser.numbers)));
         }
-        tally.add(cells.kind(cell), cells.text(cell));
+        counts.add(cells.kind(cell), cells.text(cell));
       }
     }
-    for (const tally of tallies.values()) {
-      const { field, ambiguity, warning } = tally.verdict(schema.dateOrder);
+    for (const counts of countsByName.values()) {
+      const { field, ambiguity, warning } = counts.infer(schema.dateOrder);
       if (ambiguity) throw new InputError(`${records.source}: ${ambiguity}`);
-      if (warning) schema.log.warn(warning);
+      if (warning) schema.log.warn(warning, 'numbers_as_text');
       schema.set(field);
     }
   }
 
   decode(records: RawRecords): Decoded {
     const { starts, ends } = records.raw;
-    const triage = new Triage(records);
+    const assembler = new BatchAssembler(records);
     const fitting = Math.floor(MAX_BATCH_CELLS / 2 / Math.max(1, this.schema.size));
     const capacity = (this.capacity = Math.min(starts.length, fitting));
     const builders = (this.builders = new Map<string, ColumnBuilder>());
@@ -65,11 +71,11 @@ export class CellDecoder implements Decoder {
     let copyable = true;
     for (let index = 0; index < capacity && builders.size * capacity <= MAX_BATCH_CELLS; index++) {
       const fault =
-        this.parse(triage, starts[index], ends[index]) ?? this.put(triage.numRows, index);
+        this.parse(assembler, starts[index], ends[index]) ?? this.put(assembler.numRows, index);
       if (fault) {
-        triage.reject(index, fault);
+        assembler.reject(index, fault);
       } else {
-        triage.accept(index);
+        assembler.accept(index);
         copyable &&= this.parser.copyable;
       }
     }
@@ -79,15 +85,15 @@ export class CellDecoder implements Decoder {
     for (const { name } of this.schema.fields) {
       const builder = builders.get(name);
       if (!builder) continue;
-      columns.set(name, builder.finish(triage.numRows));
+      columns.set(name, builder.finish(assembler.numRows));
       written.set(name, { syntax, spans: builder.spans });
     }
-    const jsonColumns = copyable && triage.numRows > 0 ? columns.size : undefined;
-    return triage.finish(columns, { jsonColumns, written });
+    const jsonColumns = copyable && assembler.numRows > 0 ? columns.size : undefined;
+    return assembler.finish(columns, { jsonColumns, written });
   }
 
-  private parse(triage: Triage, start: number, end: number): Fault | undefined {
-    return triage.check(start, end) ?? this.parser.parse(triage.bytes, start, end);
+  private parse(assembler: BatchAssembler, start: number, end: number): Fault | undefined {
+    return assembler.check(start, end) ?? this.parser.parse(assembler.bytes, start, end);
   }
 
   /** Puts the parsed record in a row, or leaves the row empty and says why. */

@@ -6,7 +6,7 @@ import { Dictionary } from './dictionary.js';
 import { typeNested } from './nested-types.js';
 import { isInteger, isMissing, type NumberStyle, numeralOf, parseNumber } from './number.js';
 import type { Field, Schema } from './schema.js';
-import { booleanOf, Tally } from './tally.js';
+import { booleanOf, TypeCounts } from './type-counts.js';
 import { parseIsoTime, parseTime } from './time.js';
 import { viewOf } from './words.js';
 
@@ -161,12 +161,12 @@ export class ColumnBuilder {
 
   /** Types the column by its first value. Returns false if this is not a value. */
   private typeBy(kind: number, text: string): boolean {
-    const tally = new Tally(this.field, this.style);
-    tally.add(kind, text);
-    const { field, ambiguity, warning } = tally.verdict(this.schema.dateOrder);
+    const counts = new TypeCounts(this.field, this.style);
+    counts.add(kind, text);
+    const { field, ambiguity, warning } = counts.infer(this.schema.dateOrder);
     if (field.type === 'unknown') return false;
-    if (ambiguity) this.schema.log.warn(`${ambiguity} They are read as text.`);
-    if (warning) this.schema.log.warn(warning);
+    if (ambiguity) this.schema.log.warn(`${ambiguity} They are read as text.`, 'ambiguous_dates');
+    if (warning) this.schema.log.warn(warning, 'numbers_as_text');
     this.adopt(field);
     return true;
   }

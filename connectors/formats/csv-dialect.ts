@@ -66,7 +66,8 @@ export function detectCsv(
   const headless =
     header.cells.every((cell) => cell === '' || isNumeral(cell)) &&
     header.cells.some((cell, i) => cell !== '' && cell !== `${i}` && cell !== `${i - 1}`);
-  if (headless) log.warn(`${place} holds only numbers, so columns are named column1, column2…`);
+  if (headless)
+    log.warn(`${place} holds only numbers, so columns are named column1, column2…`, 'no_header');
   const data = rows.slice(headless ? index : index + 1);
   const names = columnNames(headless ? header.cells.map(() => '') : header.cells, data, schema);
   const numbers = options.decimal ?? numberStyle(head.name, delimiter, data, names, schema);
@@ -147,7 +148,8 @@ function columnNames(header: readonly string[], data: readonly Row[], schema: Sc
       name = `${base}_${copy}`;
     }
     used.add(name);
-    if (cell && name !== base) schema.log.warn(`A second column "${cell}" is read as "${name}".`);
+    if (cell && name !== base)
+      schema.log.warn(`A second column "${cell}" is read as "${name}".`, 'duplicate_column');
     return name;
   });
 }

@@ -43,7 +43,7 @@ export function excerpt(text: string): string {
 }
 
 /** Sorts records into the rows of a batch and dead letters, so that each is one or the other. */
-export class Triage {
+export class BatchAssembler {
   readonly bytes: Buffer;
   /** The rows so far, which is also the index of the next. */
   numRows = 0;

@@ -1,19 +1,17 @@
 import { InputError } from '../../src/errors.js';
-import { CR, HASH, LF } from './ascii.js';
-import { CellDecoder } from './cell-decoder.js';
+import { CR, LF } from './ascii.js';
 import { type CsvOptions, detectCsv, type Place, type TextHead } from './csv-dialect.js';
-import { CsvFramer } from './csv-framer.js';
-import { type CsvDialect, CsvParser } from './csv-parser.js';
-import type { Decoder } from './decoder.js';
+import type { CsvDialect } from './csv-parser.js';
 import { looksLegacy, markedEncoding, recoder, unmarkedUtf16 } from './encoding.js';
-import { type Framer, LineFramer } from './framer.js';
-import { JsonFramer } from './json-framer.js';
-import { jsonDecoder } from './json-parser.js';
-import { LibsvmDecoder } from './libsvm.js';
+import {
+  FILE_FORMATS,
+  type Format,
+  formatOfPath,
+  FORMATS,
+  type FormatWith,
+  hasPart,
+} from './registry.js';
 import type { Schema } from './schema.js';
-
-export const FORMATS = ['csv', 'tsv', 'jsonl', 'json', 'parquet', 'arrow', 'libsvm'] as const;
-export type Format = (typeof FORMATS)[number];
 
 export interface LayoutOptions extends CsvOptions {
   /** By default from each file's extension, or else its content. */
@@ -23,10 +21,10 @@ export interface LayoutOptions extends CsvOptions {
 }
 
 /** How to read one input, as plain data. It is decided once, so growth cannot change it. */
-export type Layout = TextLayout | { readonly format: 'parquet' | 'arrow' };
+export type Layout = TextLayout | { readonly format: FormatWith<'columnar'> };
 
 export type TextLayout = { readonly encoding: string; readonly newline: number } & (
-  | { readonly format: 'jsonl' | 'json' | 'libsvm' }
+  | { readonly format: Exclude<FormatWith<'text'>, 'csv' | 'tsv'> }
   | { readonly format: 'csv'; readonly dialect: CsvDialect }
 );
 
@@ -37,16 +35,6 @@ export interface Detected {
 }
 
 const START: Place = { offset: 0, units: 0 };
-
-const EXTENSIONS: Readonly<Record<Format, RegExp>> = {
-  csv: /\.csv$/,
-  tsv: /\.(tsv|tab)$/,
-  jsonl: /\.(jsonl|ndjson)$/,
-  json: /\.json$/,
-  parquet: /\.(parquet|pq)$/,
-  arrow: /\.(arrows?|feather|ipc)$/,
-  libsvm: /\.(libsvm|svm|svmlight)$/,
-};
 
 /** Leading bytes, in hexadecimal, of files that people may take for data. */
 const UNREADABLE: readonly (readonly [RegExp, string])[] = [
@@ -63,11 +51,9 @@ export function detectLayout(
 ): Detected | undefined {
   const { name, final } = input;
   const path = name.toLowerCase().replace(/\.gz(ip)?$/, '');
-  const named = options.format ?? FORMATS.find((format) => EXTENSIONS[format].test(path));
   if (input.bytes.length === 0) return undefined;
-  const binary = binaryFormat(name, input.bytes) ?? named;
-  if (binary === 'parquet' || binary === 'arrow')
-    return { layout: { format: binary }, start: START };
+  const named = binaryFormat(name, input.bytes) ?? options.format ?? formatOfPath(path);
+  if (hasPart(named, 'columnar')) return { layout: { format: named }, start: START };
 
   const marked = markedEncoding(input.bytes) ?? options.encoding ?? unmarkedUtf16(input.bytes);
   const recoded = (encoding: string): Buffer =>
@@ -88,6 +74,7 @@ export function detectLayout(
   if (csv && guessed) {
     schema.log.warn(
       `${name} is not UTF-8, so it is read as Windows-1252. If that is wrong, give --encoding.`,
+      'encoding_guessed',
     );
   }
   return (
@@ -96,40 +83,22 @@ export function detectLayout(
 }
 
 export function isText(layout: Layout): layout is TextLayout {
-  return layout.format !== 'parquet' && layout.format !== 'arrow';
-}
-
-/** The two halves of reading a text layout: cutting out its records, and decoding them. */
-export function readersOf(layout: TextLayout, schema: Schema): [Framer, Decoder] {
-  switch (layout.format) {
-    case 'csv': {
-      const { delimiter, names } = layout.dialect;
-      const framer = new CsvFramer(delimiter.charCodeAt(0), layout.newline, names.length);
-      return [framer, new CellDecoder(new CsvParser(layout.dialect), schema)];
-    }
-    case 'jsonl':
-      return [new LineFramer(layout.newline), jsonDecoder(schema)];
-    case 'json':
-      return [new JsonFramer(), jsonDecoder(schema)];
-    case 'libsvm':
-      return [new LineFramer(layout.newline, HASH), new LibsvmDecoder(schema)];
-  }
+  return hasPart(layout.format, 'text');
 }
 
 function binaryFormat(name: string, bytes: Buffer): Format | undefined {
   const magic = bytes.toString('hex', 0, 8);
   const unreadable = UNREADABLE.find(([pattern]) => pattern.test(magic));
   if (unreadable) throw new InputError(`${name} is ${unreadable[1]} first.`);
-  if (/^50415231[01]/.test(magic)) return 'parquet';
-  return /^(4152524f573100|ffffffff......00)/.test(magic) ? 'arrow' : undefined;
+  return FORMATS.find((format) => FILE_FORMATS[format].columnar?.magic.test(magic));
 }
 
 function textFormat(
   name: string,
   head: string,
-  named: Format | undefined,
+  named: FormatWith<'text'> | undefined,
   final: boolean,
-): Exclude<Format, 'parquet' | 'arrow'> | undefined {
+): FormatWith<'text'> | undefined {
   const text = head.trimStart();
   if (named === 'csv' || named === 'tsv') return named;
   if (/^\[\s*(\{\s*["}]|\]\s*$)/.test(text)) return 'json';
@@ -137,7 +106,7 @@ function textFormat(
   if (!final && head.length < 2 ** 14 && !/\n|\r./s.test(text.replace(/^\[\s*\{?\s*/, ''))) {
     return undefined;
   }
-  if (named === 'jsonl' || named === 'libsvm') return named;
+  if (named !== undefined && named !== 'json') return named;
   if (/^\{.*\}[ \t]*$/m.test(text)) return text.startsWith('[') && named ? 'json' : 'jsonl';
   if (named === 'json' || text.startsWith('{')) return 'json';
   if (/^(#.*\s+)*[-+.\w]+([ \t]+qid:\d+)?[ \t]+\d+:[-+.\w]+(\s|$)/.test(text)) return 'libsvm';

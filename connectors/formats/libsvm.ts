@@ -5,7 +5,7 @@ import {
   type Decoder,
   excerpt,
   type Fault,
-  Triage,
+  BatchAssembler,
   type RawRecords,
 } from './decoder.js';
 import { isMissing, parseNumber } from './number.js';
@@ -26,27 +26,27 @@ export class LibsvmDecoder implements Decoder {
 
   decode(records: RawRecords): Decoded {
     const { starts, ends } = records.raw;
-    const triage = new Triage(records);
+    const assembler = new BatchAssembler(records);
     const labels = new Float64Array(starts.length);
     const offsets = new Int32Array(starts.length + 1);
     // An entry takes at least two bytes: a digit and a colon.
-    const most = triage.bytes.length >> 1;
+    const most = assembler.bytes.length >> 1;
     if (this.indices.length < most) {
       [this.indices, this.values] = [new Int32Array(most), new Float64Array(most)];
     }
     for (let index = 0; index < starts.length; index++) {
-      this.entries = offsets[triage.numRows];
+      this.entries = offsets[assembler.numRows];
       const [start, end] = [starts[index], ends[index]];
-      const fault = triage.check(start, end) ?? this.parse(triage.bytes, start, end);
+      const fault = assembler.check(start, end) ?? this.parse(assembler.bytes, start, end);
       if (fault) {
-        triage.reject(index, fault);
+        assembler.reject(index, fault);
       } else {
-        labels[triage.numRows] = this.label;
-        triage.accept(index);
-        offsets[triage.numRows] = this.entries;
+        labels[assembler.numRows] = this.label;
+        assembler.accept(index);
+        offsets[assembler.numRows] = this.entries;
       }
     }
-    const { numRows } = triage;
+    const { numRows } = assembler;
     const indices = this.indices.slice(0, offsets[numRows]);
     let size = this.schema.sparseSize;
     for (let entry = 0; entry < indices.length; entry++) size = Math.max(size, indices[entry] + 1);
@@ -59,7 +59,7 @@ export class LibsvmDecoder implements Decoder {
       values: this.values.slice(0, indices.length),
     };
     const label: Column = { kind: 'number', values: labels.subarray(0, numRows) };
-    return triage.finish(new Map(Object.entries({ label, features })));
+    return assembler.finish(new Map(Object.entries({ label, features })));
   }
 
   private parse(bytes: Buffer, start: number, end: number): Fault | undefined {

@@ -3,7 +3,7 @@ import { plainText } from '../../src/batch/json.js';
 import { excerpt, type Fault } from './decoder.js';
 import { isMissing, numeralOf } from './number.js';
 import type { ColumnType, Schema } from './schema.js';
-import { booleanOf } from './tally.js';
+import { booleanOf } from './type-counts.js';
 import { type DateOrder, parseTime } from './time.js';
 
 /** Each gives undefined for text that is not of its type. */

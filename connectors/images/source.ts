@@ -10,7 +10,7 @@ import type { Chunk, Source, SourceContext } from '../../src/runtime/source.js';
 import { wholeNumber } from '../../src/util/check.js';
 import { checkOptions, type Rules } from '../../src/util/options.js';
 import { pause } from '../../src/util/wakeup.js';
-import { type Input, listInputs } from '../files/listing.js';
+import { type Input, listInputs } from '../shared/listing.js';
 import { decodeImage, type DecodeOptions, loadSharp } from './decode.js';
 
 export interface ImageSourceOptions extends DecodeOptions {

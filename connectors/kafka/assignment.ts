@@ -90,7 +90,7 @@ export class Assignment {
     // "Earliest" moves with retention until the partition's first record has been fetched.
     if (count === 0 && start === 'earliest' && new Map(offsets).get(name) === fetchAt) return;
     const loss = `${name}: offsets ${fetchAt} to ${earliest - 1} were removed before the job had read them`;
-    if (this.rules.skipLost) return this.log.warn(`${loss}, and are skipped.`);
+    if (this.rules.skipLost) return this.log.warn(`${loss}, and are skipped.`, 'records_lost');
     throw new InputError(
       `${loss}. To go on without them, give --skip-lost; to prevent it, raise the topic's retention.`,
     );

@@ -8,7 +8,7 @@ import { nameOf } from './client/calls.js';
 import { type Cluster, LATEST } from './client/cluster.js';
 import { Fetcher } from './client/fetcher.js';
 import { partitionOfKey } from './client/partitioner.js';
-import { encodeHeaders, Parcel, type Span } from './client/parcel.js';
+import { encodeHeaders, ProduceBatch, type Span } from './client/produce-batch.js';
 import { PartitionLog } from './client/partition-log.js';
 import { type Destination, PlainSender } from './client/produce.js';
 import { connectTo } from './destination.js';
@@ -65,7 +65,7 @@ export class KafkaLetterWriter implements LetterWriter<LettersPosition> {
 
   async write(letters: readonly DeadLetter[]): Promise<void> {
     const partitions = this.to.cluster.partitions().length;
-    const parcel = new Parcel();
+    const produceBatch = new ProduceBatch();
     for (const { source, unit, position, code, reason, record, key } of letters) {
       const id = createHash('sha256')
         .update(`${source} ${position} ${code}`)
@@ -79,9 +79,14 @@ export class KafkaLetterWriter implements LetterWriter<LettersPosition> {
         ...{ 'freshet.code': code, 'freshet.reason': reason, ...cut },
       });
       const partition = key ? partitionOfKey(viewOf(key), 0, key.length, partitions) : 0;
-      parcel.add(partition, spanOf(key), spanOf(record.subarray(0, MAX_VALUE_BYTES)), headers);
+      produceBatch.add(
+        partition,
+        spanOf(key),
+        spanOf(record.subarray(0, MAX_VALUE_BYTES)),
+        headers,
+      );
     }
-    await this.sender.send(parcel);
+    await this.sender.send(produceBatch);
   }
 
   async flush(): Promise<LettersPosition> {

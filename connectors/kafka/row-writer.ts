@@ -16,7 +16,7 @@ import {
   TransactionalSender,
 } from './client/transactions.js';
 import { connectTo } from './destination.js';
-import { Outbox } from './outbox.js';
+import { SendQueue } from './send-queue.js';
 import type { KafkaSinkOptions } from './sink.js';
 
 /** The job waits when this much is unacknowledged. */
@@ -28,7 +28,7 @@ const MAX_BYTES = 8 << 20;
  */
 export class RowWriter implements SinkWriter<null> {
   /** By the group that has their marks, if any does. */
-  private readonly outboxes = new Map<string | undefined, Outbox>();
+  private readonly queues = new Map<string | undefined, SendQueue>();
   private readonly encoder = new JsonLinesEncoder();
   private readonly progress = new Wakeup();
   /** The last row of each input partition, whether or not it had been written before. */
@@ -62,21 +62,22 @@ export class RowWriter implements SinkWriter<null> {
     const from = batch.origin?.records.partition;
     const input = from?.cluster === cluster.id ? from : undefined;
     const group = input && `${input.group ?? `freshet-${input.topic}`}-to-${topic}`;
-    if (!this.outboxes.has(group))
-      this.outboxes.set(
+    if (!this.queues.has(group))
+      this.queues.set(
         group,
-        await this.outboxFor(group, input?.shared ? batch.origin!.records.source : undefined),
+        await this.queueFor(group, input?.shared ? batch.origin!.records.source : undefined),
       );
-    const outbox = this.outboxes.get(group)!;
-    const first = input ? this.firstUnwritten(batch, outbox, input) : 0;
+    const queue = this.queues.get(group)!;
+    const first = input ? this.firstUnwritten(batch, queue, input) : 0;
     if (first > 0 && !input?.shared && this.context.position === undefined && !this.saidWritten) {
       this.saidWritten = true;
       this.context.log.warn(
         `${topic} has some of these rows already, as the group ${group} shows, and they are not written again. To write them anew, give another --group.`,
+        'rows_already_written',
       );
     }
-    this.pack(batch, outbox, first);
-    outbox.post();
+    this.pack(batch, queue, first);
+    queue.post();
     await this.drainTo(MAX_BYTES);
   }
 
@@ -89,14 +90,14 @@ export class RowWriter implements SinkWriter<null> {
     this.to.cluster.close();
   }
 
-  private async outboxFor(group: string | undefined, only: string | undefined): Promise<Outbox> {
+  private async queueFor(group: string | undefined, only: string | undefined): Promise<SendQueue> {
     const { to, progress } = this;
     if (group === undefined) {
       const plain = new PlainSender(to);
       this.context.log.info(
         `Rows for ${to.topic} do not come from its cluster, so after a crash some may be written twice.`,
       );
-      return new Outbox((parcel) => plain.send(parcel), new Map(), progress);
+      return new SendQueue((produceBatch) => plain.send(produceBatch), new Map(), progress);
     }
     // Another worker may have written since the topic was found empty.
     if (this.isNew && only === undefined) await forgetMarks(to.cluster, group);
@@ -107,14 +108,18 @@ export class RowWriter implements SinkWriter<null> {
       throw new ResumeError(
         `${to.topic} is empty, but the group ${group} shows rows written to it, so it was made anew. Delete that group, or give another --group.`,
       );
-    return new Outbox((parcel, marks) => sender.send(parcel, marks), written, progress);
+    return new SendQueue(
+      (produceBatch, marks) => sender.send(produceBatch, marks),
+      written,
+      progress,
+    );
   }
 
   /** Marks the batch's last row, and returns the first that the topic lacks. */
-  private firstUnwritten({ origin }: Batch, outbox: Outbox, { topic, index }: Partition): number {
+  private firstUnwritten({ origin }: Batch, queue: SendQueue, { topic, index }: Partition): number {
     const { source, positions } = origin!.records;
     const mark = { topic, partition: index, offset: -1, rows: 0, ...this.offered.get(source) };
-    const written = outbox.written.get(source);
+    const written = queue.written.get(source);
     let first = 0;
     origin!.rows.forEach((record, row) => {
       if (positions[record] < mark.offset) {
@@ -127,11 +132,11 @@ export class RowWriter implements SinkWriter<null> {
       if (first === row && compareMarks(mark, written) <= 0) first++;
     });
     this.offered.set(source, mark);
-    if (first < origin!.rows.length) outbox.marks.set(source, mark);
+    if (first < origin!.rows.length) queue.marks.set(source, mark);
     return first;
   }
 
-  private pack(batch: Batch, { parcel }: Outbox, first: number): void {
+  private pack(batch: Batch, { pending }: SendQueue, first: number): void {
     if (first === batch.numRows) return;
     const partitions = this.to.cluster.partitions().length;
     const ends = new Int32Array(batch.numRows);
@@ -147,7 +152,7 @@ export class RowWriter implements SinkWriter<null> {
         key.start = keys.starts[batch.origin!.rows[row]];
         key.end = keys.ends[batch.origin!.rows[row]];
       }
-      parcel.add(
+      pending.add(
         key.start < 0 ? unkeyed : partitionOfKey(key.view, key.start, key.end, partitions),
         key,
         value,
@@ -158,9 +163,9 @@ export class RowWriter implements SinkWriter<null> {
   private async drainTo(most: number): Promise<void> {
     for (;;) {
       let bytes = 0;
-      for (const outbox of this.outboxes.values()) {
-        if (outbox.failure) throw outbox.failure.error;
-        bytes += outbox.bytes;
+      for (const queue of this.queues.values()) {
+        if (queue.failure) throw queue.failure.error;
+        bytes += queue.bytes;
       }
       if (bytes <= most) return;
       await this.progress.wait();

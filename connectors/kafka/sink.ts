@@ -2,7 +2,7 @@ import { UsageError } from '../../src/errors.js';
 import type { LetterSink } from '../../src/runtime/roles.js';
 import type { Sink } from '../../src/runtime/sink.js';
 import { oneOf } from '../../src/util/check.js';
-import { checkOptions } from '../../src/util/options.js';
+import { checkOptions, type Rules } from '../../src/util/options.js';
 import { CONNECTION_OPTIONS, type ConnectionOptions, parseAddress } from './address.js';
 import { type Codec, CODECS } from './compression.js';
 import type { LettersPosition } from './letter-writer.js';
@@ -11,6 +11,11 @@ export interface KafkaSinkOptions extends ConnectionOptions {
   /** Default `none`. */
   readonly compression?: Codec;
 }
+
+export const KAFKA_SINK_OPTIONS: Rules<KafkaSinkOptions> = {
+  compression: true,
+  ...CONNECTION_OPTIONS,
+};
 
 /**
  * Writes each row as a JSON message with its input's key. Rows that come from the same cluster are
@@ -21,7 +26,7 @@ export interface KafkaSinkOptions extends ConnectionOptions {
  * rows.pipe(score(), writeTo(kafkaSink('kafka://localhost:9092/scores')))
  */
 export function kafkaSink(url: string, options: KafkaSinkOptions = {}): Sink {
-  checkOptions('kafkaSink', options, { compression: true, ...CONNECTION_OPTIONS });
+  checkOptions('kafkaSink', options, KAFKA_SINK_OPTIONS);
   const address = parseAddress(url);
   if (address.topics.length > 1)
     throw new UsageError(`${url} names several topics. A sink writes to one.`);

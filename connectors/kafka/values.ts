@@ -7,7 +7,7 @@ import {
   type Decoded,
   type Decoder,
   type Fault,
-  Triage,
+  BatchAssembler,
   type RawRecords,
 } from '../formats/decoder.js';
 import { jsonDecoder } from '../formats/json-parser.js';
@@ -140,7 +140,7 @@ function formatAt({ raw: { bytes, starts, ends } }: RawRecords, index: number): 
 }
 
 function reject(records: RawRecords, count: number, fault: Fault): Decoded {
-  const triage = new Triage(records);
-  for (let index = 0; index < count; index++) triage.reject(index, fault);
-  return triage.finish(new Map());
+  const assembler = new BatchAssembler(records);
+  for (let index = 0; index < count; index++) assembler.reject(index, fault);
+  return assembler.finish(new Map());
 }

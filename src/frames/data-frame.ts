@@ -2,6 +2,7 @@ import type { RecordBatch, Table } from 'apache-arrow';
 import { arrow } from '../batch/arrow/library.js';
 import { Batch, type Row, withOrigin } from '../batch/batch.js';
 import { columnOf } from '../batch/column.js';
+import { columnOrPath, findColumn, withoutNamed } from '../batch/find.js';
 import type { DeadLetter } from '../batch/origin.js';
 import { UsageError } from '../errors.js';
 import { silentLogger, stderrLogger } from '../log.js';
@@ -90,13 +91,21 @@ export class DataFrame implements AsyncIterable<Batch> {
     });
   }
 
+  /** Keeps the named columns, in that order. A path such as `order.total` becomes a column of that name. */
   select(...names: readonly (string | readonly string[])[]): DataFrame {
     const wanted = names.flat();
     return this.derived(async function* (batches) {
       const seen = new Set<string>();
       for await (const batch of batches) {
         for (const name of batch.columns.keys()) seen.add(name);
-        yield batch.select(wanted);
+        let widened = batch;
+        for (const path of wanted.filter((name) => !batch.columns.has(name))) {
+          const column = columnOrPath(batch, path);
+          if (!column) continue;
+          widened = widened.with(path, column);
+          seen.add(path);
+        }
+        yield widened.select(wanted);
       }
       const missing = wanted.find((name) => !seen.has(name));
       if (missing !== undefined && seen.size > 0)
@@ -106,8 +115,12 @@ export class DataFrame implements AsyncIterable<Batch> {
     });
   }
 
+  /** Leaves out the named columns, and the values at the named paths. */
   drop(...names: readonly string[]): DataFrame {
-    return this.mapped((batch) => batch.drop(names));
+    return this.mapped((batch) => {
+      const paths = names.filter((name) => findColumn(batch, name) === undefined);
+      return withoutNamed(batch.drop(names), paths);
+    });
   }
 
   filter<Input = Row>(keep: (row: Input) => boolean): DataFrame {

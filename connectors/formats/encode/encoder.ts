@@ -35,6 +35,7 @@ export function columnWarnings(log: Logger, name: string): (column: string, why:
     const last = warned.size === MAX_WARNINGS ? ' Further such columns are not reported.' : '';
     log.warn(
       `${name}: column ${JSON.stringify(column)} ${why}. Write JSON Lines to keep every value.${last}`,
+      'values_not_written',
     );
   };
 }

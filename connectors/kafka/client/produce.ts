@@ -1,7 +1,7 @@
 import { groupBy, type Producer } from './calls.js';
 import type { Cluster } from './cluster.js';
 import { faultOfCode, KafkaFault } from './link.js';
-import { type OpenBatch, type Packing, type Parcel, writeBatch } from './parcel.js';
+import { type OpenBatch, type Packing, type ProduceBatch, writeBatch } from './produce-batch.js';
 import { recycleWriter, spareWriter, WireReader } from './wire.js';
 
 const VERSION = 7;
@@ -24,7 +24,7 @@ export interface Destination extends Packing {
 /** At most one batch for each partition, which is what a request can carry. */
 export type Round = Map<number, OpenBatch>;
 
-export function roundsOf({ batches }: Parcel): Round[] {
+export function roundsOf({ batches }: ProduceBatch): Round[] {
   const rounds: Round[] = [];
   for (const [partition, list] of batches)
     list.forEach((batch, i) => (rounds[i] ??= new Map()).set(partition, batch));
@@ -105,9 +105,9 @@ export class PlainSender {
 
   constructor(private readonly to: Destination) {}
 
-  async send(parcel: Parcel): Promise<void> {
+  async send(produceBatch: ProduceBatch): Promise<void> {
     const { cluster, topic } = this.to;
-    for (const round of roundsOf(parcel)) {
+    for (const round of roundsOf(produceBatch)) {
       await cluster.persist(`write to ${topic}`, async () => {
         try {
           await (this.session ??= await this.begin()).send(round);

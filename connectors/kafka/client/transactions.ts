@@ -2,7 +2,7 @@ import { InputError } from '../../../src/errors.js';
 import { byTopic, nameOf, type TopicPartition } from './calls.js';
 import type { Cluster } from './cluster.js';
 import { KafkaFault } from './link.js';
-import type { Parcel } from './parcel.js';
+import type { ProduceBatch } from './produce-batch.js';
 import { allSettled, type Destination, FORGOTTEN, roundsOf, Session } from './produce.js';
 
 /** How long a transaction left by a dead job can hold up the topic's readers. */
@@ -29,7 +29,7 @@ export function compareMarks(a: Mark | undefined, b: Mark | undefined): number {
 }
 
 /**
- * Writes each parcel in a transaction with its marks. Those are the group's committed offsets, so
+ * Writes each batch in a transaction with its marks. Those are the group's committed offsets, so
  * the topic and the marks cannot disagree. A job that has all of its topics' partitions has one
  * transactional id, which costs the brokers a fraction of one each. Workers have one for each partition.
  */
@@ -51,7 +51,7 @@ export class TransactionalSender {
   }
 
   /** Whatever fails, the transaction is abandoned and the group asked whether it took effect. */
-  async send(parcel: Parcel, marks: Marks): Promise<void> {
+  async send(produceBatch: ProduceBatch, marks: Marks): Promise<void> {
     const sent = new Map([...this.committed, ...marks]);
     await this.persist(async () => {
       if (!this.session) {
@@ -63,7 +63,7 @@ export class TransactionalSender {
       }
       const start = performance.now();
       try {
-        await this.transact(this.session!, parcel, marks);
+        await this.transact(this.session!, produceBatch, marks);
       } catch (error) {
         if (!(error instanceof KafkaFault) || error === BUSY) throw error;
         this.session = undefined;
@@ -96,7 +96,11 @@ export class TransactionalSender {
     return marks;
   }
 
-  private async transact(session: Session, parcel: Parcel, marks: Marks): Promise<void> {
+  private async transact(
+    session: Session,
+    produceBatch: ProduceBatch,
+    marks: Marks,
+  ): Promise<void> {
     const { cluster, topic } = this.to;
     const [{ producer }, groupId] = [session, this.group];
     const coordinator = await cluster.coordinator('transaction', producer.transactionalId!);
@@ -104,7 +108,7 @@ export class TransactionalSender {
     await coordinator
       .call('AddPartitionsToTxn', {
         ...producer,
-        topics: [{ topic, partitions: [...parcel.batches.keys()] }],
+        topics: [{ topic, partitions: [...produceBatch.batches.keys()] }],
       })
       .catch((fault: KafkaFault) => Promise.reject(fault.kind === BUSY.kind ? BUSY : fault));
     await coordinator.call('AddOffsetsToTxn', { ...producer, groupId });
@@ -114,7 +118,7 @@ export class TransactionalSender {
       metadata: String(mark.rows),
     }));
     await allSettled([
-      ...roundsOf(parcel).map((round) => session.send(round)),
+      ...roundsOf(produceBatch).map((round) => session.send(round)),
       offsets.call('TxnOffsetCommit', { ...producer, groupId, topics: byTopic(next) }),
     ]);
     await coordinator.call('EndTxn', { ...producer, transactionResult: true });

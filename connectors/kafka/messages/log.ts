@@ -6,7 +6,7 @@ import { viewOf } from '../../formats/encode/byte-writer.js';
 import { Cluster, type ClusterAddress, EARLIEST, LATEST } from '../client/cluster.js';
 import { fetch } from '../client/fetch.js';
 import { faultOfCode } from '../client/link.js';
-import { Parcel } from '../client/parcel.js';
+import { ProduceBatch } from '../client/produce-batch.js';
 import { PartitionLog } from '../client/partition-log.js';
 import { PlainSender } from '../client/produce.js';
 import { type Codec, CODECS, loadCompression } from '../compression.js';
@@ -65,19 +65,23 @@ export class MessageLog {
   append(
     messages: readonly (Message & { readonly key: string; readonly partition?: number })[],
   ): Promise<void> {
-    const parcel = new Parcel();
-    const whole = (bytes: Buffer): Parameters<Parcel['add']>[1] => ({
+    const produceBatch = new ProduceBatch();
+    const whole = (bytes: Buffer): Parameters<ProduceBatch['add']>[1] => ({
       view: viewOf(bytes),
       start: 0,
       end: bytes.length,
     });
     for (const message of messages)
       chunksOf(message).forEach((chunk, i) =>
-        parcel.add(message.partition ?? 0, whole(Buffer.from(`${message.key}/${i}`)), whole(chunk)),
+        produceBatch.add(
+          message.partition ?? 0,
+          whole(Buffer.from(`${message.key}/${i}`)),
+          whole(chunk),
+        ),
       );
     // Weights do not compress, but a change to a few rows of a large table does.
     const codec = messages.some(({ bytes }) => isMostlyZeros(bytes)) ? 'lz4' : 'none';
-    return this.sending.run(() => this.senders[codec].send(parcel));
+    return this.sending.run(() => this.senders[codec].send(produceBatch));
   }
 
   async bounds(partition = 0): Promise<[first: number, end: number]> {

@@ -1,6 +1,6 @@
 import { availableParallelism } from 'node:os';
 import { expect, test } from 'vitest';
-import { listInputs } from '../../../connectors/files/listing.js';
+import { listInputs } from '../../../connectors/shared/listing.js';
 import { isWorthAThread } from '../../../connectors/files/read-ahead.js';
 import { fileSource, InputError } from '../../../index.js';
 import { orders } from '../../support/jobs.js';

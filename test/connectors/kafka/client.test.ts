@@ -3,7 +3,11 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { parseAddress } from '../../../connectors/kafka/address.js';
 import { crc32c } from '../../../src/util/crc32c.js';
-import { encodeHeaders, Parcel, writeBatch } from '../../../connectors/kafka/client/parcel.js';
+import {
+  encodeHeaders,
+  ProduceBatch,
+  writeBatch,
+} from '../../../connectors/kafka/client/produce-batch.js';
 import { PartitionLog } from '../../../connectors/kafka/client/partition-log.js';
 import { securityFrom } from '../../../connectors/kafka/client/security.js';
 import { WireWriter } from '../../../connectors/kafka/client/wire.js';
@@ -22,13 +26,13 @@ const span = (bytes) => ({
 
 /** One record batch as the log would hold it. */
 function batchAt(offset, records, producerId = -1, marker = false) {
-  const parcel = new Parcel();
+  const produceBatch = new ProduceBatch();
   for (const { key, value } of records)
-    parcel.add(0, span(key), span(value), encodeHeaders({ é: 'x' }));
+    produceBatch.add(0, span(key), span(value), encodeHeaders({ é: 'x' }));
   const out = new WireWriter();
   writeBatch(
     out,
-    parcel.batches.get(0)[0],
+    produceBatch.batches.get(0)[0],
     packing,
     { transactionalId: producerId < 0 ? null : 't', producerId, producerEpoch: 0 },
     0,

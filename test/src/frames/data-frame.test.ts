@@ -97,3 +97,19 @@ test('lists the records that it had to leave out', async () => {
   const frame = DataFrame.read(fileSource(scratch()('rows.jsonl', '{"n":1}\n{"n\n{"n":3}\n')));
   expect(await frame.deadLetters()).toMatchObject([{ position: 2, code: 'bad_json' }]);
 });
+
+test('selects and drops by path', async () => {
+  const frame = DataFrame.fromRows([
+    { id: 1, order: { total: 5, refund: true } },
+    { id: 2, order: { total: 7 } },
+  ]);
+  expect(await frame.select('order.refund', 'id').collect()).toEqual([
+    { 'order.refund': true, id: 1 },
+    { 'order.refund': null, id: 2 },
+  ]);
+  expect(await frame.drop('order.refund', 'ID').collect()).toEqual([
+    { id: 1, order: { total: 5 } },
+    { id: 2, order: { total: 7 } },
+  ]);
+  await expect(frame.select('order.refnud').collect()).rejects.toThrow('"order.refnud"');
+});

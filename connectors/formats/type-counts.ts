@@ -9,7 +9,7 @@ const STRAY_SHARE = 0.1;
 
 const WITH_UNIT = /^-?(?:\p{Sc} ?-?\d[\d.,]*|\d[\d.,]*\s?[\p{Sc}%])$/u;
 
-export interface Verdict {
+export interface Inference {
   readonly field: Field;
   /** Set when the values are dates that read differently day first and month first. */
   readonly ambiguity?: string;
@@ -18,7 +18,7 @@ export interface Verdict {
 }
 
 /** Counts what the values of one column look like, and gives the type of their clear majority. */
-export class Tally {
+export class TypeCounts {
   private total = 0;
   private nested = 0;
   private booleans = 0;
@@ -48,9 +48,9 @@ export class Tally {
     else this.addOrderedTime(text);
   }
 
-  verdict(told: DateOrder | undefined): Verdict {
+  infer(told: DateOrder | undefined): Inference {
     const { field, times } = this;
-    const as = (type: Field['type']): Verdict => ({ field: { name: field.name, type } });
+    const as = (type: Field['type']): Inference => ({ field: { name: field.name, type } });
     if (this.total === 0) return { field };
     const ordered = Math.max(times.dmy, times.mdy);
     if (field.type === 'time' || this.isMajority(times.any + ordered)) {

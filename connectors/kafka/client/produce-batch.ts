@@ -22,7 +22,7 @@ export interface OpenBatch {
 }
 
 /** Records on their way to a topic, by partition. */
-export class Parcel {
+export class ProduceBatch {
   readonly batches = new Map<number, OpenBatch[]>();
   bytes = 0;
 

@@ -1,29 +1,29 @@
 import { pause, type Wakeup } from '../../src/util/wakeup.js';
-import { Parcel } from './client/parcel.js';
+import { ProduceBatch } from './client/produce-batch.js';
 import type { Marks } from './client/transactions.js';
 
-/** Parcels leave at least this far apart, since each costs the brokers a transaction. */
+/** Batches leave at least this far apart, since each costs the brokers a transaction. */
 const PACE_MS = 20;
 
-/** Sends rows in the background. Those that come meanwhile gather, and go together in the next parcel. */
-export class Outbox {
-  parcel = new Parcel();
-  /** Of the parcel's rows. */
+/** Sends rows in the background. Those that come meanwhile gather, and go together in the next batch. */
+export class SendQueue {
+  pending = new ProduceBatch();
+  /** Of the pending batch's rows. */
   marks: Marks = new Map();
   failure?: { error: unknown };
-  private sending?: Parcel;
+  private sending?: ProduceBatch;
   private sentAt = -Infinity;
   private running = false;
 
   constructor(
-    private readonly send: (parcel: Parcel, marks: Marks) => Promise<void>,
+    private readonly send: (produceBatch: ProduceBatch, marks: Marks) => Promise<void>,
     /** Rows up to these were written by earlier runs. */
     readonly written: Marks,
     private readonly progress: Wakeup,
   ) {}
 
   get bytes(): number {
-    return this.parcel.bytes + (this.sending?.bytes ?? 0);
+    return this.pending.bytes + (this.sending?.bytes ?? 0);
   }
 
   /** Call after adding rows. */
@@ -35,14 +35,18 @@ export class Outbox {
 
   private async drain(): Promise<void> {
     try {
-      while (this.parcel.bytes > 0) {
+      while (this.pending.bytes > 0) {
         const early = this.sentAt + PACE_MS - performance.now();
         if (early > 1) await pause(early);
-        const { parcel, marks } = this;
-        [this.sending, this.parcel, this.marks] = [parcel, new Parcel(), new Map() as Marks];
+        const { pending: produceBatch, marks } = this;
+        [this.sending, this.pending, this.marks] = [
+          produceBatch,
+          new ProduceBatch(),
+          new Map() as Marks,
+        ];
         this.sentAt = performance.now();
-        await this.send(parcel, marks);
-        parcel.recycle();
+        await this.send(produceBatch, marks);
+        produceBatch.recycle();
         this.sending = undefined;
         this.progress.wake();
       }

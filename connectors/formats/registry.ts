@@ -1,0 +1,128 @@
+// The formats of files. To add one, write its reader or encoder and give it an entry here: sources,
+// sinks, the command line and SQL all take their names and extensions from this table.
+import type { Batch } from '../../src/batch/batch.js';
+import { HASH } from './ascii.js';
+import { CellDecoder } from './cell-decoder.js';
+import { CsvFramer } from './csv-framer.js';
+import { type CsvDialect, CsvParser } from './csv-parser.js';
+import type { Decoder } from './decoder.js';
+import type { Encoder, EncoderContext } from './encode/encoder.js';
+import { type Framer, LineFramer } from './framer.js';
+import { JsonFramer } from './json-framer.js';
+import { jsonDecoder } from './json-parser.js';
+import { LibsvmDecoder } from './libsvm.js';
+import type { Schema } from './schema.js';
+
+/** What was detected of a text input. Only delimited text has a dialect. */
+interface TextSyntax {
+  readonly newline: number;
+  readonly dialect?: CsvDialect;
+}
+
+export interface ColumnarReader {
+  /** The file's leading bytes, in hexadecimal. */
+  readonly magic: RegExp;
+  file(path: string, skipRows: number): Promise<AsyncIterable<Batch>>;
+  /** Absent for a format that needs to seek. */
+  stream?(
+    bytes: AsyncIterable<Buffer>,
+    name: string,
+    skipRows: number,
+  ): Promise<AsyncIterable<Batch>>;
+}
+
+/** A format is read either as `text` or as `columnar`. Libraries and encoders load on first use. */
+export interface FileFormat {
+  /** What messages call it. */
+  readonly title: string;
+  readonly extensions: readonly string[];
+  /** The two halves of reading text: cutting out its records, and decoding them. */
+  readonly text?: (syntax: TextSyntax, schema: Schema) => [Framer, Decoder];
+  readonly columnar?: ColumnarReader;
+  /** `streaming` asks for the variant that needs no seeking, where a format has two. */
+  readonly encoder?: (context: EncoderContext<never>, streaming: boolean) => Promise<Encoder>;
+}
+
+function delimited(
+  title: string,
+  delimiter: ',' | '\t',
+  extensions: readonly string[],
+): Required<Omit<FileFormat, 'columnar'>> {
+  return {
+    title,
+    extensions,
+    text: ({ newline, dialect }, schema) => [
+      new CsvFramer(dialect!.delimiter.charCodeAt(0), newline, dialect!.names.length),
+      new CellDecoder(new CsvParser(dialect!), schema),
+    ],
+    encoder: async (context) => (await import('./encode/csv.js')).csvEncoder(delimiter, context),
+  };
+}
+
+const TABLE = {
+  jsonl: {
+    title: 'JSON Lines',
+    extensions: ['.jsonl', '.ndjson'],
+    text: ({ newline }, schema) => [new LineFramer(newline), jsonDecoder(schema)],
+    encoder: async ({ log }) => new (await import('./encode/jsonl.js')).JsonLinesEncoder(log),
+  },
+  json: {
+    title: 'JSON',
+    extensions: ['.json'],
+    text: (_, schema) => [new JsonFramer(), jsonDecoder(schema)],
+  },
+  csv: delimited('CSV', ',', ['.csv']),
+  tsv: delimited('TSV', '\t', ['.tsv', '.tab']),
+  parquet: {
+    title: 'Parquet',
+    extensions: ['.parquet', '.pq'],
+    columnar: {
+      magic: /^50415231[01]/,
+      file: async (...given) => (await import('./columnar/parquet.js')).readParquet(...given),
+    },
+  },
+  arrow: {
+    title: 'Arrow',
+    extensions: ['.arrow', '.arrows', '.feather', '.ipc'],
+    columnar: {
+      magic: /^(4152524f573100|ffffffff......00)/,
+      file: async (...given) => (await import('./columnar/arrow.js')).readArrowFile(...given),
+      stream: async (...given) => (await import('./columnar/arrow.js')).readArrowStream(...given),
+    },
+    encoder: async (context, streaming) =>
+      (await import('./encode/arrow.js')).arrowEncoder(streaming ? 'stream' : 'file', context),
+  },
+  libsvm: {
+    title: 'libsvm',
+    extensions: ['.libsvm', '.svm', '.svmlight'],
+    text: ({ newline }, schema) => [new LineFramer(newline, HASH), new LibsvmDecoder(schema)],
+  },
+} satisfies Record<string, FileFormat>;
+
+export type Format = keyof typeof TABLE;
+
+/** The names of the formats whose entry has this part. */
+export type FormatWith<Part extends keyof FileFormat> = {
+  [Name in Format]: Part extends keyof (typeof TABLE)[Name] ? Name : never;
+}[Format];
+
+export const FILE_FORMATS: Readonly<Record<Format, FileFormat>> = TABLE;
+export const FORMATS = Object.keys(TABLE) as readonly Format[];
+
+export function hasPart<Part extends keyof FileFormat>(
+  format: Format | undefined,
+  part: Part,
+): format is FormatWith<Part> {
+  return format !== undefined && FILE_FORMATS[format][part] !== undefined;
+}
+
+export function formatsWith<Part extends keyof FileFormat>(part: Part): FormatWith<Part>[] {
+  return FORMATS.filter((format) => hasPart(format, part));
+}
+
+/** The format that a path's extension stands for. The path is in lower case, without any `.gz`. */
+export function formatOfPath(path: string): Format | undefined {
+  return FORMATS.find((format) =>
+    FILE_FORMATS[format].extensions.some((extension) => path.endsWith(extension)),
+  );
+}
