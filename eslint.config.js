@@ -17,7 +17,7 @@ function mayNotImport(folder, others) {
 }
 
 const CONNECTORS = ['files', 'images', 'kafka'];
-const assembly = 'src/engines/fused/assembly/**';
+const assembly = 'src/kernels/assembly/**';
 
 export default defineConfig(
   { ignores: ['dist', '.cache'] },

@@ -1,5 +1,6 @@
 # From the top of a clone: docker build --file docker/Dockerfile --tag freshet .
-FROM node:24-slim AS build
+# The full image has a C compiler, for the native kernels.
+FROM node:24 AS build
 WORKDIR /opt/freshet
 COPY package.json package-lock.json ./
 # Native parts come prebuilt as packages, so no install script needs to run.

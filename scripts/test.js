@@ -8,7 +8,7 @@ import { promisify } from 'node:util';
 const FETCHED = [
   ['python', 'PyTorch, TensorFlow, ONNX and scikit-learn, with pip', '8 GB'],
   ['kafka', 'Apache Kafka, with Maven', '50 MB'],
-  ['node-', 'two versions of Node.js, with npm', '350 MB'],
+  ['node-', 'three builds of Node.js, with npm', '500 MB'],
   ['tfjs-node', 'the source of tfjs-node, with npm, if its binary does not load', '20 MB'],
 ];
 
@@ -23,7 +23,7 @@ function announce() {
       'The full tests fetch these into .cache, once:',
       ...lines,
       "Each run also installs Freshet's dependencies into temporary folders, about 1 GB at a time.",
-      'They use Java, Maven, kcat, python3, g++, Prometheus and Chromium, and do not install them.',
+      'They use Java, Maven, kcat, python3, g++, qemu, Prometheus and Chromium, and do not install them.',
       'For the tests that need only Node.js, run npm test.\n',
     ].join('\n'),
   );

@@ -1,5 +1,6 @@
 import type { Tensor } from '@tensorflow/tfjs';
 import type { SparseColumn, VectorColumn } from '../batch/column.js';
+import type { KernelsName } from '../kernels/kernels.js';
 
 /** A model as data, so that it can be stored, cross threads and run without TensorFlow.js. */
 export interface Network {
@@ -122,6 +123,8 @@ export type EngineName = 'fused' | 'tfjs';
  */
 export interface Engine {
   readonly name: EngineName | 'forest';
+  /** Which of Freshet's kernels do its arithmetic. Absent on an engine that uses none. */
+  readonly kernels?: KernelsName;
   /** Numbers in one row of each input, and of the output. */
   readonly inputSizes: readonly number[];
   readonly outputSize: number;

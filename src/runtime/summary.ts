@@ -1,3 +1,5 @@
+import { chosenKernels } from '../kernels/choose.js';
+import type { KernelsName } from '../kernels/kernels.js';
 import type { Quality, Report } from '../metrics/report.js';
 import type { Counts } from './checkpoints.js';
 
@@ -58,6 +60,14 @@ export interface ModelIdentity {
   /** A hash of the weights and the fitted features. */
   readonly digest: string;
   readonly engine: string;
+  /** What the fused engine ran on. Absent with other engines. */
+  readonly kernels?: KernelsName;
+}
+
+/** The kernels belong to the process, not to the model, so no stored report holds them. */
+function withKernels(model: ModelIdentity | null | undefined): ModelIdentity | null {
+  if (!model?.engine?.includes('fused')) return model ?? null;
+  return { ...model, kernels: chosenKernels().kernels.name };
 }
 
 export interface ModelSummary extends Report {
@@ -89,7 +99,7 @@ export function summarize(
     baseline,
     recent: first?.recent ?? { rows: 0, metrics: {}, baseline: {} },
     features,
-    model: first ? trained : (serving ?? null),
+    model: withKernels(first ? trained : serving),
     models,
     rejects: Object.fromEntries(rejects),
     seconds,

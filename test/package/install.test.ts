@@ -10,6 +10,7 @@ import { outputOf } from '../support/programs.js';
 import { jsonLines, readLines, scratch } from '../support/scratch.js';
 
 const NODES = ['20.19.0', '24.9.0'];
+const COMPILERS = { native: 'cc', wasm: 'no-such-compiler' };
 const SLOW = { timeout: 1_200_000 };
 const top = mkdtempSync(join(tmpdir(), 'freshet-test-'));
 const clone = join(top, 'clone');
@@ -44,7 +45,7 @@ async function nodeOf(version) {
 }
 
 /** Runs `freshet`, which `program` is from the project's folder, on each version of Node.js. */
-async function expectToWork(path, program) {
+async function expectToWork(path, program, kernels) {
   path('in.jsonl', jsonLines(orders(6000)));
   path('job.ts', JOB);
   path('script.sql', 'load json.`in.jsonl` as t; select count(*)::int as n from t as counted;');
@@ -54,7 +55,9 @@ async function expectToWork(path, program) {
     expect(outputOf(['node', '--version'], options)).toBe(`v${version}\n`);
     const freshet = (...args) => JSON.parse(outputOf([program, ...args, '--json'], options));
     const learn = ['learn', 'in.jsonl', '--label', 'late', '--ignore', 'id,at'];
-    expect(freshet(...learn, '--store', version).metrics.accuracy).toBeGreaterThan(0.85);
+    const { metrics, model } = freshet(...learn, '--store', version);
+    expect(metrics.accuracy).toBeGreaterThan(0.85);
+    expect(model.kernels).toBe(kernels);
     const small = ['--model', 'linear', '--engine', 'tfjs', '--limit', '50'];
     expect(freshet(...learn, ...small).model.engine).toBe('tfjs');
     expect(freshet('run', 'job.ts', 'in.jsonl', `${version}.jsonl`).rows.learned).toBe(6000);
@@ -63,16 +66,21 @@ async function expectToWork(path, program) {
   }
 }
 
-async function expectToInstall(spec) {
+/** Installs with one compiler, and then rebuilds with the other. One of them does not exist. */
+async function expectToInstall(spec, [first, second]: (keyof typeof COMPILERS)[]) {
   const path = scratch();
   path('package.json', '{"type": "module"}');
   const tools = ['typescript', '@types/node'].map((name) => `${name}@${devDependencies[name]}`);
   outputOf(['npm', 'install', '--prefer-offline', '--no-audit', spec, ...tools], {
     cwd: path(),
-    env,
+    env: { ...env, CC: COMPILERS[first] },
   });
   rmSync(path('node_modules/@tensorflow/tfjs-node'), { recursive: true, force: true });
-  await expectToWork(path, 'node_modules/.bin/freshet');
+  await expectToWork(path, 'node_modules/.bin/freshet', first);
+  const options = { cwd: path(), env: { ...env, CC: COMPILERS[second] } };
+  outputOf(['npm', 'rebuild', 'freshet'], options);
+  const learn = ['node_modules/.bin/freshet', 'learn', 'in.jsonl', '--label', 'late', '--json'];
+  expect(JSON.parse(outputOf(learn, options)).model.kernels).toBe(second);
   const check = ['--noEmit', '--strict', '--skipLibCheck', '--module', 'nodenext', 'job.ts'];
   expect(outputOf(['node_modules/.bin/tsc', ...check], { cwd: path() })).toBe('');
 }
@@ -99,14 +107,16 @@ test('the packed file is lean, and works', SLOW, async () => {
   const [{ filename, files, size }] = JSON.parse(packed);
   const paths = files.map(({ path }) => path);
   expect(paths).toEqual(expect.arrayContaining(['dist/kernels.wasm', 'dist/index.d.ts']));
-  const wanted = /^(dist\/(index|kernels|src|app|connectors|operators)\b|python\/|[^/]+$)/;
+  expect(paths).not.toContain('dist/kernels.node');
+  const wanted =
+    /^(dist\/(index|kernels|src|app|connectors|operators)\b|python\/|src\/kernels\/native\/|scripts\/build-native|[^/]+$)/;
   expect(paths.filter((path) => !wanted.test(path))).toEqual([]);
   expect(size).toBeLessThan(1e6);
-  await expectToInstall(join(clone, filename));
+  await expectToInstall(join(clone, filename), ['native', 'wasm']);
 });
 
 test('an install from a git URL builds itself, and works', SLOW, () =>
-  expectToInstall(`git+file://${clone}`),
+  expectToInstall(`git+file://${clone}`, ['wasm', 'native']),
 );
 
 test('what the Docker image is filled with works', SLOW, async () => {
@@ -114,5 +124,5 @@ test('what the Docker image is filled with works', SLOW, async () => {
   outputOf([process.execPath, 'docker/assemble.js', image], { env });
   mkdirSync(path('node_modules'));
   symlinkSync(image, path('node_modules/freshet'));
-  await expectToWork(path, join(image, 'dist/app/cli/main.js'));
+  await expectToWork(path, join(image, 'dist/app/cli/main.js'), 'native');
 });

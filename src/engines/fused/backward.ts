@@ -1,6 +1,6 @@
 import { targetSizeOf } from '../checks.js';
 import type { NamedLoss, OptimizerSettings } from '../engine.js';
-import { Activation, CHUNK_ROWS, LossKind, Op, Rule, Scalar } from './codes.js';
+import { Activation, CHUNK_ROWS, LossKind, Op, Rule, Scalar } from '../../kernels/codes.js';
 import { eachPart, isSparse, type ForwardPass } from './forward.js';
 import type { Node, Parameter } from './graph.js';
 import type { Matrix, Program, Staged } from './program.js';

@@ -1,4 +1,4 @@
-import { CHUNK_ROWS, Op } from './codes.js';
+import { CHUNK_ROWS, Op } from '../../kernels/codes.js';
 import type { Node, Parameter } from './graph.js';
 import type { Matrix, Program } from './program.js';
 
@@ -61,13 +61,10 @@ export class ForwardPass {
       case 'input':
         return;
       case 'dense': {
-        const op = isSparse(node.inputs[0]) ? Op.SparseDense : Op.Dense;
-        return program.emit(op, [
-          y,
-          x,
-          this.place(node.kernel),
-          node.bias && this.place(node.bias),
-        ]);
+        const operands = [y, x, this.place(node.kernel), node.bias && this.place(node.bias)];
+        if (!isSparse(node.inputs[0])) return program.emit(Op.Dense, operands);
+        const { slots } = this.weights[node.kernel.index];
+        return program.emit(Op.SparseDense, [...operands, slots.at(0)]);
       }
       case 'embedding':
         return program.emit(Op.Embed, [y, x, this.place(node.table)]);

@@ -1,3 +1,5 @@
+import { Scalar } from '../../kernels/codes.js';
+import type { Kernels, KernelsName } from '../../kernels/kernels.js';
 import {
   checkInputs,
   checkOptimizerState,
@@ -16,7 +18,6 @@ import type {
   Steps,
 } from '../engine.js';
 import { Schedule } from '../optimizer.js';
-import { Scalar } from './codes.js';
 import { Machine } from './machine.js';
 import { compile, type Plan } from './plan.js';
 import type { Matrix } from './program.js';
@@ -27,17 +28,20 @@ const STAGED_ROWS = 512;
 /** Runs a compiled plan: one call of the kernels for many rows or steps, and no allocation. */
 export class FusedEngine implements Engine {
   readonly name = 'fused';
+  readonly kernels: KernelsName;
   readonly stepsPredict = true;
   readonly inputSizes: readonly number[];
   readonly outputSize: number;
-  private instance: Machine | undefined = new Machine();
+  private instance: Machine | undefined;
   private readonly plan: Plan;
   private readonly sparse: readonly boolean[];
   private readonly weightSizes: readonly number[];
   private readonly schedule?: Schedule;
   private readonly result = { steps: 0, loss: NaN, outputs: new Float32Array(0) };
 
-  constructor(setup: EngineSetup) {
+  constructor(setup: EngineSetup, kernels: Kernels) {
+    this.kernels = kernels.name;
+    this.instance = new Machine(kernels);
     const plan = (this.plan = compile(setup, this.machine));
     this.inputSizes = plan.inputSizes;
     this.outputSize = plan.output.width;
@@ -58,7 +62,7 @@ export class FusedEngine implements Engine {
       const rows = Math.min(STAGED_ROWS, end - first);
       this.stageInputs(inputs, first, rows);
       const staged = machine.stage(plan.output, rows);
-      machine.predict(plan.start, plan.forwardEnd, rows);
+      machine.predict(rows);
       machine.copyOut(staged, rows * this.outputSize, outputs, (first - start) * this.outputSize);
     }
     return outputs;
@@ -68,7 +72,7 @@ export class FusedEngine implements Engine {
     const { machine, plan, result } = this;
     const { rows, inputs, first = 0, rowWeights } = miniBatch;
     const schedule = requireTraining(this.schedule);
-    const { targets, shares, scalars } = requireTraining(plan.operands);
+    const { targets, shares } = requireTraining(plan.operands);
     checkInputs(inputs, first + rows, this.inputSizes, this.sparse);
     checkTargets(miniBatch, targets.width);
 
@@ -95,7 +99,7 @@ export class FusedEngine implements Engine {
       );
     }
 
-    result.steps = machine.train(plan.start, plan.gradientsEnd, plan.end, scalars.at, table, count);
+    result.steps = machine.train(table, count);
     result.loss = machine.lossOf(table, result.steps - 1);
     schedule.steps -= count - result.steps;
     machine.copyOut(stagedOutputs, rows * this.outputSize, this.outputsFor(rows), 0);

@@ -1,7 +1,7 @@
 import { checkSetup, indexOfWeight } from '../checks.js';
 import type { EngineSetup } from '../engine.js';
 import { layerOf, readTopology, sizeOf, type Layer } from '../topology.js';
-import { Activation } from './codes.js';
+import { Activation } from '../../kernels/codes.js';
 
 /** A weight as a matrix, and its position in the network. */
 export interface Parameter {

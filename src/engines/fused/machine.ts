@@ -1,54 +1,25 @@
-import { readFileSync } from 'node:fs';
-import { createRequire } from 'node:module';
 import type { SparseColumn } from '../../batch/column.js';
-import { FreshetError, messageOf, UsageError } from '../../errors.js';
-import { StepField } from './codes.js';
+import { UsageError } from '../../errors.js';
+import { StepField } from '../../kernels/codes.js';
+import type { Kernels, Predict, Train } from '../../kernels/kernels.js';
+import { instantiate } from '../../kernels/wasm.js';
 import type { Matrix, Staged } from './program.js';
-
-interface Kernels {
-  readonly memory: { readonly buffer: ArrayBuffer; grow(pages: number): number };
-  readonly heapBase: () => number;
-  readonly predict: (start: number, end: number, rows: number) => void;
-  readonly train: (
-    start: number,
-    updates: number,
-    end: number,
-    scalars: number,
-    steps: number,
-    count: number,
-  ) => number;
-}
-
-/** The part of the global that is used here. TypeScript declares it only for browsers. */
-declare const WebAssembly: {
-  Module: new (bytes: Uint8Array) => object;
-  Instance: new (module: object) => { exports: Kernels };
-};
 
 const PAGE_WORDS = 2 ** 14;
 const MOST_WORDS = 2 ** 30 - PAGE_WORDS;
 /** Fewer floats are copied sooner by a loop than by a call. */
 const WORTH_A_BLOCK_COPY = 64;
 
-let compiled: object | undefined;
-
-function readKernels(): Uint8Array {
-  try {
-    return readFileSync(createRequire(import.meta.url).resolve('#kernels'));
-  } catch (error) {
-    throw new FreshetError(
-      `Cannot read the fused engine's kernels: ${messageOf(error)}. Run "npm run build".`,
-    );
-  }
-}
-
 /**
- * One instance of the kernels, and the copying in and out of its memory. Each engine has its own,
+ * The kernels' memory, the plan that runs in it, and the copying in and out. Each engine has its own,
  * because WebAssembly memory cannot shrink: it is only given back whole, by garbage collection.
  */
 export class Machine {
-  private readonly kernels: Kernels;
-  readonly firstFreeWord: number;
+  private readonly instance = instantiate();
+  readonly firstFreeWord = Math.ceil(this.instance.heapBase() / 4);
+  private predictor?: Predict;
+  private trainer?: Train;
+  buffer = this.instance.memory.buffer;
   /** Views of the whole memory, replaced when it grows. */
   floats = new Float32Array(0);
   private integers = new Int32Array(0);
@@ -56,15 +27,7 @@ export class Machine {
   /** The first word after the rows that are staged. */
   private free = 0;
 
-  constructor() {
-    compiled ??= new WebAssembly.Module(readKernels());
-    this.kernels = new WebAssembly.Instance(compiled).exports;
-    this.firstFreeWord = Math.ceil(this.kernels.heapBase() / 4);
-  }
-
-  get buffer(): ArrayBuffer {
-    return this.kernels.memory.buffer;
-  }
+  constructor(private readonly kernels: Kernels) {}
 
   reserve(words: number): void {
     if (words <= this.floats.length) return;
@@ -74,27 +37,37 @@ export class Machine {
           'engine can address 4. Use fewer hashed features or a narrower first layer.',
       );
     }
-    this.kernels.memory.grow(Math.ceil((words - this.buffer.byteLength / 4) / PAGE_WORDS));
+    this.instance.memory.grow(Math.ceil((words - this.buffer.byteLength / 4) / PAGE_WORDS));
+    this.buffer = this.instance.memory.buffer;
     this.floats = new Float32Array(this.buffer);
     this.integers = new Int32Array(this.buffer);
     this.doubles = new Float64Array(this.buffer);
   }
 
-  /** Runs the instructions between two words on the staged rows. */
-  predict(start: number, end: number, rows: number): void {
-    this.kernels.predict(4 * start, 4 * end, rows);
+  /** Makes the instructions between two words those that `predict` runs. */
+  bindPredictor(start: number, end: number): void {
+    this.predictor = this.kernels.predictor(this.instance, 4 * start, 4 * end);
   }
 
-  /** Takes the steps of a staged table, and returns how many. Places are in words. */
-  train(
-    start: number,
-    updates: number,
-    end: number,
-    scalars: number,
-    steps: number,
-    count: number,
-  ): number {
-    return this.kernels.train(4 * start, 4 * updates, 4 * end, 4 * scalars, 4 * steps, count);
+  /** Likewise for `train`. Places are in words. */
+  bindTrainer(start: number, updates: number, end: number, scalars: number): void {
+    this.trainer = this.kernels.trainer(
+      this.instance,
+      4 * start,
+      4 * updates,
+      4 * end,
+      4 * scalars,
+    );
+  }
+
+  /** Runs the forward pass on the staged rows. */
+  predict(rows: number): void {
+    this.predictor!(this.buffer, rows);
+  }
+
+  /** Takes the steps of a staged table, and returns how many. */
+  train(table: number, count: number): number {
+    return this.trainer!(this.buffer, 4 * table, count);
   }
 
   /** Forgets what is staged. What follows is staged from this word on. */
@@ -126,7 +99,7 @@ export class Machine {
 
   /**
    * Stages sparse rows as (index, value) pairs, with the address at which each row starts. Indices
-   * outside `size` are dropped here, so the kernels need not check them.
+   * outside `size` are dropped here, so the kernels never meet them.
    */
   stageSparseRows(
     staged: Staged,

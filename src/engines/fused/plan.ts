@@ -1,7 +1,7 @@
 import type { EngineSetup, NamedLoss } from '../engine.js';
 import { slotCountOf } from '../optimizer.js';
 import { BackwardPass, type StepOperands } from './backward.js';
-import { Op } from './codes.js';
+import { Op } from '../../kernels/codes.js';
 import { ForwardPass, isSparse, type Storage } from './forward.js';
 import { graphOf } from './graph.js';
 import type { Machine } from './machine.js';
@@ -9,7 +9,7 @@ import { Program, type Staged } from './program.js';
 
 /**
  * A network laid out in a machine's memory. Its instructions are the forward pass, the gradients
- * and the updates, in that order, so every kind of call runs a prefix of them. Ends are in words.
+ * and the updates, in that order, so every kind of call runs a prefix of them.
  */
 export interface Plan {
   readonly inputs: readonly Staged[];
@@ -17,10 +17,7 @@ export interface Plan {
   readonly output: Staged;
   readonly weights: readonly Storage[];
   readonly operands?: StepOperands;
-  readonly start: number;
-  readonly forwardEnd: number;
-  readonly gradientsEnd: number;
-  /** Rows are staged from here on, where memory can grow. */
+  /** Rows are staged from this word on, where memory can grow. */
   readonly end: number;
 }
 
@@ -45,15 +42,14 @@ export function compile(setup: EngineSetup, machine: Machine): Plan {
   const end = start + program.length;
   machine.reserve(end);
   program.write(machine.buffer, start);
+  machine.bindPredictor(start, start + forwardLength);
+  if (operands) machine.bindTrainer(start, start + gradientsLength, end, operands.scalars.at);
   return {
     inputs,
     inputSizes: graph.inputs.map(({ size }) => size),
     output,
     weights: forward.weights,
     operands,
-    start,
-    forwardEnd: start + forwardLength,
-    gradientsEnd: start + gradientsLength,
     end,
   };
 }

@@ -1,4 +1,5 @@
-import { HEADER_WORDS, INSTRUCTION_WORDS, OPERAND_WORDS, type Op } from './codes.js';
+import { UsageError } from '../../errors.js';
+import { HEADER_WORDS, INSTRUCTION_WORDS, OPERAND_WORDS, type Op } from '../../kernels/codes.js';
 
 /** A row-major region of the kernels' memory, measured in 4-byte words. */
 export interface Matrix {
@@ -42,6 +43,10 @@ export class Program {
 
   /** A zeroed matrix, padded as the kernels expect. Matrices of one shape lie evenly spaced. */
   allocate(height: number, width: number): Matrix {
+    for (const size of [height, width]) {
+      if (Number.isInteger(size) && size >= 0) continue;
+      throw new UsageError(`The model has a layer of size ${size}. Give its layers whole sizes.`);
+    }
     const stride = width === 1 ? 1 : roundUp(width, LANES);
     const at = roundUp(this.end, CACHE_LINE_WORDS);
     // A vector that starts at the last float must not reach the next matrix.

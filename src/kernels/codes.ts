@@ -1,13 +1,17 @@
-// The vocabulary of a plan. Both TypeScript and AssemblyScript compile this file.
+// The vocabulary of a plan. TypeScript and AssemblyScript compile this file, and the build writes
+// it out as a header for C.
 
 /** An instruction is its op, a variant, a float parameter, a spare word, and then its operands. */
 export const HEADER_WORDS = 4;
 /** An operand is a matrix: address, stride and width in bytes, and then height. */
 export const OPERAND_WORDS = 4;
-export const INSTRUCTION_WORDS = HEADER_WORDS + 5 * OPERAND_WORDS;
+export const MOST_OPERANDS = 5;
+export const INSTRUCTION_WORDS = HEADER_WORDS + MOST_OPERANDS * OPERAND_WORDS;
 
 /** Rows that go through the network at once. Their activations stay in the nearest caches. */
 export const CHUNK_ROWS = 64;
+/** From this many rows on, transposing a kernel costs less than summing across lanes. */
+export const ROWS_WORTH_A_TRANSPOSE = 8;
 
 /**
  * The words of one entry in a table of steps. `End` is the row at which its mini-batch ends. `Loss`
@@ -27,6 +31,7 @@ export enum Op {
   DenseInputGradient,
   DenseKernelGradient,
   BiasGradient,
+  /** A fifth operand, the kernel's first accumulator, is only prefetched. */
   SparseDense,
   SparseKernelGradient,
   Embed,

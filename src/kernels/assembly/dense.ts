@@ -1,5 +1,6 @@
 // A dense layer, y = x·kernel + bias, and its gradients. With `accumulate`, a gradient adds to
 // that of the mini-batch's earlier chunks.
+import { ROWS_WORTH_A_TRANSPOSE } from '../codes';
 import { FLOAT, Matrix, rowOf, transpose, VECTOR } from './matrix';
 import { fourDots, multiply } from './multiply';
 
@@ -25,9 +26,6 @@ function dotRows(y: Matrix, x: Matrix, vector: usize, offset: f32, rows: usize):
   }
 }
 
-/** From this many rows on, transposing the kernel costs less than summing across lanes. */
-const ROWS_WORTH_A_TRANSPOSE: usize = 8;
-
 // prettier-ignore
 export function denseInputGradient(
   dx: Matrix, dy: Matrix, kernel: Matrix, transposed: Matrix, rows: usize,
@@ -36,7 +34,7 @@ export function denseInputGradient(
     dotRows(dx, dy, kernel.data, 0, rows);
   } else if (dy.width === FLOAT) {
     outerProduct(dx, dy.data, kernel.data, rows);
-  } else if (rows >= ROWS_WORTH_A_TRANSPOSE) {
+  } else if (rows >= <usize>ROWS_WORTH_A_TRANSPOSE) {
     transpose(transposed, kernel);
     multiply(
       dx.data, dx.stride, 0, 0, dy.data, dy.stride, FLOAT, transposed.data, transposed.stride,

@@ -1,6 +1,6 @@
 import { LossKind } from '../codes';
 import { largestAt } from './activations';
-import { LEAST_GRADIENT } from './math';
+import { LEAST_GRADIENT, logarithm } from './math';
 import { FLOAT, Matrix, rowOf } from './matrix';
 
 /** Probabilities without logits are kept this far from 0 and 1, where the loss is infinite. */
@@ -65,11 +65,11 @@ function outputLoss(kind: LossKind, to: usize, y: f32, z: f32, target: f32, shar
     case LossKind.BinaryFromLogits:
       storeGradient(to, error * share);
       // The likelier class has probability 1 / (1 + exp(-|z|)), so no second exp is needed.
-      return max<f32>(z, 0) - z * target - (z > 0 ? Mathf.log(y) : <f32>Math.log(1 - <f64>y));
+      return max<f32>(z, 0) - z * target - logarithm(z > 0 ? <f64>y : 1 - <f64>y);
     default: {
       const p = withinMargin(y);
       storeGradient(to, p === y ? (share * error) / (p * (1 - p)) : 0);
-      return -target * Mathf.log(p) - (1 - target) * Mathf.log(1 - p);
+      return -target * logarithm(p) - (1 - target) * logarithm(<f32>1 - p);
     }
   }
 }
@@ -92,12 +92,12 @@ function classLoss(
     const p = withinMargin(load<f32>(y + at));
     memory.fill(to, 0, width);
     storeGradient(to + at, p === load<f32>(y + at) ? -share / p : 0);
-    return -Mathf.log(p);
+    return -logarithm(p);
   }
   for (let i: usize = 0; i < width; i += FLOAT) {
     storeGradient(to + i, (load<f32>(y + i) - <f32>(i === at)) * share);
   }
   // The largest probability is 1 / Σ exp(z - largest z), and it cannot underflow.
   const top = largestAt(z, width);
-  return load<f32>(z + top) - load<f32>(z + at) - Mathf.log(load<f32>(y + top));
+  return load<f32>(z + top) - load<f32>(z + at) - logarithm(load<f32>(y + top));
 }

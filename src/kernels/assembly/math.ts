@@ -88,3 +88,20 @@ export function softplus(x: v128): v128 {
   for (let odd: f32 = 13; odd > 0; odd -= 2) series = plus(f32x4.mul(series, square), 2 / odd);
   return addProduct(f32x4.pmax(x, f32x4.splat(0)), series, s);
 }
+
+/**
+ * The natural logarithm, written out so that C can round as it does: x is 2^n m with m near 1, and
+ * log m is the series of 2 atanh((m - 1) / (m + 1)). The first term left out is below 1e-10 of it.
+ */
+export function logarithm(x: f64): f32 {
+  if (!(x > 0 && x < Infinity)) return <f32>(x === 0 ? -Infinity : x > 0 ? x : NaN);
+  const bits = reinterpret<i64>(x);
+  const n = (bits - reinterpret<i64>(Math.SQRT1_2)) >> 52;
+  const m = reinterpret<f64>(bits - (n << 52));
+  const s = (m - 1) / (m + 1);
+  const s2 = s * s;
+  const s4 = s2 * s2;
+  const series =
+    2 + s2 * (2.0 / 3) + s4 * (2.0 / 5 + s2 * (2.0 / 7) + s4 * (2.0 / 9 + s2 * (2.0 / 11)));
+  return <f32>(<f64>n * Math.LN2 + s * series);
+}
