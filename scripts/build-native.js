@@ -14,7 +14,7 @@ const BINARY = fileURLToPath(new URL('../dist/kernels.node', import.meta.url));
 
 /** For each architecture, its instruction sets and their flags. addon.c chooses among them. */
 const INSTRUCTION_SETS = {
-  x64: { avx512: ['-DLANES=16', '-mavx512f'], avx2: ['-DLANES=8', '-mavx2'] },
+  x64: { avx512: ['-DLANES=16', '-mavx512f', '-mbmi'], avx2: ['-DLANES=8', '-mavx2', '-mbmi'] },
   arm64: { neon: ['-DLANES=4'] },
 };
 

@@ -1,6 +1,9 @@
 // The vocabulary of a plan. TypeScript and AssemblyScript compile this file, and the build writes
 // it out as a header for C.
 
+/** Raised when the encoding of a plan changes, so that kernels from an earlier build are noticed. */
+export const ENCODING = 2;
+
 /** An instruction is its op, a variant, a float parameter, a spare word, and then its operands. */
 export const HEADER_WORDS = 4;
 /** An operand is a matrix: address, stride and width in bytes, and then height. */
@@ -25,6 +28,17 @@ export enum StepField {
   Words = 6,
 }
 
+/**
+ * The words of a sparse input: the addresses of a sparse column's arrays. Only the entries in use are
+ * staged, so the address of entry 0 may wrap around, modulo 2³².
+ */
+export enum SparseField {
+  Offsets,
+  Indices,
+  Values,
+  Words,
+}
+
 /** Each op takes the operands of the kernel of the same name, in the same order. */
 export enum Op {
   Dense,
@@ -45,7 +59,6 @@ export enum Op {
   Loss,
   Update,
   UpdateRows,
-  /** The variant is how many rows to copy beyond the chunk's. */
   Feed,
   Collect,
 }

@@ -1,11 +1,13 @@
 import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { FreshetError, messageOf } from '../errors.js';
+import { ENCODING } from './codes.js';
 import type { Kernels } from './kernels.js';
 
 /** The exports of assembly/run.ts. Native kernels use only the memory. */
 export interface WasmInstance {
   readonly memory: { readonly buffer: ArrayBuffer; grow(pages: number): number };
+  readonly encoding?: () => number;
   readonly heapBase: () => number;
   readonly predict: (start: number, end: number, rows: number) => void;
   readonly train: (
@@ -38,7 +40,11 @@ function readModule(): Uint8Array {
 
 export function instantiate(): WasmInstance {
   compiled ??= new WebAssembly.Module(readModule());
-  return new WebAssembly.Instance(compiled).exports;
+  const { exports } = new WebAssembly.Instance(compiled);
+  if (exports.encoding?.() === ENCODING) return exports;
+  throw new FreshetError(
+    `The fused engine's kernels are from an earlier build. Run "npm run build".`,
+  );
 }
 
 export const wasmKernels: Kernels = {

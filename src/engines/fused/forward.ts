@@ -1,4 +1,4 @@
-import { CHUNK_ROWS, Op } from '../../kernels/codes.js';
+import { CHUNK_ROWS, Op, SparseField } from '../../kernels/codes.js';
 import type { Node, Parameter } from './graph.js';
 import type { Matrix, Program } from './program.js';
 
@@ -46,7 +46,7 @@ export class ForwardPass {
     if (!value) {
       const inputs = node.inputs.map((input) => this.valueOf(input));
       value = isSparse(node)
-        ? this.program.allocate(CHUNK_ROWS + 1, 1)
+        ? this.program.allocate(1, SparseField.Words)
         : this.program.allocate(CHUNK_ROWS, node.size);
       this.emit(node, value, inputs);
       this.values.set(node, value);

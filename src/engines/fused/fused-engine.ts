@@ -162,7 +162,7 @@ export class FusedEngine implements Engine {
     for (let i = 0; i < inputs.length; i++) {
       const input = inputs[i];
       if (input.kind === 'vector') machine.stageRows(plan.inputs[i], input.values, first, rows);
-      else machine.stageSparseRows(plan.inputs[i], plan.inputSizes[i], input, first, rows);
+      else machine.stageSparseRows(plan.inputs[i], input, first, rows);
     }
   }
 

@@ -1,14 +1,37 @@
 import type { SparseColumn } from '../../batch/column.js';
 import { UsageError } from '../../errors.js';
-import { StepField } from '../../kernels/codes.js';
+import { SparseField, StepField } from '../../kernels/codes.js';
 import type { Kernels, Predict, Train } from '../../kernels/kernels.js';
 import { instantiate } from '../../kernels/wasm.js';
 import type { Matrix, Staged } from './program.js';
 
 const PAGE_WORDS = 2 ** 14;
 const MOST_WORDS = 2 ** 30 - PAGE_WORDS;
-/** Fewer floats are copied sooner by a loop than by a call. */
-const WORTH_A_BLOCK_COPY = 64;
+/** Fewer numbers are copied sooner by a loop than by a call. */
+const WORTH_A_BLOCK_COPY = 24;
+
+function copyFloats(
+  source: Float32Array | Float64Array,
+  from: number,
+  length: number,
+  target: Float32Array,
+  to: number,
+): void {
+  if (length >= WORTH_A_BLOCK_COPY) target.set(source.subarray(from, from + length), to);
+  else for (let i = 0; i < length; i++) target[to + i] = source[from + i];
+}
+
+/** Apart from `copyFloats`, because V8 compiles a loop for the kinds of array that it has met. */
+function copyIntegers(
+  source: Int32Array,
+  from: number,
+  length: number,
+  target: Int32Array,
+  to: number,
+): void {
+  if (length >= WORTH_A_BLOCK_COPY) target.set(source.subarray(from, from + length), to);
+  else for (let i = 0; i < length; i++) target[to + i] = source[from + i];
+}
 
 /**
  * The kernels' memory, the plan that runs in it, and the copying in and out. Each engine has its own,
@@ -90,39 +113,27 @@ export class Machine {
     rows: number,
   ): void {
     const at = this.stage(staged, rows);
-    const { floats } = this;
-    const from = first * staged.width;
-    const length = rows * staged.width;
-    if (length >= WORTH_A_BLOCK_COPY) floats.set(source.subarray(from, from + length), at);
-    else for (let i = 0; i < length; i++) floats[at + i] = source[from + i];
+    copyFloats(source, first * staged.width, rows * staged.width, this.floats, at);
   }
 
-  /**
-   * Stages sparse rows as (index, value) pairs, with the address at which each row starts. Indices
-   * outside `size` are dropped here, so the kernels never meet them.
-   */
   stageSparseRows(
-    staged: Staged,
-    size: number,
+    { pointer }: Staged,
     { offsets, indices, values }: SparseColumn,
     first: number,
     rows: number,
   ): void {
-    const starts = this.stage(staged, rows + 1);
-    let to = this.claim(2 * (offsets[first + rows] - offsets[first]));
-    const { floats, integers } = this;
-    let entry = offsets[first];
-    for (let row = 0; row < rows; row++) {
-      integers[starts + row] = 4 * to;
-      for (const end = offsets[first + row + 1]; entry < end; entry++) {
-        const index = indices[entry];
-        if (!(index >= 0 && index < size)) continue;
-        integers[to] = index;
-        floats[to + 1] = values[entry];
-        to += 2;
-      }
-    }
-    integers[starts + rows] = 4 * to;
+    const start = offsets[first];
+    const count = offsets[first + rows] - start;
+    const offsetsAt = this.claim(rows + 1 + 2 * count);
+    const indicesAt = offsetsAt + rows + 1;
+    const valuesAt = indicesAt + count;
+    const { integers } = this;
+    integers[pointer + SparseField.Offsets] = 4 * offsetsAt;
+    integers[pointer + SparseField.Indices] = 4 * (indicesAt - start);
+    integers[pointer + SparseField.Values] = 4 * (valuesAt - start);
+    copyIntegers(offsets, first, rows + 1, integers, offsetsAt);
+    copyIntegers(indices, start, count, integers, indicesAt);
+    copyFloats(values, start, count, this.floats, valuesAt);
   }
 
   /** Makes room for a table of steps, and returns its first word. */
@@ -152,9 +163,7 @@ export class Machine {
 
   /** Copies `length` floats from word `at` on into `target`, from its index `to` on. */
   copyOut(at: number, length: number, target: Float32Array, to: number): void {
-    const { floats } = this;
-    if (length >= WORTH_A_BLOCK_COPY) target.set(floats.subarray(at, at + length), to);
-    else for (let i = 0; i < length; i++) target[to + i] = floats[at + i];
+    copyFloats(this.floats, at, length, target, to);
   }
 
   write({ at, stride, width, height }: Matrix, values: Float32Array): void {

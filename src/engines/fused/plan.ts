@@ -26,10 +26,11 @@ export function compile(setup: EngineSetup, machine: Machine): Plan {
   const { training } = setup;
   const program = new Program(machine.firstFreeWord);
   const forward = new ForwardPass(program, training ? slotCountOf(training.optimizer) : 0);
-  // A sparse input holds where each row starts, and then where the last ends.
-  const inputs = graph.inputs.map((node) =>
-    program.stage(Op.Feed, forward.valueOf(node), Number(isSparse(node))),
-  );
+  const inputs = graph.inputs.map((node): Staged => {
+    const value = forward.valueOf(node);
+    // Sparse rows are read where they are staged.
+    return isSparse(node) ? { pointer: value.at, width: 1 } : program.stage(Op.Feed, value);
+  });
   const output = program.stage(Op.Collect, forward.valueOf(graph.output));
   const forwardLength = program.length;
 

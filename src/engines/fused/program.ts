@@ -9,7 +9,10 @@ export interface Matrix {
   readonly height: number;
 }
 
-/** Rows of `width` words that are staged outside the plan, at the byte address that the word `pointer` holds. */
+/**
+ * Rows of `width` words that are staged outside the plan, at the byte address that the word `pointer`
+ * holds. For sparse rows, that word is the first of a `SparseField`'s.
+ */
 export interface Staged {
   readonly pointer: number;
   readonly width: number;
@@ -58,10 +61,10 @@ export class Program {
     this.instructions.push({ op, operands, variant, parameter });
   }
 
-  /** Emits the copying of each chunk, and `extraRows` more, between a matrix and staged rows. */
-  stage(op: Op.Feed | Op.Collect, matrix: Matrix, extraRows = 0): Staged {
+  /** Emits the copying of each chunk between a matrix and staged rows. */
+  stage(op: Op.Feed | Op.Collect, matrix: Matrix): Staged {
     const pointer = this.allocate(1, 1);
-    this.emit(op, [matrix, pointer], extraRows);
+    this.emit(op, [matrix, pointer]);
     return { pointer: pointer.at, width: matrix.width };
   }
 

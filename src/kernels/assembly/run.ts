@@ -1,6 +1,7 @@
 // The module's entry point: an interpreter for plans. It owns no state beyond scratch space.
 import {
   CHUNK_ROWS,
+  ENCODING,
   HEADER_WORDS,
   INSTRUCTION_WORDS,
   Op,
@@ -18,6 +19,10 @@ import { embed, embeddingGradient, sparseDense, sparseKernelGradient } from './t
 /** The first byte that is free for a plan. */
 export function heapBase(): usize {
   return __heap_base;
+}
+
+export function encoding(): i32 {
+  return ENCODING;
 }
 
 function operand(instruction: usize, index: i32): Matrix {
@@ -78,8 +83,8 @@ function run(start: usize, end: usize, first: usize, rows: usize, accumulate: bo
       case Op.DenseInputGradient: denseInputGradient(a, b, c, d, rows); break;
       case Op.DenseKernelGradient: denseKernelGradient(a, b, c, rows, accumulate); break;
       case Op.BiasGradient: biasGradient(a, b, rows, accumulate); break;
-      case Op.SparseDense: sparseDense(a, b, c, d, rows); break;
-      case Op.SparseKernelGradient: sparseKernelGradient(a, b, c, d, rows); break;
+      case Op.SparseDense: sparseDense(a, b, c, d, first, rows); break;
+      case Op.SparseKernelGradient: sparseKernelGradient(a, b, c, d, first, rows); break;
       case Op.Embed: embed(a, b, c, rows); break;
       case Op.EmbeddingGradient: embeddingGradient(a, b, c, d, rows); break;
       case Op.Activate: activate(variant, parameter, a, b, rows); break;
@@ -91,7 +96,7 @@ function run(start: usize, end: usize, first: usize, rows: usize, accumulate: bo
       case Op.Loss: total += loss(variant, a, b, c, d, e, rows); break;
       case Op.Update: update(variant, a, b, c, d); break;
       case Op.UpdateRows: updateRows(variant, a, b, c, d, e); break;
-      case Op.Feed: feed(a, b, first, rows + variant); break;
+      case Op.Feed: feed(a, b, first, rows); break;
       case Op.Collect: collect(a, b, first, rows); break;
       default: unreachable();
     }

@@ -1,11 +1,22 @@
 // Weights of which a step reads only a few rows: kernels with a sparse input, and embeddings.
-// A sparse input is the address of each row's first entry, and then of the end. An entry is an
-// index, already known to be in range, and a value.
+// An index or an id that is not a row of its table contributes nothing.
+import { SparseField } from '../codes';
 import { addProduct } from './math';
 import { copyFloats, FLOAT, Matrix, rowOf, VECTOR } from './matrix';
 import { initial } from './multiply';
 
-const ENTRY: usize = 8;
+function field(x: Matrix, which: SparseField): usize {
+  return load<usize>(x.data + 4 * <usize>which);
+}
+
+/** The address of the index of a staged row's first entry. Its value lies `valueGap` further on. */
+function firstEntry(x: Matrix, row: usize): usize {
+  return field(x, SparseField.Indices) + 4 * load<usize>(field(x, SparseField.Offsets) + 4 * row);
+}
+
+function valueGap(x: Matrix): usize {
+  return field(x, SparseField.Values) - field(x, SparseField.Indices);
+}
 
 // A table's gradient holds only the rows in use, packed in order of first use. Its ledger is their
 // count, then the table row of each, then for every table row its packed row plus 1, or 0.
@@ -31,31 +42,35 @@ function gradientRow(gradient: Matrix, ledger: Matrix, tableRow: usize): usize {
   return rowOf(gradient, place - 1);
 }
 
-export function sparseDense(y: Matrix, x: Matrix, kernel: Matrix, bias: Matrix, rows: usize): void {
-  const width = y.width;
-  const stride = kernel.stride;
-  const weights = kernel.data;
+// prettier-ignore
+export function sparseDense(
+  y: Matrix, x: Matrix, kernel: Matrix, bias: Matrix, first: usize, rows: usize,
+): void {
+  const width = y.width, stride = kernel.stride, height = kernel.height, weights = kernel.data;
+  const gap = valueGap(x);
   for (let row: usize = 0; row < rows; row++) {
-    const first = load<usize>(rowOf(x, row));
-    const end = load<usize>(rowOf(x, row + 1));
+    const start = firstEntry(x, first + row);
+    const end = firstEntry(x, first + row + 1);
     const to = rowOf(y, row);
     if (width === FLOAT) {
       let sum: f32 = bias.data ? load<f32>(bias.data) : 0;
-      for (let entry = first; entry < end; entry += ENTRY) {
-        sum += load<f32>(entry, 4) * load<f32>(weights + load<usize>(entry) * FLOAT);
+      for (let entry = start; entry < end; entry += 4) {
+        const index = load<usize>(entry);
+        if (index < height) sum += load<f32>(entry + gap) * load<f32>(weights + index * FLOAT);
       }
       store<f32>(to, sum);
       continue;
     }
     let j: usize = 0;
     for (; j + 4 * VECTOR <= width; j += 4 * VECTOR) {
-      sumWide(to + j, bias.data ? bias.data + j : 0, first, end, weights + j, stride);
+      sumWide(to + j, bias.data ? bias.data + j : 0, start, end, gap, weights + j, stride, height);
     }
     for (; j < width; j += VECTOR) {
       let sum = initial(bias.data, j);
-      for (let entry = first; entry < end; entry += ENTRY) {
-        const weight = v128.load(weights + load<usize>(entry) * stride + j);
-        sum = addProduct(sum, v128.load32_splat(entry, 4), weight);
+      for (let entry = start; entry < end; entry += 4) {
+        const index = load<usize>(entry);
+        if (index >= height) continue;
+        sum = addProduct(sum, v128.load32_splat(entry + gap), v128.load(weights + index * stride + j));
       }
       v128.store(to + j, sum);
     }
@@ -64,11 +79,16 @@ export function sparseDense(y: Matrix, x: Matrix, kernel: Matrix, bias: Matrix, 
 
 /** 16 outputs of one row, held in registers while its entries go by. */
 // prettier-ignore
-function sumWide(y: usize, s: usize, entry: usize, end: usize, weights: usize, stride: usize): void {
+function sumWide(
+  y: usize, s: usize, entry: usize, end: usize, gap: usize,
+  weights: usize, stride: usize, height: usize,
+): void {
   let y0 = initial(s, 0), y1 = initial(s, 16), y2 = initial(s, 32), y3 = initial(s, 48);
-  for (; entry < end; entry += ENTRY) {
-    const w = weights + load<usize>(entry) * stride;
-    const x = v128.load32_splat(entry, 4);
+  for (; entry < end; entry += 4) {
+    const index = load<usize>(entry);
+    if (index >= height) continue;
+    const w = weights + index * stride;
+    const x = v128.load32_splat(entry + gap);
     y0 = addProduct(y0, x, v128.load(w)); y1 = addProduct(y1, x, v128.load(w, 16));
     y2 = addProduct(y2, x, v128.load(w, 32)); y3 = addProduct(y3, x, v128.load(w, 48));
   }
@@ -97,15 +117,20 @@ export function sparseKernelGradient(
   ledger: Matrix,
   x: Matrix,
   dy: Matrix,
+  first: usize,
   rows: usize,
 ): void {
   const stride = dy.stride;
+  const height = gradient.height;
+  const gap = valueGap(x);
   for (let row: usize = 0; row < rows; row++) {
     const from = rowOf(dy, row);
-    const end = load<usize>(rowOf(x, row + 1));
-    for (let entry = load<usize>(rowOf(x, row)); entry < end; entry += ENTRY) {
-      const to = inline.always(gradientRow(gradient, ledger, load<usize>(entry)));
-      inline.always(addScaled(to, from, load<f32>(entry, 4), stride));
+    const end = firstEntry(x, first + row + 1);
+    for (let entry = firstEntry(x, first + row); entry < end; entry += 4) {
+      const index = load<usize>(entry);
+      if (index >= height) continue;
+      const to = inline.always(gradientRow(gradient, ledger, index));
+      inline.always(addScaled(to, from, load<f32>(entry + gap), stride));
     }
   }
 }

@@ -40,11 +40,13 @@ OUTLINE Vector slope_of(uint32_t kind, float parameter, Vector z, Vector y) {
   }
 }
 
-OUTLINE void activate(uint32_t kind, float parameter, const Matrix *y, const Matrix *z, size_t rows) {
+OUTLINE void activate(uint32_t kind, float parameter, const Matrix *y, const Matrix *z,
+                      size_t rows) {
   const size_t count = rows * y->stride;
   float *to = y->data;
   const float *from = z->data;
-  if (kind == ACTIVATION_RELU) EACH_VECTOR(count, store(to + i, at_least(load(from + i, lanes), 0), lanes));
+  if (kind == ACTIVATION_RELU)
+    EACH_VECTOR(count, store(to + i, at_least(load(from + i, lanes), 0), lanes));
   // A vector would have to wait for the single float before it to reach the cache.
   else if (count == 1) *to = value_of(kind, parameter, splat(*from))[0];
   else EACH_VECTOR(count, store(to + i, value_of(kind, parameter, load(from + i, lanes)), lanes));
@@ -56,7 +58,8 @@ OUTLINE void activation_gradient(uint32_t kind, float parameter, const Matrix *d
   float *to = dz->data;
   const float *from = dy->data, *before = z->data, *after = y->data;
   if (kind == ACTIVATION_RELU) {
-    EACH_VECTOR(count, store(to + i, keep(load(before + i, lanes) > 0, load(from + i, lanes)), lanes));
+    EACH_VECTOR(count,
+                store(to + i, keep(load(before + i, lanes) > 0, load(from + i, lanes)), lanes));
     return;
   }
   EACH_VECTOR(count, {
@@ -79,7 +82,8 @@ OUTLINE void softmax(const Matrix *y, const Matrix *z, size_t rows) {
     const float *from = row_of(z, row);
     float *to = row_of(y, row);
     float largest = from[largest_at(from, width)];
-    EACH_VECTOR(width, store(to + i, exp_below(at_most(load(from + i, lanes) - largest, 0)), lanes));
+    EACH_VECTOR(width,
+                store(to + i, exp_below(at_most(load(from + i, lanes) - largest, 0)), lanes));
     double sum = 0;
     for (size_t i = 0; i < width; i++) sum += to[i];
     EACH_VECTOR(width, store(to + i, load(to + i, lanes) / (float)sum, lanes));

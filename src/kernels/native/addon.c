@@ -17,6 +17,7 @@ static size_t supported(InstructionSet sets[static 2]) {
   size_t count = 0;
 #if defined(__x86_64__)
   extern const Kernels avx512, avx2;
+  if (!__builtin_cpu_supports("bmi")) return 0;
 #ifdef EMULATE_AVX512
   sets[count++] = (InstructionSet){"avx512", &avx512};
 #else
@@ -61,7 +62,8 @@ static bool read_arguments(napi_env env, napi_callback_info info, size_t numbers
   for (size_t i = 0; valid && i < numbers; i++)
     valid = napi_get_value_uint32(env, values[1 + i], &to->numbers[i]) == napi_ok;
   to->words = bytes / 4;
-  if (!valid) napi_throw_type_error(env, NULL, "The kernels take an ArrayBuffer, and then numbers.");
+  if (!valid)
+    napi_throw_type_error(env, NULL, "The kernels take an ArrayBuffer, and then numbers.");
   return valid;
 }
 
@@ -107,15 +109,17 @@ static void release(napi_env env, void *data, void *hint) {
   free(routine);
 }
 
-/** Checks and copies the instructions between two addresses, and makes a function that runs them. */
+/** Checks and copies the instructions between two addresses, and makes a function that runs them.
+ */
 static napi_value bind_plan(napi_env env, const Arguments *arguments, napi_callback entry,
                             size_t start, size_t updates, size_t end, size_t scalars) {
   const size_t bytes = 4 * INSTRUCTION_WORDS, words = arguments->words;
   InstructionSet sets[2];
   size_t set = arguments->numbers[0];
   if (set >= supported(sets)) return refuse(env, "This processor lacks that instruction set.");
-  if (start % 4 || start > updates || updates > end || end > 4 * words || (updates - start) % bytes ||
-      (end - start) % bytes || scalars % 4 || scalars / 4 + SCALAR_COUNT > words)
+  if (start % 4 || start > updates || updates > end || end > 4 * words ||
+      (updates - start) % bytes || (end - start) % bytes || scalars % 4 ||
+      scalars / 4 + SCALAR_COUNT > words)
     return refuse(env, "The kernels' plan lies outside their memory.");
 
   size_t length = (end - start) / bytes;

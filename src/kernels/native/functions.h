@@ -54,13 +54,15 @@ INLINE Vector softplus(Vector x) {
 }
 
 INLINE float logarithm(double x) {
-  if (!(x > 0 && x < __builtin_inf())) return x == 0 ? -__builtin_inf() : x > 0 ? x : __builtin_nan("");
+  if (!(x > 0 && x < __builtin_inf()))
+    return x == 0 ? -__builtin_inf() : x > 0 ? x : __builtin_nan("");
   int64_t bits;
   memcpy(&bits, &x, sizeof x);
   int64_t exponent = (bits - 0x3fe6a09e667f3bcd) >> 52;
   bits -= exponent * ((int64_t)1 << 52);
   memcpy(&x, &bits, sizeof x);
   double s = (x - 1) / (x + 1), s2 = s * s, s4 = s2 * s2;
-  double series = (2 + s2 * (2.0 / 3)) + s4 * ((2.0 / 5 + s2 * (2.0 / 7)) + s4 * (2.0 / 9 + s2 * (2.0 / 11)));
+  double series =
+      (2 + s2 * (2.0 / 3)) + s4 * ((2.0 / 5 + s2 * (2.0 / 7)) + s4 * (2.0 / 9 + s2 * (2.0 / 11)));
   return exponent * 0.6931471805599453 + s * series;
 }

@@ -13,9 +13,7 @@ INLINE float within(float x, float low, float high) { return x < low ? low : x >
 INLINE float output_loss(uint32_t kind, float *to, float y, float z, float target, float share) {
   float error = y - target;
   switch (kind) {
-    case LOSS_KIND_SQUARED:
-      *to = significant(2 * error * share);
-      return error * error;
+    case LOSS_KIND_SQUARED: *to = significant(2 * error * share); return error * error;
     case LOSS_KIND_ABSOLUTE:
       *to = significant((error > 0 ? 1 : error < 0 ? -1 : error) * share);
       return __builtin_fabsf(error);
@@ -56,15 +54,17 @@ INLINE float class_loss(uint32_t kind, float *to, const float *y, const float *z
   return z[top] - z[at] - logarithm(y[top]);
 }
 
-OUTLINE double loss(uint32_t kind, const Matrix *gradient, const Matrix *outputs, const Matrix *logits,
-                    const Matrix *targets, const Matrix *shares, size_t rows) {
+OUTLINE double loss(uint32_t kind, const Matrix *gradient, const Matrix *outputs,
+                    const Matrix *logits, const Matrix *targets, const Matrix *shares,
+                    size_t rows) {
   const size_t width = outputs->width, stride = outputs->stride;
   float *to = gradient->data;
   const float *y = outputs->data, *z = logits->data, *t = targets->data, *share = shares->data;
   double sum = 0;
   for (size_t row = 0, at = 0; row < rows; row++, at += stride) {
     if (kind == LOSS_KIND_CLASS || kind == LOSS_KIND_CLASS_FROM_LOGITS) {
-      sum += (double)share[row] * class_loss(kind, to + at, y + at, z + at, t[row], width, share[row]);
+      sum +=
+          (double)share[row] * class_loss(kind, to + at, y + at, z + at, t[row], width, share[row]);
       continue;
     }
     for (size_t i = at; i < at + width; i++)

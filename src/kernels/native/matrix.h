@@ -3,7 +3,9 @@
 #include "plan.h"
 #include "vector.h"
 
-INLINE float *row_of(const Matrix *matrix, size_t row) { return matrix->data + row * matrix->stride; }
+INLINE float *row_of(const Matrix *matrix, size_t row) {
+  return matrix->data + row * matrix->stride;
+}
 
 INLINE uint32_t *words_of(const Matrix *matrix) { return (uint32_t *)matrix->data; }
 
@@ -25,24 +27,29 @@ INLINE void copy(const Matrix *to, const Matrix *from, size_t rows) {
 }
 
 /** The staged rows from `first` on, of which there must be `rows`. */
-INLINE float *staged_rows(Plan *plan, const Matrix *pointer, size_t width, size_t first, size_t rows) {
+INLINE float *staged_rows(Plan *plan, const Matrix *pointer, size_t width, size_t first,
+                          size_t rows) {
   return floats_at(plan, *words_of(pointer), (first + rows) * width) + first * width;
 }
 
 INLINE void feed(Plan *plan, const Matrix *to, const Matrix *staged, size_t first, size_t rows) {
   size_t width = to->width;
-  copy_rows(to->data, to->stride, staged_rows(plan, staged, width, first, rows), width, width, rows);
+  copy_rows(to->data, to->stride, staged_rows(plan, staged, width, first, rows), width, width,
+            rows);
 }
 
-INLINE void collect(Plan *plan, const Matrix *from, const Matrix *staged, size_t first, size_t rows) {
+INLINE void collect(Plan *plan, const Matrix *from, const Matrix *staged, size_t first,
+                    size_t rows) {
   size_t width = from->width;
-  copy_rows(staged_rows(plan, staged, width, first, rows), width, from->data, from->stride, width, rows);
+  copy_rows(staged_rows(plan, staged, width, first, rows), width, from->data, from->stride, width,
+            rows);
 }
 
 OUTLINE void add(const Matrix *sum, const Matrix *a, const Matrix *b, size_t rows) {
   float *to = sum->data;
   const float *left = a->data, *right = b->data;
-  EACH_VECTOR(rows * sum->stride, store(to + i, load(left + i, lanes) + load(right + i, lanes), lanes));
+  EACH_VECTOR(rows * sum->stride,
+              store(to + i, load(left + i, lanes) + load(right + i, lanes), lanes));
 }
 
 /** In blocks of four by four, so neither matrix may be a single column. */

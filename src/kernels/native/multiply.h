@@ -22,9 +22,11 @@ INLINE void tile(const Product *p, size_t row, size_t column, int rows, int vect
   Vector sums[TILE_ROWS][ROW_VECTORS];
   for (int r = 0; r < rows; r++)
     for (int v = 0; v < vectors; v++)
-      sums[r][v] = p->s ? load(p->s + (row + r) * p->s_stride + column + v * lanes, lanes) : splat(0);
+      sums[r][v] =
+          p->s ? load(p->s + (row + r) * p->s_stride + column + v * lanes, lanes) : splat(0);
   const size_t a_stride = p->a_stride, a_step = p->a_step, b_stride = p->b_stride;
   const float *a = p->a + row * a_stride, *b = p->b + column;
+#pragma GCC unroll 2
   for (size_t terms = p->depth; terms > 0; terms--, a += a_step, b += b_stride)
     for (int r = 0; r < rows; r++)
       for (int v = 0; v < vectors; v++) sums[r][v] += a[r * a_stride] * load(b + v * lanes, lanes);
@@ -37,7 +39,8 @@ INLINE void tile(const Product *p, size_t row, size_t column, int rows, int vect
 /** Covers the rows up to `height` with tiles of one shape, from `column` on while they fit. */
 INLINE size_t panels(const Product *p, size_t height, size_t column, int vectors, int lanes) {
   for (; column + vectors * lanes <= round_up(p->width, 4); column += vectors * lanes)
-    for (size_t row = 0; row < height; row += TILE_ROWS) tile(p, row, column, TILE_ROWS, vectors, lanes);
+    for (size_t row = 0; row < height; row += TILE_ROWS)
+      tile(p, row, column, TILE_ROWS, vectors, lanes);
   return column;
 }
 

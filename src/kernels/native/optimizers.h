@@ -37,13 +37,15 @@ INLINE void descend(uint32_t rule, const Scalars *s, Vector parts[static 3], Vec
   parts[0] -= s->rate * direction;
 }
 
-/** The accumulators of the weight at `w` are at `w + gap` and `w + 2 gap`. */
-INLINE void update_span(uint32_t rule, const Scalars *s, float *w, ptrdiff_t gap, const float *g,
-                        size_t count) {
+/** The accumulators of the weight at `w` are at `w + gap` and `w + 2 gap`. `clear` zeroes the
+ * gradient. */
+INLINE void update_span(uint32_t rule, const Scalars *s, float *w, ptrdiff_t gap, float *g,
+                        size_t count, bool clear) {
   EACH_VECTOR(count, {
     Vector parts[3];
     for (int p = 0; p < parts_of(rule); p++) parts[p] = load(w + p * gap + i, lanes);
     descend(rule, s, parts, load(g + i, lanes));
+    if (clear) store(g + i, splat(0), lanes);
     for (int p = 0; p < parts_of(rule); p++) store(w + p * gap + i, parts[p], lanes);
   });
 }
@@ -61,7 +63,7 @@ OUTLINE void update(uint32_t rule, const Matrix *scalars, const Matrix *weight, 
                     const Matrix *gradient) {
   const Scalars s = scalars_of(scalars);
   BY_RULE(rule, update_span, &s, weight->data, slot->at - weight->at, gradient->data,
-          weight->height * weight->stride);
+          weight->height * weight->stride, false);
 }
 
 /** The used rows of a single column are scattered floats, so they are gathered into quads. */
@@ -71,7 +73,8 @@ INLINE void update_column(uint32_t rule, Plan *plan, const Scalars *s, float *co
     // Spare lanes repeat the first row. They are written back before it, so it has the last word.
     size_t rows[4];
     for (int lane = 0; lane < 4; lane++) {
-      rows[lane] = index_below(plan, ledger.used[first + lane < count ? first + lane : first], ledger.height);
+      rows[lane] = index_below(plan, ledger.used[first + lane < count ? first + lane : first],
+                               ledger.height);
       ledger.places[rows[lane]] = 0;
     }
     Vector parts[3];
@@ -93,8 +96,7 @@ INLINE void update_used(uint32_t rule, Plan *plan, const Scalars *s, const Matri
   for (size_t packed = 0; packed < count; packed++, g += stride) {
     size_t row = index_below(plan, ledger.used[packed], ledger.height);
     ledger.places[row] = 0;
-    update_span(rule, s, row_of(table, row), gap, g, stride);
-    EACH_VECTOR(stride, store(g + i, splat(0), lanes));
+    update_span(rule, s, row_of(table, row), gap, g, stride, true);
   }
 }
 

@@ -5,15 +5,16 @@
 
 /**
  * The height and width of each operand. A letter stands for one number throughout an instruction,
- * and `?` marks an operand that may be absent. R is the rows of a chunk, and S one more.
+ * and `?` marks an operand that may be absent. R is the rows of a chunk, and S a sparse input's
+ * words.
  */
 static const char *const SHAPES[][MOST_OPERANDS] = {
     [OP_DENSE] = {"RN", "RK", "KN", "1N?"},
     [OP_DENSE_INPUT_GRADIENT] = {"RK", "RN", "KN", "NK"},
     [OP_DENSE_KERNEL_GRADIENT] = {"KN", "RK", "RN"},
     [OP_BIAS_GRADIENT] = {"1N", "RN"},
-    [OP_SPARSE_DENSE] = {"RN", "S1", "KN", "1N?", "KN?"},
-    [OP_SPARSE_KERNEL_GRADIENT] = {"KN", "L1", "S1", "RN"},
+    [OP_SPARSE_DENSE] = {"RN", "1S", "KN", "1N?", "KN?"},
+    [OP_SPARSE_KERNEL_GRADIENT] = {"KN", "L1", "1S", "RN"},
     [OP_EMBED] = {"RM", "RI", "KN"},
     [OP_EMBEDDING_GRADIENT] = {"KN", "L1", "RI", "RM"},
     [OP_ACTIVATE] = {"RN", "RN"},
@@ -25,7 +26,7 @@ static const char *const SHAPES[][MOST_OPERANDS] = {
     [OP_LOSS] = {"RN", "RN", "RN", "RT", "R1"},
     [OP_UPDATE] = {"1C", "KN", "KN?", "KN"},
     [OP_UPDATE_ROWS] = {"1C", "KN", "KN?", "KN", "L1"},
-    [OP_FEED] = {"HN", "11"},
+    [OP_FEED] = {"RN", "11"},
     [OP_COLLECT] = {"RN", "11"},
 };
 
@@ -53,7 +54,8 @@ static bool columns_fit(const Matrix *matrix, size_t words) {
   return matrix->at > 0 && matrix->at + (CHUNK_ROWS - 1) * matrix->stride + matrix->width <= words;
 }
 
-static bool accumulators_fit(uint32_t rule, const Matrix *weight, const Matrix *slot, size_t words) {
+static bool accumulators_fit(uint32_t rule, const Matrix *weight, const Matrix *slot,
+                             size_t words) {
   if (rule == RULE_SGD) return true;
   if (rule > RULE_ADAM || !slot->at) return false;
   return rule != RULE_ADAM || fits(slot, 2 * (int64_t)slot->at - (int64_t)weight->at, words);
@@ -68,18 +70,16 @@ static bool is_consistent(const Instruction *instruction, Sizes *sizes, size_t w
     return false;
   switch (instruction->op) {
     case OP_ACTIVATE:
-    case OP_ACTIVATION_GRADIENT:
-      return variant <= ACTIVATION_MISH;
+    case OP_ACTIVATION_GRADIENT: return variant <= ACTIVATION_MISH;
     case OP_LOSS:
-      if (variant == LOSS_KIND_CLASS || variant == LOSS_KIND_CLASS_FROM_LOGITS) return size['T'] == 1;
+      if (variant == LOSS_KIND_CLASS || variant == LOSS_KIND_CLASS_FROM_LOGITS)
+        return size['T'] == 1;
       return variant < LOSS_KIND_CLASS && size['T'] == size['N'];
     case OP_UPDATE:
     case OP_UPDATE_ROWS:
-      return size['C'] == SCALAR_COUNT && accumulators_fit(variant, &operands[1], &operands[2], words);
-    case OP_FEED:
-      return size['H'] == (uint64_t)CHUNK_ROWS + variant;
-    default:
-      return true;
+      return size['C'] == SCALAR_COUNT &&
+             accumulators_fit(variant, &operands[1], &operands[2], words);
+    default: return true;
   }
 }
 
@@ -92,7 +92,7 @@ bool decode(Instruction *instruction, const uint32_t *encoded, size_t words) {
   Sizes sizes = {0};
   unify(&sizes, '1', 1);
   unify(&sizes, 'R', CHUNK_ROWS);
-  unify(&sizes, 'S', CHUNK_ROWS + 1);
+  unify(&sizes, 'S', SPARSE_FIELD_WORDS);
   for (int i = 0; i < MOST_OPERANDS && SHAPES[op][i]; i++) {
     const char *shape = SHAPES[op][i];
     const uint32_t *operand = encoded + HEADER_WORDS + i * OPERAND_WORDS;
@@ -102,7 +102,8 @@ bool decode(Instruction *instruction, const uint32_t *encoded, size_t words) {
     *matrix = (Matrix){NULL, operand[0] / 4, operand[1] / 4, operand[2] / 4, operand[3]};
     if (!unify(&sizes, shape[0], matrix->height) || !unify(&sizes, shape[1], matrix->width))
       return false;
-    if (!(op == OP_COPY ? columns_fit(matrix, words) : fits(matrix, matrix->at, words))) return false;
+    if (!(op == OP_COPY ? columns_fit(matrix, words) : fits(matrix, matrix->at, words)))
+      return false;
   }
   return is_consistent(instruction, &sizes, words);
 }

@@ -1,5 +1,5 @@
-// A plan as the native kernels hold it: a checked copy of its instructions, which the kernels cannot
-// overwrite. Sizes are in 4-byte words here, though the plan's own encoding is in bytes.
+// A plan as the native kernels hold it: a checked copy of its instructions, which the kernels
+// cannot overwrite. Sizes are in 4-byte words here, though the plan's own encoding is in bytes.
 #pragma once
 #include <setjmp.h>
 #include <stdbool.h>

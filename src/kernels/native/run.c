@@ -1,5 +1,5 @@
-// The interpreter of ../assembly/run.ts. The build compiles this file once for each instruction set,
-// with INSTRUCTION_SET its name and LANES the floats in its vectors.
+// The interpreter of ../assembly/run.ts. The build compiles this file once for each instruction
+// set, with INSTRUCTION_SET its name and LANES the floats in its vectors.
 #include "dense.h"
 #include "losses.h"
 #include "optimizers.h"
@@ -14,12 +14,14 @@ static double run(Plan *plan, size_t length, size_t first, size_t rows, bool acc
       case OP_DENSE_INPUT_GRADIENT: dense_input_gradient(a, b, c, d, rows, accumulate); break;
       case OP_DENSE_KERNEL_GRADIENT: dense_kernel_gradient(a, b, c, rows, accumulate); break;
       case OP_BIAS_GRADIENT: bias_gradient(a, b, rows, accumulate); break;
-      case OP_SPARSE_DENSE: sparse_dense(plan, a, b, c, d, e, rows); break;
-      case OP_SPARSE_KERNEL_GRADIENT: sparse_kernel_gradient(plan, a, b, c, d, rows); break;
+      case OP_SPARSE_DENSE: sparse_dense(plan, a, b, c, d, e, first, rows); break;
+      case OP_SPARSE_KERNEL_GRADIENT: sparse_kernel_gradient(plan, a, b, c, d, first, rows); break;
       case OP_EMBED: embed(a, b, c, rows); break;
       case OP_EMBEDDING_GRADIENT: embedding_gradient(plan, a, b, c, d, rows); break;
       case OP_ACTIVATE: activate(at->variant, at->parameter, a, b, rows); break;
-      case OP_ACTIVATION_GRADIENT: activation_gradient(at->variant, at->parameter, a, b, c, d, rows); break;
+      case OP_ACTIVATION_GRADIENT:
+        activation_gradient(at->variant, at->parameter, a, b, c, d, rows);
+        break;
       case OP_SOFTMAX: softmax(a, b, rows); break;
       case OP_SOFTMAX_GRADIENT: softmax_gradient(a, b, c, rows); break;
       case OP_COPY: copy(a, b, rows); break;
@@ -27,7 +29,7 @@ static double run(Plan *plan, size_t length, size_t first, size_t rows, bool acc
       case OP_LOSS: total += loss(at->variant, a, b, c, d, e, rows); break;
       case OP_UPDATE: update(at->variant, a, b, c, d); break;
       case OP_UPDATE_ROWS: update_rows(plan, at->variant, a, b, c, d, e); break;
-      case OP_FEED: feed(plan, a, b, first, rows + at->variant); break;
+      case OP_FEED: feed(plan, a, b, first, rows); break;
       case OP_COLLECT: collect(plan, a, b, first, rows); break;
     }
   }
@@ -52,7 +54,8 @@ static size_t train(Plan *plan, uint32_t steps, size_t count) {
     double total = 0, limit;
     for (bool accumulate = false; first < last; accumulate = true) {
       size_t rows = chunk_of(last - first);
-      total += run(plan, first + rows == last ? plan->length : plan->updates, first, rows, accumulate);
+      total +=
+          run(plan, first + rows == last ? plan->length : plan->updates, first, rows, accumulate);
       first += rows;
     }
     memcpy(&limit, step + STEP_FIELD_LOSS, sizeof limit);

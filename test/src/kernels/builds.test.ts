@@ -38,7 +38,7 @@ test.skipIf(!gcc)('AddressSanitizer finds nothing, whatever the plan holds', asy
   // Without its instructions, the compiler makes AVX-512's vectors of narrower ones. So its tiles
   // and remainders are tested on any processor.
   const emulated = ['-DEMULATE_AVX512', '-mno-avx512f', '-Wno-psabi'];
-  const flags = ['-fsanitize=address', '-O2', '--param=asan-stack=0', ...emulated];
+  const flags = ['-fsanitize=address', '-O2', ...emulated];
   const env = {
     LD_PRELOAD: outputOf([gcc, '-print-file-name=libasan.so']).trim(),
     ASAN_OPTIONS: 'detect_leaks=0',

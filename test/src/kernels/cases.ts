@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import type { EngineSetup, MiniBatch } from '../../../src/engines/engine.js';
 import { denseNetwork } from '../../../src/engines/network.js';
 import { Random } from '../../../src/util/random.js';
-import { OPTIMIZERS, randomBatch, randomized } from '../engines/fixtures.js';
+import { OPTIMIZERS, randomBatch, randomized, vectors } from '../engines/fixtures.js';
 import { randomModel, realize } from '../engines/random-models.js';
 
 /** Around the heights of a tile, of a transposed product and of a chunk. */
@@ -40,7 +40,7 @@ function caseOf(setup: EngineSetup, batchOf: (rows: number) => MiniBatch, seed: 
 /** Layers wide enough for the widest tiles, with every kind of remainder. */
 function wideCase(seed: number): Case {
   const random = new Random(seed);
-  const [size, ...hidden] = [0, 1, 2].map(() => 1 + random.below(190));
+  const [size, ...hidden] = [0, 1, 2].map(() => 1 + random.below(seed % 4 ? 190 : 330));
   const layers = [...hidden, 1].map((units, i) => ({
     units,
     activation: i < 2 ? 'relu' : 'sigmoid',
@@ -55,10 +55,28 @@ function wideCase(seed: number): Case {
   return caseOf(setup, (rows) => randomBatch([{ kind, size }], loss, 1, rows, random), seed);
 }
 
+/**
+ * Products that leave out the terms with a zero must not where that would show: beside an infinite
+ * weight, and in a sum that starts at -0. Two inputs in three are zero here.
+ */
+function zerosCase(weight: number, bias: number): Case {
+  const network = denseNetwork(70, [{ units: 100, activation: 'linear' }]);
+  network.weights[0].values.fill(-0).fill(0, 0, 100)[4321] = weight;
+  network.weights[1].values.fill(bias);
+  const rows = 12;
+  const values = Array.from({ length: rows * 70 }, (_, i) => Number((i % 70) % 3 === 2));
+  return {
+    setup: { network, sparse: [false], training: { loss: 'mse', optimizer: OPTIMIZERS.sgd } },
+    batch: { rows, inputs: [vectors(70, values)], targets: new Float32Array(rows * 100) },
+    ends: Int32Array.from(STEP_ROWS, (_, step) => step + 1),
+  };
+}
+
 export function randomCases(count: number): Case[] {
   const varied = fc.sample(randomModel, { numRuns: count, seed: 1 }).map((recipe, seed) => {
     const { setup, batch } = realize(recipe);
     return caseOf(setup, batch, seed);
   });
-  return [...varied, ...Array.from({ length: Math.ceil(count / 8) }, (_, seed) => wideCase(seed))];
+  const wide = Array.from({ length: Math.ceil(count / 8) }, (_, seed) => wideCase(seed));
+  return [...varied, ...wide, zerosCase(Infinity, 1), zerosCase(NaN, 1), zerosCase(1, -0)];
 }

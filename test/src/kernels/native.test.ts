@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { FusedEngine } from '../../../src/engines/fused/fused-engine.js';
 import { denseNetwork } from '../../../src/engines/network.js';
-import { HEADER_WORDS, INSTRUCTION_WORDS, Op } from '../../../src/kernels/codes.js';
+import { HEADER_WORDS, INSTRUCTION_WORDS, Op, SparseField } from '../../../src/kernels/codes.js';
 import { loadAddon, nativeKernels } from '../../../src/kernels/native.js';
 import { wasmKernels } from '../../../src/kernels/wasm.js';
 import { summaryOf } from '../../support/cli.js';
@@ -48,7 +48,8 @@ describe.skipIf(sets.length === 0)('native kernels', () => {
       return at + HEADER_WORDS + 4 * position;
     };
     const pointer = intact[operand(Op.Feed, 1)] / 4;
-    const starts = intact[pointer] / 4;
+    const fields = intact[operand(Op.SparseDense, 1)] / 4;
+    const offsets = intact[fields + SparseField.Offsets] / 4;
     const ledger = intact[operand(Op.UpdateRows, 4)] / 4;
     const size = memory.byteLength;
 
@@ -57,9 +58,9 @@ describe.skipIf(sets.length === 0)('native kernels', () => {
       ['a weight at the end of memory', operand(Op.SparseDense, 2), size - 16, /do not fit/],
       ['a kernel wider than its output', operand(Op.SparseDense, 2) + 2, 8, /do not fit/],
       ['a second accumulator beyond memory', operand(Op.UpdateRows, 2), size - 64, /do not fit/],
-      ['rows beyond memory', pointer, size - 4, /outside/],
-      ['entries that end before they start', starts + 1, intact[starts] - 8, /outside/],
-      ['an index beyond its table', intact[starts] / 4, 5, /outside/],
+      ['rows beyond memory', pointer, size, /outside/],
+      ['values beyond memory', fields + SparseField.Values, size, /outside/],
+      ['entries that end beyond memory', offsets + 1, 1000, /outside/],
       ['a ledger that is full', ledger, 5, /outside/],
       ['a step beyond the rows', steps / 4, 1000, /outside/],
     ])('%s', (_, at, value, message) => {
