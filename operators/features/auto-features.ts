@@ -6,6 +6,7 @@ import { Field } from './auto/field.js';
 import { rowEncoder } from './auto/row-encoder.js';
 import { Selection } from './auto/selection.js';
 import { MAX_SLOTS, Slots, type SlotsState } from './auto/slots.js';
+import { LeakWatch } from './labels/leak-watch.js';
 import { featureStep } from './shared/feature-step.js';
 import { LabelGate } from './shared/label-gate.js';
 import { FEATURES } from './shared/options.js';
@@ -35,6 +36,7 @@ export function autoFeatures(options: AutoFeaturesOptions = {}): Step {
   return featureStep<SlotsState>({ type, options }, (context, watch) => {
     const selection = new Selection(columns, ignore, watch);
     const notices = new Notices(context.log);
+    const leaks = new LeakWatch(context.log);
     let slots = new Slots();
     let entriesPerRow = 0;
     const gate = new LabelGate(
@@ -49,7 +51,9 @@ export function autoFeatures(options: AutoFeaturesOptions = {}): Step {
           : conform(given, [...selection.of(given).columns.keys()], slots, context);
         const { numRows } = batch;
         const out = new SparseBuilder(numRows, numRows * entriesPerRow);
-        const chosen = [...selection.of(batch).columns];
+        const inputs = selection.of(batch);
+        if (learning) leaks.observe(inputs);
+        const chosen = [...inputs.columns];
         let encoders: ((row: number) => void)[] | undefined;
         gate.forEachRun(slots.recipe.needsLabels ? batch : { numRows }, learning, (start, end) => {
           const pass = { slots, out, notices, gate, learning, isOneRun: end - start === numRows };
@@ -61,6 +65,7 @@ export function autoFeatures(options: AutoFeaturesOptions = {}): Step {
         if (numRows > 0) entriesPerRow = Math.min(Math.ceil(features.values.length / numRows), 256);
         return batch.with(output, features);
       },
+      end: () => leaks.end(),
       learnedTypes: () => learnedTypes(slots),
       snapshot: () => slots.state,
       restore: (state) => void (slots = new Slots(state)),

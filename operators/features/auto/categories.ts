@@ -1,3 +1,4 @@
+import { isRecord } from '../shared/cells.js';
 import { KnownCategories } from '../shared/known-categories.js';
 import { ENCODINGS } from './encodings.js';
 import type { Slots } from './slots.js';
@@ -43,7 +44,7 @@ export function withKnownCategories(
       typeof item === 'string' ? tokens.match(item) : inner(item, `${i}`),
     );
   }
-  if (Object.prototype.toString.call(value) !== '[object Object]') return value;
+  if (!isRecord(value)) return value;
   return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, inner(item, key)]));
 }
 

@@ -1,5 +1,5 @@
 import { type Column, type SparseColumn, valueAt } from '../../../src/batch/column.js';
-import { listIn } from '../shared/cells.js';
+import { isRecord, listIn } from '../shared/cells.js';
 import type { Field } from './field.js';
 
 const DEEPEST_PATH = 8;
@@ -67,8 +67,4 @@ function encodeValue(field: Field, value: unknown, depth: number): void {
       encodeValue(field.child(key), value[key], depth + 1);
     }
   } else if (field.pass.learning) field.pass.notices.skipped(field.column);
-}
-
-function isRecord(value: unknown): value is Record<string, unknown> {
-  return Object.prototype.toString.call(value) === '[object Object]';
 }

@@ -13,6 +13,8 @@ export interface Feature<State>
   extends Pick<Operator<State>, 'snapshot' | 'restore'>, Partial<Typed> {
   /** May change state only when `learning`. */
   apply(batch: Batch, learning: boolean): Batch;
+  /** Called when the input has ended. */
+  end?(): void;
 }
 
 /** Notes the names that can only be columns, and not the label, since scoring will need those. */
@@ -44,7 +46,10 @@ export function featureStep<State>(
         },
         transform: (batch) => feature.apply(batch, false),
         learnedTypes: feature.learnedTypes ?? (named.size > 0 ? () => named : undefined),
-        end: () => watch.report(),
+        end() {
+          watch.report();
+          feature.end?.();
+        },
         ...(feature.snapshot && { snapshot: feature.snapshot.bind(feature) }),
         ...(feature.restore && {
           restore(state: State) {
