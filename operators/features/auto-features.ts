@@ -1,16 +1,7 @@
 import type { Step } from '../../src/runtime/graph.js';
-import { aName, checkOptions, listOf, names } from '../../src/util/options.js';
-import { conform, learnedTypes } from './auto/conform.js';
-import { Notices } from './auto/encodings.js';
-import { Field } from './auto/field.js';
-import { rowEncoder } from './auto/row-encoder.js';
-import { Selection } from './auto/selection.js';
-import { MAX_SLOTS, Slots, type SlotsState } from './auto/slots.js';
-import { LeakWatch } from './labels/leak-watch.js';
+import { AutoEncoder, type AutoState } from './auto/auto-encoder.js';
 import { featureStep } from './shared/feature-step.js';
-import { LabelGate } from './shared/label-gate.js';
-import { FEATURES } from './shared/options.js';
-import { SparseBuilder } from './shared/sparse-builder.js';
+import { aName, checkOptions, listOf, names, oneOf } from '../../src/util/options.js';
 
 export interface AutoFeaturesOptions {
   /** The columns to use. By default all are, even those that first appear late. */
@@ -19,6 +10,10 @@ export interface AutoFeaturesOptions {
   readonly ignore?: readonly string[];
   /** Default `features`. */
   readonly output?: string;
+  /** Whether categories and whole numbers also get a running mean of the label. Default true. */
+  readonly labelMeans?: boolean;
+  /** Whether the latest known labels are features, where labels follow their earlier values. Default true. */
+  readonly labelLags?: boolean;
 }
 
 /**
@@ -30,57 +25,16 @@ export interface AutoFeaturesOptions {
  */
 export function autoFeatures(options: AutoFeaturesOptions = {}): Step {
   const type = 'autoFeatures';
-  checkOptions(type, options, { columns: names, ignore: listOf(aName, 0), output: aName });
-  const { columns, ignore = [], output = FEATURES } = options;
-
-  return featureStep<SlotsState>({ type, options }, (context, watch) => {
-    const selection = new Selection(columns, ignore, watch);
-    const notices = new Notices(context.log);
-    const leaks = new LeakWatch(context.log);
-    let slots = new Slots();
-    let entriesPerRow = 0;
-    const gate = new LabelGate(
-      () => context.table('held'),
-      (series, value) => slots.add(series, value),
-    );
-
-    return {
-      apply(given, learning) {
-        const batch = learning
-          ? given
-          : conform(given, [...selection.of(given).columns.keys()], slots, context);
-        const { numRows } = batch;
-        const out = new SparseBuilder(numRows, numRows * entriesPerRow);
-        const inputs = selection.of(batch);
-        if (learning) leaks.observe(inputs);
-        const chosen = [...inputs.columns];
-        let encoders: ((row: number) => void)[] | undefined;
-        gate.forEachRun(slots.recipe.needsLabels ? batch : { numRows }, learning, (start, end) => {
-          const pass = { slots, out, notices, gate, learning, isOneRun: end - start === numRows };
-          encoders ??= chosen.map(([name, column]) => rowEncoder(new Field(pass, name), column));
-          encodeRows(encoders, start, end, out);
-        });
-        const features = out.finish(MAX_SLOTS);
-        // Only a guess at the next batch's size, capped in case this one was a single huge row.
-        if (numRows > 0) entriesPerRow = Math.min(Math.ceil(features.values.length / numRows), 256);
-        return batch.with(output, features);
-      },
-      end: () => leaks.end(),
-      learnedTypes: () => learnedTypes(slots),
-      snapshot: () => slots.state,
-      restore: (state) => void (slots = new Slots(state)),
-    };
+  checkOptions(type, options, {
+    columns: names,
+    ignore: listOf(aName, 0),
+    output: aName,
+    labelMeans: oneOf([true, false]),
+    labelLags: oneOf([true, false]),
   });
-}
 
-function encodeRows(
-  encoders: readonly ((row: number) => void)[],
-  start: number,
-  end: number,
-  out: SparseBuilder,
-): void {
-  for (let row = start; row < end; row++) {
-    for (let i = 0; i < encoders.length; i++) encoders[i](row);
-    out.endRow();
-  }
+  return featureStep<AutoState>(
+    { type, options },
+    (context, watch) => new AutoEncoder(options, context, watch),
+  );
 }

@@ -49,8 +49,9 @@ export async function* through(
   pass: Pass,
   learning: boolean,
   ended?: (state: Uint8Array | undefined) => void,
+  fitsOnly = false,
 ): AsyncGenerator<Batch> {
-  const instance: Operator = await definition.create(pass.context());
+  const instance: Operator = await definition.create({ ...pass.context(), fitsOnly });
   try {
     if (definition.initialState) await instance.restore!(decode(definition.initialState));
     for await (const batch of batches)

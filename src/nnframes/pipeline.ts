@@ -62,6 +62,7 @@ export async function fitStep(
     pass,
     true,
     (state) => (fitted = startingFrom(definition, state)),
+    true,
   ))
     void batch;
   return new FeatureModel(fitted);

@@ -34,6 +34,8 @@ export interface Operator<State = unknown> {
    * needs it in order to be part of a model's preprocessing.
    */
   transform?(batch: Batch): Batch;
+  /** Present if its results lean on the latest rows or labels, which a snapshot soon falls behind. @internal */
+  readonly follower?: Follower;
   /** All of the state, as plain data and typed arrays. It is encoded at once, so need not be a copy. */
   snapshot?(): State | Promise<State>;
   /** Called on a new instance, before any batch, with what `snapshot` returned. */
@@ -46,9 +48,22 @@ export interface Operator<State = unknown> {
   close?(): void | Promise<void>;
 }
 
+/** Lets a scorer's copy of an operator keep itself fresh from the stream that it scores. @internal */
+export interface Follower {
+  /**
+   * In place of `transform`, for a stream's rows in order, with `labels` as the job's `label` step
+   * gives them. It leaves alone what the weights depend on, such as scales, and uses no table.
+   */
+  follow(batch: Batch): Batch;
+  /** What it has followed. Assign it to the next version's copy, after `restore`. */
+  recent: unknown;
+}
+
 /** What the job lends to an operator. */
 export interface OperatorContext {
   readonly log: Logger;
+  /** Set where `process` only fits the state, and the model learns from what `transform` gives. @internal */
+  readonly fitsOnly?: boolean;
   /** Aborted when the job is ending. The batch at hand and a last checkpoint may still follow. */
   readonly signal: AbortSignal;
   /**

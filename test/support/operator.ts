@@ -92,6 +92,11 @@ export class Harness {
     return encode(saved);
   }
 
+  /** The chain's last operator. */
+  get last(): Operator {
+    return this.stages.at(-1).operator;
+  }
+
   /** The number of entries in all tables. */
   get tableEntries(): number {
     const tables = this.stages.flatMap((stage) => [...stage.tables.values()]);

@@ -148,7 +148,7 @@ export class Ledger {
     const steps: Operator[] = [];
     for (const [i, definition] of definitions.entries()) {
       const from = states[i] ?? definition.initialState;
-      steps.push(await definition.create(context));
+      steps.push(await definition.create({ ...context, fitsOnly: true }));
       if (from) await steps[i].restore!(decode(from));
     }
     return new Ledger(state, steps, definitions, fingerprint, place);

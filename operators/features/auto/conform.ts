@@ -9,20 +9,18 @@ import type { Slots } from './slots.js';
 
 const ISO_TIME = /^\d{4}-\d\d-\d\d(T[\d:.]+(Z|[+-][\d:]+))?$/;
 
-const TYPE_OF_TAGS: Partial<Record<string, LearnedType>> = {
-  ...{
-    n: 'number',
-    b: 'boolean',
-    t: 'time',
-    c: 'text',
-    w: 'text',
-    cw: 'text',
-    'c?': 'text',
-    'w?': 'text',
-    'cw?': 'text',
-  },
-  ...{ e: 'list', k: 'list', ek: 'list', s: 'list' },
-};
+/** Each type with the tags of a column that was learned as it. See `Slots.tags`. */
+const TYPES: readonly (readonly [LearnedType, RegExp])[] = [
+  ['number', /^n$/],
+  ['boolean', /^b$/],
+  ['time', /^t$/],
+  ['text', /^[cgw]+\??$/],
+  ['list', /^([ek]+|s)$/],
+];
+
+function typeOf(tags = ''): LearnedType {
+  return TYPES.find(([, pattern]) => pattern.test(tags))?.[0] ?? 'mixed';
+}
 
 /** `read` gives a value as the type: NaN if it is missing, and undefined if it is something else. */
 const READERS = {
@@ -49,7 +47,7 @@ const READERS = {
 } as const;
 
 export function learnedTypes({ tags }: Slots): Map<string, LearnedType> {
-  return new Map([...tags].map(([column, each]) => [column, TYPE_OF_TAGS[each] ?? 'mixed']));
+  return new Map([...tags].map(([column, each]) => [column, typeOf(each)]));
 }
 
 /**
@@ -67,7 +65,8 @@ export function conform(
   const refused = new Set<number>();
   let result = batch;
   for (const name of names) {
-    const [column, type = 'mixed'] = [batch.column(name)!, TYPE_OF_TAGS[tags.get(name) ?? '']];
+    const column = batch.column(name)!;
+    const type = typeOf(tags.get(name));
     const isList = column.kind === 'vector' || column.kind === 'sparse';
     if (!tags.has(name)) continue;
     if (type === 'text' ? !isList : type === 'mixed' && column.kind === 'text') {

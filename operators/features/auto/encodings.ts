@@ -1,7 +1,10 @@
 import type { Logger } from '../../../src/log.js';
 import { STANDARD_BOUND } from '../../../src/stats/moments.js';
 
-/** The ways to encode a value. `tag` starts the stored name of a feature, so must never change. */
+/**
+ * The ways to encode a value. `tag` starts the stored name of a feature, so must never change. Those
+ * with no `as` are no type of value: they come beside one, and are not announced.
+ */
 export const ENCODINGS = {
   number: { tag: 'n', scaled: true, as: `numbers, standardised within ±${STANDARD_BOUND}` },
   boolean: { tag: 'b', scaled: false, as: 'booleans, as -1 and 1' },
@@ -11,11 +14,19 @@ export const ENCODINGS = {
   token: { tag: 'k', scaled: false, as: 'lists of text, as tokens' },
   element: { tag: 'e', scaled: true, as: 'vectors, standardised element by element' },
   entry: { tag: 's', scaled: true, as: 'sparse vectors, scaled index by index' },
-  /** A flag that stands in for a number's sentinel. It is no type of value, so is never announced. */
-  sentinel: { tag: 'x', scaled: false, as: 'sentinels, as flags' },
+  ngram: { tag: 'g', scaled: false, as: 'free text, as character n-grams' },
+  sentinel: { tag: 'x', scaled: false },
+  labelMean: { tag: 'm', scaled: false },
+  lag: { tag: 'l', scaled: false },
+  latestClass: { tag: 'p', scaled: false },
 } as const;
 
 export type Encoding = (typeof ENCODINGS)[keyof typeof ENCODINGS];
+
+/** The tags that say nothing of a column's type. */
+export const UNTYPED_TAGS: ReadonlySet<string> = new Set(
+  Object.values(ENCODINGS).flatMap((encoding) => ('as' in encoding ? [] : encoding.tag)),
+);
 
 /** Ever-new column names must not fill memory or the log. */
 const MOST_NOTICES = 2000;
@@ -27,7 +38,14 @@ export class Notices {
   constructor(private readonly log: Logger) {}
 
   chose(column: string, encoding: Encoding, nested: boolean): void {
-    this.once('info', column, `holds ${nested ? 'objects, flattened by path' : encoding.as}`);
+    if ('as' in encoding)
+      this.once('info', column, `holds ${nested ? 'objects, flattened by path' : encoding.as}`);
+    else if (encoding === ENCODINGS.lag || encoding === ENCODINGS.latestClass)
+      this.once(
+        'info',
+        column,
+        'follows its own earlier values, so the latest known ones are features, and scoring needs them too. To do without, give autoFeatures({ labelLags: false })',
+      );
   }
 
   overflowed(column: string): void {
@@ -35,6 +53,13 @@ export class Notices {
       'warn',
       column,
       'has more distinct values than there is room for, so new ones share slots. If it is an id, ignore it',
+    );
+  }
+
+  staleLabels(rows: number): void {
+    this.log.warn(
+      `The model leans on the latest labels, but ${rows} rows have been scored since it was last given one, so its predictions are worse than its metrics say. Give the rows their labels as these become known, or train with autoFeatures({ labelLags: false }).`,
+      'stale_labels',
     );
   }
 

@@ -1,17 +1,31 @@
 import { SENTINEL } from '../../../src/stats/scales.js';
 import { Calendar, circle, PERIODS } from '../shared/calendar.js';
+import type { KeySource } from '../labels/label-history.js';
+import { bucketOf, hashText } from '../shared/hash.js';
 import type { LabelGate } from '../shared/label-gate.js';
+import { forEachNgram, hasUnspaced } from '../shared/ngrams.js';
 import type { SparseBuilder } from '../shared/sparse-builder.js';
 import { tokenize } from '../shared/tokens.js';
 import { type Encoding, ENCODINGS, type Notices } from './encodings.js';
+import type { LabelEncoder } from './label-encoder.js';
 import { type Slots, UNSEEN } from './slots.js';
 
 /** Four words or more. Names of places and products are mostly shorter. */
 const FREE_TEXT = /^\s*(?:\S+\s+){3}\S/;
+/** The same in characters, for scripts with no spaces; and a run of them that is longer than a word. */
+const UNSPACED = { sentence: 8, clause: 5 } as const;
 const DAY = circle(24 * 60);
 const WEEK = circle(PERIODS.dayOfWeek);
 const YEAR = circle(PERIODS.dayOfYear);
 const TIME_FEATURES = ['daySin', 'dayCos', 'weekSin', 'weekCos', 'yearSin', 'yearCos'];
+/** A column's n-grams share this many slots. */
+const NGRAM_SLOTS = 4096;
+const NOT_LOOKED_UP = -2;
+
+/** A text as features: a category with the hash of its name, or the words and n-grams of free text. */
+export type TextSlots =
+  | { readonly slot: number; readonly hash: number }
+  | { readonly words: readonly number[]; readonly ngrams: readonly number[] };
 
 /** What the fields of one batch share. */
 export interface Pass {
@@ -19,6 +33,8 @@ export interface Pass {
   readonly out: SparseBuilder;
   readonly notices: Notices;
   readonly gate: LabelGate;
+  /** Absent where no features are made of labels. */
+  readonly labels: LabelEncoder | undefined;
   readonly learning: boolean;
   /** Whether the batch is one run of the gate's, and so a column can be scaled whole. */
   readonly isOneRun: boolean;
@@ -35,6 +51,13 @@ export class Field {
   private readonly elementSlots: (number | undefined)[] = [];
   private entrySlots?: Map<number, number>;
   private sentinelSlots?: Map<number, number>;
+  private ngramSlots?: Int32Array;
+  /** By a mean's index, or by lag. */
+  private readonly labelSlots: (number | undefined)[] = [];
+  private classSlots?: (number | undefined)[];
+  /** Null once it is known that the field's values are not keys. */
+  private source?: KeySource | null;
+  private sourceId?: number;
   private noticed?: number;
   private children?: Map<string, Field>;
 
@@ -57,6 +80,7 @@ export class Field {
   number(value: number): void {
     if (!Number.isFinite(value)) return;
     this.scaled((this.numberSlot ??= this.slot(ENCODINGS.number, '')), value, 0);
+    this.code(value);
   }
 
   /** `number` for any row of a column, which must each be given once. One that has its slot is scaled whole, which is quicker. */
@@ -69,6 +93,7 @@ export class Field {
     return (row) => {
       if (Number.isFinite(scaled[row])) out.add(slot, scaled[row]);
       else if (scaled[row] === SENTINEL) this.flagSentinel(slot);
+      if (this.source !== null && Number.isFinite(values[row])) this.code(values[row]);
     };
   }
 
@@ -104,23 +129,86 @@ export class Field {
     this.scaled(slot, value, rows);
   }
 
-  /** The slot of a category, or those of the words in free text. Pass the result to `text`. */
-  textSlots(text: string): number | number[] {
-    if (text === '') return UNSEEN;
-    if (!FREE_TEXT.test(text)) return this.slot(ENCODINGS.category, text);
-    return tokenize(text).map((word) => this.slot(ENCODINGS.word, word));
+  /** Pass the result to `text`. */
+  textSlots(text: string): TextSlots {
+    const { hasNgrams } = this.pass.slots.recipe;
+    if (!FREE_TEXT.test(text) && !(hasNgrams && hasUnspaced(text, UNSPACED.sentence)))
+      return { slot: this.slot(ENCODINGS.category, text), hash: hashText(text) };
+    // A run of letters in a script with no spaces is a whole clause, which will hardly come again.
+    const words = tokenize(text).filter(
+      (word) => !(hasNgrams && hasUnspaced(word, UNSPACED.clause)),
+    );
+    return {
+      words: words.map((word) => this.slot(ENCODINGS.word, word)),
+      ngrams: hasNgrams ? this.ngramsIn(text) : [],
+    };
   }
 
-  text(slots: number | number[]): void {
-    if (typeof slots === 'number') return this.emit(slots, 1);
-    // A long text weighs no more than a category does.
-    const weight = 1 / Math.sqrt(slots.length);
-    for (const slot of slots) this.emit(slot, weight);
+  text(slots: TextSlots): void {
+    if ('words' in slots) {
+      this.bag(slots.words);
+      this.bag(slots.ngrams);
+      return;
+    }
+    this.emit(slots.slot, 1);
+    const source = this.keySource();
+    if (source) this.pass.labels!.category(this, source, slots.hash);
+  }
+
+  labelMean(index: number, value: number): void {
+    this.emit((this.labelSlots[index] ??= this.slot(ENCODINGS.labelMean, `${index}`)), value);
+  }
+
+  lag(lag: number, value: number): void {
+    this.emit((this.labelSlots[lag] ??= this.slot(ENCODINGS.lag, `${lag}`)), value);
+  }
+
+  latestClass(index: number, value: number): void {
+    const slots = (this.classSlots ??= []);
+    this.emit((slots[index] ??= this.slot(ENCODINGS.latestClass, `${index}`)), value);
   }
 
   /** One item in a list of `count`. */
   token(text: string, count: number): void {
     this.emit(this.slot(ENCODINGS.token, text), 1 / Math.sqrt(count));
+  }
+
+  /** A number may be a code, such as an hour or a postcode, as well as a quantity. */
+  private code(value: number): void {
+    const source = this.keySource();
+    if (source) this.pass.labels!.code(this, source, value);
+  }
+
+  private keySource(): KeySource | null | undefined {
+    if (this.source === undefined) {
+      const { labels, learning } = this.pass;
+      if (!labels?.hasMeans) return (this.source = null);
+      if (this.sourceId === undefined) {
+        this.sourceId = hashText(this.path, hashText(this.column)) >> 1;
+        this.source = labels.history.source(this.sourceId);
+      }
+      // It is tried for every row, since a source that is retired makes room.
+      this.source ??= learning ? labels.history.addSource(this.sourceId) : null;
+    }
+    if (this.source?.isRetired) this.source = null;
+    return this.source;
+  }
+
+  private ngramsIn(text: string): number[] {
+    const known = (this.ngramSlots ??= new Int32Array(NGRAM_SLOTS).fill(NOT_LOOKED_UP));
+    const slots = new Set<number>();
+    forEachNgram(text, (hash) => {
+      const bucket = bucketOf(hash, NGRAM_SLOTS);
+      if (known[bucket] === NOT_LOOKED_UP) known[bucket] = this.slot(ENCODINGS.ngram, `${bucket}`);
+      slots.add(known[bucket]);
+    });
+    return [...slots];
+  }
+
+  /** A long text weighs no more than a short one does. */
+  private bag(slots: readonly number[]): void {
+    const weight = 1 / Math.sqrt(slots.length);
+    for (const slot of slots) this.emit(slot, weight);
   }
 
   private scaled(slot: number, value: number, rows: number): void {
@@ -164,7 +252,7 @@ export class Field {
       return slots.overflow(this.column, feature, learning);
     }
     if (!learning) return UNSEEN;
-    if (encoding !== ENCODINGS.sentinel) notices.chose(this.column, encoding, this.path !== '');
+    notices.chose(this.column, encoding, this.path !== '');
     return slots.claim(this.column, feature, encoding.scaled);
   }
 }

@@ -8,6 +8,10 @@ export interface Recipe {
   scales(state?: Float64Array): Scales;
   /** Whether, on a labelled stream, only rows that get a label move the scales. */
   readonly needsLabels: boolean;
+  /** Whether earlier labels are features: their means by category and code, and the latest. */
+  readonly usesLabels: boolean;
+  /** Whether text gets character n-grams, and is told from a category in scripts with no spaces. */
+  readonly hasNgrams: boolean;
 }
 
 /**
@@ -15,8 +19,18 @@ export interface Recipe {
  * must never change. To improve a default, add a row and raise `LATEST_RECIPE`.
  */
 const RECIPES: Readonly<Partial<Record<number, Recipe>>> = {
-  1: { scales: (state) => new MomentsArray(state), needsLabels: false },
-  2: { scales: (state) => new RobustScales(state), needsLabels: true },
+  1: {
+    scales: (state) => new MomentsArray(state),
+    needsLabels: false,
+    usesLabels: false,
+    hasNgrams: false,
+  },
+  2: {
+    scales: (state) => new RobustScales(state),
+    needsLabels: true,
+    usesLabels: true,
+    hasNgrams: true,
+  },
 };
 
 /** That of a state with no recipe number. */

@@ -1,6 +1,6 @@
 import { type Column, type SparseColumn, valueAt } from '../../../src/batch/column.js';
 import { isRecord, listIn } from '../shared/cells.js';
-import type { Field } from './field.js';
+import type { Field, TextSlots } from './field.js';
 
 const DEEPEST_PATH = 8;
 
@@ -18,10 +18,11 @@ export function rowEncoder(field: Field, column: Column): (row: number) => void 
       return (row) => field.time(column.values[row]);
     case 'text': {
       const { codes, dictionary } = column;
-      const slots = new Array<number | number[] | undefined>(dictionary.length);
+      const slots = new Array<TextSlots | undefined>(dictionary.length);
       return (row) => {
         const code = codes[row];
-        if (code >= 0) field.text((slots[code] ??= field.textSlots(dictionary[code])));
+        if (code >= 0 && dictionary[code] !== '')
+          field.text((slots[code] ??= field.textSlots(dictionary[code])));
       };
     }
     case 'vector': {
@@ -48,7 +49,7 @@ function encodeSparse(field: Field, { offsets, indices, values }: SparseColumn, 
 }
 
 function encodeValue(field: Field, value: unknown, depth: number): void {
-  if (value == null) return;
+  if (value == null || value === '') return;
   if (typeof value === 'number' || typeof value === 'bigint') return field.number(Number(value));
   if (typeof value === 'boolean') return field.boolean(Number(value));
   if (typeof value === 'string') return field.text(field.textSlots(value));

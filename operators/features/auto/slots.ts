@@ -3,7 +3,7 @@ import { type Scales, SENTINEL } from '../../../src/stats/scales.js';
 import { bucketOf, hashText } from '../shared/hash.js';
 import type { LabelGate } from '../shared/label-gate.js';
 import { Vocabulary } from '../shared/vocabulary.js';
-import { ENCODINGS } from './encodings.js';
+import { UNTYPED_TAGS } from './encodings.js';
 import { FIRST_RECIPE, LATEST_RECIPE, type Recipe, recipeOf } from './recipes.js';
 
 /** Every slot is below this. */
@@ -35,7 +35,8 @@ export interface SlotsState {
 /**
  * All that `autoFeatures` has learned: a slot for each feature, in first-seen order, and scales
  * for the slots that hold numbers. Overflow slots are handed out on first use like any other, so
- * the slots in use never have a gap.
+ * the slots in use never have a gap. A feature's stored name begins with the number of the column
+ * that it comes from, or with `#` if it is an overflow slot.
  */
 export class Slots {
   readonly recipe: Recipe;
@@ -84,10 +85,12 @@ export class Slots {
     for (const key of this.features.keys) tags[parseInt(key)]?.push(key[key.indexOf(':') + 1]);
     const joined = (owner: number): string =>
       [...new Set(tags[owner])]
-        .filter((tag) => tag !== ENCODINGS.sentinel.tag)
+        .filter((tag) => !UNTYPED_TAGS.has(tag))
         .sort()
         .join('') + (tags[owner].length < this.held[owner] ? '?' : '');
-    return (this.knownTags = new Map(this.columns.keys.map((column, i) => [column, joined(i)])));
+    const all = this.columns.keys.map((column, i) => [column, joined(i)] as const);
+    // The label owns the slots of its lags, but is no input.
+    return (this.knownTags = new Map(all.filter(([, each]) => each !== '')));
   }
 
   /** Whether a column's new features go to overflow slots. Once true, it stays true. */

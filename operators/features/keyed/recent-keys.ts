@@ -2,20 +2,20 @@
 export const ABSENT = -1;
 
 /** Keys from the least recently updated to the most, and `width` numbers for each. */
-export interface RecentKeysState {
-  readonly keys: string[];
+export interface RecentKeysState<Key = string> {
+  readonly keys: Key[];
   readonly data: Float64Array;
 }
 
 /**
- * A record of numbers for each key, which must be in the form that `storedKey` gives. Past `limit`
+ * A record of numbers for each key. Text must be in the form that `storedKey` gives. Past `limit`
  * keys, the least recently updated is forgotten.
  */
-export class RecentKeys {
+export class RecentKeys<Key extends string | number = string> {
   /** The record at a place starts at `place * width`. The array is replaced as it grows. */
   data: Float64Array;
-  private readonly places = new Map<string, number>();
-  private readonly keys: string[];
+  private readonly places = new Map<Key, number>();
+  private readonly keys: Key[];
   /** By place, a ring in order of update: after the newest comes the oldest. */
   private readonly older: number[];
   private readonly newer: number[];
@@ -24,7 +24,7 @@ export class RecentKeys {
   constructor(
     readonly width: number,
     private readonly limit: number,
-    state?: RecentKeysState,
+    state?: RecentKeysState<Key>,
   ) {
     this.keys = state?.keys.slice() ?? [];
     this.data = state?.data.slice() ?? new Float64Array(0);
@@ -35,9 +35,9 @@ export class RecentKeys {
   }
 
   /** In order of update, so that it does not show which places the keys happen to have. */
-  get state(): RecentKeysState {
+  get state(): RecentKeysState<Key> {
     const { width } = this;
-    const keys: string[] = [];
+    const keys: Key[] = [];
     const data = new Float64Array(this.keys.length * width);
     for (let place = this.oldest, to = 0; to < data.length; place = this.newer[place]) {
       keys.push(this.keys[place]);
@@ -47,13 +47,13 @@ export class RecentKeys {
   }
 
   /** The place of a key, or `ABSENT`. Passing where it last was saves a look-up. */
-  find(key: string, hint = ABSENT): number {
+  find(key: Key, hint = ABSENT): number {
     if (hint !== ABSENT && this.keys[hint] === key) return hint;
     return this.places.get(key) ?? ABSENT;
   }
 
   /** Makes a key the newest, given what `find` just said, and returns its place. */
-  touch(key: string, place: number): number {
+  touch(key: Key, place: number): number {
     if (place === ABSENT) place = this.admit(key);
     const { older, newer } = this;
     if (place === this.oldest) {
@@ -69,7 +69,7 @@ export class RecentKeys {
   }
 
   /** Gives a new key a record of zeros: the oldest key's, or else one in a ring of its own. */
-  private admit(key: string): number {
+  private admit(key: Key): number {
     let place = this.keys.length;
     if (place === this.limit) {
       place = this.oldest;

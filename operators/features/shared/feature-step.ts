@@ -10,7 +10,7 @@ import { ColumnWatch, type Supplies } from './column-watch.js';
 
 /** The logic of a preprocessing operator. One method learns and scores, so the two cannot drift. */
 export interface Feature<State>
-  extends Pick<Operator<State>, 'snapshot' | 'restore'>, Partial<Typed> {
+  extends Pick<Operator<State>, 'snapshot' | 'restore' | 'follower'>, Partial<Typed> {
   /** May change state only when `learning`. */
   apply(batch: Batch, learning: boolean): Batch;
   /** Called when the input has ended. */
@@ -45,6 +45,7 @@ export function featureStep<State>(
           return result;
         },
         transform: (batch) => feature.apply(batch, false),
+        follower: feature.follower,
         learnedTypes: feature.learnedTypes ?? (named.size > 0 ? () => named : undefined),
         end() {
           watch.report();

@@ -15,6 +15,14 @@ export function hashText(text: string, seed = 0): number {
   return mix(hash, text.length);
 }
 
+const NUMBER = new DataView(new ArrayBuffer(8));
+
+/** A signed 32-bit hash of a number's bits. 0 and -0 are the same. */
+export function hashNumber(value: number): number {
+  NUMBER.setFloat64(0, value + 0, true);
+  return mix(NUMBER.getInt32(0, true), NUMBER.getInt32(4, true));
+}
+
 /** The one of `size` buckets that a hash falls in. */
 export function bucketOf(hash: number, size: number): number {
   return (hash >>> 1) % size;

@@ -1,0 +1,151 @@
+import { ABSENT } from '../keyed/recent-keys.js';
+import { LabelCoder, type LabelCoderState } from './label-coder.js';
+import { LabelMeans, type LabelMeansState, type MeanSettings } from './label-means.js';
+import { chooseLags, classesPersist } from './lag-choice.js';
+import { LatestLabels, type LatestLabelsState } from './latest-labels.js';
+
+// Stored models go on learning by these numbers. To change one, add a recipe.
+
+const MEANS = { smoothing: 5, window: 2048, maxKeys: 32_768 } as const;
+/** The first so many classes get means. */
+const CLASS_MEANS = 4;
+/** The most columns, or paths in them, whose values are keys at one time, and that are ever tried. */
+const SOURCES = { active: 64, all: 1024 } as const;
+/** A source is given up if, of its first `labels` values, fewer than `repeats` had come before. */
+const TRIAL = { labels: 2048, repeats: 32 } as const;
+/** Lags are chosen at `first` labels, and then whenever there are half as many again, or `most` more. */
+const REVIEW = { first: 32, most: 16_384 } as const;
+const MOST_LAGS = { binary: 2, quantity: 8 } as const;
+
+/** A column or path whose values are keys. */
+export interface KeySource {
+  readonly id: number;
+  /** Its values that have had a label, and how many of those were new. */
+  labelled: number;
+  distinct: number;
+  isRetired: boolean;
+}
+
+export interface LabelHistoryState {
+  readonly label: string;
+  readonly coder: LabelCoderState;
+  readonly means: LabelMeansState<number> | null;
+  readonly sources: KeySource[];
+  readonly latest: LatestLabelsState;
+  readonly lags: readonly number[];
+  readonly isBinary: boolean;
+  readonly review: number;
+}
+
+/** What `autoFeatures` remembers of the labels that have become known: their means by key, and the latest. */
+export class LabelHistory {
+  readonly coder: LabelCoder;
+  latest: LatestLabels;
+  /** Those that are features. None is ever dropped, since the model has come to lean on it. */
+  lags: readonly number[];
+  /** Whether the labels had only two values when lags were last chosen. */
+  isBinary: boolean;
+  means?: LabelMeans<number>;
+  private readonly sources: Map<number, KeySource>;
+  private active: number;
+  private review: number;
+  /** The label at hand, as the means take it. */
+  private target = new Float64Array(0);
+
+  /** `label` is the name of the labels. */
+  constructor(
+    readonly label: string,
+    state?: LabelHistoryState,
+  ) {
+    this.coder = new LabelCoder(state?.coder);
+    if (state?.means) this.means = new LabelMeans(this.meanSettings(), state.means);
+    this.sources = new Map(state?.sources.map((source) => [source.id, { ...source }]));
+    this.active = state?.sources.filter(({ isRetired }) => !isRetired).length ?? 0;
+    this.isBinary = state?.isBinary ?? false;
+    this.latest = new LatestLabels(state?.latest);
+    this.lags = state?.lags ?? [];
+    this.review = state?.review ?? REVIEW.first;
+  }
+
+  get state(): LabelHistoryState {
+    return {
+      label: this.label,
+      coder: this.coder.state,
+      means: this.means?.state ?? null,
+      sources: [...this.sources.values()],
+      latest: this.latest.state,
+      lags: this.lags,
+      isBinary: this.isBinary,
+      review: this.review,
+    };
+  }
+
+  /** How many means a key has. Of two classes, one tells all. */
+  get width(): number {
+    const { size } = this.coder.classes;
+    return size <= 2 ? 1 : Math.min(size, CLASS_MEANS);
+  }
+
+  source(id: number): KeySource | undefined {
+    return this.sources.get(id);
+  }
+
+  /** Undefined if there is no room. */
+  addSource(id: number): KeySource | undefined {
+    if (this.active === SOURCES.active || this.sources.size === SOURCES.all) return undefined;
+    if (!this.sources.has(id)) {
+      this.sources.set(id, { id, labelled: 0, distinct: 0, isRetired: false });
+      this.active++;
+    }
+    return this.sources.get(id);
+  }
+
+  /** From now on its values are not keys. */
+  retire(source: KeySource): void {
+    if (!source.isRetired) this.active--;
+    source.isRetired = true;
+  }
+
+  /** The label's deviation, or that of the flag for a class. 0 until labels have differed. */
+  deviation(index: number): number {
+    if (this.coder.scale) return this.coder.scale.deviation;
+    const share = this.means?.overallMean(index) ?? 0;
+    return Math.sqrt(share * (1 - share));
+  }
+
+  /** Takes a label as the coder gave it, and `latest.count` as it was when the row arrived. `addKey` follows. */
+  add(label: number, arrival: number): void {
+    const means = (this.means ??= new LabelMeans(this.meanSettings()));
+    if (this.target.length === 0) this.target = new Float64Array(means.settings.width);
+    if (this.coder.scale) this.target[0] = label;
+    else for (let i = 0; i < CLASS_MEANS; i++) this.target[i] = +(i === label);
+    means.addOverall(this.target);
+    this.latest.add(label, arrival);
+  }
+
+  /** Counts the latest label for a key of its row. `hint` is where the key last was. */
+  addKey(source: KeySource, key: number, hint: number): void {
+    const place = this.means!.keys.find(key, hint);
+    this.means!.add(key, place, this.target);
+    if (place === ABSENT) source.distinct++;
+    if (++source.labelled === TRIAL.labels && source.labelled - source.distinct < TRIAL.repeats)
+      this.retire(source);
+  }
+
+  /** Call after each label that is learned. */
+  reviewLags(): void {
+    const { count } = this.latest;
+    if (count < this.review) return;
+    this.review = count + Math.min(Math.floor(count / 2), REVIEW.most);
+    const sample = this.latest.sample();
+    if (!sample) return;
+    this.isBinary = new Set(sample.labels).size <= 2;
+    const most = this.isBinary ? MOST_LAGS.binary : MOST_LAGS.quantity;
+    if (this.coder.classes.size <= 2) this.lags = chooseLags(sample, this.lags, most);
+    else if (this.lags.length === 0 && classesPersist(sample)) this.lags = [1];
+  }
+
+  private meanSettings(): MeanSettings {
+    return { ...MEANS, width: this.coder.scale ? 1 : CLASS_MEANS };
+  }
+}

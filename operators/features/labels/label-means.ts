@@ -1,0 +1,65 @@
+import { ABSENT, RecentKeys, type RecentKeysState } from '../keyed/recent-keys.js';
+
+export interface MeanSettings {
+  /** The numbers that a label is given as. */
+  readonly width: number;
+  /** A key begins as if it had had this many labels at the overall mean. */
+  readonly smoothing: number;
+  /** A mean is a plain one of so many labels, and then gives each new one a share of 1 / `window`. */
+  readonly window: number;
+  readonly maxKeys: number;
+}
+
+export interface LabelMeansState<Key> {
+  readonly keys: RecentKeysState<Key>;
+  readonly overall: Float64Array;
+}
+
+/** A running mean of the label for each key, drawn toward the overall mean while the key has had few. */
+export class LabelMeans<Key extends string | number> {
+  readonly keys: RecentKeys<Key>;
+  /** Like each key's record: a count, then `width` means. */
+  private readonly overall: Float64Array;
+
+  constructor(
+    readonly settings: MeanSettings,
+    state?: LabelMeansState<Key>,
+  ) {
+    this.keys = new RecentKeys(1 + settings.width, settings.maxKeys, state?.keys);
+    this.overall = state?.overall.slice() ?? new Float64Array(1 + settings.width);
+  }
+
+  get state(): LabelMeansState<Key> {
+    return { keys: this.keys.state, overall: this.overall };
+  }
+
+  /** NaN before the first label. */
+  overallMean(index: number): number {
+    return this.overall[0] > 0 ? this.overall[1 + index] : NaN;
+  }
+
+  /** How far the mean of the key at a place lies from the overall mean. */
+  effect(place: number, index: number): number {
+    if (place === ABSENT) return 0;
+    const { data, width } = this.keys;
+    const count = data[place * width];
+    const distance = data[place * width + 1 + index] - this.overall[1 + index];
+    return (distance * count) / (count + this.settings.smoothing);
+  }
+
+  /** Call once for each label. */
+  addOverall(label: Float64Array): void {
+    update(this.overall, 0, label, this.settings.window);
+  }
+
+  /** `found` is what `keys.find` just said. */
+  add(key: Key, found: number, label: Float64Array): void {
+    const place = this.keys.touch(key, found);
+    update(this.keys.data, place * this.keys.width, label, this.settings.window);
+  }
+}
+
+function update(data: Float64Array, at: number, label: Float64Array, window: number): void {
+  const share = 1 / Math.min(++data[at], window);
+  for (let i = 0; i < label.length; i++) data[at + 1 + i] += share * (label[i] - data[at + 1 + i]);
+}
