@@ -41,6 +41,7 @@ export { minMaxScale } from './operators/features/min-max-scale.js';
 export { oneHot } from './operators/features/one-hot.js';
 export { select } from './operators/features/select.js';
 export { standardScale } from './operators/features/standard-scale.js';
+export { targetEncode } from './operators/features/target-encode.js';
 export { timeFeatures } from './operators/features/time-features.js';
 export { detectDrift } from './operators/detect-drift.js';
 export { joinLabels } from './operators/join-labels.js';

@@ -1,8 +1,7 @@
-import type { Batch } from '../../src/batch/batch.js';
-import { inEventOrder } from '../../src/batch/labels.js';
+import type { TimeUnit } from '../../src/batch/event-time.js';
 import { UsageError } from '../../src/errors.js';
 import type { Step } from '../../src/runtime/graph.js';
-import type { Table } from '../../src/runtime/operator.js';
+import { type Duration, milliseconds } from '../../src/util/duration.js';
 import {
   aName,
   checkOptions,
@@ -12,15 +11,19 @@ import {
   oneOf,
   required,
 } from '../../src/util/options.js';
-import { KeyStatistics, type Statistic, STATISTICS } from './keyed/key-statistics.js';
-import { ABSENT, type RecentKeysState } from './keyed/recent-keys.js';
-import { columnIn, combinationsIn, numbersIn } from './shared/cells.js';
+import { Aggregator, type AggregatorSettings, type AggregatorState } from './keyed/aggregator.js';
+import {
+  KeyStatistics,
+  RUNNING_STATISTICS,
+  type RunningStatistic,
+} from './keyed/key-statistics.js';
+import { KeyWindows, WINDOW_STATISTICS, type WindowStatistic } from './keyed/key-windows.js';
 import { hasColumn } from './shared/column-watch.js';
 import { featureStep } from './shared/feature-step.js';
 import { checkPaired } from './shared/options.js';
-import { storedKey } from './shared/vocabulary.js';
 
-export type { Statistic };
+/** One of the results of `aggregate`. */
+export type Statistic = RunningStatistic | WindowStatistic;
 
 export interface AggregateOptions {
   /** The columns that make up the key. */
@@ -29,12 +32,18 @@ export interface AggregateOptions {
   readonly column?: string;
   /** Default: `mean` if there is a `column`, else `count`. */
   readonly statistics?: readonly Statistic[];
-  /** A name for each statistic. By default, like `origin_delay_mean`. */
+  /** A name for each statistic. By default, like `origin_delay_mean`, or `card_count_1h` with `over`. */
   readonly outputs?: readonly string[];
   /** `movingMean` gives a new value this share: 1 / `window`. Default 100. */
   readonly window?: number;
   /** How many values back `lag` looks. Default 1. */
   readonly lag?: number;
+  /** The column of event times, which `sum`, `min`, `max`, `distinct` and `secondsSince` need. */
+  readonly time?: string;
+  /** With `time`, only rows less than this much earlier count, such as `10m`. By default all do. */
+  readonly over?: Duration;
+  /** The unit of a numeric `time`. By default it is told from the size of the first one, and logged. */
+  readonly timeUnit?: TimeUnit;
   /** Past this many keys, the least recently updated is forgotten. Default 100,000. */
   readonly maxKeys?: number;
 }
@@ -45,103 +54,78 @@ const TYPE = 'aggregate';
  * Adds statistics of the earlier rows that have the same key. A row never sees its own value, and
  * a late label counts only once it is revealed, so aggregating the label leaks nothing.
  *
- * @example source.pipe(aggregate({ by: ['origin'], column: 'late', statistics: ['movingMean'] }))
+ * @example
+ * source.pipe(aggregate({ by: ['origin'], column: 'late', statistics: ['movingMean'] }))
+ * source.pipe(aggregate({ by: ['card'], time: 'at', over: '1h', statistics: ['count'] }))
  */
 export function aggregate(options: AggregateOptions): Step {
-  const { statistics, outputs } = resultsOf(options);
-  const { by, column, window = 100, lag = 1, maxKeys = 100_000 } = options;
-  const settings = { window, lag, maxKeys };
-
-  return featureStep<RecentKeysState>(
+  const settings = settingsOf(options);
+  const { by, column, time } = options;
+  return featureStep<AggregatorState>(
     { type: TYPE, options, sequential: true },
     (context, watch) => {
-      watch.expect(by);
-      if (column !== undefined) {
+      watch.expect(by.concat(time ?? []));
+      if (column !== undefined)
         watch.expect(
           [column],
           (batch) => hasColumn(batch, column) || batch.labels?.name === column,
         );
-      }
-      let table: Table<string> | undefined;
-      let byKey = new KeyStatistics(settings);
-
-      return {
-        apply(batch, learning) {
-          const { codes, dictionary } = combinationsIn(batch, by);
-          const keys = dictionary.map(storedKey);
-          const places = new Int32Array(keys.length).fill(ABSENT);
-          const results = statistics.map(() => new Float64Array(batch.numRows).fill(NaN));
-          const late = learning && batch.labels?.name === column ? batch.labels?.late : undefined;
-          const values = learning && !late ? valuesOf(batch, column) : undefined;
-          const awaiting = late && (table ??= context.table('awaiting'));
-
-          const arrive = (start: number, end: number): void => {
-            for (let row = start; row < end; row++) {
-              const code = codes[row];
-              if (code < 0) continue;
-              const place = (places[code] = byKey.keys.find(keys[code], places[code]));
-              for (let i = 0; i < results.length; i++) {
-                results[i][row] = byKey.read(statistics[i], place);
-              }
-              if (late && !Number.isNaN(late.tickets[row])) {
-                awaiting?.set(late.tickets[row], keys[code]);
-              } else if (values && !Number.isNaN(values[row])) {
-                byKey.add(keys[code], place, values[row]);
-              }
-            }
-          };
-
-          if (late && awaiting) {
-            const { tickets, values } = late.reveals;
-            const labels = numbersIn(values, tickets.length);
-            inEventOrder(late, arrive, (index) => {
-              const key = awaiting.get(tickets[index]);
-              if (key === undefined) return;
-              awaiting.delete(tickets[index]);
-              if (!Number.isNaN(labels[index])) byKey.add(key, byKey.keys.find(key), labels[index]);
-            });
-          } else arrive(0, batch.numRows);
-
-          return results.reduce(
-            (result, values, i) => result.with(outputs[i], { kind: 'number', values }),
-            batch,
-          );
-        },
-        snapshot: () => byKey.keys.state,
-        restore: (state) => void (byKey = new KeyStatistics(settings, state)),
-      };
+      return new Aggregator(settings, context);
     },
   );
 }
 
-/** Checks the options, and says what is to be written under which names. */
-function resultsOf(options: AggregateOptions): {
-  statistics: readonly Statistic[];
-  outputs: readonly string[];
-} {
+/** Checks the options, and says what is to be kept, and written under which names. */
+function settingsOf(options: AggregateOptions): AggregatorSettings {
   checkOptions(TYPE, options, {
     by: required(names),
     column: aName,
-    statistics: listOf(oneOf(STATISTICS)),
+    statistics: listOf(oneOf([...new Set([...RUNNING_STATISTICS, ...WINDOW_STATISTICS])])),
     outputs: names,
     window: countUpTo(),
     lag: countUpTo(1000),
+    time: aName,
+    over: {
+      expected: 'a duration above 0, such as 10m',
+      accepts: (value) => milliseconds(value as Duration, `${TYPE}: "over"`) > 0,
+    },
+    timeUnit: oneOf(['s', 'ms', 'us', 'ns']),
     maxKeys: countUpTo(),
   });
-  const { by, column, statistics = [column === undefined ? 'count' : 'mean'] } = options;
-  const needy = statistics.find((statistic) => statistic !== 'count');
+  const { by, column, over, statistics = [column === undefined ? 'count' : 'mean'] } = options;
+  const needy = statistics.find((each) => each !== 'count' && each !== 'secondsSince');
   if (column === undefined && needy) {
     throw new UsageError(`${TYPE}: "${needy}" needs values. Name their column in "column".`);
   }
-  const stem = by.concat(column ?? []).join('_');
-  const { outputs = statistics.map((statistic) => `${stem}_${statistic}`) } = options;
+  const nameOf = (statistic: Statistic): string =>
+    (statistic === 'secondsSince'
+      ? [...by, statistic]
+      : [...by, column ?? [], statistic, over ?? []].flat()
+    ).join('_');
+  const { outputs = statistics.map(nameOf) } = options;
   checkPaired(TYPE, { outputs, statistics }, 'outputs', 'statistics');
-  return { statistics, outputs };
+  return { ...options, outputs, keyed: keyedFor(options, statistics) };
 }
 
-/** What each row adds to its key at once. NaN adds nothing. */
-function valuesOf(batch: Batch, column: string | undefined): Float64Array {
-  if (column === undefined) return new Float64Array(batch.numRows);
-  const cells = batch.labels?.name === column ? batch.labels.values : columnIn(batch, column);
-  return numbersIn(cells, batch.numRows);
+function keyedFor(
+  { time, over, window = 100, lag = 1, maxKeys = 100_000 }: AggregateOptions,
+  statistics: readonly Statistic[],
+): AggregatorSettings['keyed'] {
+  const offered: readonly Statistic[] = time === undefined ? RUNNING_STATISTICS : WINDOW_STATISTICS;
+  const other = statistics.find((each) => !offered.includes(each));
+  if (time === undefined) {
+    if (other ?? over)
+      throw new UsageError(
+        `${TYPE}: "${other ?? 'over'}" needs event times. Name their column in "time".`,
+      );
+    const settings = { statistics: statistics as RunningStatistic[], window, lag, maxKeys };
+    return (state) => new KeyStatistics(settings, state);
+  }
+  if (other)
+    throw new UsageError(
+      `${TYPE}: "${other}" counts rows and not time. Give it an aggregate of its own, with no "time".`,
+    );
+  const span = over === undefined ? Infinity : milliseconds(over, TYPE);
+  const settings = { statistics: statistics as WindowStatistic[], span, maxKeys };
+  return (state) => new KeyWindows(settings, state);
 }

@@ -11,6 +11,7 @@ import { minMaxScale } from './min-max-scale.js';
 import { oneHot } from './one-hot.js';
 import { select } from './select.js';
 import { standardScale } from './standard-scale.js';
+import { targetEncode } from './target-encode.js';
 import { timeFeatures } from './time-features.js';
 
 registerOperators({
@@ -24,6 +25,7 @@ registerOperators({
   oneHot,
   select: (options: { columns: string[] }) => select(options.columns),
   standardScale,
+  targetEncode,
   timeFeatures,
 });
 

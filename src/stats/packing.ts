@@ -22,6 +22,12 @@ export class Packer {
     this.data[this.length++] = value;
     return this;
   }
+
+  putList(values: readonly number[]): this {
+    this.put(values.length);
+    for (const value of values) this.put(value);
+    return this;
+  }
 }
 
 /** Reads what a `Packer` wrote, in the same order. */
@@ -36,6 +42,12 @@ export class Unpacker {
 
   take(): number {
     return this.data[this.at++];
+  }
+
+  takeList(): number[] {
+    const values: number[] = [];
+    for (let left = this.takeInteger(); left > 0; left--) values.push(this.take());
+    return values;
   }
 
   /** Like `take`, for a count: V8 then keeps it as a small integer. */

@@ -15,6 +15,7 @@ import { oneHot } from '../../operators/features/one-hot.js';
 import { rebuild } from '../../operators/features/registry.js';
 import { select } from '../../operators/features/select.js';
 import { standardScale } from '../../operators/features/standard-scale.js';
+import { targetEncode } from '../../operators/features/target-encode.js';
 import { timeFeatures } from '../../operators/features/time-features.js';
 import { detectDrift } from '../../operators/detect-drift.js';
 import { autoModel, race } from '../../src/nnframes/race.js';
@@ -31,6 +32,10 @@ import { Harness } from '../support/operator.js';
 import { dirtyStream } from './features/dirty-stream.js';
 
 const statistics = ['count', 'mean', 'movingMean', 'lag'] as const;
+const windowed = {
+  time: 'time',
+  statistics: ['count', 'sum', 'min', 'distinct', 'secondsSince'],
+} as const;
 
 const lateLabel = (column, more = {}) => label(column, { time: 'time', delay: '1d', ...more });
 const stepping = (estimator) => estimator.setBatchSize(3).setReplay(4, 20);
@@ -85,6 +90,21 @@ const CASES: Record<string, Step[]> = {
   'aggregate over late labels': [
     lateLabel('target'),
     aggregate({ by: ['city'], column: 'target', statistics }),
+  ],
+  'aggregate in a window': [
+    aggregate({ by: ['city'], column: 'mixed', ...windowed, over: '6h', maxKeys: 5 }),
+  ],
+  'aggregate over late labels in a window': [
+    lateLabel('target'),
+    aggregate({ by: ['flag'], column: 'target', ...windowed, over: '3d' }),
+  ],
+  'targetEncode, late': [
+    lateLabel('outcome'),
+    targetEncode({ columns: ['city', 'mixed'], maxKeys: 4 }),
+  ],
+  'autoFeatures with lags, late': [
+    label('id', { time: 'time', delay: '2h' }),
+    autoFeatures({ columns: ['city', 'mixed', 'nested', 'late'] }),
   ],
   'label at its limit': [lateLabel('city', { maxWaiting: 2 })],
   'classifier with replay': [

@@ -275,10 +275,14 @@ export const TRANSFORMERS: Record<string, SQLAlg> = Object.fromEntries([
     {
       by: list('The columns of the key'),
       column: { type: 'text', description: 'The column to describe' },
-      statistics: list('Of count, mean, movingMean and lag'),
+      statistics: list(
+        'Of count, mean, movingMean and lag; or with time, of count, sum, mean, min, max, distinct and secondsSince',
+      ),
       outputs: list('A name for each'),
       window: number('The rows of the moving mean; 100 by default'),
       lag: number('How many rows back; 1 by default'),
+      time: { type: 'text', description: 'The column of event times' },
+      over: { type: 'text', description: 'How far back in time rows count, such as 10m' },
     },
   ),
 ]);

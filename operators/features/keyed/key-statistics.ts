@@ -1,11 +1,13 @@
+import type { Column } from '../../../src/batch/column.js';
 import { clip } from '../../../src/stats/moments.js';
+import { numbersIn } from '../shared/cells.js';
+import type { Keyed } from './keyed.js';
 import { ABSENT, RecentKeys, type RecentKeysState } from './recent-keys.js';
 
 /** What can be said of a key's earlier values. */
-export const STATISTICS = ['count', 'mean', 'movingMean', 'lag'] as const;
+export const RUNNING_STATISTICS = ['count', 'mean', 'movingMean', 'lag'] as const;
 
-/** One of the results of `aggregate`. */
-export type Statistic = (typeof STATISTICS)[number];
+export type RunningStatistic = (typeof RUNNING_STATISTICS)[number];
 
 // A key's record. It ends in a ring of the last `lag` values.
 const COUNT = 0;
@@ -16,13 +18,14 @@ const RING = 3;
 const LARGEST = Number.MAX_VALUE / 2;
 
 export interface KeySettings {
+  readonly statistics: readonly RunningStatistic[];
   readonly window: number;
   readonly lag: number;
   readonly maxKeys: number;
 }
 
 /** Running statistics for each of the most recently updated keys. */
-export class KeyStatistics {
+export class KeyStatistics implements Keyed {
   readonly keys: RecentKeys;
 
   constructor(
@@ -32,8 +35,29 @@ export class KeyStatistics {
     this.keys = new RecentKeys(RING + settings.lag, settings.maxKeys, state);
   }
 
-  /** Counts a value for a key, given what `keys.find` just said, and returns the key's place. */
-  add(key: string, found: number, value: number): number {
+  get state(): RecentKeysState {
+    return this.keys.state;
+  }
+
+  read(place: number, _: number, results: readonly Float64Array[], row: number): void {
+    const { statistics } = this.settings;
+    for (let i = 0; i < results.length; i++) results[i][row] = this.resultOf(statistics[i], place);
+  }
+
+  arrive(_: string, place: number): number {
+    return place;
+  }
+
+  adder(cells: Column | undefined, length: number): ReturnType<Keyed['adder']> {
+    const values = cells ? numbersIn(cells, length) : new Float64Array(length);
+    return (index, key, place) => {
+      if (Number.isNaN(values[index])) return false;
+      this.add(key, place, values[index]);
+      return true;
+    };
+  }
+
+  private add(key: string, found: number, value: number): void {
     const place = this.keys.touch(key, found);
     const { data, width } = this.keys;
     const at = place * width;
@@ -43,11 +67,10 @@ export class KeyStatistics {
     data[at + MEAN] += (bounded - data[at + MEAN]) / count;
     data[at + MOVING_MEAN] +=
       (bounded - data[at + MOVING_MEAN]) / Math.min(count, this.settings.window);
-    return place;
   }
 
   /** NaN where the key has had too few values. */
-  read(statistic: Statistic, place: number): number {
+  private resultOf(statistic: RunningStatistic, place: number): number {
     if (place === ABSENT) return statistic === 'count' ? 0 : NaN;
     const { data, width } = this.keys;
     const at = place * width;

@@ -46,6 +46,14 @@ export class RecentKeys<Key extends string | number = string> {
     return { keys, data };
   }
 
+  get size(): number {
+    return this.keys.length;
+  }
+
+  get isFull(): boolean {
+    return this.size === this.limit;
+  }
+
   /** The place of a key, or `ABSENT`. Passing where it last was saves a look-up. */
   find(key: Key, hint = ABSENT): number {
     if (hint !== ABSENT && this.keys[hint] === key) return hint;

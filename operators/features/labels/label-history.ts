@@ -1,12 +1,17 @@
 import { ABSENT } from '../keyed/recent-keys.js';
 import { LabelCoder, type LabelCoderState } from './label-coder.js';
-import { LabelMeans, type LabelMeansState, type MeanSettings } from './label-means.js';
+import {
+  LabelMeans,
+  type LabelMeansState,
+  MEAN_DEFAULTS,
+  type MeanSettings,
+} from './label-means.js';
 import { chooseLags, classesPersist } from './lag-choice.js';
 import { LatestLabels, type LatestLabelsState } from './latest-labels.js';
 
 // Stored models go on learning by these numbers. To change one, add a recipe.
 
-const MEANS = { smoothing: 5, window: 2048, maxKeys: 32_768 } as const;
+const MOST_KEYS = 32_768;
 /** The first so many classes get means. */
 const CLASS_MEANS = 4;
 /** The most columns, or paths in them, whose values are keys at one time, and that are ever tried. */
@@ -146,6 +151,6 @@ export class LabelHistory {
   }
 
   private meanSettings(): MeanSettings {
-    return { ...MEANS, width: this.coder.scale ? 1 : CLASS_MEANS };
+    return { ...MEAN_DEFAULTS, maxKeys: MOST_KEYS, width: this.coder.scale ? 1 : CLASS_MEANS };
   }
 }

@@ -10,6 +10,9 @@ export interface MeanSettings {
   readonly maxKeys: number;
 }
 
+/** Stored models go on learning by these. */
+export const MEAN_DEFAULTS = { smoothing: 5, window: 2048 } as const;
+
 export interface LabelMeansState<Key> {
   readonly keys: RecentKeysState<Key>;
   readonly overall: Float64Array;

@@ -43,7 +43,7 @@ export function eachColumn<State>(
 }
 
 /** A result that replaces a path becomes a column of that name, and the nested value goes. */
-function withResult(batch: Batch, input: string, output: string, result: Column): Batch {
+export function withResult(batch: Batch, input: string, output: string, result: Column): Batch {
   const replacesPath = input === output && findColumn(batch, input) === undefined;
   return (replacesPath ? withoutNamed(batch, [input]) : batch).with(output, result);
 }

@@ -32,7 +32,8 @@ export class KnownCategories {
   }
 }
 
-function folded(text: string): string {
+/** What two spellings of one category have in common. */
+export function folded(text: string): string {
   return text.trim().toLowerCase();
 }
 

@@ -49,8 +49,12 @@ test('encodes a time as cycles of the day, week and year', async () => {
 
 test('tells free text from categories by the value', async () => {
   const cells = await encoded(rowsOf('s', ['New York', 'The bag is lost', 'is the bag here?']));
-  expect(cells.map((cell) => cell.indices)).toEqual([[0], [1, 2, 3, 4], [3, 1, 2, 5]]);
-  expect(cells[1].values).toEqual([0.5, 0.5, 0.5, 0.5]);
+  // The four words come first, and then the n-grams.
+  expect(cells.map((cell) => cell.indices.slice(0, 4))).toEqual([[0], [1, 2, 3, 4], [3, 1, 2, 20]]);
+  expect(cells[1].values).toEqual([
+    ...Array(4).fill(0.5),
+    ...Array(15).fill(Math.fround(15 ** -0.5)),
+  ]);
 });
 
 test('encodes lists by element or token, and objects by path', async () => {

@@ -55,7 +55,7 @@ describe.each([
   ['standardScale', () => standardScale({ columns: ['x'] })],
   ['minMaxScale', () => minMaxScale({ columns: ['x'] })],
   ['impute', () => impute({ columns: ['x'] })],
-])('%s', (_, step) => {
+])('%s', (name, step) => {
   test.each([
     ['immediate', () => label('y')],
     ['delayed', () => label('y', { time: 'at', timeUnit: 's', delay: '10s' })],
@@ -83,7 +83,8 @@ describe.each([
     }
     expect(actual).toEqual(expected);
     expect(await harness.save()).toEqual(await whole.save());
-    expect(whole.tableEntries).toBe(11);
+    // Ten rows wait. autoFeatures also keeps their keys, for its label means.
+    expect(whole.tableEntries).toBe(name === 'autoFeatures' ? 21 : 11);
   });
 });
 
