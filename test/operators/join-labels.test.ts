@@ -248,7 +248,8 @@ test('past the limit, the longest waiting row gives up, with one warning', async
 });
 
 test('a label in the rows is no feature, and labels that lack it are refused', async () => {
-  const rows = orders(1000).map((row, i) => ({ ...row, late: (i * 7919) % 13 < 6 }));
+  const coins = orders(1000, 2);
+  const rows = orders(1000).map((row, i) => ({ ...row, late: coins[i].late }));
   expect((await learn(arraySource(rows), arraySource(rows), {})).metrics.accuracy).toBeLessThan(
     0.65,
   );

@@ -251,8 +251,10 @@ describe('late labels', () => {
   test('judge the prediction made when the row arrived', async () => {
     const runs = relabel(({ id }) => Math.floor(id / 100) % 2);
     const eager = () => train(new NNClassifier(linear()).setLearningRate(0.5));
+    // Lags would find that each label is the opposite of the latest known one.
+    const noLags = autoFeatures({ columns: ['x', 'y', 'shop'], labelLags: false });
     const now = await learn(runs, label('late'), features(), eager());
-    const late = await learn(runs, delayed('100s'), features(), eager());
+    const late = await learn(runs, delayed('100s'), noLags, eager());
     expect(Math.min(now.metrics.accuracy, now.baseline.accuracy)).toBeGreaterThan(0.7);
     expect(late.metrics.accuracy).toBeLessThan(0.3);
   });

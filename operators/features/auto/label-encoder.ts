@@ -113,7 +113,7 @@ export class LabelEncoder {
   /** Notes a key of the row at hand, and gives its place among the means. */
   private find(source: KeySource, hash: number): number {
     // 31 bits, which V8 keeps as a small integer everywhere.
-    const key = mix(source.id, hash) >> 1;
+    const key = mix(source.id + source.restarts, hash) >> 1;
     this.sources[this.count] = source;
     this.keys[this.count] = key;
     return (this.places[this.count++] = this.history.means?.keys.find(key) ?? ABSENT);
@@ -130,12 +130,12 @@ export class LabelEncoder {
   }
 
   private encodeLags(field: Field): void {
-    const { lags, latest, coder, isBinary } = this.history;
+    const { lags, latest, coder } = this.history;
     if (coder.classes.size > 2) return field.latestClass(latest.at(1), 2 * CLASS_WEIGHT);
     for (let i = 0; i < lags.length; i++) {
       const label = latest.at(lags[i]);
-      const value = coder.scale ? coder.scale.standardize(label) : 2 * label - 1;
-      field.lag(lags[i], isBinary ? CLASS_WEIGHT * value : value);
+      const value = coder.scale ? label : 2 * label - 1;
+      field.lag(lags[i], coder.isBinary ? CLASS_WEIGHT * value : value);
     }
   }
 }

@@ -18,6 +18,8 @@ const CLASS_MEANS = 4;
 const SOURCES = { active: 64, all: 1024 } as const;
 /** A source is given up if, of its first `labels` values, fewer than `repeats` had come before. */
 const TRIAL = { labels: 2048, repeats: 32 } as const;
+/** A source's means begin afresh when a CUSUM test puts the log odds that they have reversed at this. */
+const REVERSED = 10;
 /** Lags are chosen at `first` labels, and then whenever there are half as many again, or `most` more. */
 const REVIEW = { first: 32, most: 16_384 } as const;
 const MOST_LAGS = { binary: 2, quantity: 8 } as const;
@@ -29,6 +31,9 @@ export interface KeySource {
   labelled: number;
   distinct: number;
   isRetired: boolean;
+  /** The evidence that its means now point the wrong way, and how often they have begun afresh. */
+  doubt: number;
+  restarts: number;
 }
 
 export interface LabelHistoryState {
@@ -38,7 +43,6 @@ export interface LabelHistoryState {
   readonly sources: KeySource[];
   readonly latest: LatestLabelsState;
   readonly lags: readonly number[];
-  readonly isBinary: boolean;
   readonly review: number;
 }
 
@@ -48,8 +52,6 @@ export class LabelHistory {
   latest: LatestLabels;
   /** Those that are features. None is ever dropped, since the model has come to lean on it. */
   lags: readonly number[];
-  /** Whether the labels had only two values when lags were last chosen. */
-  isBinary: boolean;
   means?: LabelMeans<number>;
   private readonly sources: Map<number, KeySource>;
   private active: number;
@@ -66,7 +68,6 @@ export class LabelHistory {
     if (state?.means) this.means = new LabelMeans(this.meanSettings(), state.means);
     this.sources = new Map(state?.sources.map((source) => [source.id, { ...source }]));
     this.active = state?.sources.filter(({ isRetired }) => !isRetired).length ?? 0;
-    this.isBinary = state?.isBinary ?? false;
     this.latest = new LatestLabels(state?.latest);
     this.lags = state?.lags ?? [];
     this.review = state?.review ?? REVIEW.first;
@@ -80,7 +81,6 @@ export class LabelHistory {
       sources: [...this.sources.values()],
       latest: this.latest.state,
       lags: this.lags,
-      isBinary: this.isBinary,
       review: this.review,
     };
   }
@@ -99,7 +99,14 @@ export class LabelHistory {
   addSource(id: number): KeySource | undefined {
     if (this.active === SOURCES.active || this.sources.size === SOURCES.all) return undefined;
     if (!this.sources.has(id)) {
-      this.sources.set(id, { id, labelled: 0, distinct: 0, isRetired: false });
+      this.sources.set(id, {
+        id,
+        labelled: 0,
+        distinct: 0,
+        isRetired: false,
+        doubt: 0,
+        restarts: 0,
+      });
       this.active++;
     }
     return this.sources.get(id);
@@ -111,9 +118,9 @@ export class LabelHistory {
     source.isRetired = true;
   }
 
-  /** The label's deviation, or that of the flag for a class. 0 until labels have differed. */
+  /** That of what a mean is taken of. */
   deviation(index: number): number {
-    if (this.coder.scale) return this.coder.scale.deviation;
+    if (this.coder.scale) return 1;
     const share = this.means?.overallMean(index) ?? 0;
     return Math.sqrt(share * (1 - share));
   }
@@ -131,6 +138,7 @@ export class LabelHistory {
   /** Counts the latest label for a key of its row. `hint` is where the key last was. */
   addKey(source: KeySource, key: number, hint: number): void {
     const place = this.means!.keys.find(key, hint);
+    this.checkDirection(source, place);
     this.means!.add(key, place, this.target);
     if (place === ABSENT) source.distinct++;
     if (++source.labelled === TRIAL.labels && source.labelled - source.distinct < TRIAL.repeats)
@@ -144,10 +152,20 @@ export class LabelHistory {
     this.review = count + Math.min(Math.floor(count / 2), REVIEW.most);
     const sample = this.latest.sample();
     if (!sample) return;
-    this.isBinary = new Set(sample.labels).size <= 2;
-    const most = this.isBinary ? MOST_LAGS.binary : MOST_LAGS.quantity;
+    const most = this.coder.isBinary ? MOST_LAGS.binary : MOST_LAGS.quantity;
     if (this.coder.classes.size <= 2) this.lags = chooseLags(sample, this.lags, most);
     else if (this.lags.length === 0 && classesPersist(sample)) this.lags = [1];
+  }
+
+  private checkDirection(source: KeySource, place: number): void {
+    const variance = this.deviation(0) ** 2;
+    if (variance === 0) return;
+    const effect = this.means!.effect(place, 0);
+    const distance = this.target[0] - this.means!.overallMean(0);
+    source.doubt = Math.max(0, source.doubt - (effect * (distance + effect / 2)) / variance);
+    if (source.doubt < REVERSED) return;
+    source.restarts++;
+    source.doubt = source.labelled = source.distinct = 0;
   }
 
   private meanSettings(): MeanSettings {

@@ -50,6 +50,12 @@ test('codes and categories get a label mean beside their own slots, and quantiti
   expect(Math.abs(last['rating:m0'])).toBeLessThan(0.15);
 });
 
+test('label means begin afresh when their rule is reversed', async () => {
+  const reversed = coded.slice(0, 200).map((row) => ({ ...row, y: 10 - Number(row.y) }));
+  const last = (await encoded([...coded, ...reversed])).at(-1);
+  expect(last['hour:m0'] * (reversed.at(-1).y ? 1 : -1)).toBeGreaterThan(0.6);
+});
+
 test('a counter is given up as a code', async () => {
   const harness = await Harness.start([label('y'), autoFeatures()]);
   await harness.process(rowsBy(5000, (random) => ({ y: random.below(2) })));
