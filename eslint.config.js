@@ -17,7 +17,7 @@ function mayNotImport(folder, others) {
 }
 
 const CONNECTORS = ['files', 'images', 'kafka'];
-const assembly = 'src/kernels/assembly/**';
+const assembly = '{src/kernels,connectors/formats/scan}/assembly/**';
 
 export default defineConfig(
   { ignores: ['dist', '.cache'] },

@@ -1,5 +1,6 @@
 import { createReadStream } from 'node:fs';
-import { pipeline, Readable } from 'node:stream';
+import { open } from 'node:fs/promises';
+import { pipeline, type Readable } from 'node:stream';
 import { constants, createGunzip } from 'node:zlib';
 import { FreshetError } from '../../src/errors.js';
 import { recoder } from '../formats/encoding.js';
@@ -7,15 +8,29 @@ import { CHUNK } from '../formats/limits.js';
 import { ByteWindow } from './byte-window.js';
 import { type Input, STANDARD_INPUT, unreadable } from '../shared/listing.js';
 
-/** A stream reads one block ahead, and a chunk that needed two would wait for the second. */
 const BLOCK_BYTES = CHUNK.bytes;
 
-/** A file is read only up to its listed size, which is the part that its fingerprint covers. */
-function openStream(input: Input, start: number): Readable {
-  if (input === STANDARD_INPUT) return process.stdin;
-  if (input.pipe) return createReadStream(input.path);
-  if (start >= input.size) return Readable.from([]);
-  return createReadStream(input.path, { start, end: input.size - 1, highWaterMark: BLOCK_BYTES });
+/**
+ * A file is read only up to its listed size, which is the part that its fingerprint covers. Every
+ * block is in the same buffer: new ones would pile up until the garbage collector got to them.
+ */
+async function* blocksOfFile(
+  { path, size }: Input,
+  start: number,
+): AsyncGenerator<Uint8Array, void> {
+  if (start >= size) return;
+  const buffer = Buffer.allocUnsafeSlow(Math.min(BLOCK_BYTES, size - start));
+  const file = await open(path);
+  try {
+    for (let at = start; at < size;) {
+      const { bytesRead } = await file.read(buffer, 0, Math.min(buffer.length, size - at), at);
+      if (bytesRead === 0) return;
+      at += bytesRead;
+      yield buffer.subarray(0, bytesRead);
+    }
+  } finally {
+    await file.close();
+  }
 }
 
 /** The bytes of one input, through the stages that unpack and recode them. */
@@ -23,14 +38,18 @@ export class ByteStream {
   /** The output of the last stage. */
   window: ByteWindow;
   private readonly streams: Readable[] = [];
+  private readonly file: AsyncGenerator<Uint8Array, void> | undefined;
 
   constructor(
     private readonly input: Input,
     start: number,
     private readonly signal: AbortSignal,
   ) {
-    const stream = openStream(input, start);
-    this.window = new ByteWindow(this.blocksOf(stream), start, input.pipe, signal);
+    this.file = input.pipe ? undefined : blocksOfFile(input, start);
+    const blocks =
+      this.file ??
+      this.kept(input === STANDARD_INPUT ? process.stdin : createReadStream(input.path));
+    this.window = new ByteWindow(this.explained(blocks), start, input.pipe, signal);
   }
 
   /** Adds a stage for gzip if the bytes need one. Data that is `growing` may stop anywhere. */
@@ -40,7 +59,9 @@ export class ByteStream {
     const finishFlush = growing ? constants.Z_SYNC_FLUSH : constants.Z_FINISH;
     const gunzip = createGunzip({ chunkSize: BLOCK_BYTES, finishFlush });
     // A failure destroys the last stream, so it reaches whoever reads that.
-    this.addStage(this.blocksOf(pipeline(this.window.drain(), gunzip, () => undefined)));
+    this.addStage(
+      this.explained(this.kept(pipeline(this.window.drain(), gunzip, () => undefined))),
+    );
     return true;
   }
 
@@ -55,22 +76,25 @@ export class ByteStream {
 
   close(): void {
     for (const stream of this.streams) stream.destroy();
+    this.file?.return().catch(() => undefined);
   }
 
   private addStage(blocks: AsyncIterable<Uint8Array>): void {
     this.window = new ByteWindow(blocks, 0, this.input.pipe, this.signal);
   }
 
-  private blocksOf(stream: Readable): AsyncIterable<Uint8Array> {
+  /** Keeps a stream to be closed. */
+  private kept(stream: Readable): AsyncIterable<Uint8Array> {
     // An error before the first read must not go unhandled. Reading reports it.
     this.streams.push(stream.on('error', () => undefined));
-    const { name } = this.input;
-    return (async function* () {
-      try {
-        yield* stream as AsyncIterable<Uint8Array>;
-      } catch (error) {
-        throw error instanceof FreshetError ? error : unreadable(name, error);
-      }
-    })();
+    return stream;
+  }
+
+  private async *explained(blocks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+    try {
+      yield* blocks;
+    } catch (error) {
+      throw error instanceof FreshetError ? error : unreadable(this.input.name, error);
+    }
   }
 }

@@ -1,11 +1,18 @@
 type Next = IteratorResult<Uint8Array, unknown>;
 
-/** The unread bytes of a stream, in one piece. It reads only when asked to. */
+/**
+ * The unread bytes of a stream, in one piece. It reads only when asked to, and copies each block
+ * before it asks for the next, so the stream may reuse one buffer.
+ */
 export class ByteWindow {
+  /** Valid until the next fill, which reuses the memory. */
   bytes: Buffer = Buffer.alloc(0);
   /** Whether `bytes` is all that is left. */
   ended = false;
   private readonly blocks: AsyncIterator<Uint8Array, unknown>;
+  /** `bytes` is the part of this that ends at `filled`. */
+  private storage: Buffer = this.bytes;
+  private filled = 0;
   /** A read that outlasted a wait, which the next one takes up. */
   private pending: Promise<Next> | undefined;
 
@@ -25,14 +32,12 @@ export class ByteWindow {
    */
   async fill(length: number, patience = Infinity): Promise<void> {
     const deadline = performance.now() + (this.live ? patience : Infinity);
-    const blocks: Uint8Array[] = [this.bytes];
-    for (let held = this.bytes.length; held < length && !this.ended;) {
+    while (this.bytes.length < length && !this.ended) {
       const next = await this.next(deadline - performance.now());
       if (!next) break;
       if (next.done) this.ended = true;
-      else held += blocks[blocks.push(next.value) - 1].length;
+      else this.append(next.value);
     }
-    if (blocks.length > 1) this.bytes = Buffer.concat(blocks);
   }
 
   /** Waits for at least one more byte, then fills. */
@@ -57,10 +62,24 @@ export class ByteWindow {
   /** Hands over every unread byte, for a stage that transforms them. */
   async *drain(): AsyncGenerator<Buffer> {
     for (await this.fill(1); this.bytes.length > 0; await this.fill(1)) {
-      const { bytes } = this;
+      // A copy, since the stage may still hold it at the next fill.
+      const bytes = Buffer.from(this.bytes);
       this.consume(bytes.length);
       yield bytes;
     }
+  }
+
+  private append(block: Uint8Array): void {
+    const { bytes } = this;
+    const length = bytes.length + block.length;
+    if (this.filled + block.length > this.storage.length) {
+      if (length > this.storage.length)
+        this.storage = Buffer.allocUnsafeSlow(length + (length >> 1));
+      this.filled = bytes.copy(this.storage);
+    }
+    this.storage.set(block, this.filled);
+    this.filled += block.length;
+    this.bytes = this.storage.subarray(this.filled - length, this.filled);
   }
 
   private async next(wait: number): Promise<Next | undefined> {

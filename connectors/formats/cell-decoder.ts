@@ -1,8 +1,8 @@
 import type { Column } from '../../src/batch/column.js';
-import type { WrittenCells } from '../../src/batch/origin.js';
+import type { Origin, WrittenCells } from '../../src/batch/origin.js';
 import { InputError } from '../../src/errors.js';
 import type { CellParser } from './cells.js';
-import { ColumnBuilder } from './column-builder.js';
+import { cellTypeOf, ColumnBuilder, decimalMarkOf } from './column-builder.js';
 import {
   type Decoded,
   type Decoder,
@@ -11,6 +11,8 @@ import {
   type RawRecords,
 } from './decoder.js';
 import { MAX_BATCH_CELLS, MAX_COLUMNS } from './limits.js';
+import { IRREGULAR, PLAIN } from './scan/assembly/codes.js';
+import { scan, type Template } from './scan/scanner.js';
 import type { Field, Schema } from './schema.js';
 import { TypeCounts } from './type-counts.js';
 
@@ -18,6 +20,11 @@ export const TOO_MANY_COLUMNS: Fault = {
   code: 'too_many_columns',
   reason: `The record would take the stream past the limit of ${MAX_COLUMNS} columns. If its keys are data, nest them under one key.`,
 };
+
+/** Fewer records do not repay setting up the scanner. */
+const LEAST_TO_SCAN = 32;
+/** How many leading records are tried as the template. */
+const TEMPLATE_TRIES = 8;
 
 /** Decodes any format whose records are named cells, typing the columns in a shared schema. */
 export class CellDecoder implements Decoder {
@@ -68,16 +75,20 @@ export class CellDecoder implements Decoder {
     const capacity = (this.capacity = Math.min(starts.length, fitting));
     const builders = (this.builders = new Map<string, ColumnBuilder>());
     this.byCell = [];
-    let copyable = true;
-    for (let index = 0; index < capacity && builders.size * capacity <= MAX_BATCH_CELLS; index++) {
-      const fault =
-        this.parse(assembler, starts[index], ends[index]) ?? this.put(assembler.numRows, index);
-      if (fault) {
-        assembler.reject(index, fault);
-      } else {
-        assembler.accept(index);
+    const scanned = this.scan(records, assembler);
+    const outcomes = scanned?.outcomes ?? new Uint8Array(capacity).fill(IRREGULAR);
+    let copyable = scanned?.copyable ?? true;
+    for (let index = 0; index < capacity; index++) {
+      if (outcomes[index] === IRREGULAR) {
+        if (builders.size * capacity > MAX_BATCH_CELLS) break;
+        const fault = this.parse(assembler, starts[index], ends[index]) ?? this.put(index);
+        if (fault) {
+          assembler.reject(index, fault);
+          continue;
+        }
         copyable &&= this.parser.copyable;
       }
+      assembler.accept(index);
     }
     const columns = new Map<string, Column>();
     const written = new Map<string, WrittenCells>();
@@ -85,19 +96,71 @@ export class CellDecoder implements Decoder {
     for (const { name } of this.schema.fields) {
       const builder = builders.get(name);
       if (!builder) continue;
-      columns.set(name, builder.finish(assembler.numRows));
+      columns.set(name, builder.finish(assembler.accepted));
       written.set(name, { syntax, spans: builder.spans });
     }
     const jsonColumns = copyable && assembler.numRows > 0 ? columns.size : undefined;
-    return assembler.finish(columns, { jsonColumns, written });
+    const csvRows = scanned && this.csvRowsOf([...columns.keys()], outcomes);
+    return assembler.finish(columns, { jsonColumns, csvRows, written });
+  }
+
+  /** Starts the builders with the records that are like one of the first. */
+  private scan(
+    { raw }: RawRecords,
+    assembler: BatchAssembler,
+  ): { outcomes: Uint8Array; copyable: boolean } | undefined {
+    const { parser, schema, capacity } = this;
+    if (capacity < LEAST_TO_SCAN || !assembler.allUtf8) return undefined;
+    for (let index = 0; index < TEMPLATE_TRIES; index++) {
+      const template = this.templateOf(assembler, raw.starts[index], raw.ends[index]);
+      if (!template) continue;
+      const { outcomes, columns } = scan(raw, capacity, template);
+      columns.forEach((cells, cell) => {
+        const name = parser.cells.names[cell];
+        const builder = new ColumnBuilder(name, schema, parser.numbers, capacity, cells);
+        builder.readScannedTimes(outcomes);
+        this.builders.set(name, builder);
+      });
+      return { outcomes, copyable: parser.copyable };
+    }
+    return undefined;
+  }
+
+  private templateOf(assembler: BatchAssembler, start: number, end: number): Template | undefined {
+    const { parser, schema } = this;
+    if (this.parse(assembler, start, end)) return undefined;
+    const names = parser.cells.names.slice(0, parser.cells.count);
+    // A new column takes its place in the schema when its first record's turn comes, and no sooner.
+    if (new Set(names).size < names.length || !names.every((name) => schema.has(name)))
+      return undefined;
+    const cells = names.map((name, cell) =>
+      cellTypeOf(schema.get(name), parser.cells.bytesOf(cell)),
+    );
+    const separators = parser.separators(start, end);
+    if (!separators || !cells.every((cell) => cell !== undefined)) return undefined;
+    return {
+      delimiter: parser.delimiter,
+      decimalMark: decimalMarkOf(parser.numbers),
+      separators,
+      cells,
+    };
+  }
+
+  private csvRowsOf(columns: readonly string[], outcomes: Uint8Array): Origin['csvRows'] {
+    const { header, delimiter } = this.parser;
+    if (!header?.every((name, place) => name === columns[place])) return undefined;
+    const plain = new Uint8Array(outcomes.length);
+    for (let record = 0; record < plain.length; record++)
+      plain[record] = outcomes[record] === PLAIN ? 1 : 0;
+    return { columns: header.length, delimiter, plain };
   }
 
   private parse(assembler: BatchAssembler, start: number, end: number): Fault | undefined {
     return assembler.check(start, end) ?? this.parser.parse(assembler.bytes, start, end);
   }
 
-  /** Puts the parsed record in a row, or leaves the row empty and says why. */
-  private put(row: number, record: number): Fault | undefined {
+  /** Puts the cells of the parsed record in their columns, or says why it cannot. */
+  private put(record: number): Fault | undefined {
     const { cells } = this.parser;
     if (cells.naming !== this.naming || cells.count > this.byCell.length) {
       if (this.isTooWide()) return TOO_MANY_COLUMNS;
@@ -106,9 +169,7 @@ export class CellDecoder implements Decoder {
     }
     const { byCell } = this;
     for (let cell = 0; cell < cells.count; cell++) {
-      if (byCell[cell].put(row, record, cells, cell)) continue;
-      for (let filled = 0; filled <= cell; filled++) byCell[filled].clear(row);
-      return byCell[cell].fault(cells.text(cell));
+      if (!byCell[cell].put(record, cells, cell)) return byCell[cell].fault(cells.text(cell));
     }
     return undefined;
   }

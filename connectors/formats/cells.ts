@@ -88,6 +88,10 @@ export interface CellParser {
   readonly header?: readonly string[];
   /** Whether the last record parsed meets the contract of `Origin.jsonColumns`. */
   readonly copyable: boolean;
+  /** The byte between cells, or `JSON_SYNTAX`. */
+  readonly delimiter: number;
+  /** `Template.separators` for records like the one just parsed, or undefined if it is no template. */
+  separators(start: number, end: number): Uint8Array[] | undefined;
   /** Fills `cells` from a record of valid UTF-8, or says why it cannot. */
   parse(bytes: Buffer, start: number, end: number): Fault | undefined;
 }

@@ -1,10 +1,13 @@
 import type { Column, TextColumn } from '../../src/batch/column.js';
+import { takeColumn } from '../../src/batch/take.js';
 import { COMMA, DOT } from './ascii.js';
 import { type Cells, NESTED, NULL, STRING } from './cells.js';
 import { excerpt, type Fault } from './decoder.js';
 import { Dictionary } from './dictionary.js';
 import { typeNested } from './nested-types.js';
 import { isInteger, isMissing, type NumberStyle, numeralOf, parseNumber } from './number.js';
+import { BOOLEAN, IRREGULAR, NO_VALUE, NUMBER, TEXT, TIME } from './scan/assembly/codes.js';
+import type { CellType, ScannedCells } from './scan/scanner.js';
 import type { Field, Schema } from './schema.js';
 import { booleanOf, TypeCounts } from './type-counts.js';
 import { parseIsoTime, parseTime } from './time.js';
@@ -16,20 +19,37 @@ const NO_CODES = new Int32Array(0);
 /** Stands in `meanings` for text that the column's type cannot hold. */
 const UNREADABLE = Infinity;
 
+export function decimalMarkOf(style: NumberStyle): number {
+  return style === ',' ? COMMA : DOT;
+}
+
+const SCANNED_AS = { unknown: NO_VALUE, number: NUMBER, boolean: BOOLEAN, text: TEXT } as const;
+
+/** How the scanner is to read a column, given one of its cells. Undefined if it cannot. */
+export function cellTypeOf({ type }: Field, example: Buffer): CellType | undefined {
+  if (type === 'object') return undefined;
+  if (type !== 'time') return { type: SCANNED_AS[type] };
+  if (Number.isNaN(parseIsoTime(example, 0, example.length))) return { type: TEXT };
+  return { type: TIME, layout: example.toString('latin1').replace(/\d/g, '0') };
+}
+
 /**
- * Fills one column of one batch. A row that is never put is missing. All types share one class so
+ * Fills one column of one batch, by record. A cell that is never put is missing. All types share one class so
  * that the call for each cell stays monomorphic.
  */
 export class ColumnBuilder {
   private field: Field;
   private type: Field['type'] = 'unknown';
-  private values = NO_VALUES;
-  private codes = NO_CODES;
+  private values: Float64Array = NO_VALUES;
+  private codes: Int32Array = NO_CODES;
   private objects: unknown[] = [];
   private exact: Map<number, bigint> | undefined;
   private readonly dictionary = new Dictionary();
+  /** The texts that the scanner found. They enter the dictionary only if more cells are put. */
+  private scannedTexts: string[] | undefined;
+  private readonly layout: string | undefined;
   /** By code, the time or boolean that a text stands for, so that each is parsed once. */
-  private readonly meanings: number[] = [];
+  private meanings: number[] = [];
   private readonly mark: number;
   /** See `WrittenCells.spans`. */
   readonly spans: Int32Array;
@@ -37,36 +57,50 @@ export class ColumnBuilder {
   /** Why `put` last refused a nested value. */
   private nestedFault?: Fault;
 
+  /** It starts from `scanned`, if the scanner has read the column. */
   constructor(
     name: string,
     private readonly schema: Schema,
     private readonly style: NumberStyle,
     private readonly capacity: number,
+    scanned?: ScannedCells,
   ) {
-    this.mark = style === ',' ? COMMA : DOT;
-    this.spans = new Int32Array(2 * capacity);
+    this.mark = decimalMarkOf(style);
+    this.spans = scanned?.spans ?? new Int32Array(2 * capacity);
+    this.layout = scanned?.layout;
     this.hasTypedPaths = schema.toldWithin(name).length > 0;
     this.field = schema.get(name);
+    if (scanned && 'values' in scanned) this.values = scanned.values;
+    if (scanned && 'codes' in scanned) {
+      this.codes = scanned.codes;
+      this.scannedTexts = scanned.texts;
+    }
     this.adopt(this.field);
   }
 
-  /** Puts a cell of the record that becomes `row`. Returns false if it does not fit the column's type. */
-  put(row: number, record: number, cells: Cells, cell: number): boolean {
+  /** Reads the times that the scanner took as text, and marks the records of unreadable ones irregular. */
+  readScannedTimes(outcomes: Uint8Array): void {
+    const { scannedTexts, codes, values } = this;
+    if (this.type !== 'time' || !scannedTexts) return;
+    const meanings = (this.meanings = scannedTexts.map((text) => this.meaningOf(text)));
+    for (let record = 0; record < codes.length; record++) {
+      if (codes[record] < 0) continue;
+      const value = (values[record] = meanings[codes[record]]);
+      if (Number.isNaN(value)) codes[record] = -1;
+      else if (value === UNREADABLE) outcomes[record] = IRREGULAR;
+    }
+  }
+
+  /** Puts a cell of a record. Returns false if it does not fit the column's type. */
+  put(record: number, cells: Cells, cell: number): boolean {
     const kind = cells.kind(cell);
     const start = cells.start(cell);
     const end = cells.end(cell);
     this.spans[2 * record] = start;
     this.spans[2 * record + 1] = start < 0 || kind === NULL ? start : end;
-    if (start >= 0) return this.putBytes(row, kind, cells.bytes, cells.view, start, end);
+    if (start >= 0) return this.putBytes(record, kind, cells.bytes, cells.view, start, end);
     const bytes = cells.bytesOf(cell);
-    return this.putBytes(row, kind, bytes, viewOf(bytes), 0, bytes.length);
-  }
-
-  clear(row: number): void {
-    if (row < this.values.length) this.values[row] = NaN;
-    if (row < this.codes.length) this.codes[row] = -1;
-    if (row < this.objects.length) this.objects[row] = null;
-    this.exact?.delete(row);
+    return this.putBytes(record, kind, bytes, viewOf(bytes), 0, bytes.length);
   }
 
   /** Why `put` refused this text. */
@@ -83,22 +117,48 @@ export class ColumnBuilder {
     return { code: `bad_${type}`, reason: `${found} ${remedies.join(', or ')}.` };
   }
 
-  finish(numRows: number): Column {
-    const { type } = this.field;
-    if (type === 'object') return { kind: type, values: this.objects.slice(0, numRows) };
-    const codes = this.codes.subarray(0, numRows);
-    const text: TextColumn = { kind: 'text', codes, dictionary: this.dictionary.texts };
+  /** The cells of the records that became rows. */
+  finish(records: Int32Array): Column {
+    const column = this.whole();
+    return records.length === this.capacity ? column : takeColumn(column, records);
+  }
+
+  private whole(): Column {
+    const { type, values, codes, layout } = this;
+    if (type === 'object') return { kind: type, values: this.objects };
+    const dictionary = this.scannedTexts ?? this.dictionary.texts;
+    const text: TextColumn = { kind: 'text', codes, dictionary };
     if (type === 'text') return text;
-    const values = this.values.subarray(0, numRows);
-    if (type === 'time') return { kind: type, values, spelling: text };
+    if (type === 'time')
+      return {
+        kind: type,
+        values,
+        ...(dictionary.length > 0 && { spelling: text }),
+        ...(layout && { layout }),
+      };
     if (type === 'boolean') return { kind: type, values };
     return this.exact?.size
       ? { kind: 'number', values, exact: this.exact }
       : { kind: 'number', values };
   }
 
+  private clear(record: number): void {
+    if (record < this.values.length) this.values[record] = NaN;
+    if (record < this.codes.length) this.codes[record] = -1;
+    if (record < this.objects.length) this.objects[record] = null;
+    this.exact?.delete(record);
+  }
+
+  private codeOf(bytes: Buffer, view: DataView, start: number, end: number): number {
+    if (this.scannedTexts) {
+      this.dictionary.addAll(this.scannedTexts);
+      this.scannedTexts = undefined;
+    }
+    return this.dictionary.codeOf(bytes, view, start, end);
+  }
+
   private putBytes(
-    row: number,
+    record: number,
     kind: number,
     bytes: Buffer,
     view: DataView,
@@ -107,46 +167,40 @@ export class ColumnBuilder {
   ): boolean {
     const { type } = this;
     if (kind === NULL || start === end) {
-      this.clear(row);
+      this.clear(record);
       return true;
     }
     switch (type) {
       case 'number': {
         const value = parseNumber(bytes, start, end, this.mark);
         if (!(Math.abs(value) <= Number.MAX_SAFE_INTEGER)) {
-          return this.putUnusualNumber(row, bytes.toString('utf8', start, end));
+          return this.putUnusualNumber(record, bytes.toString('utf8', start, end));
         }
         // A repeated key replaces the value before it.
-        this.exact?.delete(row);
-        this.values[row] = value;
+        this.exact?.delete(record);
+        this.values[record] = value;
         return true;
       }
       case 'text':
-        this.codes[row] = this.dictionary.codeOf(bytes, view, start, end);
+        this.codes[record] = this.codeOf(bytes, view, start, end);
         return kind !== NESTED;
       case 'time':
       case 'boolean':
-        return this.putByMeaning(
-          row,
-          this.dictionary.codeOf(bytes, view, start, end),
-          bytes,
-          start,
-          end,
-        );
+        return this.putByMeaning(record, this.codeOf(bytes, view, start, end), bytes, start, end);
       case 'object': {
         const text = bytes.toString('utf8', start, end);
         // Only JSON has the plain style. A CSV cell is text, even under a name that JSON typed.
         const isJson = kind !== STRING && this.style === 'plain';
-        this.objects[row] = isJson ? JSON.parse(text) : text;
+        this.objects[record] = isJson ? JSON.parse(text) : text;
         if (!this.hasTypedPaths) return true;
-        const { value, fault } = typeNested(this.objects[row], this.field.name, this.schema);
-        this.objects[row] = value;
+        const { value, fault } = typeNested(this.objects[record], this.field.name, this.schema);
+        this.objects[record] = value;
         this.nestedFault = fault;
         return !fault;
       }
       case 'unknown':
         if (!this.typeBy(kind, bytes.toString('utf8', start, end))) return true;
-        return this.putBytes(row, kind, bytes, view, start, end);
+        return this.putBytes(record, kind, bytes, view, start, end);
     }
   }
 
@@ -155,8 +209,10 @@ export class ColumnBuilder {
     const type = (this.type = field.type);
     this.schema.set(field);
     if (type === 'object') this.objects = new Array<unknown>(this.capacity).fill(null);
-    else if (type !== 'text') this.values = new Float64Array(this.capacity).fill(NaN);
-    if (type === 'text' || type === 'time') this.codes = new Int32Array(this.capacity).fill(-1);
+    else if (type !== 'text' && this.values === NO_VALUES)
+      this.values = new Float64Array(this.capacity).fill(NaN);
+    if ((type === 'text' || type === 'time') && this.codes === NO_CODES)
+      this.codes = new Int32Array(this.capacity).fill(-1);
   }
 
   /** Types the column by its first value. Returns false if this is not a value. */
@@ -171,21 +227,21 @@ export class ColumnBuilder {
     return true;
   }
 
-  private putUnusualNumber(row: number, text: string): boolean {
-    this.clear(row);
+  private putUnusualNumber(record: number, text: string): boolean {
+    this.clear(record);
     const numeral = numeralOf(text, this.style);
     if (numeral === undefined) return isMissing(text);
     const value = Number(numeral);
     if (!Number.isFinite(value)) return true;
-    this.values[row] = value;
+    this.values[record] = value;
     if (!Number.isSafeInteger(value) && isInteger(numeral)) {
-      (this.exact ??= new Map()).set(row, BigInt(numeral));
+      (this.exact ??= new Map()).set(record, BigInt(numeral));
     }
     return true;
   }
 
   private putByMeaning(
-    row: number,
+    record: number,
     code: number,
     bytes: Buffer,
     start: number,
@@ -196,8 +252,8 @@ export class ColumnBuilder {
       const iso = isTime ? parseIsoTime(bytes, start, end) : NaN;
       this.meanings.push(Number.isNaN(iso) ? this.meaningOf(this.dictionary.texts[code]) : iso);
     }
-    const value = (this.values[row] = this.meanings[code]);
-    if (isTime) this.codes[row] = Number.isNaN(value) ? -1 : code;
+    const value = (this.values[record] = this.meanings[code]);
+    if (isTime) this.codes[record] = Number.isNaN(value) ? -1 : code;
     return value !== UNREADABLE;
   }
 

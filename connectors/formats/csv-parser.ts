@@ -76,7 +76,7 @@ export class CsvParser implements CellParser {
   readonly copyable = false;
   readonly numbers: NumberStyle;
   readonly header: readonly string[];
-  private readonly delimiter: number;
+  readonly delimiter: number;
   private readonly names: readonly string[];
   /** The cells that a row must have: all but the margin on the right. */
   private readonly width: number;
@@ -100,6 +100,13 @@ export class CsvParser implements CellParser {
     return count < width
       ? { code: 'short_row', reason: `${sizes} Give it a cell for each column, even if empty.` }
       : { code: 'long_row', reason: `${sizes} Quote any cell that holds the delimiter.` };
+  }
+
+  separators(): Uint8Array[] | undefined {
+    const { names, header, delimiter } = this;
+    if (header.length !== names.length) return undefined;
+    const none = Uint8Array.of();
+    return [none, ...header.slice(1).map(() => Uint8Array.of(delimiter)), none];
   }
 
   /** Removes the cells that have no name. Returns false if one of them holds a value. */

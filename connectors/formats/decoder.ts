@@ -49,7 +49,7 @@ export class BatchAssembler {
   numRows = 0;
   private readonly rows: Int32Array;
   private readonly rejected: DeadLetter[] = [];
-  private readonly allUtf8: boolean;
+  readonly allUtf8: boolean;
 
   constructor(private readonly records: RawRecords) {
     const { bytes } = records.raw;
@@ -62,6 +62,11 @@ export class BatchAssembler {
   check(start: number, end: number): Fault | undefined {
     if (end - start > MAX_RECORD_BYTES) return TOO_LONG;
     return this.allUtf8 || isUtf8(this.bytes.subarray(start, end)) ? undefined : BAD_ENCODING;
+  }
+
+  /** The index of each row's record. */
+  get accepted(): Int32Array {
+    return this.rows.subarray(0, this.numRows);
   }
 
   accept(index: number): void {
@@ -78,10 +83,10 @@ export class BatchAssembler {
 
   finish(
     columns: ReadonlyMap<string, Column>,
-    cells?: Pick<Origin, 'jsonColumns' | 'written'>,
+    cells?: Pick<Origin, 'jsonColumns' | 'csvRows' | 'written'>,
   ): Decoded {
     const { records, numRows, rejected } = this;
-    const origin = { records, rows: this.rows.subarray(0, numRows), ...cells };
+    const origin = { records, rows: this.accepted, ...cells };
     const batch = new Batch({ numRows, columns, origin });
     return { batch, rejected, count: numRows + rejected.length };
   }

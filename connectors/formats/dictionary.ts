@@ -1,5 +1,7 @@
+import { viewOf } from './words.js';
+
 /** Varies by process, so that no input can be made to collide. Codes do not depend on it. */
-const SEED = (Math.random() * 2 ** 32) | 0;
+export const HASH_SEED = (Math.random() * 2 ** 32) | 0;
 
 /** The distinct texts of one column of one batch, found by their bytes: a repeat makes no string. */
 export class Dictionary {
@@ -11,8 +13,11 @@ export class Dictionary {
   /** Open addressing over pairs of a hash and an offset in `entries`, at most half full. */
   private slots = new Int32Array(16);
 
-  /** Codes count up from 0 in order of first appearance. `view` covers the same memory as `bytes`. */
-  codeOf(bytes: Buffer, view: DataView, start: number, end: number): number {
+  /**
+   * Codes count up from 0 in order of first appearance. `view` covers the same memory as `bytes`, and
+   * `text` is what they spell, if the caller has it.
+   */
+  codeOf(bytes: Buffer, view: DataView, start: number, end: number, text?: string): number {
     const { used, slots } = this;
     const length = end - start;
     const size = 3 + (length >> 2);
@@ -20,7 +25,7 @@ export class Dictionary {
     const { entries } = this;
 
     // The text is written as a next entry, which stays only if it turns out to be new.
-    let hash = SEED ^ length;
+    let hash = HASH_SEED ^ length;
     let at = start;
     let to = used + 2;
     for (; at + 4 <= end; at += 4) {
@@ -40,7 +45,7 @@ export class Dictionary {
       while (word < size && entries[entry + word] === entries[used + word]) word++;
       if (word === size) return entries[entry + 1];
     }
-    const code = this.texts.push(bytes.toString('utf8', start, end)) - 1;
+    const code = this.texts.push(text ?? bytes.toString('utf8', start, end)) - 1;
     entries[used] = length;
     entries[used + 1] = code;
     slots[slot] = hash;
@@ -48,6 +53,17 @@ export class Dictionary {
     this.used += size;
     if (code * 4 >= slots.length) this.growSlots();
     return code;
+  }
+
+  /** Gives the next codes to texts that all differ. */
+  addAll(texts: readonly string[]): void {
+    const joined = texts.join('');
+    const bytes = Buffer.from(joined);
+    const view = viewOf(bytes);
+    const isAscii = bytes.length === joined.length;
+    let at = 0;
+    for (const text of texts)
+      this.codeOf(bytes, view, at, (at += isAscii ? text.length : Buffer.byteLength(text)), text);
   }
 
   private growEntries(needed: number): void {

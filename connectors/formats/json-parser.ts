@@ -20,6 +20,7 @@ import { CellDecoder } from './cell-decoder.js';
 import { BARE, type CellParser, Cells, NESTED, NULL, STRING } from './cells.js';
 import { type Decoder, excerpt, type Fault } from './decoder.js';
 import { MAX_NESTING } from './limits.js';
+import { JSON_SYNTAX } from './scan/assembly/codes.js';
 import type { Schema } from './schema.js';
 import { findStringStop, sameWords } from './words.js';
 
@@ -56,6 +57,7 @@ const DEEP = -2;
 class JsonParser implements CellParser {
   readonly cells = new Cells();
   readonly numbers = 'plain';
+  readonly delimiter = JSON_SYNTAX;
   copyable = false;
   /**
    * By cell, where in this buffer its key was last spelled, from the opening quote through the
@@ -95,6 +97,18 @@ class JsonParser implements CellParser {
     if (++at === end) return undefined;
     this.copyable = false;
     return skipSpace(bytes, at, end) === end ? undefined : broken(bytes, at, end);
+  }
+
+  separators(start: number, end: number): Uint8Array[] | undefined {
+    const { cells } = this;
+    const separators: Uint8Array[] = [];
+    for (let cell = 0; cell < cells.count; cell++) {
+      if (cells.start(cell) < 0) return undefined;
+      const quotes = Number(cells.kind(cell) === STRING);
+      separators.push(cells.bytes.subarray(start, cells.start(cell) - quotes));
+      start = cells.end(cell) + quotes;
+    }
+    return [...separators, cells.bytes.subarray(start, end)];
   }
 
   private skip(bytes: Buffer, at: number, end: number): number {

@@ -13,6 +13,8 @@ export interface NumericColumn {
   readonly exact?: ReadonlyMap<number, bigint>;
   /** Times as the source wrote them, so that text sinks can write them back unchanged. */
   readonly spelling?: TextColumn;
+  /** How the source wrote the times that have no `spelling`, such as `0000-00-00 00:00`. @internal */
+  readonly layout?: string;
 }
 
 /** Dictionary-encoded text. Code -1 is missing. The dictionary may hold unused entries. */

@@ -52,6 +52,16 @@ export interface Origin {
    * leading columns of the batch and nothing else. A JSON sink may then copy it and add the rest.
    */
   readonly jsonColumns?: number;
+  /** The like for CSV: rows that hold this many leading columns, in order, and nothing else. */
+  readonly csvRows?: {
+    readonly columns: number;
+    readonly delimiter: number;
+    /**
+     * By record, 1 if no cell has or needs quotes or escapes, so that a CSV sink may copy it. Its
+     * numbers are then spelled as in JSON, but for any leading zeros.
+     */
+    readonly plain: Uint8Array;
+  };
   /** By column, where its cells are in the raw records. A column that is replaced has no entry. */
   readonly written?: ReadonlyMap<string, WrittenCells>;
   /** Asks text sinks to write those cells as they were written, rather than by their values. */

@@ -17,6 +17,7 @@ export function takeColumn(column: Column, rows: Int32Array): Column {
         values: gather(column.values, rows),
         ...(column.exact && { exact: takeExact(column.exact, rows) }),
         ...(column.spelling && { spelling: takeText(column.spelling, rows) }),
+        ...(column.layout && { layout: column.layout }),
       };
   }
 }

@@ -40,7 +40,13 @@ export function relay({ log, message, code }: SentLog, to: Logger): void {
 /** The memory of a batch that was decoded from text. Nothing else uses it, so it can be moved rather than copied. */
 export function ownBuffers({ columns, origin }: Batch): ArrayBuffer[] {
   if (!origin?.records.raw) return [];
-  const parts = [...columns.values(), origin, origin.records, origin.records.raw];
+  const parts = [
+    ...columns.values(),
+    origin,
+    origin.records,
+    origin.records.raw,
+    ...(origin.written?.values() ?? []),
+  ];
   const arrays = parts
     .flatMap((part): unknown[] => Object.values(part))
     .filter((value) => ArrayBuffer.isView(value));

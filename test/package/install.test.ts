@@ -106,7 +106,9 @@ test('the packed file is lean, and works', SLOW, async () => {
   });
   const [{ filename, files, size }] = JSON.parse(packed);
   const paths = files.map(({ path }) => path);
-  expect(paths).toEqual(expect.arrayContaining(['dist/kernels.wasm', 'dist/index.d.ts']));
+  expect(paths).toEqual(
+    expect.arrayContaining(['dist/kernels.wasm', 'dist/scan.wasm', 'dist/index.d.ts']),
+  );
   expect(paths).not.toContain('dist/kernels.node');
   const wanted =
     /^(dist\/(index|kernels|src|app|connectors|operators)\b|python\/|src\/kernels\/native\/|scripts\/build-native|[^/]+$)/;

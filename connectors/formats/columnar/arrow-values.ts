@@ -2,6 +2,7 @@ import { Batch } from '../../../src/batch/batch.js';
 import { type Column, valueAt } from '../../../src/batch/column.js';
 import { jsonText, plainText } from '../../../src/batch/json.js';
 import { type DeadLetter, spanAt } from '../../../src/batch/origin.js';
+import { range } from '../../../src/batch/take.js';
 import { messageOf } from '../../../src/errors.js';
 import { TOO_MANY_COLUMNS } from '../cell-decoder.js';
 import { BARE, Cells, NESTED, STRING } from '../cells.js';
@@ -111,7 +112,7 @@ function convert(column: Column, numRows: number, builder: ColumnBuilder): Colum
       first === '"' ? STRING : first === '{' || first === '[' ? NESTED : BARE,
       text,
     );
-    if (!builder.put(row, row, cells, 0)) return builder.fault(text);
+    if (!builder.put(row, cells, 0)) return builder.fault(text);
   }
-  return builder.finish(numRows);
+  return builder.finish(range(0, numRows));
 }

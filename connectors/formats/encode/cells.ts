@@ -4,7 +4,7 @@ import type {
   TextColumn,
   VectorColumn,
 } from '../../../src/batch/column.js';
-import { ByteWriter, viewOf } from './byte-writer.js';
+import { ByteWriter, Literal } from './byte-writer.js';
 import { writeFloat32, writeNumber } from './number.js';
 import { MAX_TIME, TimeWriter } from './time.js';
 
@@ -17,22 +17,27 @@ export interface Dialect {
   /** What surrounds a time, which never needs escaping. */
   readonly timeQuote: string;
   escape(text: string): string;
+  /** What surrounds a vector's JSON. Such quotes within it are doubled. */
+  readonly jsonQuote: string;
 }
+
+const TRUE = new Literal('true');
+const FALSE = new Literal('false');
 
 export function scalarWriter(column: NumericColumn | TextColumn, dialect: Dialect): CellWriter {
   if (column.kind === 'text') return textWriter(column, dialect);
   if (column.kind === 'time') return timeWriter(column, dialect);
   const { values, exact } = column;
-  const { missing } = dialect;
+  const missing = new Literal(dialect.missing);
   if (column.kind === 'boolean') {
     return (out, row) =>
-      out.text(Number.isNaN(values[row]) ? missing : values[row] === 0 ? 'false' : 'true');
+      out.literal(Number.isNaN(values[row]) ? missing : values[row] === 0 ? FALSE : TRUE);
   }
   return (out, row) => {
-    const digits = exact?.get(row);
-    if (digits !== undefined) out.text(digits.toString());
-    else if (Number.isFinite(values[row])) writeNumber(out, values[row]);
-    else out.text(missing);
+    const value = values[row];
+    if (exact?.has(row)) out.text(String(exact.get(row)));
+    else if (Number.isFinite(value)) writeNumber(out, value);
+    else out.literal(missing);
   };
 }
 
@@ -49,13 +54,13 @@ function textWriter({ codes, dictionary }: TextColumn, dialect: Dialect): CellWr
       escaped.text(dialect.escape(dictionary[code]));
       ends[code] = escaped.length;
     }
-    out.copy(escaped.view, starts[code], ends[code]);
+    out.copy(escaped.view, starts[code], ends[code], escaped.length);
   };
 }
 
-function timeWriter({ values, spelling }: NumericColumn, dialect: Dialect): CellWriter {
+function timeWriter({ values, spelling, layout }: NumericColumn, dialect: Dialect): CellWriter {
   const spelled = spelling && textWriter(spelling, dialect);
-  const times = new TimeWriter();
+  const times = new TimeWriter(layout);
   return (out, row) => {
     if (spelled && spelling.codes[row] >= 0) return spelled(out, row);
     if (!Number.isFinite(values[row])) return out.text(dialect.missing);
@@ -67,47 +72,56 @@ function timeWriter({ values, spelling }: NumericColumn, dialect: Dialect): Cell
 }
 
 /** Writes a vector as JSON: a list, an object if it has names, or its indices and values. */
-export function vectorWriter(column: VectorColumn | SparseColumn): CellWriter {
+export function vectorWriter(
+  column: VectorColumn | SparseColumn,
+  { missing, jsonQuote }: Dialect,
+): CellWriter {
+  const piece = (before: string, json: string, after = ''): Literal =>
+    new Literal(before + json.replaceAll('"', `${jsonQuote}"`) + after);
   if (column.kind === 'sparse') {
     const { offsets, indices, values } = column;
+    const open = piece(jsonQuote, '{"indices":[');
+    const middle = piece('', '],"values":[');
+    const close = piece('', ']}', jsonQuote);
     return (out, row) => {
-      out.text('{"indices":');
-      writeList(out, indices, offsets[row], offsets[row + 1]);
-      out.text(',"values":');
-      writeList(out, values, offsets[row], offsets[row + 1]);
-      out.byte(0x7d);
+      out.literal(open);
+      writeElements(out, indices, offsets[row], offsets[row + 1]);
+      out.literal(middle);
+      writeElements(out, values, offsets[row], offsets[row + 1]);
+      out.literal(close);
     };
   }
-  const { size, values } = column;
-  const keys = column.names?.map((name, i) => keyOf(i === 0 ? '{' : ',', name));
+  const { size, values, names } = column;
+  const keys = names?.map((name, i) =>
+    piece(i === 0 ? `${jsonQuote}{` : ',', `${JSON.stringify(name)}:`),
+  );
+  const open = piece(jsonQuote, '[');
+  const close = piece('', names ? '}' : ']', jsonQuote);
   return (out, row) => {
     const start = row * size;
-    let missing = 0;
-    while (missing < size && Number.isNaN(values[start + missing])) missing++;
-    if (missing === size) return out.text('null');
-    if (!keys) return writeList(out, values, start, start + size);
-    for (let i = 0; i < size; i++) {
-      out.copy(keys[i], 0, keys[i].byteLength);
-      writeElement(out, values, start + i);
+    let absent = 0;
+    while (absent < size && Number.isNaN(values[start + absent])) absent++;
+    if (absent === size) return out.text(missing);
+    if (keys) {
+      for (let i = 0; i < size; i++) {
+        out.literal(keys[i]);
+        writeElement(out, values, start + i);
+      }
+    } else {
+      out.literal(open);
+      writeElements(out, values, start, start + size);
     }
-    out.byte(0x7d);
+    out.literal(close);
   };
-}
-
-/** The bytes that come before a member's value in a JSON object. */
-export function keyOf(prefix: string, name: string): DataView {
-  return viewOf(Buffer.from(`${prefix}${JSON.stringify(name)}:`));
 }
 
 type Numbers = Int32Array | Float32Array | Float64Array;
 
-function writeList(out: ByteWriter, values: Numbers, start: number, end: number): void {
-  out.byte(0x5b);
+function writeElements(out: ByteWriter, values: Numbers, start: number, end: number): void {
   for (let i = start; i < end; i++) {
     if (i > start) out.byte(0x2c);
     writeElement(out, values, i);
   }
-  out.byte(0x5d);
 }
 
 function writeElement(out: ByteWriter, values: Numbers, index: number): void {

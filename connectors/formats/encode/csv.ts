@@ -1,10 +1,11 @@
 import type { Batch } from '../../../src/batch/batch.js';
 import type { Column } from '../../../src/batch/column.js';
 import { plainText } from '../../../src/batch/json.js';
+import { LF } from '../ascii.js';
 import { ByteWriter } from './byte-writer.js';
 import { type CellWriter, type Dialect, scalarWriter, vectorWriter } from './cells.js';
 import { columnWarnings, type Encoder, type EncoderContext } from './encoder.js';
-import { verbatimCsv } from './verbatim.js';
+import { rowCopier, verbatimCsv } from './verbatim.js';
 
 export interface CsvState {
   /** Null until there has been a row. */
@@ -21,7 +22,7 @@ function escape(text: string): string {
   return NEEDS_QUOTES.test(inert) ? `"${inert.replaceAll('"', '""')}"` : inert;
 }
 
-const CSV_DIALECT: Dialect = { missing: '', timeQuote: '', escape };
+const CSV_DIALECT: Dialect = { missing: '', timeQuote: '', jsonQuote: '"', escape };
 
 /** Writes RFC 4180 records with LF endings, under a header that the first batch fixes. */
 export function csvEncoder(
@@ -44,14 +45,16 @@ export function csvEncoder(
       if (!known.has(name)) warn(name, 'appeared after the header was written, and is left out');
     }
     const cells = header.map((name) => verbatimCsv(batch, name, cellWriter(batch.column(name))));
+    const copyRow = rowCopier(batch, header, separator);
     for (let row = 0; row < batch.numRows; row++) {
       const start = out.length;
-      for (let i = 0; i < cells.length; i++) {
+      for (let i = copyRow(out, row); i < cells.length; i++) {
         if (i > 0) out.byte(separator);
         cells[i](out, row);
       }
       // Readers skip blank lines, which would lose the row.
-      out.text(out.length === start ? '""\n' : '\n');
+      if (out.length === start) out.text('""');
+      out.byte(LF);
     }
     return out.written();
   }
@@ -68,25 +71,7 @@ function cellWriter(column: Column | undefined): CellWriter {
       if (!isMissing) out.text(escape(plainText(value)));
     };
   }
-  if (column.kind === 'vector' || column.kind === 'sparse') return quoted(vectorWriter(column));
+  if (column.kind === 'vector' || column.kind === 'sparse')
+    return vectorWriter(column, CSV_DIALECT);
   return scalarWriter(column, CSV_DIALECT);
-}
-
-const QUOTE = 0x22;
-const FIRST_OF_NULL = 0x6e;
-
-/** JSON that starts with a bracket is no formula, so it only needs quoting. */
-function quoted(writeJson: CellWriter): CellWriter {
-  const json = new ByteWriter();
-  return (out, row) => {
-    json.length = 0;
-    writeJson(json, row);
-    if (json.bytes[0] === FIRST_OF_NULL) return;
-    out.byte(QUOTE);
-    for (let i = 0; i < json.length; i++) {
-      if (json.bytes[i] === QUOTE) out.byte(QUOTE);
-      out.byte(json.bytes[i]);
-    }
-    out.byte(QUOTE);
-  };
 }

@@ -2,20 +2,19 @@ import type { Batch } from '../../../src/batch/batch.js';
 import type { Column } from '../../../src/batch/column.js';
 import { jsonText } from '../../../src/batch/json.js';
 import { type Logger, silentLogger } from '../../../src/log.js';
-import { ByteWriter, viewOf } from './byte-writer.js';
-import { type CellWriter, type Dialect, keyOf, scalarWriter, vectorWriter } from './cells.js';
+import { ByteWriter, Literal, viewOf } from './byte-writer.js';
+import { type CellWriter, type Dialect, scalarWriter, vectorWriter } from './cells.js';
 import type { Encoder } from './encoder.js';
 import { verbatimJson } from './verbatim.js';
 
 const OPEN = 0x7b;
-const CLOSE = 0x7d;
-const COMMA = 0x2c;
-const NEWLINE = 0x0a;
 const SPACE = 0x20;
+const END = new Literal('}\n');
 
 const JSON_DIALECT: Dialect = {
   missing: 'null',
   timeQuote: '"',
+  jsonQuote: '',
   escape: (text) => JSON.stringify(text),
 };
 
@@ -34,20 +33,19 @@ export class JsonLinesEncoder implements Encoder {
     const { out } = this;
     const { copied, begin } = recordCopier(batch);
     const added = [...batch.columns].slice(copied);
-    const keys = added.map(([name], i) => keyOf(i === 0 ? '' : ',', name));
+    const keys = added.map(([name]) => new Literal(`,${JSON.stringify(name)}:`));
+    const opening = new Literal(added.length > 0 ? `${JSON.stringify(added[0][0])}:` : '');
     const cells = added.map(([name, column]) =>
       verbatimJson(batch, name, cellWriter(column), (text) => this.reportRespelled(name, text)),
     );
     out.length = 0;
     for (let row = 0; row < batch.numRows; row++) {
       const hasMembers = begin(out, row);
-      if (hasMembers && cells.length > 0) out.byte(COMMA);
       for (let i = 0; i < cells.length; i++) {
-        out.copy(keys[i], 0, keys[i].byteLength);
+        out.literal(i > 0 || hasMembers ? keys[i] : opening);
         cells[i](out, row);
       }
-      out.byte(CLOSE);
-      out.byte(NEWLINE);
+      out.literal(END);
       if (rowEnds) rowEnds[row] = out.length;
     }
     return out.written();
@@ -94,6 +92,7 @@ function beginEmpty(out: ByteWriter): boolean {
 
 function cellWriter(column: Column): CellWriter {
   if (column.kind === 'object') return (out, row) => out.text(jsonText(column.values[row]));
-  if (column.kind === 'vector' || column.kind === 'sparse') return vectorWriter(column);
+  if (column.kind === 'vector' || column.kind === 'sparse')
+    return vectorWriter(column, JSON_DIALECT);
   return scalarWriter(column, JSON_DIALECT);
 }

@@ -10,18 +10,42 @@ interface Written {
   readonly syntax: 'csv' | 'json';
   readonly bytes: Buffer;
   readonly view: DataView;
+  readonly spans: Int32Array;
   /** Writes the cells whose text is known with `copy`, unless that declines, and the rest by value. */
   writer(copy: (out: ByteWriter, start: number, end: number) => boolean): CellWriter;
 }
 
+/**
+ * Writes the leading cells of a CSV row by copying the row that they were read from, where that gives
+ * the same bytes as writing each. It returns how many cells it wrote.
+ */
+export function rowCopier(
+  { origin, columns }: Batch,
+  header: readonly string[],
+  delimiter: number,
+): (out: ByteWriter, row: number) => number {
+  const read = origin?.verbatim ? origin.csvRows : undefined;
+  const leading = [...columns.keys()].slice(0, read?.columns);
+  if (read?.delimiter !== delimiter || leading.some((name, place) => name !== header[place]))
+    return () => 0;
+  const { rows, records } = origin!;
+  const { bytes, starts, ends } = records.raw!;
+  const view = viewOf(bytes);
+  return (out, row) => {
+    const record = rows[row];
+    if (read.plain[record] === 0) return 0;
+    out.copy(view, starts[record], ends[record]);
+    return read.columns;
+  };
+}
+
 /** Writes a column to CSV as it was read, if the batch asks for that, and otherwise `byValue`. */
 export function verbatimCsv(batch: Batch, name: string, byValue: CellWriter): CellWriter {
-  // Text is its own spelling, and has to be kept from running as a formula.
-  const kind = batch.column(name)?.kind;
-  const written = kind !== 'text' && kind !== 'object' && writtenIn(batch, name, byValue);
+  const column = batch.column(name);
+  const written = column && writtenIn(batch, name, byValue);
   if (!written) return byValue;
   const { bytes, view } = written;
-  return written.writer((out, start, end) => {
+  const asRead = written.writer((out, start, end) => {
     if (start === end) return false;
     let needsQuotes = false;
     for (let at = start; at < end; at++) {
@@ -35,6 +59,13 @@ export function verbatimCsv(batch: Batch, name: string, byValue: CellWriter): Ce
     if (needsQuotes) out.byte(QUOTE);
     return true;
   });
+  // Text is its own spelling, and has to be kept from running as a formula. But a cell such as `NA`
+  // that came before the column had a type is missing, whatever type the column then took.
+  if (column.kind === 'text')
+    return (out, row) => (column.codes[row] < 0 ? asRead : byValue)(out, row);
+  if (column.kind === 'object')
+    return (out, row) => (column.values[row] === null ? asRead : byValue)(out, row);
+  return asRead;
 }
 
 /**
@@ -62,7 +93,7 @@ export function verbatimJson(
   }
   if (batch.column(name)?.kind !== 'number') return byValue;
   let reported = false;
-  return written.writer((out, start, end) => {
+  const checked = written.writer((out, start, end) => {
     if (isJsonNumber(bytes, start, end)) {
       out.copy(view, start, end);
       return true;
@@ -74,6 +105,20 @@ export function verbatimJson(
     }
     return false;
   });
+  const { rows, csvRows } = batch.origin!;
+  if (!csvRows) return checked;
+  const { plain } = csvRows;
+  const { spans } = written;
+  return (out, row) => {
+    const record = rows[row];
+    const start = spans[2 * record];
+    const end = spans[2 * record + 1];
+    if (plain[record] === 0 || start === end) return checked(out, row);
+    // A plain row's numbers differ from JSON's only by leading zeros.
+    const first = start + Number(bytes[start] === MINUS);
+    if (first + 1 < end && bytes[first + 1] !== DOT && bytes[first] === ZERO) checked(out, row);
+    else out.copy(view, start, end, bytes.length);
+  };
 }
 
 function writtenIn({ origin }: Batch, name: string, byValue: CellWriter): Written | undefined {
@@ -84,6 +129,7 @@ function writtenIn({ origin }: Batch, name: string, byValue: CellWriter): Writte
   const { rows } = origin;
   return {
     syntax,
+    spans,
     bytes: Buffer.from(raw.buffer, raw.byteOffset, raw.byteLength),
     view: viewOf(raw),
     writer: (copy) => (out, row) => {
