@@ -9,7 +9,8 @@ export type { Logger } from './src/log.js';
 
 // Batches, and the contracts for your own sources, sinks and operators
 export { Batch, type Row } from './src/batch/batch.js';
-export { type Column, columnOf } from './src/batch/column.js';
+export { type Column, columnOf, valueAt } from './src/batch/column.js';
+export type { Labels } from './src/batch/labels.js';
 export type { DeadLetter } from './src/batch/origin.js';
 export type {
   Operator,
@@ -57,7 +58,17 @@ export { DataFrame } from './src/frames/data-frame.js';
 export { type FeatureModel, Pipeline, PipelineModel } from './src/nnframes/pipeline.js';
 
 // Models
-export { linear, mlp } from './src/learning/blueprint.js';
+export type {
+  LabelledRows,
+  Learner,
+  LearnerContext,
+  LearnerDefinition,
+  Predictions,
+  Rows,
+} from './src/learning/learner.js';
+export { checkLearner } from './src/learning/conformance.js';
+export { rowLearner } from './src/learning/row-learner.js';
+export { linear, mlp } from './src/learners/network/spec.js';
 export {
   AbsCriterion,
   BCECriterion,
@@ -69,10 +80,10 @@ export {
   SparseCategoricalCrossEntropy,
 } from './src/nnframes/criteria.js';
 export { NNClassifier, NNEstimator } from './src/nnframes/estimator.js';
-export { RandomForest, RandomForestModel } from './src/forest/random-forest.js';
+export { RandomForest, RandomForestModel } from './src/nnframes/random-forest.js';
 export { TorchCriterion, TorchNet } from './src/nnframes/torch.js';
 export { autoModel, race } from './src/nnframes/race.js';
-export { noWorse } from './src/learning/trial.js';
+export { noWorse } from './src/learning/publish-gate.js';
 export { NNClassifierModel, NNModel } from './src/nnframes/nn-model.js';
 export {
   Adadelta,

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import type { EngineName } from '../src/engines/engine.js';
 import { UsageError } from '../src/errors.js';
-import { linear, mlp } from '../src/learning/blueprint.js';
+import { linear, mlp } from '../src/learners/network/spec.js';
 import type { ClassValue } from '../src/learning/classes.js';
 import type { Task } from '../src/metrics/report.js';
 import { NNEstimator } from '../src/nnframes/estimator.js';

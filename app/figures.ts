@@ -5,6 +5,9 @@ export const TITLES: Record<keyof Quality, string> = {
   accuracy: 'accuracy',
   auc: 'AUC',
   logLoss: 'log loss',
+  precision: 'precision',
+  recall: 'recall',
+  averagePrecision: 'avg. precision',
   mae: 'MAE',
   rmse: 'RMSE',
 };

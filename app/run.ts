@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { fileSink } from '../connectors/files/sink.js';
 import type { ModelTopic } from '../connectors/kafka/model-topic.js';
 import { UsageError } from '../src/errors.js';
-import { type Logger, stderrLogger } from '../src/log.js';
+import { JobLog, type Logger, stderrLogger } from '../src/log.js';
 import { Execution } from '../src/runtime/execution.js';
 import { buildJob, type Job } from '../src/runtime/job.js';
 import { Plan } from '../src/runtime/plan.js';
@@ -86,7 +86,8 @@ export async function run<Params>(
   options: RunOptions<Params> = {},
 ): Promise<Summary> {
   checkOptions('run', options, { store: true, params: true, ...RUNNING_OPTIONS });
-  const { params, signal, log = stderrLogger } = options;
+  const { params, signal } = options;
+  const log = new JobLog(options.log ?? stderrLogger);
   const settings = {
     checkpointEveryMs: milliseconds(options.checkpointEvery ?? '5s', 'The checkpoint interval'),
     keepVersions: wholeNumber(options.keepVersions ?? 20, 'The number of versions to keep'),

@@ -25,18 +25,26 @@ groups:
           description: Check the trainer, its labels and its publish rule, and whether a rollback has pinned a version.
 
       - alert: FreshetBelowBaseline
+        # It goes by the predictions that were written, and by test-then-train where a job writes none.
         # The margins allow for a stream on which a model can do no better than the baseline.
         expr: |
-          avg by (job, model) (avg_over_time(freshet_recent_model_quality{metric="accuracy"}[10m]))
-            < avg by (job, model) (avg_over_time(freshet_recent_baseline_quality{metric="accuracy"}[10m])) - 0.01
+          avg by (job) (avg_over_time(freshet_recent_served_quality{metric="accuracy"}[10m]))
+            < avg by (job) (avg_over_time(freshet_recent_served_baseline_quality{metric="accuracy"}[10m])) - 0.01
           or
-          avg by (job, model) (avg_over_time(freshet_recent_model_quality{metric="mae"}[10m]))
-            > avg by (job, model) (avg_over_time(freshet_recent_baseline_quality{metric="mae"}[10m])) * 1.05
+          avg by (job) (avg_over_time(freshet_recent_served_quality{metric="mae"}[10m]))
+            > avg by (job) (avg_over_time(freshet_recent_served_baseline_quality{metric="mae"}[10m])) * 1.05
+          or (
+            avg by (job, model) (avg_over_time(freshet_recent_model_quality{metric="accuracy"}[10m]))
+              < avg by (job, model) (avg_over_time(freshet_recent_baseline_quality{metric="accuracy"}[10m])) - 0.01
+            or
+            avg by (job, model) (avg_over_time(freshet_recent_model_quality{metric="mae"}[10m]))
+              > avg by (job, model) (avg_over_time(freshet_recent_baseline_quality{metric="mae"}[10m])) * 1.05
+          ) unless on (job) freshet_served_rows
         for: 15m
         labels: { severity: warning }
         annotations:
-          summary: '{{ $labels.model }} of {{ $labels.job }} does worse than its baseline.'
-          description: Look for drift in its features and labels. "freshet models rollback" serves an earlier version.
+          summary: 'The predictions of {{ $labels.job }} are worse than their baseline.'
+          description: Check that its trainer keeps up and that no old version is pinned, and look for drift. "freshet models rollback" serves an earlier version.
 
       - alert: FreshetRejectBurst
         expr: |

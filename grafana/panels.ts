@@ -16,6 +16,8 @@ const quantile = (share: number, series: string): string =>
   `histogram_quantile(${share}, sum by (job, le) (${rate(series)}))`;
 const recent = (whose: 'model' | 'baseline', metrics: string): string =>
   `avg by (job, model, metric) (freshet_recent_${whose}_quality{metric=~"${metrics}"})`;
+const served = (whose: 'served' | 'served_baseline', metrics: string): string =>
+  `avg by (job, metric) (freshet_recent_${whose}_quality{metric=~"${metrics}"})`;
 
 export const QUESTIONS: Readonly<Record<string, readonly Panel[]>> = {
   'Is it keeping up?': [
@@ -65,6 +67,34 @@ export const QUESTIONS: Readonly<Record<string, readonly Panel[]>> = {
     },
   ],
   'Is the model good?': [
+    {
+      title: 'Served accuracy and AUC',
+      description: 'Of the latest predictions that were written. Higher is better.',
+      unit: 'percentunit',
+      queries: {
+        '{{job}} {{metric}}': served('served', 'accuracy|auc'),
+        '{{job}} baseline {{metric}}': served('served_baseline', 'accuracy'),
+      },
+    },
+    {
+      title: 'Served loss',
+      description: 'Log loss or MAE of the latest predictions that were written. Lower is better.',
+      unit: 'none',
+      queries: {
+        '{{job}} {{metric}}': served('served', 'logLoss|mae'),
+        '{{job}} baseline {{metric}}': served('served_baseline', 'mae'),
+      },
+    },
+    {
+      title: 'The rarer class',
+      description:
+        'Precision, recall and average precision on recent rows, where there are two classes.',
+      unit: 'percentunit',
+      queries: {
+        '{{job}} served {{metric}}': served('served', 'precision|recall|averagePrecision'),
+        '{{job}} {{model}} {{metric}}': recent('model', 'precision|recall|averagePrecision'),
+      },
+    },
     {
       title: 'Accuracy and AUC',
       description: 'On recent rows, each before it was learned. Higher is better.',

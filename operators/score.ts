@@ -1,12 +1,13 @@
 import { UsageError } from '../src/errors.js';
 import { FITTED, servable } from '../src/nnframes/fitted.js';
-import type { NNModel } from '../src/nnframes/nn-model.js';
+import { checkThreshold, type NNModel } from '../src/nnframes/nn-model.js';
 import type { PipelineModel } from '../src/nnframes/pipeline.js';
 import { operator, type Step } from '../src/runtime/graph.js';
 import { buildJob, type Job } from '../src/runtime/job.js';
 import { Plan } from '../src/runtime/plan.js';
 import type { ModelChannel, ScorerDefinition } from '../src/runtime/roles.js';
 import { DEFAULT_MODEL } from '../src/store/models.js';
+import { checkOptions } from '../src/util/options.js';
 import { FollowingScorer, HeldScorer, shelfIn } from './score/scorers.js';
 
 export interface ScoreOptions {
@@ -22,6 +23,13 @@ export interface ScoreOptions {
   readonly job?: Job | URL;
   /** With either: gives null predictions until there is a model, rather than failing at once. */
   readonly allowEmpty?: boolean;
+  /**
+   * For a model that this job trains: gives each row the very prediction that the trainer's metrics
+   * judge, with a `modelVersion` of 0. A pin or a publish rule overrules it.
+   */
+  readonly backtest?: boolean;
+  /** For any other model of two classes: predicts the rarer when its probability is above this. */
+  readonly threshold?: number;
 }
 
 /**
@@ -32,25 +40,55 @@ export interface ScoreOptions {
  * rows.pipe(score(), writeTo(fileSink('scores.jsonl')))
  */
 export function score(options: ScoreOptions = {}): Step {
-  const { name = DEFAULT_MODEL, store, from, job, allowEmpty = false } = options;
+  checkOptions('score', options, {
+    name: true,
+    model: true,
+    store: true,
+    from: true,
+    job: true,
+    allowEmpty: true,
+    backtest: true,
+    threshold: true,
+  });
+  const {
+    name = DEFAULT_MODEL,
+    store,
+    from,
+    job,
+    allowEmpty = false,
+    backtest,
+    threshold,
+  } = options;
   const fixed = options.model && servable(options.model[FITTED]());
   const follows = store !== undefined || from !== undefined;
   if ([fixed, store, from].filter((each) => each !== undefined).length > 1)
     throw new UsageError('score: more than one of model, store and from are given. Give one.');
   if (!follows && job)
     throw new UsageError('score: job is given without store. Name the store that the job writes.');
+  const isForeign = follows || fixed !== undefined;
+  if (backtest && isForeign)
+    throw new UsageError(
+      'score: backtest is for a model that this job trains. Leave out model, store and from.',
+    );
+  if (threshold !== undefined && !isForeign)
+    throw new UsageError(
+      'score: this job trains the model, and its metrics must follow the threshold too. Give it to train().',
+    );
+  if (threshold !== undefined) checkThreshold(threshold);
   const definition: ScorerDefinition = {
     type: 'score',
-    scores: !follows && !fixed ? name : null,
+    scores: isForeign ? null : name,
+    backtests: backtest,
     async create(context) {
-      if (fixed) return new HeldScorer(context).keep(fixed.snapshot, fixed.steps);
-      if (!follows) return new HeldScorer(context);
+      if (fixed)
+        return new HeldScorer(context, { isForeign, threshold }).keep(fixed.snapshot, fixed.steps);
+      if (!follows) return new HeldScorer(context, { isBacktest: backtest });
       const steps =
         job && new Plan(await buildJob(job, [])).preprocessing(name).map((step) => step.definition);
       const [shelf, place] = from
         ? [await from.follow(context), `The topic ${from.name}`]
         : [shelfIn(store!, !allowEmpty), `The store ${store}`];
-      return new FollowingScorer(context, shelf, place, name, steps).start(allowEmpty);
+      return new FollowingScorer(context, shelf, place, name, steps, threshold).start(allowEmpty);
     },
   };
   return operator(definition);

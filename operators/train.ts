@@ -1,13 +1,15 @@
-import { lastingSettings } from '../src/learning/describe.js';
 import type { LossDrift } from '../src/learning/loss-watch.js';
-import { PROBABILITY_COLUMNS, VERSION_COLUMN } from '../src/learning/prediction-columns.js';
-import { Training } from '../src/learning/training.js';
-import type { PublishRule } from '../src/learning/trial.js';
-import { type Learnable, learningOf } from '../src/nnframes/learnable.js';
+import { VERSION_COLUMN } from '../src/learning/prediction-columns.js';
+import type { PublishRule } from '../src/learning/publish-gate.js';
+import { TASKS } from '../src/learning/tasks.js';
+import { Trainer } from '../src/learning/trainer.js';
+import { checkThreshold } from '../src/nnframes/nn-model.js';
+import { type Learnable, trainerPlanOf } from '../src/nnframes/learnable.js';
 import { operator, preceded, type Step } from '../src/runtime/graph.js';
 import type { TrainerDefinition } from '../src/runtime/roles.js';
 import { DEFAULT_MODEL } from '../src/store/models.js';
 import { wholeNumber } from '../src/util/check.js';
+import { aFunction, checkOptions } from '../src/util/options.js';
 
 export interface TrainOptions {
   /** The model's name in the store. A job with several models must name them. */
@@ -23,6 +25,8 @@ export interface TrainOptions {
   readonly onDrift?: (drift: LossDrift) => 'adapt' | 'ignore' | void;
   /** Holds back each version after the first until it says yes. See `noWorse`. */
   readonly publishIf?: PublishRule;
+  /** Of two classes, predicts the rarer when its probability is above this. Metrics and versions follow it. */
+  readonly threshold?: number;
 }
 
 /**
@@ -33,28 +37,37 @@ export interface TrainOptions {
  * @example
  * rows.pipe(label('late'), autoFeatures(), train(new NNClassifier(mlp([64, 32]))))
  */
-export function train(
-  estimator: Learnable,
-  { name = DEFAULT_MODEL, stopAfter, window = 1000, onDrift, publishIf }: TrainOptions = {},
-): Step {
+export function train(estimator: Learnable, options: TrainOptions = {}): Step {
+  checkOptions('train', options, {
+    name: true,
+    stopAfter: true,
+    window: true,
+    onDrift: aFunction,
+    publishIf: aFunction,
+    threshold: true,
+  });
+  const { name = DEFAULT_MODEL, stopAfter, window = 1000, onDrift, publishIf, threshold } = options;
   if (stopAfter !== undefined) wholeNumber(stopAfter, 'train: stopAfter');
   const rules = {
     stopAfter: stopAfter ?? Infinity,
     window: wholeNumber(window, 'The window of recent metrics'),
     onDrift,
     publishIf,
+    rarerThreshold: threshold === undefined ? undefined : checkThreshold(threshold),
   };
-  const { settings, steps } = learningOf(estimator, name);
+  const { setup, shared, identity, steps, unshareable } = trainerPlanOf(estimator, name);
+  const { task, raw, predictionCol } = setup.settings;
+  const details = raw ? [] : TASKS[task === 'auto' ? 'classification' : task].details;
   const definition: TrainerDefinition = {
     type: 'train',
     trains: name,
-    predicts: [
-      settings.predictionCol,
-      VERSION_COLUMN,
-      ...(settings.task === 'regression' || settings.raw ? [] : PROBABILITY_COLUMNS),
-    ],
-    options: lastingSettings(settings),
-    create: (context) => Promise.resolve(new Training(settings, context, rules)),
+    predicts: [predictionCol, VERSION_COLUMN, ...details],
+    window,
+    unshareable,
+    leftOutOfGroups: shared.leftOut,
+    options: identity,
+    create: (context, inGroup) =>
+      Promise.resolve(new Trainer(inGroup ? shared : setup, context, rules)),
   };
   return preceded(operator(definition), steps);
 }

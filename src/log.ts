@@ -5,6 +5,30 @@ export interface Logger {
   warn(message: string, code?: string): void;
 }
 
+export interface Warning {
+  readonly code: string;
+  readonly message: string;
+}
+
+/** Ever-new column names must not fill memory. */
+const MOST_WARNINGS = 100;
+
+/** A job's log. It keeps the warnings about the data for the summary, and passes each on once, though several lanes may give it. */
+export class JobLog implements Logger {
+  readonly warnings: Warning[] = [];
+
+  constructor(private readonly to: Logger) {}
+
+  readonly info = (message: string): void => this.to.info(message);
+
+  readonly warn = (message: string, code?: string): void => {
+    if (code !== undefined && this.warnings.some((each) => each.message === message)) return;
+    if (code !== undefined && this.warnings.length < MOST_WARNINGS)
+      this.warnings.push({ code, message });
+    this.to.warn(message, code);
+  };
+}
+
 export type LogLevel = 'info' | 'warn' | 'error';
 
 const PREFIXES = { info: '', warn: 'warning: ', error: 'error: ' } as const;

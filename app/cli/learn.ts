@@ -14,6 +14,7 @@ export interface LearnFlags extends RunFlags, SourceOptions, Tuning {
   readonly model: string;
   readonly publish?: 'always' | 'no-worse';
   readonly window?: number;
+  readonly threshold?: number;
   readonly time?: string;
   readonly labelDelay?: string;
   readonly labels?: string;

@@ -1,6 +1,7 @@
 import { assemble } from '../../operators/features/assemble.js';
 import '../../operators/features/registry.js';
-import { inputShapesOf } from '../../src/learning/heads.js';
+import { inputShapesOf } from '../../src/learners/network/heads.js';
+import { networkIn } from '../../src/learners/network/model.js';
 import { FITTED } from '../../src/nnframes/fitted.js';
 import {
   ImageChannelNormalize,
@@ -31,7 +32,8 @@ export async function modelAt(
   const fitted = model[FITTED]();
   const { feature, sample } = fitted.sampling.options;
   if (fitted.before.length > 0 || feature || sample) return { model, bare: false };
-  const [shape] = inputShapesOf(fitted.state.network);
+  const network = networkIn(fitted.state);
+  const [shape] = network ? inputShapesOf(network) : [[]];
   const bare = isBare(fitted);
   if (flags.format === 'images' && shape.length === 3) {
     const channelsFirst = shape[0] <= 4 && shape[2] > 4;

@@ -1,4 +1,5 @@
-import { alone, modelIn } from '../../src/learning/model-state.js';
+import { leadingNetwork } from '../../src/learners/network/model.js';
+import { modelIn } from '../../src/learning/model-state.js';
 import { Models } from '../../src/store/models.js';
 import { count, headline } from '../figures.js';
 import { qualityTable, table } from './report.js';
@@ -37,7 +38,8 @@ export function show(version: number | undefined, flags: ModelsFlags): Promise<v
   return print(flags, (models) => {
     const info = models.find(flags.name, version);
     const snapshot = models.read(info);
-    const { network, classes } = alone(modelIn(snapshot));
+    const state = modelIn(snapshot);
+    const { classes } = state;
     const json = {
       ...info,
       classes: classes
@@ -47,7 +49,7 @@ export function show(version: number | undefined, flags: ModelsFlags): Promise<v
         type,
         options: JSON.parse(options) as object,
       })),
-      weights: network.weights.map(({ name, shape }) => ({ name, shape })),
+      weights: leadingNetwork(state)?.network.weights.map(({ name, shape }) => ({ name, shape })) ?? [],
     };
     const text = table([
       ['model', `${info.name}, version ${info.version}`],

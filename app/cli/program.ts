@@ -22,6 +22,7 @@ import type { SqlFlags } from './sql.js';
 
 const SOURCE = 'a file, a folder, a glob, - for standard input, or kafka://HOST:PORT/TOPIC';
 const SINK = 'a .jsonl, .csv, .tsv or .arrow file, - for standard output, or a Kafka topic';
+const THRESHOLD = 'of two classes, predict the rarer when its probability is above this';
 
 /** Each command's code is imported only when it runs, which keeps the others quick to start. */
 export function createProgram(): Command {
@@ -40,7 +41,7 @@ export function createProgram(): Command {
 function defineLearn(program: Command): void {
   const command = program
     .command('learn')
-    .description('learn continuously; with --out, score in parallel')
+    .description('learn continuously; with --out, also write a prediction for each row')
     .argument('<source>', SOURCE)
     .requiredOption('--label <column>', 'the column to predict')
     .option('--out <sink>', `scored rows: ${SINK}`);
@@ -77,6 +78,7 @@ function defineLearn(program: Command): void {
         ['always', 'no-worse'],
       ),
     )
+    .option('--threshold <probability>', THRESHOLD, Number)
     .option('--window <rows>', 'that recent metrics cover; default: 1000', wholeNumberArgument)
     .option('--seed <number>', 'default: 1', wholeNumberArgument)
     .addOption(
@@ -125,10 +127,11 @@ function defineScore(program: Command): void {
     )
     .option('--features <a,b>', 'the inputs of a model that has no preprocessing', listArgument)
     .requiredOption('--out <sink>', SINK)
+    .option('--threshold <probability>', THRESHOLD, Number)
     .option('--name <name>', 'the model, in a store that has several')
     .option(
       '--job <file>',
-      'the job that trains the model, if its preprocessing has your own code',
+      'the job that trains the model, if it has your own functions or learners',
     );
   addRunOptions(addGroupOptions(addSourceOptions(command), false)).action(
     async (source: string, flags: ScoreFlags) => (await import('./score.js')).score(source, flags),
@@ -200,7 +203,10 @@ function defineModels(program: Command): void {
     .argument('[version]', 'default: the one that is serving', wholeNumberArgument)
     .requiredOption('--out <dir>', 'the folder to write')
     .option('--overwrite', 'replace a model that is there')
-    .option('--job <file>', 'the job that trains the model, if its preprocessing has your own code')
+    .option(
+      '--job <file>',
+      'the job that trains the model, if it has your own functions or learners',
+    )
     .action(async (version: number | undefined, flags: ExportFlags) =>
       (await import('./export.js')).exportModel(version, flags),
     );

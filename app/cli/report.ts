@@ -36,6 +36,8 @@ export function describeSummary({
   model,
   baseline,
   recent,
+  served,
+  warnings,
   features,
   seconds,
 }: Summary): string {
@@ -46,9 +48,19 @@ export function describeSummary({
     ? `Labels: ${count(labels.read)} read, ${count(labels.joined)} joined, ${count(labels.early)} early, ${count(labels.unmatched)} unmatched; ${count(labels.expired)} rows expired.\n`
     : '';
   const lines = `Rows: ${counts.join(', ')}. This run took ${seconds.toFixed(1)} s.\n${joined}`;
-  if (models.length === 0)
-    return model ? `${lines}Scored last with version ${model.version}.\n` : lines;
-  if (!model) return `${lines}There is no model yet: no labelled row has been learned.\n`;
+  const warned =
+    warnings.length > 0
+      ? `\nWarnings, given in full above: ${[...new Set(warnings.map(({ code }) => code))].join(', ')}.\n`
+      : '';
+  if (models.length === 0) {
+    const version = model ? `Scored last with version ${model.version}.\n` : '';
+    const judged = served && [
+      { cells: ['served', count(served.rows)], metrics: served.metrics },
+      { cells: ['(baseline)', ''], metrics: served.baseline },
+    ];
+    return `${lines}${version}${judged ? `\n${qualityTable(['', 'labelled'], judged)}` : ''}${warned}`;
+  }
+  if (!model) return `${lines}There is no model yet: no labelled row has been learned.\n${warned}`;
 
   const trained = models.map(({ name, version, engine, learned, metrics }) => ({
     cells: [name, String(version ?? ''), engine ?? '', count(learned)],
@@ -67,17 +79,22 @@ export function describeSummary({
           },
         ]
       : [];
+  const written = served
+    ? [{ cells: [`(served, ${count(served.rows)} rows)`, '', '', ''], metrics: served.metrics }]
+    : [];
   const drifted = features
     .filter(({ drifts }) => drifts > 0)
     .map(({ column }) => JSON.stringify(column));
   const notes = [
+    models[0].rarerClass !== undefined &&
+      `Precision and recall are for the rarer class, ${JSON.stringify(models[0].rarerClass)}.`,
     models[0].drifts > 0 && `Drifts in the loss: ${count(models[0].drifts)}.`,
     drifted.length > 0 && `Features that drifted: ${drifted.join(', ')}.`,
     models[0].rollbacks > 0 && `Returns to a good state: ${count(models[0].rollbacks)}.`,
   ].filter(Boolean);
   const figures = qualityTable(
     ['', 'version', 'engine', 'learned'],
-    [...trained, ...compared, ...lately],
+    [...trained, ...written, ...compared, ...lately],
   );
-  return `${lines}\n${figures}${notes.length > 0 ? `\n${notes.join(' ')}\n` : ''}`;
+  return `${lines}\n${figures}${notes.length > 0 ? `\n${notes.join(' ')}\n` : ''}${warned}`;
 }

@@ -16,6 +16,7 @@ export interface ScoreFlags extends RunFlags, SourceOptions {
   readonly out: string;
   readonly name?: string;
   readonly job?: string;
+  readonly threshold?: number;
 }
 
 /**

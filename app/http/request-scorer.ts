@@ -82,7 +82,7 @@ export class RequestScorer {
         raw: { ...raw, starts: raw.starts.subarray(at), ends: raw.ends.subarray(at) },
       });
       this.rejected.push(...rejected);
-      const scored = batch.numRows > 0 ? await scorer.process(batch, true) : batch;
+      const scored = batch.numRows > 0 ? await scorer.score(batch, true) : batch;
       const lines = Buffer.from(encoder.encode(scored)).toString().split('\n');
       scored.origin!.rows.forEach((index, row) => (rows[at + index] = lines[row]));
       at += count;

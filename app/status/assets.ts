@@ -30,6 +30,7 @@ figcaption p { margin-left: auto }
 .key::before { content: ''; display: inline-block; width: 14px; margin: 0 5px 3px 0; border-top: 2px var(--dash, solid) var(--hue) }
 .key.drift::before { content: '▲'; border: 0; width: auto; margin-bottom: 0; color: var(--warn) }
 .s0 { --hue: var(--s0) } .s1 { --hue: var(--s1) } .s2 { --hue: var(--s2) } .s3 { --hue: var(--s3) } .rejected { --hue: var(--bad) }
+.served { --hue: var(--warn) }
 .baseline { --hue: var(--soft); --dash: dashed; stroke-dasharray: 4 5 }
 svg { display: block; width: 100%; max-height: 260px; margin-top: 6px }
 svg text { fill: var(--soft); font-size: 11px }

@@ -10,6 +10,7 @@ export interface Point {
   readonly rows: Status['rows'];
   /** Over the recent window, for each model. */
   readonly quality: readonly Quality[];
+  readonly served: Quality | undefined;
   readonly baseline: Quality;
   readonly drifts: number;
 }
@@ -26,12 +27,13 @@ export class History {
     return !last || last === this.thinned.at(-1) ? this.thinned : [...this.thinned, last];
   }
 
-  add({ seconds, rows, models, recent }: Status): void {
+  add({ seconds, rows, models, recent, served }: Status): void {
     const point = {
       seconds,
       rows,
       quality: models.map((model) => model.recent.metrics),
-      baseline: recent.baseline,
+      served: served?.recent.metrics,
+      baseline: (models.length === 0 && served ? served.recent : recent).baseline,
       drifts: models.at(0)?.drifts ?? 0,
     };
     if (this.latest.push(point) > POINTS) this.latest.shift();

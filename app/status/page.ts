@@ -1,3 +1,4 @@
+import type { Measured } from '../../src/metrics/report.js';
 import { count, figure, namesIn, TITLES } from '../figures.js';
 import { SCRIPT, STYLE } from './assets.js';
 import { chart, clock } from './chart.js';
@@ -42,26 +43,31 @@ function body(view: View, phase: string, nav?: Html): Html {
   const about = `${view.sources.map((name) => name.split(/[/\\]/).at(-1) || name).join(', ')} · ${clock(view.status.seconds)}`;
   return markup`${header(phase, about, nav)}<dl>${tiles(view)}</dl>
     <div class="cards">${throughput(view)}${quality(view)}</div>
-    <div class="cards">${versions(view)}${rejects(view)}${drifted(view)}</div>`;
+    <div class="cards">${warnings(view)}${versions(view)}${rejects(view)}${drifted(view)}</div>`;
 }
 
 function tiles({ status }: View): (Html | false)[] {
-  const { rows, recent, serving, model, models, checkpoint, lags } = status;
+  const { rows, recent, served, serving, model, models, checkpoint, lags } = status;
   const tile = (name: string, value: string, note: string, isBad = false): Html =>
     markup`<div class="${isBad && 'bad'}"><dt>${name}</dt><dd><b>${value}</b><small>${note}</small></dd></div>`;
-  const metric = namesIn([recent.baseline]).at(0);
+  const qualityTile = (name: string, { metrics, baseline }: Measured): Html[] =>
+    namesIn([baseline])
+      .slice(0, 1)
+      .map((metric) =>
+        tile(
+          `${name} ${TITLES[metric]}`,
+          figure(metrics[metric]),
+          `baseline ${figure(baseline[metric])}`,
+        ),
+      );
   const lag = lags.reduce((sum, [, records]) => sum + records, 0);
   const pinned = models.at(0)?.pinned;
   return [
     tile('Rows read', count(rows.read), lags.length > 0 ? `${count(lag)} behind` : ''),
     models.length > 0 && tile('Learned', count(rows.learned), `${count(rows.pending)} waiting`),
     rows.scored > 0 && tile('Scored', count(rows.scored), ''),
-    metric !== undefined &&
-      tile(
-        `Recent ${TITLES[metric]}`,
-        figure(recent.metrics[metric]),
-        `baseline ${figure(recent.baseline[metric])}`,
-      ),
+    ...qualityTile('Recent', recent),
+    ...(served ? qualityTile('Served', served.recent) : []),
     tile(
       serving ? 'Serving version' : 'Newest version',
       String(serving?.version ?? pinned ?? model?.version ?? 'none'),
@@ -99,10 +105,12 @@ function throughput({ points, status }: View): Html {
 
 function quality({ points, status }: View): Html[] {
   const marks = points.filter(({ drifts }, i) => i > 0 && drifts > points[i - 1].drifts);
-  return namesIn([status.recent.metrics]).map((metric) =>
+  const { metrics, rows } =
+    status.models.length === 0 && status.served ? status.served.recent : status.recent;
+  return namesIn([metrics]).map((metric) =>
     chart({
       title: TITLES[metric],
-      note: `over ${count(status.recent.rows)} rows`,
+      note: `over ${count(rows)} rows`,
       seconds: points.map(({ seconds }) => seconds),
       lines: [
         ...status.models.map(({ name }, k) => ({
@@ -110,6 +118,15 @@ function quality({ points, status }: View): Html[] {
           style: `s${k % 4}`,
           values: points.map((point) => point.quality[k]?.[metric]),
         })),
+        ...(status.served
+          ? [
+              {
+                name: 'served',
+                style: 'served',
+                values: points.map(({ served }) => served?.[metric]),
+              },
+            ]
+          : []),
         {
           name: 'baseline',
           style: 'baseline',
@@ -119,6 +136,11 @@ function quality({ points, status }: View): Html[] {
       marks: marks.map(({ seconds }) => seconds),
     }),
   );
+}
+
+function warnings({ status }: View): Html | false {
+  const rows = status.warnings.map(({ code, message }) => [code, message]);
+  return rows.length > 0 && table('Warnings', ['kind', 'cause and remedy'], rows, '');
 }
 
 function versions({ versions }: View): Html {

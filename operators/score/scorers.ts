@@ -1,36 +1,65 @@
 import type { Batch } from '../../src/batch/batch.js';
+import { columnNamed } from '../../src/batch/find.js';
+import { rowKeysOf } from '../../src/batch/origin.js';
 import { StoreError } from '../../src/errors.js';
+import '../../src/learners/built-in.js';
+import { withTested } from '../../src/learning/backtest.js';
+import { ServedQuality, type ServedQualityState } from '../../src/learning/served-quality.js';
+import { taskOf } from '../../src/learning/tasks.js';
 import { PROBABILITY_COLUMNS, VERSION_COLUMN } from '../../src/learning/prediction-columns.js';
 import { type ScoringRun, scoringRun, ServedModel } from '../../src/learning/serving.js';
+import type { Task } from '../../src/metrics/report.js';
 import type { OperatorContext, OperatorDefinition } from '../../src/runtime/operator.js';
 import { preprocessingOf } from '../../src/runtime/registry.js';
-import type { Scorer, ScorerReport, Shelf } from '../../src/runtime/roles.js';
+import type { LabelNews, Scorer, ScorerReport, Shelf, Tested, TrainerDefinition } from '../../src/runtime/roles.js';
 import { Database } from '../../src/store/database.js';
 import { Models } from '../../src/store/models.js';
 import { digestOf, type Snapshot } from '../../src/store/snapshot.js';
 import '../features/registry.js';
 
-/** Scores with the model that it was last given. */
+export interface ScorerOptions {
+  /** Whether the model was not learned by this job. It may then have been meant for other rows, and its labels are those in the rows. */
+  readonly isForeign?: boolean;
+  /** See `ScoringRun`. */
+  readonly threshold?: number;
+  /** A backtest's trainer warns of the very same predictions. */
+  readonly isBacktest?: boolean;
+}
+
+/** Scores with the model that it was last given, and measures what it writes. */
 export class HeldScorer implements Scorer {
   protected model?: ServedModel;
   /** Not known for a version from this job. */
   protected digest = '';
   private scored = 0;
   private createdAt?: number;
-  private columns: readonly string[] = ['prediction', VERSION_COLUMN, ...PROBABILITY_COLUMNS];
+  private trainer: Pick<TrainerDefinition, 'predicts' | 'window'> = {
+    predicts: ['prediction', VERSION_COLUMN, ...PROBABILITY_COLUMNS],
+    window: 1000,
+  };
+  private tested?: Tested | null;
+  private quality?: ServedQuality;
+  /** From a checkpoint. It is taken up on first use, when the trainer's window is known. */
+  private stored?: ServedQualityState;
+  private readonly run: ScoringRun;
 
-  private run: ScoringRun;
-
-  /** A model that `isForeign` was not learned by this job, so may have been meant for other rows. */
   constructor(
     protected readonly context: OperatorContext,
-    isForeign = false,
+    private readonly options: ScorerOptions = {},
   ) {
-    this.run = scoringRun(context.log, { refuses: isForeign });
+    this.run = scoringRun(context.log, { refuses: options.isForeign ?? false, threshold: options.threshold });
   }
 
-  expect(columns: readonly string[]): void {
-    this.columns = columns;
+  expect(trainer: HeldScorer['trainer']): void {
+    this.trainer = trainer;
+  }
+
+  useTested(tested: Tested | null | undefined): void {
+    this.tested = tested;
+  }
+
+  labelled(news: LabelNews): void {
+    this.measured?.labelled(news);
   }
 
   async serve(
@@ -49,7 +78,6 @@ export class HeldScorer implements Scorer {
   }
 
   async keep(snapshot: Snapshot, preprocessing: readonly OperatorDefinition[]): Promise<this> {
-    this.run = scoringRun(this.context.log);
     await this.serve(snapshot, preprocessing);
     this.digest = digestOf(snapshot);
     return this;
@@ -60,15 +88,39 @@ export class HeldScorer implements Scorer {
     return Promise.resolve(this.model);
   }
 
-  /** See `ServedModel.score` for `whole`. */
-  async process(batch: Batch, whole = false): Promise<Batch> {
-    const rows = this.model ? await this.model.score(batch, whole) : this.unscored(batch);
+  async process(batch: Batch): Promise<Batch> {
+    const rows = await this.score(batch, false);
     this.scored += rows.numRows;
+    const state = this.tested === undefined ? this.model?.state : undefined;
+    const described = state ?? this.tested;
+    if (!described) return rows;
+    const quality = this.qualityFor(taskOf(described));
+    const values = this.options.isForeign ? columnNamed(rows, state!.labelCol) : undefined;
+    if (this.options.isForeign && !(values && rows.origin)) return rows;
+    quality.written(rows, state?.predictionCol ?? this.trainer.predicts[0]);
+    if (values) quality.labelled({ rows: rowKeysOf(rows.origin!), labels: { name: state!.labelCol, values } });
     return rows;
+  }
+
+  /** Scores rows without counting or measuring them. See `ServedModel.score` for `whole`. */
+  async score(batch: Batch, whole: boolean): Promise<Batch> {
+    const { tested, run } = this;
+    const model = tested === undefined ? await this.current() : undefined;
+    if (model) return model.score(batch, whole);
+    return tested ? withTested(batch, tested, this.trainer.predicts[0], run.append) : this.unscored(batch);
   }
 
   end(): void {
     this.run.absent.end();
+    this.quality?.end();
+  }
+
+  snapshot(): ServedQualityState | null {
+    return this.measured?.snapshot() ?? null;
+  }
+
+  restore(state: ServedQualityState | null): void {
+    this.stored = state ?? undefined;
   }
 
   report(): ScorerReport {
@@ -76,6 +128,7 @@ export class HeldScorer implements Scorer {
     return {
       scored,
       createdAt,
+      served: this.measured?.result(),
       serving: model && {
         version: model.snapshot.version,
         digest: this.digest,
@@ -88,11 +141,24 @@ export class HeldScorer implements Scorer {
     await this.model?.dispose();
   }
 
+  private get measured(): ServedQuality | undefined {
+    return this.quality ?? (this.stored && this.qualityFor(this.stored.task));
+  }
+
+  /** It starts again if the model is replaced by one for another task. */
+  private qualityFor(task: Task): ServedQuality {
+    const state = this.stored?.task === task ? this.stored : undefined;
+    this.stored = undefined;
+    const log = this.options.isBacktest ? undefined : this.context.log;
+    if (this.quality?.task !== task) this.quality = new ServedQuality(task, this.trainer.window, log, state);
+    return this.quality;
+  }
+
   private unscored(batch: Batch): Batch {
     const values = new Float64Array(batch.numRows).fill(NaN);
     return this.run.append(
       batch,
-      this.columns.map((name) => [name, { kind: 'number', values }]),
+      this.trainer.predicts.map((name) => [name, { kind: 'number', values }]),
     );
   }
 }
@@ -105,8 +171,9 @@ export class FollowingScorer extends HeldScorer {
     private readonly place: string,
     private readonly name: string,
     private readonly jobSteps: readonly OperatorDefinition[] | undefined,
+    threshold?: number,
   ) {
-    super(context, true);
+    super(context, { isForeign: true, threshold });
   }
 
   async start(allowEmpty: boolean): Promise<this> {
@@ -128,11 +195,6 @@ export class FollowingScorer extends HeldScorer {
   override async current(): Promise<ServedModel | undefined> {
     await this.update();
     return this.model;
-  }
-
-  override async process(batch: Batch, whole = false): Promise<Batch> {
-    await this.update();
-    return super.process(batch, whole);
   }
 
   override async close(): Promise<void> {

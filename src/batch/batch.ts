@@ -15,7 +15,7 @@ export interface BatchParts {
   readonly columns: ReadonlyMap<string, Column>;
   /** @internal */
   readonly origin?: Origin;
-  /** @internal */
+  /** Set after `label` or `joinLabels`. */
   readonly labels?: Labels;
 }
 
@@ -28,7 +28,7 @@ export class Batch implements BatchParts {
   readonly columns: ReadonlyMap<string, Column>;
   /** @internal */
   readonly origin?: Origin;
-  /** @internal */
+  /** Set after `label` or `joinLabels`. */
   readonly labels?: Labels;
 
   constructor(parts: BatchParts) {

@@ -45,6 +45,12 @@ export interface SparseColumn {
   readonly values: Float32Array | Float64Array;
 }
 
+/**
+ * The rows for one input of a model, flattened. Ids for an embedding are whole numbers in a
+ * vector. Arrays may be longer than the rows in use.
+ */
+export type Input = VectorColumn | SparseColumn;
+
 /** Anything else that structured clone can carry: lists, nested objects, bytes. Null is missing. */
 export interface ObjectColumn {
   readonly kind: 'object';

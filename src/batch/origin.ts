@@ -76,6 +76,24 @@ export interface WrittenCells {
   readonly spans: Int32Array;
 }
 
+/** Names rows, so that two readings of a source can be matched. Keys ascend within a batch, and throughout a log. */
+export interface RowKeys {
+  readonly source: string;
+  readonly isLog: boolean;
+  readonly keys: Float64Array;
+}
+
+/** The rows of one message or line share its position, so each after the first adds a fraction to that. */
+export function rowKeysOf({ records, rows }: Origin): RowKeys {
+  const { source, positions, partition } = records;
+  const keys = new Float64Array(rows.length);
+  for (let row = 0, record = 0, first = 0; row < rows.length; row++) {
+    for (; record <= rows[row]; record++) if (positions[record] !== positions[first]) first = record;
+    keys[row] = positions[first] + (rows[row] - first) / 2 ** 20;
+  }
+  return { source, isLog: partition !== undefined, keys };
+}
+
 /** A row that could not be used. */
 export interface DeadLetter {
   readonly source: string;

@@ -23,6 +23,11 @@ export class Adwin {
     readonly state = { buckets: [] as Bucket[], open: [0, 0, 0] as Bucket },
   ) {}
 
+  /** The values that it takes before it next looks for a change. */
+  get untilLook(): number {
+    return BLOCK - this.state.open[0];
+  }
+
   add(value: number): Change | undefined {
     const { open, buckets } = this.state;
     open[1] += value;

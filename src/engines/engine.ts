@@ -1,6 +1,6 @@
 import type { Tensor } from '@tensorflow/tfjs';
-import type { SparseColumn, VectorColumn } from '../batch/column.js';
 import type { KernelsName } from '../kernels/kernels.js';
+import type { Input } from '../batch/column.js';
 
 /** A model as data, so that it can be stored, cross threads and run without TensorFlow.js. */
 export interface Network {
@@ -72,12 +72,8 @@ export interface OptimizerState {
   readonly slots: readonly (readonly Float32Array[])[];
 }
 
-/**
- * The rows for one input of a model, flattened. Ids for an embedding are whole numbers in a
- * vector. An id or a sparse index outside the model's range contributes nothing, and a sparse
- * column's own `size` is not looked at. Arrays may be longer than the rows in use.
- */
-export type Input = VectorColumn | SparseColumn;
+/** An id or a sparse index outside the model's range contributes nothing, and a sparse column's own `size` is not looked at. */
+export type { Input };
 
 export interface MiniBatch {
   readonly rows: number;

@@ -1,5 +1,4 @@
 import { UsageError } from '../errors.js';
-import { ForestEngine, forestOf } from '../forest/engine.js';
 import { chosenKernels } from '../kernels/choose.js';
 import { silentLogger, type Logger } from '../log.js';
 import type { EngineFactory, EngineName, EngineSetup } from './engine.js';
@@ -26,7 +25,6 @@ export async function loadEngine(
   preference: EngineName | 'auto' = 'auto',
   log: Logger = silentLogger,
 ): Promise<EngineFactory> {
-  if (forestOf(setup.network)) return (sized) => new ForestEngine(sized);
   let why = '';
   if (preference !== 'tfjs') {
     const obstacle = whyUnsupported(setup);

@@ -1,6 +1,6 @@
-import type { Task } from '../metrics/report.js';
 import { LabelScale } from './label-scale.js';
-import type { Predictions } from './predictor.js';
+import type { Predictions } from './learner.js';
+import { isPredicted, PredictionBuffer } from './runs.js';
 
 /** How far one row moves the shares, and the part of them that is dealt out evenly after each. */
 const RATE = 0.1;
@@ -9,88 +9,118 @@ const MAX_GRADIENT = 4;
 /** A regression's errors are measured against their mean over about this many rows. */
 const SCALE_ROWS = 100;
 
-export interface BlendState {
-  readonly shares: number[];
-  rows: number;
-  scale: number;
-  /** The state of a `LabelScale` for each output of a regression. Format 1 has none. */
-  readonly labels?: readonly Float64Array[];
+/** The loss of a blended prediction, as far as its gradient goes. */
+export interface BlendLoss {
+  /** Sees each label first, and tells whether to learn from it. */
+  accepts(targets: ArrayLike<number>, from: number, width: number): boolean;
+  /** The derivative by output `i`, whose blend is `value`. Undefined if the loss does not depend on that output. */
+  slope(i: number, value: number, targets: ArrayLike<number>, from: number, width: number): number | undefined;
+  readonly state: object;
 }
 
-/** Candidates' predictions, added up by their shares. One that lacks the newest classes gives them nothing. */
-export function blendOf(
-  all: readonly Predictions[],
-  shares: readonly number[],
-  rows: number,
-): Predictions {
-  if (all.length === 1) return all[0];
-  const width = Math.max(...all.map((each) => each.width));
-  const values = new Float64Array(rows * width);
-  all.forEach((each, k) => {
-    for (let row = 0; row < rows; row++)
-      for (let i = 0; i < each.width; i++)
-        values[row * width + i] += shares[k] * each.values[row * each.width + i];
-  });
-  return { width, values };
+export function logBlendLoss(): BlendLoss {
+  return {
+    accepts: () => true,
+    slope: (i, value, targets, from) => (i === targets[from] ? -1 / Math.max(1e-4, value) : undefined),
+    state: {},
+  };
+}
+
+/** The absolute error, over its recent mean. */
+export function absoluteBlendLoss(
+  stored: { rows?: number; scale?: number; labels?: readonly Float64Array[] } = {},
+): BlendLoss {
+  let { rows = 0, scale = 0 } = stored;
+  // A blend that began without label scales, as in format 1, goes on judging every label.
+  const labels = (stored.labels ?? (rows === 0 ? [] : undefined))?.map((state) => new LabelScale(state));
+  return {
+    // An outlier would only favour the candidate that errs towards it.
+    accepts(targets, from, width) {
+      let hasOutlier = false;
+      for (let i = 0; labels && i < width; i++) {
+        (labels[i] ??= new LabelScale()).add(targets[from + i]);
+        hasOutlier ||= labels[i].isOutlier(targets[from + i]);
+      }
+      return !hasOutlier;
+    },
+    slope(i, value, targets, from, width) {
+      const error = value - targets[from + i];
+      // One wild label must not make every later error look like none.
+      scale += (Math.min(Math.abs(error), scale * 20 || Infinity) - scale) / Math.min(++rows, SCALE_ROWS);
+      return Math.sign(error) / (scale * width);
+    },
+    get state() {
+      return { rows, scale, ...(labels && { labels: labels.map(({ state }) => state) }) };
+    },
+  };
 }
 
 /**
- * The share of each candidate in a blended prediction, learned by exponentiated gradient on the
- * blend's own loss. No share falls to nothing, so a candidate that becomes the best soon leads.
+ * Adds up candidates' predictions by their shares. The shares are learned by exponentiated gradient
+ * on the blend's own loss. None falls to nothing, so a candidate that becomes the best soon leads.
  */
 export class Blend {
-  private readonly own: Omit<BlendState, 'labels'>;
-  /** Undefined for classes, and for a blend that began without: that one goes on judging every label. */
-  private readonly labels?: LabelScale[];
+  private readonly result = new PredictionBuffer();
+  /** For each row, each candidate's prediction in turn. */
+  private readonly parts = new PredictionBuffer();
 
-  constructor(
-    private readonly task: Task,
-    { labels, ...own }: BlendState,
-  ) {
-    this.own = own;
-    if (task === 'regression' && (labels || own.rows === 0))
-      this.labels = (labels ?? []).map((state) => new LabelScale(state));
-  }
+  constructor(readonly shares: number[]) {}
 
-  /** Its `shares` are the blend's own, and may be changed. */
-  get state(): BlendState {
-    const { own, labels } = this;
-    return labels ? { ...own, labels: labels.map(({ state }) => state) } : own;
-  }
-
-  /** `parts` has each candidate's `width` numbers for one row, in turn. The blend goes to `into`, from `at`. */
-  mix(parts: ArrayLike<number>, width: number, into: Float64Array | number[], at: number): void {
-    const { shares } = this.own;
-    for (let i = 0; i < width; i++) {
-      let sum = 0;
-      for (let k = 0; k < shares.length; k++) sum += shares[k] * parts[k * width + i];
-      into[at + i] = sum;
+  /**
+   * The blend of some rows, with the parts as its notes. `afterRow` is called for each row that has
+   * a prediction, before the next is blended, and may change the shares.
+   */
+  mix(
+    all: readonly Predictions[],
+    rows: number,
+    afterRow?: (row: number, parts: Float64Array, at: number, width: number) => void,
+  ): Predictions {
+    const { shares } = this;
+    let width = 0;
+    for (const each of all) width = Math.max(width, each.width);
+    const { values } = this.result.reset(rows, width);
+    const stride = all.length * width;
+    const parts = (this.result.notes = this.parts.reset(rows, stride)).values;
+    for (let k = 0; k < all.length; k++) {
+      const { width: own, values: from } = all[k];
+      for (let row = 0; row < rows; row++)
+        for (let i = 0; i < width; i++)
+          parts[row * stride + k * width + i] = i < own ? from[row * own + i] : 0;
     }
+    for (let row = 0; row < rows; row++) {
+      const at = row * stride;
+      if (!isPredicted(parts, at, stride)) this.fillIn(parts, at, width);
+      for (let i = 0; i < width; i++) {
+        let sum = 0;
+        for (let k = 0; k < shares.length; k++) sum += shares[k] * parts[at + k * width + i];
+        values[row * width + i] = sum;
+      }
+      if (afterRow && !Number.isNaN(values[row * width])) afterRow(row, parts, at, width);
+    }
+    return this.result;
   }
 
-  /** Learns from a row's label, given what each candidate predicted before it knew. */
-  judge(parts: ArrayLike<number>, width: number, target: readonly number[], weight = 1): void {
-    if (this.labels && addLabels(this.labels, target)) return;
-    const state = this.own;
-    const { shares } = state;
-    const regression = this.task === 'regression';
-    const [first, last] = regression ? [0, width] : [target[0], Math.min(width, target[0] + 1)];
-    for (let i = first; i < last; i++) {
+  /** Moves the shares by a row's label, given what each candidate predicted before it knew. */
+  learn(
+    loss: BlendLoss,
+    parts: ArrayLike<number>,
+    at: number,
+    width: number,
+    targets: ArrayLike<number>,
+    from: number,
+    weight: number,
+  ): void {
+    if (!loss.accepts(targets, from, width)) return;
+    const { shares } = this;
+    for (let i = 0; i < width; i++) {
       let blend = 0;
-      for (let k = 0; k < shares.length; k++) blend += shares[k] * parts[k * width + i];
-      const error = regression ? blend - target[i] : 0;
-      // One wild label must not make every later error look like none.
-      if (regression)
-        state.scale +=
-          (Math.min(Math.abs(error), state.scale * 20 || Infinity) - state.scale) /
-          Math.min(++state.rows, SCALE_ROWS);
-      const slope = regression
-        ? Math.sign(error) / (state.scale * width)
-        : -1 / Math.max(1e-4, blend);
+      for (let k = 0; k < shares.length; k++) blend += shares[k] * parts[at + k * width + i];
+      const slope = loss.slope(i, blend, targets, from, width);
+      if (slope === undefined) continue;
       if (!Number.isFinite(slope + blend)) return;
       let total = 0;
       for (let k = 0; k < shares.length; k++) {
-        const gradient = weight * slope * (parts[k * width + i] - blend);
+        const gradient = weight * slope * (parts[at + k * width + i] - blend);
         total += shares[k] *= Math.exp(
           -RATE * Math.max(-MAX_GRADIENT, Math.min(MAX_GRADIENT, gradient)),
         );
@@ -99,14 +129,15 @@ export class Blend {
         shares[k] = ((1 - MIXING) * shares[k]) / total + MIXING / shares.length;
     }
   }
-}
 
-/** Tells whether any is an outlier, which would only favour the candidate that errs towards it. */
-function addLabels(scales: LabelScale[], target: readonly number[]): boolean {
-  let hasOutlier = false;
-  for (let i = 0; i < target.length; i++) {
-    (scales[i] ??= new LabelScale()).add(target[i]);
-    hasOutlier ||= scales[i].isOutlier(target[i]);
+  /** A candidate that has no prediction takes the blend of the others, so it neither gains nor loses by the row. */
+  private fillIn(parts: Float64Array, at: number, width: number): void {
+    const given = this.shares.map((share, k) => (isPredicted(parts, at + k * width, width) ? share : 0));
+    const total = given.reduce((a, b) => a + b);
+    for (let i = 0; i < width; i++) {
+      let sum = 0;
+      for (const [k, share] of given.entries()) if (share > 0) sum += share * parts[at + k * width + i];
+      for (const [k, share] of given.entries()) if (share === 0) parts[at + k * width + i] = sum / total;
+    }
   }
-  return hasOutlier;
 }

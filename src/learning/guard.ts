@@ -1,145 +1,177 @@
-import type { Network } from '../engines/engine.js';
 import type { Logger } from '../log.js';
-import { Moments } from '../stats/moments.js';
 import { isNotable } from '../util/notable.js';
-import type { Example } from './examples.js';
-import type { Learner, Weights } from './learner.js';
-import type { FittedNetwork, Predictions } from './predictor.js';
+import type { Attempt, LabelledRows, Learner, MiniBatching, Predictions, Recovery, Rows, Sharing } from './learner.js';
+import { exportFrom, importInto, partOf, PredictionBuffer } from './runs.js';
+import { SnapshotRecovery } from './snapshot-recovery.js';
 
 /**
  * Losses as multiples of what knowing nothing costs. A state counts as good if the step from it was
- * healthy; after a suspect step the weights are not published until another has cleared them.
+ * healthy; after a suspect step the model is not published until another has cleared it.
  */
-const LOSS = { healthy: 4, suspect: 30, exploded: 1000 } as const;
-/** A copy is taken each time the rows have doubled, and then this far apart, or more for a large model, and more again as it ages. */
-const COPY = { rows: 1024, weightsPerRow: 16, shareOfAge: 1 / 64 } as const;
+export const LOSS = { healthy: 4, suspect: 30, diverged: 1000 } as const;
+/** A backup is taken each time the rows have doubled, and then this far apart, or more for a large model, and more again as it ages. */
+const BACKUP = { rows: 1024, numbersPerRow: 16, shareOfAge: 1 / 64 } as const;
 /** A second fault within this many rows halves the learning rate. As many without one double it back. */
 const CALM_ROWS = 10_000;
 
-export interface GuardState {
-  good: Weights | null;
+interface Progress {
+  good: unknown;
   rows: number;
   copyAt: number;
-  firstLoss: number | null;
   suspect: boolean;
   rollbacks: number;
   calmSince: number;
   rateScale: number;
-  targets: Float64Array;
 }
 
-/** Steps a learner, and takes it back to its last good state if it diverges. It goes by row counts alone. */
-export class Guard {
-  readonly state: GuardState;
-  private readonly targets: Moments;
+export interface GuardState {
+  readonly learner: unknown;
+  readonly guard: Progress;
+}
 
+/** Wraps a learner, and takes it back to its last good state if it diverges. It goes by row counts alone. */
+export class Guard implements Learner<GuardState> {
+  readonly miniBatches?: MiniBatching;
+  readonly sharing?: Sharing;
+  private progress: Progress = {
+    ...{ good: null, rows: 0, copyAt: 0, suspect: false },
+    ...{ rollbacks: 0, calmSince: 0, rateScale: 1 },
+  };
+  private readonly watched: Recovery;
+  private readonly result = new PredictionBuffer();
+
+  /** `name` begins a sentence about it. */
   constructor(
     private readonly learner: Learner,
     private readonly name: string,
     private readonly log: Logger,
-    state?: GuardState,
   ) {
-    this.targets = new Moments(state?.targets);
-    const fresh = {
-      good: null,
-      rows: 0,
-      copyAt: 0,
-      firstLoss: null,
-      suspect: false,
-      rollbacks: 0,
-      calmSince: 0,
-      rateScale: 1,
+    const { miniBatches, sharing } = learner;
+    this.watched = learner.recovery ?? new SnapshotRecovery(learner);
+    this.miniBatches = miniBatches && {
+      get queued() {
+        return miniBatches.queued;
+      },
+      stepEnd: (rows) => miniBatches.stepEnd(rows),
+      flush: () => void this.attempt(undefined),
     };
-    this.state = { ...fresh, ...state, targets: this.targets.state };
-    learner.scaleRate(this.state.rateScale);
+    this.sharing = sharing && {
+      adopt: (model, rows, seed) => {
+        sharing.adopt(model, rows, seed);
+        this.trust();
+      },
+      seed: () => sharing.seed(),
+    };
   }
 
-  /** Like `Learner.step`. */
-  step(examples: readonly Example[], classes: number): Predictions {
-    const { learner, state } = this;
-    if (!learner.ready) learner.prepare(examples, classes);
-    const before = state.rows >= state.copyAt ? learner.weights() : undefined;
-    state.good ??= before!;
-    const predictions = learner.step(examples, classes);
-    state.rows += examples.length;
-    if (learner.skipped) return predictions;
+  get outputs(): number | undefined {
+    return this.learner.outputs;
+  }
 
-    const { loss } = learner;
-    let ignorance = 1 + (classes === 2 ? Math.LN2 : Math.log(classes));
-    let ownSquares = 0;
-    if (learner.learnsRawValues) {
-      for (const { target } of examples)
-        for (const value of target) ownSquares = Math.max(ownSquares, value * value);
-      for (const { target } of examples) this.targets.add(target[0]);
-      ignorance = Math.max(1, this.targets.mean ** 2 + this.targets.deviation ** 2);
+  get engine(): string | undefined {
+    return this.learner.engine;
+  }
+
+  get rollbacks(): number {
+    return this.progress.rollbacks;
+  }
+
+  predict(rows: Rows): Predictions {
+    return this.learner.predict(rows);
+  }
+
+  learn(run: LabelledRows): Predictions {
+    const rows = run.end - run.start;
+    for (let done = 0; ; ) {
+      const { predictions, taken } = this.attempt(partOf(run, run.start + done, run.end));
+      if (taken === rows) return predictions;
+      if (!run.tested) {
+        if (done === 0) this.result.reset(rows, Math.max(predictions.width, run.classes.length));
+        this.result.set(predictions, done, taken);
+      }
+      if ((done += taken) === rows) return this.result;
     }
-    // A model may start out worse than one that knows nothing, and a wild label is not the model's fault.
-    if (Number.isFinite(loss)) state.firstLoss ??= ownSquares > LOSS.suspect * ignorance ? 0 : loss;
-    const level = Math.max(ignorance, state.firstLoss ?? 0) * learner.heaviest;
-    const isBroken = before !== undefined && !isFinite(before.network);
-    if (isBroken || !Number.isFinite(loss) || loss > LOSS.exploded * Math.max(level, ownSquares)) {
-      this.rollBack(
-        isBroken ? 'its weights are not finite' : `its loss rose to ${loss.toPrecision(2)}`,
-      );
-      learner.prepare(examples, classes);
-      return learner.test(examples);
+  }
+
+  adapt(rowsSince: number): void {
+    this.learner.adapt?.(rowsSince);
+  }
+
+  /** The present model, unless that is in doubt. */
+  exportModel(): unknown {
+    const { good, suspect } = this.progress;
+    return this.watched.exportSound?.(good, suspect) ?? exportFrom(this.learner);
+  }
+
+  importModel(model: never): void {
+    importInto(this.learner, model);
+    this.trust();
+  }
+
+  snapshot(): GuardState {
+    return { learner: this.learner.snapshot(), guard: this.progress };
+  }
+
+  restore({ learner, guard }: GuardState): void {
+    this.learner.restore(learner);
+    this.progress = guard;
+    this.watched.scaleRate?.(guard.rateScale);
+  }
+
+  dispose(): void {
+    this.learner.dispose?.();
+  }
+
+  private attempt(run: LabelledRows | undefined): Attempt {
+    const { progress } = this;
+    const attempt = this.watched.attempt(run, progress.copyAt - progress.rows);
+    const { backup, loss, fault } = attempt;
+    progress.rows += attempt.learned;
+    progress.good ??= backup ?? null;
+    if (fault !== undefined) this.rollBack(fault);
+    else if (loss !== undefined) {
+      progress.suspect = loss > LOSS.suspect;
+      if (backup !== undefined) this.keep(backup, loss <= LOSS.healthy);
     }
-    state.suspect = loss > LOSS.suspect * level;
-    if (before) this.keep(before, loss <= LOSS.healthy * level);
-    return predictions;
+    return attempt;
   }
 
-  /** The network to publish: the present one, unless that is in doubt. */
-  fitted(): FittedNetwork {
-    const [fitted, { good, suspect }] = [this.learner.fitted(), this.state];
-    return good && (suspect || !isFinite(fitted.network))
-      ? { ...fitted, network: good.network }
-      : fitted;
+  /** Call when the learner has been given another model. */
+  private trust(): void {
+    Object.assign(this.progress, { good: null, copyAt: 0, suspect: false });
   }
 
-  /** Call when the learner has been given other weights. */
-  trust(): void {
-    Object.assign(this.state, { good: null, copyAt: 0, suspect: false });
-  }
-
-  private keep(weights: Weights, healthy: boolean): void {
-    const { state } = this;
-    const size = weights.network.weights.reduce((sum, { values }) => sum + values.length, 0);
+  private keep(backup: unknown, healthy: boolean): void {
+    const { progress } = this;
+    const size = this.watched.sizeOf(backup);
     const interval = Math.max(
-      Math.min(state.rows, COPY.rows),
-      size / COPY.weightsPerRow,
-      Math.min(size, state.rows * COPY.shareOfAge),
+      Math.min(progress.rows, BACKUP.rows),
+      size / BACKUP.numbersPerRow,
+      Math.min(size, progress.rows * BACKUP.shareOfAge),
     );
-    state.copyAt = state.rows + (healthy ? interval : interval / 4);
-    if (healthy) state.good = weights;
-    if (state.rateScale < 1 && state.rows - state.calmSince > CALM_ROWS / state.rateScale)
-      this.setRate(2 * state.rateScale);
+    progress.copyAt = progress.rows + (healthy ? interval : interval / 4);
+    if (healthy) progress.good = backup;
+    const { rateScale, rows, calmSince } = progress;
+    if (rateScale < 1 && rows - calmSince > CALM_ROWS / rateScale) this.setRate(2 * rateScale);
   }
 
   private rollBack(cause: string): void {
-    const { learner, state } = this;
-    const again = state.rollbacks++ > 0 && state.rows - state.calmSince < CALM_ROWS;
-    learner.revert(state.good!);
-    // The row that did it may be among those remembered.
-    learner.forget(0);
-    state.suspect = false;
-    this.setRate(again ? state.rateScale / 2 : state.rateScale);
-    if (!isNotable(state.rollbacks)) return;
+    const { progress, watched: recovery } = this;
+    const again = progress.rollbacks++ > 0 && progress.rows - progress.calmSince < CALM_ROWS;
+    recovery.revert(progress.good);
+    progress.suspect = false;
+    this.setRate(again && recovery.scaleRate ? progress.rateScale / 2 : progress.rateScale);
+    if (!isNotable(progress.rollbacks)) return;
+    const { rows, rateScale, rollbacks } = progress;
     this.log.warn(
-      `${this.name} diverged at row ${state.rows.toLocaleString('en')}: ${cause}. It goes on from its last good state${state.rateScale < 1 ? `, at 1/${1 / state.rateScale} of the learning rate` : ''} (time ${state.rollbacks}). If this recurs, scale the features and labels, or lower the learning rate.`,
+      `${this.name} diverged at row ${rows.toLocaleString('en')}: ${cause}. It goes on from its last good state${rateScale < 1 ? `, at 1/${1 / rateScale} of the learning rate` : ''} (time ${rollbacks}). If this recurs, scale the features and labels, or lower the learning rate.`,
+      rollbacks === 1 ? 'diverged' : undefined,
     );
   }
 
   private setRate(scale: number): void {
-    this.state.calmSince = this.state.rows;
-    this.learner.scaleRate((this.state.rateScale = Math.max(scale, 2 ** -60)));
+    this.progress.calmSince = this.progress.rows;
+    this.progress.rateScale = Math.max(scale, 2 ** -60);
+    this.watched.scaleRate?.(this.progress.rateScale);
   }
-}
-
-function isFinite({ weights }: Network): boolean {
-  return weights.every(({ values }) => {
-    let sum = 0;
-    for (let i = 0; i < values.length; i++) sum += values[i];
-    return Number.isFinite(sum);
-  });
 }

@@ -1,5 +1,4 @@
 import { Adwin } from '../drift/adwin.js';
-import type { Task } from '../metrics/report.js';
 import { LabelScale } from './label-scale.js';
 
 /** Small, because a learner's errors come in runs, and the window is looked at 30,000 times in a million rows. */
@@ -20,7 +19,8 @@ export interface LossDrift {
 
 export interface LossWatchState {
   readonly adwin: Adwin['state'];
-  readonly labels: Float64Array;
+  /** The state of the `RowError`. */
+  readonly labels: Float64Array | undefined;
   rows: number;
   drifts: number;
   /** The error before the rise that is under way, if one is, and the row until which it counts as the same. */
@@ -30,48 +30,79 @@ export interface LossWatchState {
 /** ADWIN needs a few looks to drop all of the past, and they are one drift. */
 const SAME_DRIFT_ROWS = 256;
 
+/** A row's error, from 0 to 1. */
+export interface RowError {
+  /** Undefined for a row whose error is its label's, and so no reason to adapt. */
+  of(values: ArrayLike<number>, at: number, width: number, target: number): number | undefined;
+  /** A far-off value that the label keeps having, and that is not learned. */
+  readonly sentinel?: number;
+  readonly state?: Float64Array;
+}
+
+/** Half the Brier score. A proper score hardly moves when a model only grows a little more or less sure. */
+export function brierError(): RowError {
+  return {
+    of(values, at, width, target) {
+      let squares = target >= width ? 1 : 0;
+      for (let i = 0; i < width; i++) {
+        const miss = values[at + i] - (i === target ? 1 : 0);
+        squares += miss * miss;
+      }
+      return squares / 2 || 0;
+    },
+  };
+}
+
+/** The absolute error of the first output, over the labels' deviation. */
+export function scaledError(state?: Float64Array): RowError {
+  const labels = new LabelScale(state);
+  return {
+    of(values, at, _width, target) {
+      labels.add(target);
+      if (labels.isOutlier(target)) return undefined;
+      return Math.min(1, Math.abs(values[at] - target) / labels.deviation) || 0;
+    },
+    get sentinel() {
+      return labels.sentinel;
+    },
+    get state() {
+      return labels.state;
+    },
+  };
+}
+
 /** Watches the test-then-train error for a rise. A fall is only learning. */
 export class LossWatch {
   private readonly progress: Omit<LossWatchState, 'adwin' | 'labels'>;
   private readonly adwin: Adwin;
-  private readonly labels: LabelScale;
 
   constructor(
-    private readonly task: Task,
+    readonly error: RowError,
     state?: LossWatchState,
   ) {
     this.adwin = new Adwin(DELTA, state?.adwin);
-    this.labels = new LabelScale(state?.labels);
-    this.progress = {
-      rows: state?.rows ?? 0,
-      drifts: state?.drifts ?? 0,
-      rise: state?.rise ?? null,
-    };
+    this.progress = { rows: state?.rows ?? 0, drifts: state?.drifts ?? 0, rise: state?.rise ?? null };
   }
 
   get state(): LossWatchState {
-    return { ...this.progress, adwin: this.adwin.state, labels: this.labels.state };
+    return { ...this.progress, adwin: this.adwin.state, labels: this.error.state };
   }
 
-  /** A far-off value that a regression's label keeps having, and that is not learned. */
-  get sentinel(): number | undefined {
-    return this.labels.sentinel;
+  get drifts(): number {
+    return this.progress.drifts;
   }
 
-  add(
-    values: ArrayLike<number>,
-    at: number,
-    width: number,
-    target: readonly number[],
-  ): LossDrift | undefined {
+  /** No drift is found in fewer rows than this. */
+  get untilLook(): number {
+    return this.adwin.untilLook;
+  }
+
+  /** `target` is the first number of the row's target. */
+  add(values: ArrayLike<number>, at: number, width: number, target: number): LossDrift | undefined {
     const state = this.progress;
     state.rows++;
-    if (this.task === 'regression') {
-      this.labels.add(target[0]);
-      // The error on such a row is the label's, and no reason to adapt.
-      if (this.labels.isOutlier(target[0])) return undefined;
-    }
-    const change = this.adwin.add(this.errorOf(values, at, width, target));
+    const error = this.error.of(values, at, width, target);
+    const change = error === undefined ? undefined : this.adwin.add(error);
     if (!change || change.after - change.before < RISE.least) return undefined;
     const ongoing = state.rise && state.rows <= state.rise.until ? state.rise : undefined;
     const { before } = ongoing ?? change;
@@ -80,20 +111,5 @@ export class LossWatch {
     state.rise = { before, until: state.rows + SAME_DRIFT_ROWS, large };
     state.drifts++;
     return { row: state.rows, rowsSince: change.rows, before, after: change.after, large };
-  }
-
-  private errorOf(
-    values: ArrayLike<number>,
-    at: number,
-    width: number,
-    target: readonly number[],
-  ): number {
-    if (this.task === 'classification') {
-      // A proper score hardly moves when a model only grows a little more or less sure.
-      let squares = Number(target[0] >= width);
-      for (let i = 0; i < width; i++) squares += (values[at + i] - Number(i === target[0])) ** 2;
-      return squares / 2 || 0;
-    }
-    return Math.min(1, Math.abs(values[at] - target[0]) / this.labels.deviation) || 0;
   }
 }

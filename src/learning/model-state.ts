@@ -1,28 +1,24 @@
-import type { EngineName } from '../engines/engine.js';
 import { UsageError } from '../errors.js';
 import { decode } from '../store/codec.js';
 import type { Snapshot } from '../store/snapshot.js';
 import type { ClassValue } from './classes.js';
-import type { Layout } from './examples.js';
-import type { FittedNetwork } from './predictor.js';
-import type { LearningSettings } from './settings.js';
+import type { Layout } from './row-buffer.js';
+import type { TrainerSettings } from './settings.js';
 
-/** How a candidate was learning, so that it can go on in the same way. */
-export type Recipe = Pick<
-  LearningSettings,
-  'optimizer' | 'batchSize' | 'growth' | 'replay' | 'replayWindow'
->;
+/** The type of learner whose models are stored bare: their fields lie in the candidate itself, which has no `type`. */
+export const BARE_TYPE = 'network';
 
-export interface Candidate extends FittedNetwork {
+/** One learner's model in a version. */
+export interface Candidate {
   /** Its share in the blend: 1 if it is alone. */
   readonly share: number;
-  readonly recipe?: Recipe;
+  readonly type?: string;
+  /** What the learner exported. */
+  readonly model?: unknown;
 }
 
-/** A trained model as plain data: the part of a snapshot that is not preprocessing. */
-export interface ModelState extends Candidate {
-  /** If it is a blend, the candidates after the first. */
-  readonly rivals?: readonly Candidate[];
+/** What a model's candidates have in common. */
+export interface ModelDescription {
   /** The class of each output, null while it has none. For a regression, null as a whole. */
   readonly classes: readonly (ClassValue | null)[] | null;
   /** Of two classes, the second is predicted when its probability is above this. */
@@ -31,53 +27,89 @@ export interface ModelState extends Candidate {
   readonly featuresCols: readonly string[];
   readonly labelCol: string;
   readonly predictionCol: string;
-  readonly engine: EngineName | 'auto';
+  /** The engine that was asked for. */
+  readonly engine: 'auto' | 'fused' | 'tfjs';
+  /** The recipe of the trainer's defaults, unless that was the first. */
+  readonly defaults?: number;
+  /** Set when the first of two classes is known to be the rarer. */
+  readonly firstIsRarer?: true;
 }
 
-export function modelStateOf(
-  [first, ...rivals]: readonly Candidate[],
+/** A trained model as plain data: the part of a snapshot that is not preprocessing. It is its own first candidate. */
+export type ModelState<Each extends Candidate = Candidate> = Each &
+  ModelDescription & {
+    /** If it is a blend, the candidates after the first. */
+    readonly rivals?: readonly Each[];
+  };
+
+export function candidateOf(type: string, model: unknown, share: number): Candidate {
+  return type === BARE_TYPE ? { ...(model as object), share } : { type, model, share };
+}
+
+/** The reverse of `candidateOf`. */
+export function learnerModelOf(candidate: Candidate): { type: string; model: unknown } {
+  const { type, model } = candidate;
+  return type === undefined ? { type: BARE_TYPE, model: candidate } : { type, model };
+}
+
+export function modelStateOf<Each extends Candidate>(
+  [first, ...rivals]: readonly Each[],
   classes: ModelState['classes'],
   layout: Layout,
-  {
-    featuresCols,
-    labelCol,
-    predictionCol,
-    engine,
-    raw,
-    threshold,
-  }: Omit<LearningSettings, 'model' | 'start'>,
-): ModelState {
+  { featuresCols, labelCol, predictionCol, engine, raw, threshold }: Omit<TrainerSettings, 'start'>,
+): ModelState<Each> {
   return {
     ...first,
     ...(rivals.length > 0 && { rivals }),
-    logits: first.logits && !raw,
     classes: raw ? null : classes,
     ...(threshold !== undefined && { threshold }),
     ...{ layout, featuresCols, labelCol, predictionCol, engine },
   };
 }
 
-export function candidatesOf(state: ModelState): Candidate[] {
+export function candidatesOf<Each extends Candidate>(state: ModelState<Each>): Each[] {
   return [state, ...(state.rivals ?? [])];
 }
 
-/** The model with only one of its candidates: by default, that with the greatest share. */
-export function alone(
-  state: ModelState,
-  candidate = candidatesOf(state).reduce((a, b) => (b.share > a.share ? b : a)),
-): ModelState {
-  const { network, grows, logits, targets, recipe } = candidate;
-  return { ...state, network, grows, logits, targets, recipe, share: 1, rivals: undefined };
+/** The model with only one of its candidates. */
+export function alone<Each extends Candidate>(state: ModelState<Each>, candidate: Each): ModelState<Each> {
+  const { classes, threshold, layout, featuresCols, labelCol, predictionCol, engine } = state;
+  const { defaults, firstIsRarer } = state;
+  return {
+    ...candidate,
+    share: 1,
+    rivals: undefined,
+    ...{ classes, layout, featuresCols, labelCol, predictionCol, engine },
+    ...(threshold !== undefined && { threshold }),
+    ...(defaults !== undefined && { defaults }),
+    ...(firstIsRarer && { firstIsRarer }),
+  };
 }
 
-export function recipeOf({ optimizer, batchSize, growth, replay, replayWindow }: Recipe): Recipe {
-  return { optimizer, batchSize, growth, replay, replayWindow };
+/** The model, predicting the rarer of its two classes when the probability of that is above `threshold`. */
+export function withRarerThreshold(state: ModelState, threshold: number): ModelState {
+  return { ...state, threshold: state.firstIsRarer ? 1 - threshold : threshold };
 }
 
 export function modelIn({ model }: Pick<Snapshot, 'model'>): ModelState {
   const state = decode<ModelState | null>(model);
-  if (state?.network) return state;
+  if (state?.layout) return upgradedModel(state);
   throw new UsageError(
     'The model belongs to an MLSQL transformer or to an algorithm of your own. Use it from freshet sql.',
   );
+}
+
+/** Format 1 stored a forest as a network of one layer, with two weights for each tree. */
+export function upgradedModel(state: ModelState): ModelState {
+  const { network } = state as {
+    network?: {
+      topology: { config?: { layers?: { class_name: string; config: { forest: object } }[] } };
+      weights: { values: Float32Array }[];
+    };
+  };
+  const layer = network?.topology.config?.layers?.[0];
+  if (layer?.class_name !== 'RandomForest') return state;
+  const parts = network!.weights.map(({ values }) => values);
+  const trees = Array.from({ length: parts.length / 2 }, (_, i) => ({ nodes: parts[2 * i], values: parts[2 * i + 1] }));
+  return alone(state, { type: 'randomForest', model: { ...layer.config.forest, trees }, share: 1 });
 }

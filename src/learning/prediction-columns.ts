@@ -1,9 +1,12 @@
 import { Batch } from '../batch/batch.js';
 import { type Column, columnOf } from '../batch/column.js';
-import { takeColumn } from '../batch/take.js';
+import { lookUp } from '../batch/lookup.js';
 import type { Logger } from '../log.js';
-import type { ModelState } from './model-state.js';
-import type { Predictions } from './predictor.js';
+import type { Predicted } from '../runtime/roles.js';
+import type { ClassValue } from './classes.js';
+import { labelReader, UNUSABLE } from './label-values.js';
+import { isPredicted } from './runs.js';
+import type { Targets } from './targets.js';
 
 export const VERSION_COLUMN = 'modelVersion';
 export const PROBABILITY_COLUMNS = ['probability', 'probabilities'] as const;
@@ -44,56 +47,95 @@ export function predictionAppender(log: Logger): PredictionAppender {
   };
 }
 
-/** The columns that a model adds to `rows` rows, in order. */
-export function predictionColumns(
-  {
-    classes,
-    predictionCol,
-    threshold,
-  }: Pick<ModelState, 'classes' | 'predictionCol' | 'threshold'>,
-  { width, values }: Predictions,
-  rows: number,
-): [name: string, column: Column][] {
-  if (!classes) {
-    const copy = values.slice(0, rows * width);
-    return [
-      [
-        predictionCol,
-        width === 1
-          ? { kind: 'number', values: copy }
-          : { kind: 'vector', size: width, values: copy },
-      ],
-    ];
-  }
-  // An output has no class until a label takes it, and a new class no output until the next step.
-  const outputs = classes.flatMap((value, index) =>
-    value !== null && index < width ? [index] : [],
-  );
-  const size = outputs.length;
-  const best = new Int32Array(rows);
-  const probability = new Float64Array(rows);
-  const probabilities = new Float64Array(rows * size);
+/** Predictions with what they mean. Without `chosen`, the classes are picked by `threshold`, or as the likeliest. */
+export interface Output extends Pick<Predicted, 'classes' | 'width' | 'values'> {
+  readonly chosen?: Int32Array;
+  readonly threshold?: number;
+}
+
+/** Predictions as their columns hold them, with classes indexed as a `Targets` has them. */
+export type Written = Pick<Predicted, 'width' | 'values' | 'chosen'>;
+
+/**
+ * The index of the class to predict, of those that are named. Of two, it is the second when its
+ * probability is above `threshold`. It is -1 for a row that has no prediction.
+ */
+export function chooseClass(
+  values: ArrayLike<number>,
+  at: number,
+  width: number,
+  classes: readonly (ClassValue | null)[],
+  threshold: number | undefined,
+): number {
+  if (!isPredicted(values, at, width)) return -1;
+  if (threshold !== undefined && width === 2 && classes[0] !== null && classes[1] !== null)
+    return values[at + 1] > threshold ? 1 : 0;
+  let best = -1;
+  for (let i = 0; i < width && i < classes.length; i++)
+    if (classes[i] !== null && (best < 0 || values[at + i] > values[at + best])) best = i;
+  return best;
+}
+
+export function valueColumns({ width, values }: Output, rows: number): Column[] {
+  const copy = values.slice(0, rows * width);
+  for (let at = 0; at < copy.length; at += width)
+    if (!isPredicted(copy, at, width)) copy.fill(NaN, at, at + width);
+  return [width === 1 ? { kind: 'number', values: copy } : { kind: 'vector', size: width, values: copy }];
+}
+
+export function classColumns(output: Output, rows: number): Column[] {
+  const { width, values, threshold } = output;
+  const classes = output.classes!;
+  // An output has no class until a label takes it.
+  const named = classes.flatMap((value, index) => (value !== null && index < width ? [index] : []));
+  const size = named.length;
+  const chosen = new Int32Array(rows);
+  const probability = new Float64Array(rows).fill(NaN);
+  const probabilities = new Float64Array(rows * size).fill(NaN);
   for (let row = 0; row < rows; row++) {
-    let chosen = 0;
+    const at = row * width;
+    chosen[row] = output.chosen?.[row] ?? chooseClass(values, at, width, classes, threshold);
+    if (chosen[row] < 0) continue;
     for (let i = 0; i < size; i++) {
-      const value = values[row * width + outputs[i]];
-      probabilities[row * size + i] = shortened(value);
-      if (value > values[row * width + outputs[chosen]]) chosen = i;
+      probabilities[row * size + i] = shortened(values[at + named[i]]);
+      if (named[i] === chosen[row]) probability[row] = probabilities[row * size + i];
     }
-    if (threshold !== undefined && width === 2 && size === 2)
-      chosen = Number(values[2 * row + 1] > threshold);
-    best[row] = chosen;
-    probability[row] = probabilities[row * size + chosen];
   }
-  const named = outputs.map((index) => classes[index]);
+  const names = named.map((index) => String(classes[index]));
+  const ofChosen: Column = { kind: 'number', values: probability };
   return [
-    [predictionCol, takeColumn(columnOf(named), best)],
-    [PROBABILITY_COLUMNS[0], { kind: 'number', values: probability }],
-    [
-      PROBABILITY_COLUMNS[1],
-      { kind: 'vector', size, values: probabilities, names: named.map(String) },
-    ],
+    lookUp(columnOf(classes), chosen),
+    ofChosen,
+    size > 0 ? { kind: 'vector', size, values: probabilities, names } : ofChosen,
   ];
+}
+
+export function writtenValues([column]: readonly (Column | undefined)[]): Written | undefined {
+  if (column?.kind !== 'number' && column?.kind !== 'vector') return undefined;
+  const width = column.kind === 'vector' ? column.size : 1;
+  const values = new Float64Array(column.values);
+  const chosen = new Int32Array(values.length / width);
+  for (let row = 0; row < chosen.length; row++) if (Number.isNaN(values[row * width])) chosen[row] = -1;
+  return { width, values, chosen };
+}
+
+export function writtenClasses(
+  [prediction, , probabilities]: readonly (Column | undefined)[],
+  targets: Targets,
+): Written | undefined {
+  if (!prediction || probabilities?.kind !== 'vector') return undefined;
+  const { size, names, values: given } = probabilities;
+  const places = names!.map((name) => targets.indexOf!(name, 'prediction'));
+  const width = Math.max(2, ...places.map((place) => place + 1));
+  const read = labelReader(prediction);
+  const chosen = new Int32Array(given.length / size);
+  const values = new Float64Array(chosen.length * width);
+  for (let row = 0; row < chosen.length; row++) {
+    const label = read(row);
+    chosen[row] = label === null || label === UNUSABLE ? -1 : targets.indexOf!(label, 'prediction');
+    for (let i = 0; i < size; i++) values[row * width + places[i]] = given[row * size + i];
+  }
+  return { width, values, chosen };
 }
 
 /** Drops the digits beyond float32's precision, which are noise and slow to write. */

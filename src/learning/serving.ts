@@ -1,6 +1,5 @@
 import { type Batch, withOrigin } from '../batch/batch.js';
-import type { Engine, Input } from '../engines/engine.js';
-import { loadEngine } from '../engines/load.js';
+import { withoutNamed } from '../batch/find.js';
 import { UsageError } from '../errors.js';
 import type { Logger } from '../log.js';
 import type { Operator, OperatorContext, OperatorDefinition } from '../runtime/operator.js';
@@ -8,19 +7,13 @@ import type { LearnedType } from '../runtime/roles.js';
 import { decode } from '../store/codec.js';
 import type { Snapshot } from '../store/snapshot.js';
 import { AbsentColumns } from './absent-columns.js';
-import { blendOf } from './blend.js';
-import { sparseInputs } from './engines.js';
-import { withProbabilities } from './heads.js';
+import { FrozenModel } from './frozen-model.js';
 import { densified, featuresOf } from './inputs.js';
+import type { CarriesLearners } from './learner.js';
 import { type ColumnMatch, ModelColumns } from './model-columns.js';
-import { candidatesOf, modelIn, type ModelState } from './model-state.js';
-import {
-  type PredictionAppender,
-  predictionAppender,
-  predictionColumns,
-  VERSION_COLUMN,
-} from './prediction-columns.js';
-import { type Predictions, Predictor, type Scale, scaleOf } from './predictor.js';
+import { modelIn, type ModelState, withRarerThreshold } from './model-state.js';
+import { type PredictionAppender, predictionAppender } from './prediction-columns.js';
+import { predictionColumns } from './tasks.js';
 
 /** What one run of scoring keeps from version to version, so that it warns of each thing once. */
 export interface ScoringRun {
@@ -28,34 +21,41 @@ export interface ScoringRun {
   readonly append: PredictionAppender;
   /** Whether rows get `modelVersion`. */
   readonly versioned: boolean;
+  /** Of two classes, the rarer is predicted when its probability is above this, whatever the model says. */
+  readonly threshold?: number;
 }
 
-export function scoringRun(log: Logger, { refuses = true, versioned = true } = {}): ScoringRun {
-  return { absent: new AbsentColumns(log, refuses), append: predictionAppender(log), versioned };
+export function scoringRun(
+  log: Logger,
+  { refuses = true, versioned = true, threshold = undefined as number | undefined } = {},
+): ScoringRun {
+  return {
+    absent: new AbsentColumns(log, refuses),
+    append: predictionAppender(log),
+    versioned,
+    threshold,
+  };
 }
 
 /** A snapshot, ready to score rows. Scoring changes nothing in it. */
 export class ServedModel {
-  private readonly candidates: readonly { predictor: Predictor; scale: Scale; share: number }[];
   private readonly inputs: ModelColumns;
 
   private constructor(
     readonly snapshot: Snapshot,
-    readonly state: ModelState,
     private readonly steps: readonly Operator[],
-    private readonly engines: readonly Engine[],
+    private readonly model: FrozenModel,
     private readonly run: ScoringRun,
   ) {
-    this.inputs = new ModelColumns(steps, state.labelCol);
-    this.candidates = candidatesOf(state).map(({ grows, targets, share }) => ({
-      predictor: new Predictor(state.classes ? 'classification' : 'regression', grows),
-      scale: scaleOf(targets),
-      share,
-    }));
+    this.inputs = new ModelColumns(steps, model.state.labelCol);
+  }
+
+  get state(): ModelState {
+    return this.model.state;
   }
 
   get engineName(): string {
-    return [...new Set(this.engines.map(({ name }) => name))].sort().join('+');
+    return this.model.engine;
   }
 
   /** The columns that the model has learned from, as far as its first steps can tell. */
@@ -64,7 +64,7 @@ export class ServedModel {
   }
 
   get outputs(): number {
-    return this.engines[0].outputSize;
+    return this.model.outputs ?? this.state.classes?.length ?? 1;
   }
 
   /**
@@ -91,26 +91,15 @@ export class ServedModel {
     }
     for (const step of previous?.steps ?? []) if (!steps.includes(step)) await step.close?.();
 
-    const state = modelIn(snapshot);
-    const before = previous ? candidatesOf(previous.state) : [];
-    const engines: Engine[] = [];
-    for (const [k, { network, logits }] of candidatesOf(state).entries()) {
-      if (
-        before.at(k)?.logits === logits &&
-        JSON.stringify(before[k].network.topology) === JSON.stringify(network.topology)
-      ) {
-        previous!.engines[k].setWeights(network.weights.map((weight) => weight.values));
-        engines.push(previous!.engines[k]);
-      } else {
-        const setup = {
-          network: logits ? withProbabilities(network) : network,
-          sparse: sparseInputs(state.layout),
-        };
-        engines.push((await loadEngine(setup, state.engine))(setup));
-      }
-    }
-    for (const engine of previous?.engines ?? []) if (!engines.includes(engine)) engine.dispose();
-    return new ServedModel(snapshot, state, steps, engines, run);
+    const stored = modelIn(snapshot);
+    const state = run.threshold === undefined ? stored : withRarerThreshold(stored, run.threshold);
+    const { learners } = (preprocessing.at(-1) ?? {}) as CarriesLearners;
+    return new ServedModel(
+      snapshot,
+      steps,
+      await FrozenModel.load(state, learners, previous?.model),
+      run,
+    );
   }
 
   /**
@@ -118,27 +107,30 @@ export class ServedModel {
    * are `whole`, such as a request's, are refused at once if they have none of the model's columns.
    */
   async score(batch: Batch, whole = false): Promise<Batch> {
-    const match = this.inputs.match(withOrigin(batch, 'a batch made by the job'));
-    for (const [i, step] of this.steps.entries()) {
-      const rows = match.before(i);
-      match.after(i, step.transform ? step.transform(rows) : await step.process(rows));
-    }
-    return this.finish(match, whole);
+    return this.pass(this.inputs.match(withOrigin(batch, 'a batch made by the job')), 0, whole);
   }
 
   /** The same, for whole rows and preprocessing that never waits. */
   scoreAtOnce(batch: Batch): Batch {
-    const match = this.inputs.match(withOrigin(batch, 'the arguments'));
-    for (const [i, step] of this.steps.entries()) {
-      const rows = match.before(i);
-      const result = step.transform ? step.transform(rows) : step.process(rows);
-      if (result instanceof Promise)
-        throw new UsageError(
-          "A step of the model's preprocessing is asynchronous, and a function cannot wait. Use predict instead.",
-        );
-      match.after(i, result);
-    }
-    return this.finish(match, true);
+    const scored = this.pass(this.inputs.match(withOrigin(batch, 'the arguments')), 0, true);
+    if (!(scored instanceof Promise)) return scored;
+    scored.catch(() => undefined);
+    throw new UsageError(
+      "A step of the model's preprocessing is asynchronous, and a function cannot wait. Use predict instead.",
+    );
+  }
+
+  /** Takes the rows through the steps from `first` on, and waits only for one that makes it. */
+  private pass(match: ColumnMatch, first: number, whole: boolean): Batch | Promise<Batch> {
+    if (first === this.steps.length) return this.finish(match, whole);
+    const step = this.steps[first];
+    const rows = match.before(first);
+    const result = step.transform ? step.transform(rows) : step.process(rows);
+    const goOn = (made: Batch): Batch | Promise<Batch> => {
+      match.after(first, made);
+      return this.pass(match, first + 1, whole);
+    };
+    return result instanceof Promise ? result.then(goOn) : goOn(result);
   }
 
   private finish(match: ColumnMatch, whole: boolean): Batch {
@@ -155,29 +147,21 @@ export class ServedModel {
     const inputs = featuresOf(features, state.featuresCols).map((column, i) =>
       densified(column, state.layout[i]),
     );
-    const predictions = this.predict(inputs, rows.numRows);
-    const columns = predictionColumns(state, predictions, rows.numRows);
-    if (this.run.versioned) {
-      const version = new Float64Array(rows.numRows).fill(this.snapshot.version);
-      columns.splice(1, 0, [VERSION_COLUMN, { kind: 'number', values: version }]);
-    }
-    return this.run.append(rows, columns);
+    const { classes, threshold, predictionCol } = state;
+    const { width, values } = this.model.predict({
+      batch: withoutNamed(features, [state.labelCol]),
+      features: inputs,
+      start: 0,
+      end: rows.numRows,
+    });
+    const version = this.run.versioned ? this.snapshot.version : undefined;
+    const output = { classes, threshold, width, values };
+    return this.run.append(rows, predictionColumns(output, rows.numRows, predictionCol, version));
   }
 
   async dispose(): Promise<void> {
-    for (const engine of this.engines) engine.dispose();
+    this.model.dispose();
     for (const step of this.steps) await step.close?.();
-  }
-
-  private predict(inputs: readonly Input[], rows: number): Predictions {
-    const all = this.candidates.map(({ predictor, scale }, k) =>
-      predictor.predict(this.engines[k], scale, inputs, 0, rows),
-    );
-    return blendOf(
-      all,
-      this.candidates.map(({ share }) => share),
-      rows,
-    );
   }
 }
 

@@ -1,13 +1,24 @@
 import { InputError, UsageError } from '../errors.js';
-import type { Task } from '../metrics/report.js';
+import type { Logger } from '../log.js';
+import { suggestion } from '../util/suggest.js';
 import { Classes, classKey, type ClassValue, MAX_CLASSES } from './classes.js';
 import { type LabelValue, numberOf } from './label-values.js';
-import type { LearningSettings } from './settings.js';
+import type { TrainerSettings } from './settings.js';
 
-type Label = NonNullable<LabelValue>;
+export type Label = NonNullable<LabelValue>;
 
 /** The most that balancing makes a row weigh. */
 const MAX_BALANCE = 1000;
+
+export interface TargetsOptions
+  extends Partial<Pick<TrainerSettings, 'classes' | 'firstClass' | 'classWeights' | 'start'>> {
+  /** The model's, unless it can grow. */
+  readonly outputs?: number;
+  /** Whether the loss is a function, under which outputs need not be as many as a label's values. */
+  readonly ownLoss?: boolean;
+  /** In place of the usual limit. */
+  readonly mostClasses?: number;
+}
 
 export interface TargetsState {
   readonly classes: (ClassValue | null)[];
@@ -17,10 +28,34 @@ export interface TargetsState {
   readonly counts: number[];
 }
 
-/** Turns labels into what a network learns: the index of a class, or a regression's values. */
-export class Targets {
+/** Turns labels into what a model learns: the index of a class, or a regression's values. */
+export interface Targets {
+  /** The class of each index, null while it has none. A new class replaces the array, and never changes it. */
+  readonly classes: readonly (ClassValue | null)[];
+  /** The same, but null for a regression. */
+  readonly named: readonly (ClassValue | null)[] | null;
+  /** The numbers in the target of this label. */
+  sizeOf(label: Label): number;
+  /** Why a label cannot be learned, or undefined if it can. */
+  fault(label: Label): string | undefined;
+  /** Writes the target of a label that has no `fault`. `column` names the label in errors. */
+  write(label: Label, into: Float64Array | number[], at: number, column: string): void;
+  /** What a row's weight is multiplied by, given the first number of its target. */
+  weightOf(target: number): number;
+  /** The index of a class, without counting a row of it. */
+  indexOf?(label: Label, column: string): number;
+  /** Takes classes that agree with those that it has. */
+  adopt?(classes: readonly (ClassValue | null)[]): void;
+  /** Warns of what the labels so far show to be wrong with the settings. */
+  review?(log: Logger): void;
+  readonly state: TargetsState;
+}
+
+export class ClassTargets implements Targets {
+  classes: readonly (ClassValue | null)[];
   private readonly indexes: Classes;
-  private size: number;
+  /** The index of each label as it is spelled, which is quicker to find than by its key. */
+  private readonly spellings = new Map<Label, number>();
   private readonly counts: number[];
   private total: number;
   private readonly weights?: ReadonlyMap<number | string, number>;
@@ -28,99 +63,40 @@ export class Targets {
   private readonly range?: readonly [first: number, last: number];
 
   constructor(
-    private readonly settings: LearningSettings,
-    private readonly task: Task,
-    /** The model's, unless it can grow. */
-    private readonly outputs: number | undefined,
+    private readonly options: TargetsOptions,
     state?: TargetsState,
   ) {
-    const { firstClass, start } = settings;
-    const named = settings.classes ?? start?.model.classes ?? [];
+    const { firstClass, start, outputs, classWeights } = options;
+    const named = options.classes ?? start?.model.classes ?? [];
     const slots = Array.from(
       { length: Math.max(2, outputs ?? named.length) },
       (_, i) => named[i] ?? null,
     );
-    this.indexes = new Classes(
-      state?.classes ?? slots,
-      outputs ? slots.length : MAX_CLASSES,
-      firstClass,
-    );
-    this.size = state?.size ?? start?.model.targets.length ?? 0;
+    const limit = outputs ? slots.length : (options.mostClasses ?? MAX_CLASSES);
+    this.indexes = new Classes(state?.classes ?? slots, limit, firstClass);
+    this.classes = [...this.indexes.values];
     this.counts = state?.counts ?? [];
     this.total = this.counts.reduce((a, b) => a + b, 0);
-    const { classWeights } = settings;
     if (typeof classWeights === 'object')
       this.weights = new Map(classWeights.map(([value, weight]) => [classKey(value), weight]));
-    if (classWeights && task === 'regression')
-      throw new UsageError(
-        'Class weights are given, but the task is a regression. Weigh its rows with --weight, or give --task classification.',
-      );
-    if (firstClass !== undefined && outputs && !settings.classes)
+    if (firstClass !== undefined && outputs && !options.classes)
       this.range = [firstClass, firstClass + slots.length - 1];
   }
 
-  /** The class of each output, null while it has none. */
-  get classes(): (ClassValue | null)[] {
-    return this.indexes.values;
-  }
-
-  /** The same, but null for a regression. */
-  get named(): (ClassValue | null)[] | null {
-    return this.task === 'classification' ? this.classes : null;
+  get named(): readonly (ClassValue | null)[] {
+    return this.classes;
   }
 
   get state(): TargetsState {
-    return { classes: this.classes, size: this.size, counts: this.counts };
+    return { classes: this.indexes.values, size: 0, counts: this.counts };
   }
 
-  /** Takes classes that agree with those that it has. */
-  adopt(classes: readonly (ClassValue | null)[]): void {
-    this.indexes.adopt(classes);
+  sizeOf(): number {
+    return 1;
   }
 
-  /** Why a label cannot be learned, or undefined if it can. */
   fault(label: Label): string | undefined {
-    if (this.task === 'classification')
-      return Array.isArray(label) ? 'is a list, not a class' : this.outOfRange(label);
-    if (!Array.isArray(label) && Number.isNaN(numberOf(label)))
-      return `is "${String(label)}", not a number`;
-    const size = Array.isArray(label) ? label.length : 1;
-    return this.size === 0 || size === this.size
-      ? undefined
-      : `has ${size} values, not ${this.size}`;
-  }
-
-  /** For a label that has no `fault`. `column` names it in errors. */
-  of(label: Label, column: string): number[] {
-    if (this.task === 'classification') {
-      const index = this.indexes.indexOf(label as ClassValue, column);
-      while (this.counts.length <= index) this.counts.push(0);
-      this.counts[index]++;
-      this.total++;
-      return [index];
-    }
-    const target = Array.isArray(label) ? label : [numberOf(label)];
-    const { outputs = target.length } = this;
-    if (outputs !== target.length && typeof this.settings.loss !== 'function') {
-      throw new InputError(
-        `The label "${column}" has ${target.length} values in each row, but the model gives ${outputs}. Change the model's last layer or the label, so that they agree.`,
-      );
-    }
-    this.size = target.length;
-    return target;
-  }
-
-  /** A row's own weight times its class's. Undefined if that is 1. */
-  weightOf([index]: readonly number[], rowWeight: number): number | undefined {
-    const { counts, total, weights } = this;
-    let weight = rowWeight;
-    if (weights) weight *= weights.get(classKey(this.classes[index]!)) ?? 1;
-    else if (this.settings.classWeights === 'balanced')
-      weight *= Math.min(MAX_BALANCE, (total / this.classes.length + 1) / (counts[index] + 1));
-    return weight === 1 ? undefined : weight;
-  }
-
-  private outOfRange(label: ClassValue): string | undefined {
+    if (typeof label === 'object') return 'is a list, not a class';
     const key = this.range && typeof label !== 'boolean' ? classKey(label) : undefined;
     if (typeof key !== 'number') return undefined;
     const [first, last] = this.range!;
@@ -128,6 +104,105 @@ export class Targets {
       ? undefined
       : `is ${key}, and this criterion and model take classes from ${first} to ${last}`;
   }
+
+  write(label: Label, into: Float64Array | number[], at: number, column: string): void {
+    const index = (into[at] = this.indexOf(label, column));
+    while (this.counts.length <= index) this.counts.push(0);
+    this.counts[index]++;
+    this.total++;
+  }
+
+  weightOf(index: number): number {
+    if (this.weights) return this.weights.get(classKey(this.classes[index]!)) ?? 1;
+    if (this.options.classWeights !== 'balanced') return 1;
+    return Math.min(MAX_BALANCE, (this.total / this.classes.length + 1) / (this.counts[index] + 1));
+  }
+
+  adopt(classes: readonly (ClassValue | null)[]): void {
+    this.indexes.adopt(classes);
+    this.spellings.clear();
+    this.classes = [...this.indexes.values];
+  }
+
+  review(log: Logger): void {
+    const { classWeights } = this.options;
+    const met = this.classes.filter((value) => value !== null);
+    for (const [value] of typeof classWeights === 'object' ? classWeights : [])
+      if (!met.map(classKey).includes(classKey(value)))
+        log.warn(
+          `The class "${String(value)}" has a weight, but no row has had it yet. ${suggestion(String(value), met.map(String))}`,
+          'class_not_met',
+        );
+  }
+
+  indexOf(label: Label, column: string): number {
+    return this.spellings.get(label) ?? this.find(label, column);
+  }
+
+  private find(label: Label, column: string): number {
+    const index = this.indexes.indexOf(label as ClassValue, column);
+    if ((this.classes[index] ?? null) === null) this.classes = [...this.indexes.values];
+    if (this.spellings.size < 4 * MAX_CLASSES) this.spellings.set(label, index);
+    return index;
+  }
+}
+
+export class ValueTargets implements Targets {
+  readonly classes = [];
+  readonly named = null;
+  private size: number;
+
+  constructor(
+    private readonly options: TargetsOptions,
+    state?: TargetsState,
+  ) {
+    this.size = state?.size ?? options.start?.labelSize ?? 0;
+    if (options.classWeights)
+      throw new UsageError(
+        'Class weights are given, but the task is a regression. Weigh its rows with --weight, or give --task classification.',
+      );
+  }
+
+  get state(): TargetsState {
+    return { classes: [], size: this.size, counts: [] };
+  }
+
+  sizeOf(label: Label): number {
+    return typeof label === 'object' ? label.length : 1;
+  }
+
+  fault(label: Label): string | undefined {
+    if (typeof label === 'string' && Number.isNaN(numberOf(label)))
+      return `is "${label}", not a number`;
+    const size = this.sizeOf(label);
+    return this.size === 0 || size === this.size
+      ? undefined
+      : `has ${size} values, not ${this.size}`;
+  }
+
+  write(label: Label, into: Float64Array | number[], at: number, column: string): void {
+    const size = this.sizeOf(label);
+    const { outputs = size, ownLoss } = this.options;
+    if (outputs !== size && !ownLoss) {
+      throw new InputError(
+        `The label "${column}" has ${size} values in each row, but the model gives ${outputs}. Change the model's last layer or the label, so that they agree.`,
+      );
+    }
+    this.size = size;
+    if (typeof label === 'object') for (let i = 0; i < size; i++) into[at + i] = label[i];
+    else into[at] = typeof label === 'number' ? label : numberOf(label);
+  }
+
+  weightOf(): number {
+    return 1;
+  }
+}
+
+/** The target of a label that has no fault, as an array of its own. */
+export function targetOf(targets: Targets, label: Label, column: string): number[] {
+  const target = new Array<number>(targets.sizeOf(label));
+  targets.write(label, target, 0, column);
+  return target;
 }
 
 /** The dead letter's reason for a label's fault. */

@@ -34,6 +34,13 @@ function qualityOf(part: 'metrics' | 'baseline', recent = false): Metric['sample
     );
 }
 
+function servedOf(part: 'metrics' | 'baseline', recent = false): Metric['samples'] {
+  return ({ served }) =>
+    Object.entries((recent ? served?.recent : served)?.[part] ?? {}).map(
+      ([metric, value]): Sample => [{ metric }, value as number],
+    );
+}
+
 /** No label takes its values from the data, but for at most 64 column names. */
 export const METRICS: readonly Metric[] = [
   {
@@ -124,6 +131,36 @@ export const METRICS: readonly Metric[] = [
     type: 'gauge',
     help: 'The same metrics for the baseline.',
     samples: qualityOf('baseline', true),
+  },
+  {
+    name: 'served_rows',
+    type: 'gauge',
+    help: 'Written predictions that have been judged by their labels.',
+    samples: ({ served }) => one(served?.rows),
+  },
+  {
+    name: 'served_quality',
+    type: 'gauge',
+    help: "The quality of the predictions that were written, over the store's life.",
+    samples: servedOf('metrics'),
+  },
+  {
+    name: 'served_baseline_quality',
+    type: 'gauge',
+    help: 'The same metrics for the baseline.',
+    samples: servedOf('baseline'),
+  },
+  {
+    name: 'recent_served_quality',
+    type: 'gauge',
+    help: 'The quality of the latest predictions that were written.',
+    samples: servedOf('metrics', true),
+  },
+  {
+    name: 'recent_served_baseline_quality',
+    type: 'gauge',
+    help: 'The same metrics for the baseline.',
+    samples: servedOf('baseline', true),
   },
   {
     name: 'loss_drifts_total',

@@ -13,9 +13,13 @@ export function newDurations(): Durations {
   return { counts: new Array<number>(BOUNDS.length + 1).fill(0), seconds: 0 };
 }
 
-/** Counts the time since a reading of `performance.now()`, as if it had been seen so many times. */
-export function addSince(durations: Durations, startedAt: number, times = 1): void {
-  const seconds = (performance.now() - startedAt) / 1000;
+/** Counts the time since a reading of `performance.now()`. */
+export function addSince(durations: Durations, startedAt: number): void {
+  addDuration(durations, (performance.now() - startedAt) / 1000, 1);
+}
+
+/** Counts a duration as if it had been seen so many times. */
+export function addDuration(durations: Durations, seconds: number, times: number): void {
   let bucket = 0;
   while (bucket < BOUNDS.length && seconds > BOUNDS[bucket]) bucket++;
   durations.counts[bucket] += times;

@@ -1,13 +1,34 @@
 export type Task = 'classification' | 'regression';
 
-/** Test-then-train figures. Classifiers have the first three (`auc` with two classes), regressors the last two. */
+/** How good predictions are. Classifiers have `accuracy` and `logLoss`, and regressors `mae` and `rmse`. */
 export interface Quality {
   readonly accuracy?: number;
+  /** With two classes. */
   readonly auc?: number;
   readonly logLoss?: number;
+  /** For the rarer of two classes. `precision` is 0 while no row is predicted to have it. */
+  readonly precision?: number;
+  readonly recall?: number;
+  readonly averagePrecision?: number;
   readonly mae?: number;
   readonly rmse?: number;
 }
+
+/** The quality of some predictions, and of the baseline on the same rows. */
+export interface Measured {
+  readonly rows: number;
+  readonly metrics: Quality;
+  /** The better of repeating the last label and the running majority or mean. */
+  readonly baseline: Quality;
+}
+
+/** The quality of the predictions that were written, over the rows whose label became known. */
+export interface Served extends Measured {
+  /** The same over the latest of them. */
+  readonly recent: Measured;
+}
+
+export const NOTHING_MEASURED: Measured = { rows: 0, metrics: {}, baseline: {} };
 
 /** How a model has done, over the life of its store. */
 export interface Report {
@@ -24,7 +45,9 @@ export interface Report {
   /** The better of repeating the last label and the running majority or mean, on the same rows. */
   readonly baseline: Quality;
   /** The same over the latest rows that were judged. */
-  readonly recent: { readonly rows: number; readonly metrics: Quality; readonly baseline: Quality };
+  readonly recent: Measured;
+  /** Of two classes, the one that `precision`, `recall` and `averagePrecision` are for. */
+  readonly rarerClass?: string;
   /** Times that the loss has drifted, and that the guard has returned to a good state. */
   readonly drifts: number;
   readonly rollbacks: number;

@@ -14,6 +14,9 @@ import type { ValidationMethod } from './validation-methods.js';
 
 const DEFAULT_EPOCHS = 50;
 
+/** The key of the method by which a `RandomForest` or a `TFOptimizer` gives its estimator, for the model of a name. */
+export const ESTIMATOR = Symbol('estimator');
+
 /**
  * Describes how to learn a model. `fit` learns it from a data frame, and `train` from a stream.
  *
@@ -25,21 +28,19 @@ export class NNEstimator extends LearningParams {
 
   async fit(frame: DataFrame, options: FitOptions = {}): Promise<NNModel> {
     checkFitOptions(options);
+    const learning = this[LEARNING]();
+    const { network } = learning;
+    if (!network)
+      return modelOf(await (await import('./fit/fit-learner.js')).fitLearner(frame, learning, this.plan, options));
     const { maxEpoch, endWhen = Trigger.maxEpoch(maxEpoch ?? DEFAULT_EPOCHS), ...plan } = this.plan;
     if (!plan.validation && (needsScore(endWhen) || plan.validationSummary))
       throw new UsageError(
         `${plan.validationSummary ? 'A validation summary' : 'maxScore'} needs validation. Call setValidation() too.`,
       );
-    const [learning, cache, caching] = [
-      this[LEARNING](),
-      this.getDataCacheLevel(),
-      this.isCachingSample(),
-    ];
-    return modelOf(
-      await (
-        await import('./fit/fitting.js')
-      ).fit(frame, learning, { ...plan, endWhen, cache, caching }, options),
-    );
+    const cache = this.getDataCacheLevel();
+    const caching = this.isCachingSample();
+    const { fitNetwork } = await import('./fit/fit-network.js');
+    return modelOf(await fitNetwork(frame, { ...learning, settings: network }, { ...plan, endWhen, cache, caching }, options));
   }
 
   setMaxEpoch(epochs: number): this {

@@ -1,6 +1,6 @@
 import type { OptimizerState } from '../engines/engine.js';
+import type { NetworkSettings } from '../learners/network/settings.js';
 import type { ModelState } from '../learning/model-state.js';
-import type { LearningSettings } from '../learning/settings.js';
 import type { OperatorDefinition } from '../runtime/operator.js';
 import { fittedStepOf } from '../runtime/registry.js';
 import { encode } from '../store/codec.js';
@@ -24,7 +24,7 @@ export interface Fitted {
 }
 
 export interface Resumable {
-  readonly settings: Omit<LearningSettings, 'model' | 'start'>;
+  readonly settings: Omit<NetworkSettings, 'model' | 'start'>;
   readonly optimizer: OptimizerState;
   /** What must be the same for `fit` to resume. */
   readonly fingerprint: string;

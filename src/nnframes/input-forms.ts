@@ -2,7 +2,7 @@ import type { LayersModel } from '@tensorflow/tfjs';
 import type { Network } from '../engines/engine.js';
 import { sizeOf } from '../engines/topology.js';
 import { UsageError } from '../errors.js';
-import { columnSizesOf, inputShapesOf } from '../learning/heads.js';
+import { columnSizesOf, inputShapesOf } from '../learners/network/heads.js';
 import { shapesAgree } from './input-shapes.js';
 import {
   checkShape,

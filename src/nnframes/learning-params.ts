@@ -3,12 +3,20 @@ import type { LossFunction, Network } from '../engines/engine.js';
 import { networkOf } from '../engines/network.js';
 import { stateKindOf } from '../engines/optimizer.js';
 import { UsageError } from '../errors.js';
-import { forestOf, NOT_A_NETWORK } from '../forest/engine.js';
-import { Blueprint, blueprintOf } from '../learning/blueprint.js';
-import { alone } from '../learning/model-state.js';
-import type { LearningSettings } from '../learning/settings.js';
+import { networkCandidate } from '../learners/network/definition.js';
+import { lastingSettings } from '../learners/network/describe.js';
+import { leadingNetwork, type NetworkModel } from '../learners/network/model.js';
+import { type NetworkSettings, startOf } from '../learners/network/settings.js';
+import { NetworkSpec, specOf } from '../learners/network/spec.js';
+import type { LearnerDefinition } from '../learning/learner.js';
+import { alone, BARE_TYPE } from '../learning/model-state.js';
+import { learnerOf } from '../learning/registry.js';
+import { createLearner, importInto, isLearnerDefinition } from '../learning/runs.js';
+import { type CandidateDefinition, ownLearners, type TrainerSettings } from '../learning/settings.js';
+import { TASK_NAMES } from '../learning/tasks.js';
 import type { OperatorDefinition } from '../runtime/operator.js';
 import { startingFrom } from '../runtime/registry.js';
+import { oneOf } from '../util/check.js';
 import { type Criterion, criterionOf } from './criteria.js';
 import { FITTED, type Fitted } from './fitted.js';
 import {
@@ -19,7 +27,7 @@ import {
   type Shape,
   sizesOf,
 } from './input-forms.js';
-import { Adam, SGD, StoredMethod } from './optim-methods.js';
+import { Adam, StoredMethod } from './optim-methods.js';
 import { Params, type Settings } from './params.js';
 import {
   FeatureLabelPreprocessing,
@@ -29,25 +37,32 @@ import {
   SeqToTensor,
 } from './preprocessing.js';
 import { STEPS } from './saved/loading.js';
-import { type Sampling, type SamplingDefinition, toTensors } from './to-tensors.js';
+import { carrying, type Sampling, type SamplingDefinition, toTensors } from './to-tensors.js';
 
 /** The key of the method by which `fit` and `train` read an estimator. */
 export const LEARNING = Symbol('learning');
 
 export interface Learning {
-  readonly settings: LearningSettings;
+  readonly settings: TrainerSettings;
+  readonly candidate: CandidateDefinition;
+  /** The same settings and more, if the model is a network. */
+  readonly network?: NetworkSettings;
+  /** What a checkpoint cannot outlive. */
+  readonly identity: object;
   /** The preprocessing of the model that it goes on from. */
   readonly before: readonly OperatorDefinition[];
   readonly sampling: SamplingDefinition;
 }
 
-/** A TensorFlow.js model, which is left as it is; `mlp(...)` or `linear()`; or a fitted model to go on from. */
-export type Trainable = LayersModel | Blueprint | { [FITTED](): Fitted };
+/** A TensorFlow.js model, which is left as it is; `mlp(...)` or `linear()`; any other learner; or a fitted model to go on from. */
+export type Trainable = LayersModel | NetworkSpec | LearnerDefinition | { [FITTED](): Fitted };
 
 /** An estimator's model, and how rows become its samples. */
 export class LearningParams extends Params {
   private conversion: Pick<Sampling, 'feature' | 'label' | 'sample' | 'pairs'>;
   private readonly start?: Fitted;
+  /** Set unless the model is a network. */
+  private readonly learner?: LearnerDefinition;
 
   constructor(
     private readonly model: Trainable,
@@ -56,15 +71,20 @@ export class LearningParams extends Params {
     label?: Shape | LabelPreprocessing,
   ) {
     super();
-    if (!(model instanceof Blueprint || isLayersModel(model) || FITTED in Object(model))) {
+    if (!(model instanceof NetworkSpec || isLayersModel(model) || isLearnerDefinition(model) || FITTED in Object(model))) {
       throw new UsageError(
-        `${new.target.name} needs a model. Give it a TensorFlow.js layers model, mlp([64, 32]), linear() or a fitted model.`,
+        `${new.target.name} needs a model. Give it a TensorFlow.js layers model, mlp([64, 32]), linear(), a learner or a fitted model.`,
       );
     }
     const fitted = FITTED in model ? model[FITTED]() : undefined;
-    if (fitted && forestOf(fitted.state.network)) throw new UsageError(NOT_A_NETWORK);
-    const start = (this.start = fitted && { ...fitted, state: alone(fitted.state) });
-    const { optimizer, ...inherited } = start?.training?.settings ?? start?.state.recipe ?? {};
+    // Of a blend, an estimator goes on from the leading network, or else from the first candidate.
+    const leader = fitted && leadingNetwork(fitted.state);
+    const start = (this.start = fitted && { ...fitted, state: leader ?? alone(fitted.state, fitted.state) });
+    if (isLearnerDefinition(model)) {
+      this.learner = checkDefinition(model);
+      this.set({ task: model.task ?? 'auto', featuresCols: model.features ?? [] });
+    } else if (start && !leader) this.learner = learnerOf(start.state, 0, start.sampling.learners);
+    const { optimizer, ...inherited } = start?.training?.settings ?? leader?.recipe ?? {};
     this.set({ ...inherited, ...(start && settingsOf(start)) });
     if (criterion !== undefined) {
       const given = criterionOf(criterion);
@@ -79,13 +99,10 @@ export class LearningParams extends Params {
         'The model was fitted with a function as its criterion, and code is not stored. Give it again: new NNEstimator(model, criterion).',
       );
     const network = this.network();
-    const blueprint = network instanceof Blueprint ? network : undefined;
-    checkForm(features, blueprint ? undefined : (network as Network));
-    this.method = optimizer
-      ? new StoredMethod(optimizer)
-      : blueprint
-        ? new Adam({ learningRate: blueprint.hidden.length > 0 ? 0.003 : 0.01 })
-        : new SGD();
+    checkForm(features, network instanceof NetworkSpec ? undefined : network);
+    if (optimizer) this.method = new StoredMethod(optimizer);
+    else if (network instanceof NetworkSpec)
+      this.method = new Adam({ learningRate: network.hidden.length > 0 ? 0.003 : 0.01 });
     const { feature, sample, pairs, label: labelStep } = start?.sampling.options ?? {};
     this.conversion = {
       ...(features instanceof Preprocessing ? { feature: features } : { feature, sample, pairs }),
@@ -128,44 +145,34 @@ export class LearningParams extends Params {
     return this.model;
   }
 
-  [LEARNING](): Learning {
-    const { start, settings, optimizer, conversion } = this;
+  /** A race gives all its candidates one `task`. */
+  [LEARNING](task = this.settings.task): Learning {
+    const { start, learner, optimizer } = this;
     const model = this.network();
-    const { featuresCols: columns, labelCol, seed } = settings;
-    const sizes =
-      sizesOf(this.features, model instanceof Blueprint ? undefined : model, columns.length) ??
-      start?.sampling.options.sizes;
-    const converts = Object.values(conversion).some(Boolean);
-    const sampling = toTensors(
-      {
-        columns,
-        sizes,
-        ...(converts && { ...conversion, labelCol, seed }),
-      },
-      model instanceof Blueprint ? undefined : model,
-    );
-    if (!start) return { settings: { ...settings, model, optimizer }, before: [], sampling };
-
-    if (
-      start.state.grows &&
-      (settings.task === 'classification') !== (start.state.classes !== null || settings.raw)
-    )
+    const own = { ...this.settings, task };
+    const { featuresCols, predictionCol, raw } = own;
+    const isBound = start && (learner !== undefined || model instanceof NetworkSpec);
+    if (isBound && (task === 'classification') !== (start.state.classes !== null || raw))
       throw new UsageError(
         `The model to go on from has learned ${start.state.classes ? 'classes' : 'a regression'}. Keep its task, or start from a new model.`,
       );
-    const { training } = start;
+    const state = start && { ...start.state, featuresCols, predictionCol };
+    const before = start?.before ?? [];
+    const sampling = this.sampling(model instanceof NetworkSpec ? undefined : model);
+    if (!model) {
+      const { type, options } = learner!;
+      const candidate = { learner: resuming(learner!, state?.model, featuresCols), name: type, unused: this.networkSettings };
+      return {
+        settings: { ...own, start: state && { model: state } },
+        identity: { model: type, options, task, classes: own.classes, featuresCols, labelCol: own.labelCol },
+        ...{ candidate, before, sampling: carrying(sampling, ownLearners([{ ...candidate, learner: learner! }])) },
+      };
+    }
+
+    const training = start?.training;
     const resumes = training && stateKindOf(training.settings.optimizer) === stateKindOf(optimizer);
-    const state = { ...start.state, featuresCols: columns, predictionCol: settings.predictionCol };
-    return {
-      settings: {
-        ...settings,
-        model,
-        optimizer,
-        start: { model: state, optimizer: resumes ? training.optimizer : undefined },
-      },
-      before: start.before,
-      sampling: startingFrom(sampling, start.sampling.initialState),
-    };
+    const settings = { ...own, model, optimizer, start: state && startOf(state as NetworkModel, resumes ? training.optimizer : undefined) };
+    return { settings, network: settings, candidate: networkCandidate(settings), identity: lastingSettings(settings), before, sampling };
   }
 
   [STEPS](): OperatorDefinition[] {
@@ -173,16 +180,46 @@ export class LearningParams extends Params {
     return [...before, sampling];
   }
 
-  private network(): Network | Blueprint {
-    const { model, start } = this;
-    if (!start) return model instanceof Blueprint ? model : networkOf(model as LayersModel);
-    const { network, grows } = start.state;
-    return grows ? blueprintOf(network) : network;
+  private sampling(network: Network | undefined): SamplingDefinition {
+    const { start, conversion } = this;
+    const { featuresCols: columns, labelCol, seed } = this.settings;
+    const sizes = sizesOf(this.features, network, columns.length) ?? start?.sampling.options.sizes;
+    const converts = Object.values(conversion).some(Boolean);
+    const sampling = toTensors({ columns, sizes, ...(converts && { ...conversion, labelCol, seed }) }, network);
+    return start ? startingFrom(sampling, start.sampling.initialState) : sampling;
+  }
+
+  private network(): Network | NetworkSpec | undefined {
+    const { model, start, learner } = this;
+    if (learner) return undefined;
+    if (!start) return model instanceof NetworkSpec ? model : networkOf(model as LayersModel);
+    const { network, grows } = start.state as NetworkModel;
+    return grows ? specOf(network) : network;
   }
 }
 
+function checkDefinition(learner: LearnerDefinition): LearnerDefinition {
+  const { type, task = 'auto' } = learner;
+  if (type === BARE_TYPE) throw new UsageError(`The type "${type}" belongs to Freshet's own networks. Give your learner another.`);
+  oneOf(task, ['auto', ...TASK_NAMES], `The task of ${type}`);
+  return learner;
+}
+
+/** The learner, reading these columns, and going on from a model if there is one. */
+function resuming(definition: LearnerDefinition, model: unknown, columns: readonly string[]): LearnerDefinition {
+  const { type, options, task, features, builtIn } = definition;
+  return {
+    ...{ type, options, task, builtIn, features: features && columns },
+    async create(context) {
+      const learner = await createLearner(definition, context);
+      if (model !== undefined) importInto(learner, model);
+      return learner;
+    },
+  };
+}
+
 function settingsOf({ state }: Fitted): Partial<Settings> {
-  const { featuresCols, labelCol, predictionCol, engine, threshold, classes, logits } = state;
+  const { featuresCols, labelCol, predictionCol, engine, threshold, classes, logits } = state as Partial<NetworkModel>;
   return {
     featuresCols,
     labelCol,

@@ -2,11 +2,11 @@ import type { LayersModel } from '@tensorflow/tfjs';
 import { networkOf } from '../engines/network.js';
 import { sizeOf } from '../engines/topology.js';
 import { UsageError } from '../errors.js';
-import { forestOf, NOT_A_NETWORK } from '../forest/engine.js';
 import { applying, type DataFrame } from '../frames/data-frame.js';
 import type { ClassValue } from '../learning/classes.js';
-import { activationOf, columnSizesOf, headOf, outputsOf } from '../learning/heads.js';
-import { alone, type ModelState } from '../learning/model-state.js';
+import { activationOf, columnSizesOf, headOf, outputsOf } from '../learners/network/heads.js';
+import '../learners/built-in.js';
+import { asNetwork, type NetworkModel, networkIn } from '../learners/network/model.js';
 import { scoringRun, ServedModel } from '../learning/serving.js';
 import type { OperatorDefinition } from '../runtime/operator.js';
 import { startingFrom } from '../runtime/registry.js';
@@ -17,7 +17,7 @@ import { Preprocessing, type SamplePreprocessing, TensorToSample } from './prepr
 import { type SaveOptions, writeSaved } from './saved/file.js';
 import { flatten, type LoadOptions, loadStages } from './saved/loading.js';
 import { standalone } from './saved/open-formats.js';
-import { type Sampling, toTensors } from './to-tensors.js';
+import { carrying, type Sampling, toTensors } from './to-tensors.js';
 import { isBare, wrapped } from './wrapped.js';
 
 /**
@@ -41,7 +41,7 @@ export class NNModel {
         `${new.target.name} needs a model. Give it a TensorFlow.js layers model.`,
       );
     this.fitted = FITTED in model ? model[FITTED]() : wrapped(networkOf(model));
-    checkForm(features, this.fitted.state.network);
+    checkForm(features, networkIn(this.fitted.state));
     if (features instanceof Preprocessing) this.sample({ feature: features, sample: undefined });
     // A step that was saved with no state has yet to be told the network's shapes.
     else if (!this.fitted.sampling.initialState) this.sample({});
@@ -79,18 +79,17 @@ export class NNModel {
 
   /** A new TensorFlow.js model with the learned weights, or a blend's leading ones. The caller disposes it. */
   async getModel(): Promise<LayersModel> {
-    if (forestOf(this.fitted.state.network)) throw new UsageError(NOT_A_NETWORK);
-    return (await import('../engines/tfjs/index.js')).layersModelOf(
-      standalone(alone(this.fitted.state)),
-    );
+    const network = standalone(asNetwork(this.fitted.state, 'be layers'));
+    return (await import('../engines/tfjs/index.js')).layersModelOf(network);
   }
 
   /** The feature column, or one for each input of the model. */
   setFeaturesCol(name: string | readonly string[]): this {
     const columns = [name].flat();
-    const { network, layout } = this.fitted.state;
+    const { layout } = this.fitted.state;
     if (columns.length === layout.length)
       return this.change({ featuresCols: columns }).sample({ columns });
+    const { network } = asNetwork(this.fitted.state, `read ${columns.length} feature columns`);
     const sizes = columnSizesOf(network, columns.length);
     this.fitted = { ...this.fitted, sampling: startingFrom(this.fitted.sampling, null) };
     return this.change({ featuresCols: columns, layout: sizes }).sample({ columns, sizes });
@@ -141,20 +140,15 @@ export class NNModel {
     return this.fitted;
   }
 
-  protected change(changes: Partial<ModelState>): this {
+  protected change(changes: Partial<NetworkModel>): this {
     this.fitted = { ...this.fitted, state: { ...this.fitted.state, ...changes } };
     return this;
   }
 
   private sample(changes: Partial<Sampling>): this {
-    const { options, initialState } = this.fitted.sampling;
-    this.fitted = {
-      ...this.fitted,
-      sampling: startingFrom(
-        toTensors({ ...options, ...changes }, this.fitted.state.network),
-        initialState,
-      ),
-    };
+    const { options, initialState, learners } = this.fitted.sampling;
+    const sampling = toTensors({ ...options, ...changes }, networkIn(this.fitted.state));
+    this.fitted = { ...this.fitted, sampling: startingFrom(carrying(sampling, learners), initialState) };
     return this;
   }
 }
@@ -164,8 +158,8 @@ export class NNClassifierModel extends NNModel {
   /** Classes count from 1 for a TensorFlow.js model that ends in a log-softmax, and otherwise from 0. */
   constructor(model: LayersModel | { [FITTED](): Fitted }, features?: FeatureForm) {
     super(model, features);
-    const { classes, network } = this.fitted.state;
-    if (classes) return;
+    if (this.fitted.state.classes) return;
+    const { network } = asNetwork(this.fitted.state, 'turn its numbers into classes');
     const outputs = isLayersModel(model)
       ? sizeOf(model.outputs[0].shape.slice(1) as number[])
       : isBare(this.fitted) && outputsOf(network);

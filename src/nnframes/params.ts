@@ -1,14 +1,14 @@
 import type { EngineName, OptimizerSettings } from '../engines/engine.js';
 import { UsageError } from '../errors.js';
+import type { Growth, NetworkSettings } from '../learners/network/settings.js';
 import type { ClassValue } from '../learning/classes.js';
 import { checkWeight } from '../learning/row-weights.js';
-import type { Growth, LearningSettings } from '../learning/settings.js';
 import type { Task } from '../metrics/report.js';
 import { nonNegative, oneOf, positiveNumber, wholeNumber } from '../util/check.js';
 import { checkOptions } from '../util/options.js';
 import { OptimMethod, SGD } from './optim-methods.js';
 
-export type Settings = Omit<LearningSettings, 'model' | 'optimizer' | 'start'>;
+export type Settings = Omit<NetworkSettings, 'model' | 'optimizer' | 'start'>;
 type Overrides = Partial<
   Pick<OptimizerSettings, 'learningRate' | 'learningRateDecay' | 'clipRange' | 'clipNorm'>
 >;
@@ -26,10 +26,12 @@ const DEFAULTS: Settings = {
   ...{ featuresCols: ['features'], labelCol: 'label', predictionCol: 'prediction' },
 };
 
+const NO_METHOD = new SGD();
+
 /** What an estimator says about learning, which holds for any model, and for a data frame and a stream alike. */
 export class Params {
   protected settings = DEFAULTS;
-  protected method: OptimMethod = new SGD();
+  protected method: OptimMethod = NO_METHOD;
   private overrides: Overrides = {};
 
   /** The feature column, or one for each input of the model. */
@@ -189,6 +191,20 @@ export class Params {
   protected set(changes: Partial<Settings>): this {
     this.settings = { ...this.settings, ...changes };
     return this;
+  }
+
+  /** What has been set, of the things that only a network heeds. */
+  protected get networkSettings(): string[] {
+    const { batchSize, replay, loss, engine, seed } = this.settings;
+    const used = {
+      'a criterion': loss !== undefined,
+      'a batch size': batchSize !== DEFAULTS.batchSize,
+      replay: replay > 0,
+      'an optimiser or its settings': this.method !== NO_METHOD || Object.keys(this.overrides).length > 0,
+      'an engine': engine !== DEFAULTS.engine,
+      'a seed outside its own options': seed !== DEFAULTS.seed,
+    };
+    return Object.entries(used).flatMap(([name, isUsed]) => (isUsed ? [name] : []));
   }
 
   protected get optimizer(): OptimizerSettings {

@@ -1,28 +1,26 @@
 import { UsageError } from '../errors.js';
-import { RandomForest } from '../forest/random-forest.js';
 import { applying, BATCHES, type DataFrame } from '../frames/data-frame.js';
 import { Pass, through } from '../frames/pass.js';
 import { silentLogger } from '../log.js';
 import type { Step } from '../runtime/graph.js';
 import type { OperatorDefinition } from '../runtime/operator.js';
 import { startingFrom } from '../runtime/registry.js';
-import { NNEstimator } from './estimator.js';
+import type { NNEstimator } from './estimator.js';
 import { checkFitOptions, type FitOptions } from './fit/plan.js';
 import { FITTED, type Fitted } from './fitted.js';
 import { guarded } from './label-guard.js';
-import { LEARNING } from './learning-params.js';
 import { modelOf, NNModel } from './nn-model.js';
-import { EstimatorRace } from './race.js';
+import { type Entrant, EstimatorRace, raceOf } from './race.js';
+import { RandomForest } from './random-forest.js';
 import { type SaveOptions, type Stage, writeSaved } from './saved/file.js';
 import { flatten, type LoadOptions, loadStages, STEPS } from './saved/loading.js';
-import { toTensors } from './to-tensors.js';
 
 /** The key of the method that gives a preprocessing stage as the operator that a stream would use. */
 export const STEP = Symbol('step');
 
 /** A preprocessing operator such as `autoFeatures()`, one of their Spark names, an estimator, or anything fitted. */
 export type PipelineStage =
-  Step | { [STEP](): Step } | NNEstimator | EstimatorRace | RandomForest | Transformer;
+  Step | { [STEP](): Step } | Entrant | Transformer;
 
 export type Transformer = FeatureModel | NNModel;
 
@@ -70,12 +68,15 @@ export async function fitStep(
 
 export function definitionOf(stage: PipelineStage): OperatorDefinition | undefined {
   if (STEP in Object(stage)) return (stage as { [STEP](): Step })[STEP]().definition;
-  if ([NNEstimator, NNModel, EstimatorRace, RandomForest].some((Kind) => stage instanceof Kind))
-    return undefined;
+  if (stage instanceof NNModel || raceOf(stage)) return undefined;
   if ('definition' in Object(stage) && !('before' in stage)) return (stage as Step).definition;
   throw new UsageError(
     'A stage of the pipeline is not one. Give preprocessing operators or stages, estimators and fitted models.',
   );
+}
+
+function estimatorOf(stage: PipelineStage): NNEstimator | undefined {
+  return raceOf(stage)?.estimators[0];
 }
 
 /**
@@ -116,16 +117,13 @@ export class Pipeline {
         rows = applying(rows, definition, true);
         continue;
       }
-      const labelCol = this.stages
-        .slice(index)
-        .find((later) => later instanceof NNEstimator || later instanceof RandomForest)
-        ?.getLabelCol();
+      const labelCol = this.stages.slice(index).map(estimatorOf).find(Boolean)?.getLabelCol();
       const isFitted = stage instanceof FeatureModel || stage instanceof NNModel;
       const model = isFitted
         ? stage
         : await (definition
             ? fitStep(definition, rows, labelCol, options)
-            : (stage as NNEstimator | RandomForest).fit(rows, options));
+            : (stage instanceof RandomForest ? stage : estimatorOf(stage)!).fit(rows, options));
       fitted.push(model);
       // What such a step knows at the end includes each row's own label.
       rows =
@@ -140,11 +138,8 @@ export class Pipeline {
     return this.stages.flatMap((stage) => {
       const definition = definitionOf(stage);
       if (definition) return definition.trainingOnly ? [] : [definition];
-      if (stage instanceof RandomForest)
-        return [toTensors({ columns: [stage.settings.featuresCol] })];
-      const learner = stage instanceof EstimatorRace ? stage.estimators[0] : stage;
-      const { before, sampling } =
-        learner instanceof NNEstimator ? learner[LEARNING]() : (learner as NNModel)[FITTED]();
+      if (!(stage instanceof NNModel)) return raceOf(stage)![STEPS]();
+      const { before, sampling } = stage[FITTED]();
       return [...before, sampling];
     });
   }

@@ -1,45 +1,101 @@
 import { UsageError } from '../errors.js';
-import { linear, mlp } from '../learning/blueprint.js';
+import { linear, mlp } from '../learners/network/spec.js';
+import type { LearnerDefinition } from '../learning/learner.js';
 import type { ModelState } from '../learning/model-state.js';
-import { NNEstimator } from './estimator.js';
+import type { OperatorDefinition } from '../runtime/operator.js';
+import { isLearnerDefinition } from '../learning/runs.js';
+import { ESTIMATOR, NNEstimator } from './estimator.js';
+import type { RandomForest } from './random-forest.js';
+import { LEARNING, type Learning } from './learning-params.js';
+import { STEPS } from './saved/loading.js';
+import { carrying } from './to-tensors.js';
 import { Adagrad, Adam, SGD, StoredMethod } from './optim-methods.js';
+
+/** The key of the method by which `train` reads a race. */
+export const LEARNINGS = Symbol('learnings');
+
+/** Anything that can be one of a race's candidates, or several. */
+export type Entrant = NNEstimator | LearnerDefinition | RandomForest | EstimatorRace;
 
 /** Estimators that `train` teaches side by side. */
 export class EstimatorRace {
   readonly estimators: readonly NNEstimator[];
   /** The blend that they go on from, if any. @internal */
   readonly start?: ModelState;
+  /** What a new store learns. It differs from `estimators`, which stores of the first recipe learn, where the race has the automatic model in it. @internal */
+  readonly latest: readonly NNEstimator[];
 
   /** @internal */
-  constructor(estimators: readonly NNEstimator[], start?: ModelState) {
-    [this.estimators, this.start] = [estimators, start];
+  constructor(estimators: readonly NNEstimator[], { start, latest = estimators }: Partial<Pick<EstimatorRace, 'start' | 'latest'>> = {}) {
+    this.estimators = estimators;
+    this.start = start;
+    this.latest = latest;
   }
 
   /** The same race, with each candidate changed. */
   map(adjust: (candidate: NNEstimator) => NNEstimator): EstimatorRace {
-    return new EstimatorRace(
-      this.estimators.map((candidate) => adjust(candidate.copy())),
-      this.start,
+    const all = new Set([...this.estimators, ...this.latest]);
+    const adjusted = new Map(Array.from(all, (candidate) => [candidate, adjust(candidate.copy())]));
+    const changed = (candidate: NNEstimator): NNEstimator => adjusted.get(candidate)!;
+    return new EstimatorRace(this.estimators.map(changed), { start: this.start, latest: this.latest.map(changed) });
+  }
+
+  /** What the candidates have in common, and each one under the first recipe and under the latest. @internal */
+  [LEARNINGS](): Pick<Learning, 'settings' | 'before' | 'sampling'> & Record<'original' | 'latest', Learning[]> {
+    const given = this.estimators.map((estimator) => estimator[LEARNING]());
+    const [{ settings: first }] = given;
+    // A network can take on any task, and another learner may be bound to one.
+    const bound = given.find(({ settings, network }) => !network && settings.task !== 'auto');
+    const task = first.task === 'auto' ? (bound?.settings.task ?? 'auto') : first.task;
+    const reader = given.find(({ settings }) => settings.featuresCols.length > 0) ?? given[0];
+    const { featuresCols } = reader.settings;
+    if (given.length > 1 && first.raw)
+      throw new UsageError('Candidates that learn classes must be classifiers. Use NNClassifier.');
+    for (const [k, { settings }] of given.entries()) {
+      const readsOthers = settings.featuresCols.length > 0 && String(settings.featuresCols) !== String(featuresCols);
+      if (readsOthers || (settings.task !== task && settings.task !== 'auto' && task !== 'auto'))
+        throw new UsageError(`Candidate ${k + 1} of the race has another task or other features than the first. Make them agree.`);
+    }
+    const [original, latest] = [this.estimators, this.latest].map((all) =>
+      all.map((estimator, k) => (estimator === this.estimators[k] && given[k].settings.task === task ? given[k] : estimator[LEARNING](task))),
     );
+    return {
+      settings: { ...first, task, featuresCols, ...(this.start && { start: { ...first.start, model: this.start } }) },
+      before: reader.before,
+      sampling: carrying(reader.sampling, given.flatMap(({ sampling }) => sampling.learners ?? [])),
+      ...{ original, latest },
+    };
+  }
+
+  /** @internal */
+  [STEPS](): OperatorDefinition[] {
+    const { before, sampling } = this[LEARNINGS]();
+    return [...before, sampling];
   }
 }
 
 /**
- * Has several estimators learn the same rows, and predicts by a blend of them, in which each has a
- * share by how well it has lately been doing. The first says what the columns, the task, the classes
- * and the weights are.
+ * Has several estimators, learners or races learn the same rows, and predicts by a blend of them, in
+ * which each has a share by how well it has lately been doing. The first says what the label, the
+ * task, the classes and the weights are.
  *
  * @example
  * train(race([new NNClassifier(linear()), new NNClassifier(layers).setBatchSize(32)]))
  */
-export function race(estimators: readonly NNEstimator[]): EstimatorRace {
-  if (
-    Array.isArray(estimators) &&
-    estimators.length > 0 &&
-    estimators.every((each) => each instanceof NNEstimator)
-  )
-    return new EstimatorRace(estimators);
-  throw new UsageError('race takes an array of estimators.');
+export function race(estimators: readonly Entrant[]): EstimatorRace {
+  const races = Array.isArray(estimators) ? estimators.map((each) => raceOf(each)) : [];
+  if (races.length === 0 || !races.every((each) => each !== undefined))
+    throw new UsageError('race takes an array of estimators, learners and other races.');
+  return new EstimatorRace(races.flatMap((each) => each.estimators), { latest: races.flatMap((each) => each.latest) });
+}
+
+/** An entrant as a race, or undefined for anything else. `name` is that of the model. */
+export function raceOf(entrant: unknown, name?: string): EstimatorRace | undefined {
+  if (entrant instanceof EstimatorRace) return entrant;
+  if (entrant instanceof NNEstimator) return new EstimatorRace([entrant]);
+  if (isLearnerDefinition(entrant)) return new EstimatorRace([new NNEstimator(entrant)]);
+  const { [ESTIMATOR]: estimatorOf } = Object(entrant) as { [ESTIMATOR]?: (name?: string) => NNEstimator };
+  return estimatorOf && new EstimatorRace([estimatorOf.call(entrant, name)]);
 }
 
 /**

@@ -3,7 +3,8 @@ import { type Column, columnOf, isNumeric, valueAt } from '../batch/column.js';
 import { columnNamed, columnOrPath, findColumn } from '../batch/find.js';
 import type { Network } from '../engines/engine.js';
 import { InputError, messageOf, UsageError } from '../errors.js';
-import { inputShapesOf } from '../learning/heads.js';
+import { inputShapesOf } from '../learners/network/heads.js';
+import type { CarriesLearners } from '../learning/learner.js';
 import type { Operator, OperatorContext, OperatorDefinition } from '../runtime/operator.js';
 import { registerOperators } from '../runtime/registry.js';
 import type { LearnedType, Typed } from '../runtime/roles.js';
@@ -37,7 +38,7 @@ export interface Sampling {
   readonly seed?: number;
 }
 
-export interface SamplingDefinition extends OperatorDefinition<State> {
+export interface SamplingDefinition extends OperatorDefinition<State>, CarriesLearners {
   readonly options: Sampling;
 }
 
@@ -72,6 +73,11 @@ export function toTensors(options: Sampling, network?: Network): SamplingDefinit
     options,
     create: (context) => new Sampler(options, context, network && inputShapesOf(network)),
   };
+}
+
+/** The step, with the definitions of the user's own learners that come after it. */
+export function carrying(sampling: SamplingDefinition, learners: CarriesLearners['learners']): SamplingDefinition {
+  return Object.assign(Object.create(sampling) as SamplingDefinition, { learners });
 }
 
 registerOperators({

@@ -1,6 +1,8 @@
 import { InputError } from '../errors.js';
-import { Auc } from '../metrics/auc.js';
+import { ClassificationEvaluation } from '../metrics/classification.js';
+import { RegressionEvaluation } from '../metrics/regression.js';
 import type { Task } from '../metrics/report.js';
+import { argMax } from '../util/arg-max.js';
 
 /** One validated row: a probability for each class and the index of the true one, or a regression's values. */
 export interface Outcome {
@@ -18,11 +20,34 @@ export interface ValidationMethod {
   start(): { add(outcome: Outcome): void; result(): number };
 }
 
-function meanOf(term: (outcome: Outcome) => number): ReturnType<ValidationMethod['start']> {
-  let [sum, rows] = [0, 0];
+type Tally = ReturnType<ValidationMethod['start']>;
+
+function meanOf(term: (outcome: Outcome) => number): Tally {
+  let sum = 0;
+  let rows = 0;
   return {
-    add: (outcome) => void ([sum, rows] = [sum + term(outcome), rows + 1]),
+    add(outcome) {
+      sum += term(outcome);
+      rows++;
+    },
     result: () => sum / rows,
+  };
+}
+
+/** One of the metrics that a stream's classifier has. */
+function classMetric(metric: 'accuracy' | 'auc'): Tally {
+  const evaluation = new ClassificationEvaluation(1);
+  return {
+    add(outcome) {
+      const [scores, truth] = asClasses(outcome);
+      if (metric === 'auc' && scores.length !== 2)
+        throw new InputError(
+          `AUC is for two classes, and the model has ${scores.length}. Validate with Top1Accuracy.`,
+        );
+      const probabilities = Array.from(scores, (score) => Math.min(1, Math.max(0, score)));
+      evaluation.add(probabilities, 0, scores.length, argMax(scores, 0, scores.length), [truth], 0);
+    },
+    result: () => evaluation.result().metrics[metric] ?? NaN,
   };
 }
 
@@ -48,7 +73,7 @@ function inTop(count: number, outcome: Outcome): number {
 /** The share of rows whose class is the likeliest. */
 export class Top1Accuracy implements ValidationMethod {
   readonly name = 'Top1Accuracy';
-  start: ValidationMethod['start'] = () => meanOf((outcome) => inTop(1, outcome));
+  start: ValidationMethod['start'] = () => classMetric('accuracy');
 }
 
 /** The share of rows whose class is among the five likeliest. */
@@ -66,29 +91,19 @@ export class Loss implements ValidationMethod {
 /** Mean absolute error. For classes, that of their probabilities. */
 export class MAE implements ValidationMethod {
   readonly name = 'MAE';
-  start: ValidationMethod['start'] = () =>
-    meanOf(({ task, predicted, target }) => {
-      const truth = (i: number): number =>
-        task === 'regression' ? target[i] : Number(i === target[0]);
-      return (
-        predicted.reduce((sum, value, i) => sum + Math.abs(value - truth(i)), 0) / predicted.length
-      );
-    });
+  start: ValidationMethod['start'] = () => {
+    const evaluation = new RegressionEvaluation(1);
+    const add = ({ task, predicted, target }: Outcome): void => {
+      const truth =
+        task === 'regression' ? target : predicted.map((_, i) => Number(i === target[0]));
+      evaluation.add(predicted, 0, predicted.length, 0, truth, 0);
+    };
+    return { add, result: () => evaluation.result().metrics.mae ?? NaN };
+  };
 }
 
 /** The area under the ROC curve, for two classes. */
 export class AUC implements ValidationMethod {
   readonly name = 'AUC';
-  start: ValidationMethod['start'] = () => {
-    const auc = new Auc();
-    const add = (outcome: Outcome): void => {
-      const [scores, truth] = asClasses(outcome);
-      if (scores.length !== 2)
-        throw new InputError(
-          `AUC is for two classes, and the model has ${scores.length}. Validate with Top1Accuracy.`,
-        );
-      auc.add(Math.min(1, Math.max(0, scores[1])), truth === 1);
-    };
-    return { add, result: () => auc.value ?? NaN };
-  };
+  start: ValidationMethod['start'] = () => classMetric('auc');
 }

@@ -1,5 +1,6 @@
 import type { Network } from '../engines/engine.js';
-import { columnSizesOf } from '../learning/heads.js';
+import { columnSizesOf } from '../learners/network/heads.js';
+import { isNetwork, type NetworkModel } from '../learners/network/model.js';
 import type { Fitted } from './fitted.js';
 import { toTensors } from './to-tensors.js';
 
@@ -12,12 +13,12 @@ export function wrapped(network: Network): Fitted {
     state: {
       ...{ network, grows: false, logits: false, targets: [], share: 1, classes: null, layout },
       ...{ featuresCols, labelCol: 'label', predictionCol: 'prediction', engine: 'auto' },
-    },
+    } satisfies NetworkModel,
     version: 0,
   };
 }
 
 /** Whether it is such a network, and has learned nothing here. */
 export function isBare({ version, training, state }: Fitted): boolean {
-  return version === 0 && !training && !state.classes && !state.grows;
+  return version === 0 && !training && !state.classes && isNetwork(state) && !state.grows;
 }

@@ -1,7 +1,7 @@
 import { setImmediate as yieldToEventLoop } from 'node:timers/promises';
 import { type Batch, withOrigin } from '../batch/batch.js';
 import { InputError } from '../errors.js';
-import type { Logger } from '../log.js';
+import type { JobLog } from '../log.js';
 import type { Store } from '../store/store.js';
 import { Serial } from '../util/serial.js';
 import { abortedAfter } from '../util/signals.js';
@@ -13,6 +13,7 @@ import { Inputs } from './inputs.js';
 import { JoinDriver } from './joins.js';
 import { Lane } from './lane.js';
 import type { Plan } from './plan.js';
+import { ScoreFeed } from './score-feed.js';
 import type { ScoreNews } from './score-lane.js';
 import type { ScoreLink, ScoreListener } from './score-link.js';
 import { FIRST_STEPS } from './score-reading.js';
@@ -31,7 +32,7 @@ export interface ExecutionSettings {
   readonly keepVersions: number;
   readonly deadLetters: Sink | undefined;
   readonly signal: AbortSignal | undefined;
-  readonly log: Logger;
+  readonly log: JobLog;
 }
 
 /** One run of a job, from its checkpoint until the input ends, it is stopped, or it fails. */
@@ -39,6 +40,7 @@ export class Execution implements Running {
   private readonly checkpoints: Checkpoints;
   private readonly lane: Lane;
   private scoring?: Scoring;
+  private feed?: ScoreFeed;
   private readonly deadLetters: DeadLetters;
   private versions?: Versions;
   /** Chunks, versions and checkpoints take turns, so each of them sees the job at rest. */
@@ -112,8 +114,8 @@ export class Execution implements Running {
     return summarize(
       this.counts(),
       this.versions?.summaries() ?? [],
-      this.scoring?.report.serving,
-      this.lane.observations(),
+      this.scoring?.report,
+      { ...this.lane.observations(), warnings: this.settings.log.warnings },
       seconds,
     );
   }
@@ -142,6 +144,7 @@ export class Execution implements Running {
       feeds: this.joins.get(node),
     }));
     this.versions = new Versions(plan, this.lane, store, this.scoring, checkpoints, this.settings);
+    this.feed = this.scoring && new ScoreFeed(plan, this.lane, this.scoring, checkpoints.states);
     const scoringIds = new Set(plan.scoring.operators.map((node) => plan.id(node)));
     await this.scoring?.open(
       new Map([...checkpoints.states].filter(([id]) => scoringIds.has(id))),
@@ -163,9 +166,12 @@ export class Execution implements Running {
     const joins = [...this.joins].map(([node, driver]) =>
       driver.run(
         (task) => this.turn(task),
-        () => {
+        async () => {
           this.rejected = new Set();
-          return lane.advance(node);
+          const advanced = await lane.advance(node);
+          if (advanced) this.feed?.forward(this.isPinned);
+          await scoring?.ready();
+          return advanced;
         },
         () => (this.versions!.rowsPassed(), this.changed()),
       ),
@@ -238,15 +244,19 @@ export class Execution implements Running {
 
   private async push(source: SourceNode, batch: Batch): Promise<void> {
     this.read += batch.numRows;
-    if (this.plan.scoring.sources.includes(source) && !this.inputs.lead(source)) {
-      this.scoring!.score(this.plan.sources.indexOf(source), batch, this.rejected);
-    }
-    if (this.plan.main.sources.includes(source)) {
+    const { plan } = this;
+    const isScored = plan.scoring.sources.includes(source) && !this.inputs.lead(source);
+    if (isScored && !plan.backtests) this.scoring!.score(plan.sources.indexOf(source), batch, this.rejected);
+    if (plan.main.sources.includes(source)) {
       await this.lane.push(source, batch);
       this.versions!.rowsPassed();
     }
+    const rows = isScored && plan.backtests ? { source: plan.id(source), batch } : undefined;
+    this.feed?.forward(this.isPinned, rows, this.rejected);
     await this.scoring?.ready();
   }
+
+  private readonly isPinned = (model: string): boolean => this.versions!.isPinned(model);
 
   /** Does what is due, and sets a timer for the rest in case no chunk comes. */
   private async maintain(): Promise<void> {
@@ -286,7 +296,7 @@ export class Execution implements Running {
     const isFirst = !this.checkpoints.resumed && !this.checkpoints.latest;
     const inDoubt = this.nothingAccepted || (isFirst && this.lane.mayFail);
     if (this.failure || (inDoubt && this.store.waitingBytes <= MAX_WAITING_BYTES)) return;
-    const states = new Map([...main, ...scoring, ...this.versions!.states()]);
+    const states = new Map([...main, ...scoring, ...this.versions!.states(), ...(this.feed?.states() ?? [])]);
     this.inputs.checkpoint(() =>
       this.checkpoints.commit(states, this.counts(), startedAt, () =>
         this.versions!.checkpointed(last),
@@ -299,7 +309,9 @@ export class Execution implements Running {
     const ended = !this.signal.aborted;
     this.stopper.abort();
     if (ended) {
-      await Promise.all([this.lane.end(), this.scoring?.end()]);
+      await this.lane.end();
+      this.feed?.forward(this.isPinned);
+      await this.scoring?.end();
       this.versions!.rowsPassed();
     }
     await this.checkpoint(true);
@@ -311,6 +323,7 @@ export class Execution implements Running {
     if (ended && this.read === 0) {
       this.settings.log.warn(
         `There are no rows in ${this.plan.sources.map((node) => node.reads.name).join(' or ')}, so nothing was learned or scored.`,
+        'no_rows',
       );
     }
   }

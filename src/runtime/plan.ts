@@ -35,6 +35,8 @@ export class Plan {
   readonly joins: readonly { node: OperatorNode; labels: SourceNode; rows: LanePlan['sources'] }[];
   /** The sources that the scoring lane reads for itself, rather than being sent their rows. */
   readonly readByScoring: readonly SourceNode[];
+  /** Whether a scorer writes a trainer's own predictions, so that rows are scored after they are learned. */
+  readonly backtests: boolean;
   private readonly ids = new Map<GraphNode, string>();
 
   constructor(outputs: readonly Observable<Batch>[]) {
@@ -51,7 +53,8 @@ export class Plan {
       laneOf([output]).operators.some((node) => isScorer(node.definition));
     this.main = laneOf(outputs.filter((output) => !scores(output)));
     this.scoring = laneOf(outputs.filter(scores));
-    const hasOtherWork = this.main.outputs.length > 0;
+    this.backtests = this.scoring.operators.some(({ definition }) => isScorer(definition) && definition.backtests);
+    const hasOtherWork = this.main.outputs.length > 0 && !this.backtests;
     this.readByScoring = this.scoring.sources.filter(
       ({ reads }) => hasOtherWork && 'rereadable' in reads,
     );

@@ -15,7 +15,7 @@ import {
 import type { Lane } from './lane.js';
 import type { Plan, PlannedStep } from './plan.js';
 import { fittedStepOf } from './registry.js';
-import { isTrainer, type Trainer } from './roles.js';
+import { isTrainer, type TrainerRole } from './roles.js';
 
 /** Version numbers claimed ahead on disk, so that a crash cannot lead to one being used twice. */
 const RESERVE = 1000;
@@ -28,7 +28,7 @@ export class Publisher {
   /** Whether rows have passed since the latest version was made. */
   outdated = true;
   private latest?: { snapshot: Snapshot; report: Report; createdAt: number; digest?: string };
-  private readonly trainer: Trainer;
+  readonly trainer: TrainerRole;
   private readonly preprocessing: readonly PlannedStep[];
   private lastUsed: number;
   private reserved: number;
@@ -43,7 +43,7 @@ export class Publisher {
     private readonly models: Models,
     private readonly keep: number,
   ) {
-    this.trainer = lane.instance(plan.trainerOf(name)) as Trainer;
+    this.trainer = lane.instance(plan.trainerOf(name)) as TrainerRole;
     this.preprocessing = plan.preprocessing(name);
     const others = plan.operators.flatMap(({ definition }) =>
       isTrainer(definition) && definition.trains !== name ? [definition.trains] : [],
@@ -75,7 +75,7 @@ export class Publisher {
     return this.latest?.createdAt;
   }
 
-  get steps(): Trainer['steps'] {
+  get steps(): TrainerRole['steps'] {
     return this.trainer.steps;
   }
 
@@ -105,7 +105,7 @@ export class Publisher {
   }
 
   /** Takes up what `approved` gave. */
-  resume(bytes: Uint8Array | undefined): void {
+  async resume(bytes: Uint8Array | undefined): Promise<void> {
     if (!bytes?.length || !this.trainer.hasRule) return;
     const snapshot = decodeSnapshot(bytes, 'The checkpoint');
     // Versions that were saved after the checkpoint have higher numbers, and must not stay the newest.
@@ -115,7 +115,7 @@ export class Publisher {
       report: this.report(),
       createdAt: Date.now(),
     };
-    this.trainer.published(decode(snapshot.model));
+    await this.trainer.published(decode(snapshot.model));
   }
 
   /** Puts the weights, and the preprocessing that is this model's alone, back as a version had them. */
@@ -146,7 +146,7 @@ export class Publisher {
     const same = !this.latest && this.saved?.digest === digestOf(draft) ? this.saved : undefined;
     const snapshot = { ...draft, version: same?.version ?? ++this.lastUsed };
     this.latest = { snapshot, report: this.report(), createdAt: same?.createdAt ?? Date.now() };
-    this.trainer.published(exported);
+    await this.trainer.published(exported);
     return snapshot;
   }
 

@@ -1,7 +1,8 @@
 import type { Batch } from '../batch/batch.js';
-import type { DeadLetter } from '../batch/origin.js';
+import type { Labels } from '../batch/labels.js';
+import type { DeadLetter, Origin, RowKeys } from '../batch/origin.js';
 import type { Durations } from '../metrics/durations.js';
-import type { Report } from '../metrics/report.js';
+import type { Report, Served } from '../metrics/report.js';
 import type { Snapshot } from '../store/snapshot.js';
 import type { Wakeup } from '../util/wakeup.js';
 import type { Operator, OperatorContext, OperatorDefinition } from './operator.js';
@@ -20,31 +21,82 @@ export interface TrainerDefinition<State = unknown> extends OperatorDefinition<S
   readonly trains: string;
   /** The columns that the model may add to a row. */
   readonly predicts: readonly string[];
-  create(context: OperatorContext): Promise<Trainer<State>>;
+  /** The rows that its recent metrics cover. */
+  readonly window: number;
+  /** If a group cannot train it, the name of the learner that stands in the way. */
+  readonly unshareable?: string;
+  /** The automatic model's candidates that a group does without. */
+  readonly leftOutOfGroups: readonly string[];
+  create(context: OperatorContext, inGroup?: boolean): Promise<TrainerRole<State>>;
 }
 
-export interface Trainer<State = unknown> extends Operator<State> {
+export interface TrainerRole<State = unknown> extends Operator<State> {
   /** The model as plain data, or undefined until it has learned something. */
   exportModel(): unknown;
   /** Whether a rule of the user's decides what is published. */
   readonly hasRule: boolean;
   approves(): boolean;
   /** Told of each model that is published, as `exportModel` gave it. */
-  published(model: unknown): void;
+  published(model: unknown): Promise<void>;
   restartFrom(model: unknown): void;
+  /** From now on it keeps what `takeSeen` gives, and for a backtest what `takePredictions` gives. */
+  follow(backtest: boolean): void;
+  /** Whether its own predictions are the ones to write, so that its scorer needs no versions. */
+  readonly backtests: boolean;
+  takeSeen(): Seen[];
+  /** Whether rows that it has seen have yet to get their predictions. */
+  readonly withholds: boolean;
+  /** Those since the last call. */
+  takePredictions(): Predicted[];
   /** What its steps take. */
   readonly steps: Durations;
   report(): Report;
 }
 
+/** A batch as it reached a trainer. `first` is the number of its first row among all that have. */
+export interface Seen {
+  readonly first: number;
+  readonly rows: number;
+  readonly origin: Origin | undefined;
+  readonly labels: Labels | undefined;
+}
+
+/** A trainer's predictions for a stretch of the rows that it has seen, from number `first` on. */
+export interface Predicted {
+  readonly first: number;
+  /** The classes that were known. Null for a regression. */
+  readonly classes: readonly (number | bigint | string | boolean | null)[] | null;
+  readonly width: number;
+  readonly values: Float64Array;
+  /** For each row, the index of its predicted class, 0 for a regression, or -1 if it has no prediction. */
+  readonly chosen: Int32Array;
+}
+
+/** The same for one batch of a source, with each row's index among the records of that batch. */
+export interface Tested extends Omit<Predicted, 'first'> {
+  readonly records: Int32Array;
+}
+
+/** The labels that came with some rows, as a trainer got them. */
+export interface LabelNews {
+  readonly rows: RowKeys | undefined;
+  readonly labels: Labels | undefined;
+}
+
 export interface ScorerDefinition extends OperatorDefinition {
   /** The name of the model of this job that it follows, or null if it finds its model elsewhere. */
   readonly scores: string | null;
+  /** Whether it writes the trainer's own predictions, where it can. */
+  readonly backtests?: boolean;
 }
 
 export interface Scorer extends Operator {
-  /** Names the columns to leave empty until there is a model. */
-  expect(columns: readonly string[]): void;
+  /** Tells it of the trainer that it follows. */
+  expect(trainer: Pick<TrainerDefinition, 'predicts' | 'window'>): void;
+  /** Has it write these predictions for the next batch, or none if null. If undefined, its version makes them. */
+  useTested(tested: Tested | null | undefined): void;
+  /** Called after the rows have been scored. */
+  labelled(news: LabelNews): void;
   /** Called between batches. `preprocessing` is the job's own, from where scoring joins it. */
   serve(
     snapshot: Snapshot,
@@ -58,6 +110,7 @@ export interface Scorer extends Operator {
 export interface ScorerReport {
   readonly scored: number;
   readonly serving?: ModelIdentity;
+  readonly served?: Served;
   /** When that version was made. */
   readonly createdAt?: number;
 }

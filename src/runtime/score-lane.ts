@@ -10,17 +10,21 @@ import { deadLetterOf } from './dead-letters.js';
 import type { SourceNode } from './graph.js';
 import { Lane, type States } from './lane.js';
 import type { Plan } from './plan.js';
-import { isScorer, type Scorer, type ScorerReport, type TrainerDefinition } from './roles.js';
+import { isScorer, type LabelNews, type Scorer, type ScorerDefinition, type ScorerReport, type Tested, type TrainerDefinition } from './roles.js';
 import type { ScoreListener } from './score-link.js';
 import { ScoreReading } from './score-reading.js';
 import type { Chunk } from './source.js';
 import type { LaneLoad } from './status.js';
 
+/** For each model whose own predictions are to be written, those for a batch, in order. */
+export type TestedByModel = readonly (readonly [model: string, tested: readonly Tested[]])[];
+
 export type ScoreRequest =
   /** With a position for each source that the lane reads for itself. */
   | { readonly kind: 'open'; readonly states: States; readonly positions: readonly unknown[] }
   | { readonly kind: 'start'; readonly keepStep: boolean }
-  | { readonly kind: 'batch'; readonly source: number; readonly batch: BatchParts }
+  | { readonly kind: 'batch'; readonly source: number; readonly batch: BatchParts; readonly tested: TestedByModel }
+  | { readonly kind: 'labels'; readonly model: string; readonly news: LabelNews }
   | {
       readonly kind: 'serve';
       readonly model: string;
@@ -52,7 +56,7 @@ export interface ScoreNews extends ScoreReply {
 export class ScoreLane {
   private readonly lane: Lane;
   private rejected: DeadLetter[] = [];
-  private readonly scorers: Scorer[] = [];
+  private readonly scorers: { readonly definition: ScorerDefinition; readonly scorer: Scorer }[] = [];
   private readonly turns = new Serial();
   private readonly stopper = new AbortController();
   private readonly signal = abortedAfter(0, this.stopper.signal);
@@ -89,7 +93,11 @@ export class ScoreLane {
           (error) => this.listener.fail(error),
         );
       case 'batch':
-        return this.lane.push(this.plan.sources[request.source], new Batch(request.batch));
+        return this.score(this.plan.sources[request.source], new Batch(request.batch), new Map(request.tested));
+      case 'labels':
+        for (const { definition, scorer } of this.scorers)
+          if (definition.scores === request.model) scorer.labelled(request.news);
+        return;
       case 'serve':
         return this.serve(request.model, request.snapshot, request.createdAt);
       case 'trained':
@@ -117,7 +125,21 @@ export class ScoreLane {
       busySeconds: this.turns.busySeconds,
       operators: this.lane.durations,
     } as const;
-    return { scored: 0, ...this.scorers.at(0)?.report(), rejected, load };
+    return { scored: 0, ...this.scorers.at(0)?.scorer.report(), rejected, load };
+  }
+
+  /** The columns of a prediction depend on the classes, so a batch is cut wherever a trainer met a new one. */
+  private async score(source: SourceNode, batch: Batch, tested: ReadonlyMap<string | null, readonly Tested[]>): Promise<void> {
+    const { rows } = batch.origin!;
+    const starts = [...tested.values()].flat().map(({ records }) => rows.indexOf(records[0]));
+    const cuts = [...new Set([0, ...starts, batch.numRows])].sort((a, b) => a - b);
+    for (let i = 1; i < cuts.length; i++) {
+      for (const { definition, scorer } of this.scorers) {
+        const own = definition.backtests ? tested.get(definition.scores) : undefined;
+        scorer.useTested(own && (own.findLast(({ records }) => records[0] <= rows[cuts[i - 1]]) ?? null));
+      }
+      await this.lane.push(source, batch.slice(cuts[i - 1], cuts[i]));
+    }
   }
 
   private async deliver(node: SourceNode, take?: () => Chunk<unknown>): Promise<void> {
@@ -159,10 +181,10 @@ export class ScoreLane {
     for (const node of this.plan.scoring.operators) {
       if (isScorer(node.definition)) {
         const scorer = this.lane.instance(node) as Scorer;
-        this.scorers.push(scorer);
+        this.scorers.push({ definition: node.definition, scorer });
         const model = node.definition.scores;
         if (model !== null)
-          scorer.expect((this.plan.trainerOf(model).definition as TrainerDefinition).predicts);
+          scorer.expect(this.plan.trainerOf(model).definition as TrainerDefinition);
       }
       if (this.lane.instance(node).snapshot && this.plan.main.operators.includes(node)) {
         throw new UsageError(

@@ -2,8 +2,8 @@ import type { Batch } from '../batch/batch.js';
 import { sizeOf, type Snapshot } from '../store/snapshot.js';
 import type { DeadLetters } from './dead-letters.js';
 import type { States } from './lane.js';
-
-import type { ScoreNews, ScoreReply, ScoreRequest } from './score-lane.js';
+import type { LabelNews } from './roles.js';
+import type { ScoreNews, ScoreReply, ScoreRequest, TestedByModel } from './score-lane.js';
 import type { ScoreLink, ScoreListener } from './score-link.js';
 
 /** How far the job may run ahead of its scoring lane. Every request counts as some bytes. */
@@ -42,8 +42,12 @@ export class Scoring {
     if (!this.closed) this.post(request, 0);
   }
 
-  score(source: number, batch: Batch, rejected: Set<string>): void {
-    this.post({ kind: 'batch', source, batch }, batch.byteLength, rejected);
+  score(source: number, batch: Batch, rejected: Set<string> | undefined, tested: TestedByModel = []): void {
+    this.post({ kind: 'batch', source, batch, tested }, batch.byteLength, rejected);
+  }
+
+  labelled(model: string, news: LabelNews): void {
+    this.post({ kind: 'labels', model, news }, 2 * (news.rows?.keys.byteLength ?? 0));
   }
 
   serve(model: string, snapshot: Snapshot, createdAt?: number): void {

@@ -1,6 +1,7 @@
 import { chosenKernels } from '../kernels/choose.js';
 import type { KernelsName } from '../kernels/kernels.js';
-import type { Quality, Report } from '../metrics/report.js';
+import type { Warning } from '../log.js';
+import type { Quality, Report, Served } from '../metrics/report.js';
 import type { Counts } from './checkpoints.js';
 
 /** Where a job stands. Counts and metrics cover the store's whole life, across resumes. */
@@ -24,6 +25,10 @@ export interface Summary {
   readonly metrics: Quality;
   readonly baseline: Quality;
   readonly recent: Report['recent'];
+  /** Of the predictions that the job's first scorer wrote, once some have met their labels. */
+  readonly served?: Served;
+  /** This run's warnings about the data, once each. */
+  readonly warnings: readonly Warning[];
   /** What `detectDrift` has found in each feature that it watches. */
   readonly features: readonly FeatureDrift[];
   /** Null until there is a model. */
@@ -78,12 +83,12 @@ export interface ModelSummary extends Report {
   readonly pinned: number | null;
 }
 
-/** `serving` identifies the model of a job that scores without training. */
+/** The scorer's `serving` identifies the model of a job that scores without training. */
 export function summarize(
   { read, scored, skipped, rejects }: Counts,
   models: readonly ModelSummary[],
-  serving: ModelIdentity | undefined,
-  { labels, features }: Pick<Summary, 'labels' | 'features'>,
+  { serving, served }: { readonly serving?: ModelIdentity; readonly served?: Served } = {},
+  { labels, features, warnings }: Pick<Summary, 'labels' | 'features' | 'warnings'>,
   seconds: number,
 ): Summary {
   const first = models.at(0);
@@ -98,6 +103,8 @@ export function summarize(
     metrics,
     baseline,
     recent: first?.recent ?? { rows: 0, metrics: {}, baseline: {} },
+    ...(served && { served }),
+    warnings: [...warnings],
     features,
     model: withKernels(first ? trained : serving),
     models,

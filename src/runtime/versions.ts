@@ -20,7 +20,7 @@ const REST = 9;
 /** Decides when each of a job's models makes a version, hands it to the scorer, and saves it. */
 export class Versions {
   private readonly publishers: Publisher[];
-  /** The models that this job scores with. The others need only the versions that are saved. */
+  /** The models that this job scores with. */
   private readonly served: ReadonlySet<string | null>;
   private publishAt = 0;
   private saveAt = 0;
@@ -45,9 +45,13 @@ export class Versions {
     for (const model of this.served) if (model !== null) plan.trainerOf(model);
   }
 
-  /** Whether the job scores with a model that it trains. */
+  /** Whether the job scores with versions of a model that it trains. */
   get serves(): boolean {
-    return this.publishers.some(({ name }) => this.served.has(name));
+    return this.publishers.some(this.isServed);
+  }
+
+  isPinned(model: string): boolean {
+    return this.pinned.has(model);
   }
 
   /** Of the first model. */
@@ -57,7 +61,7 @@ export class Versions {
 
   /** When `update` next has work, on the clock of `performance.now()`. */
   get dueAt(): number {
-    if (this.publishers.some((p) => p.outdated && this.served.has(p.name))) return this.publishAt;
+    if (this.publishers.some((p) => p.outdated && this.isServed(p))) return this.publishAt;
     if (this.publishers.length === 0) return Infinity;
     return Math.min(
       this.pinsAt,
@@ -68,7 +72,7 @@ export class Versions {
   /** Gives the scorer its first versions. */
   async start(): Promise<void> {
     for (const publisher of this.publishers) {
-      publisher.resume(this.checkpoints.states.get(`approved ${publisher.name}`));
+      await publisher.resume(this.checkpoints.states.get(`approved ${publisher.name}`));
       if (publisher.unreserved) this.store.commit(() => this.save());
       this.serve(publisher, publisher.snapshot);
     }
@@ -98,9 +102,10 @@ export class Versions {
             ? `Version ${pin.version} of ${name} is pinned, and serves until that is undone.`
             : `The newest version of ${name} serves again.`,
         );
-      if (pin && !pin.restart) this.serve(models.find(name, pin.version), snapshot);
-      else this.serve(publisher, publisher.snapshot);
-      if (pin && !pin.restart) this.pinned.set(name, pin.version);
+      if (pin && snapshot && !pin.restart) {
+        this.pinned.set(name, pin.version);
+        if (this.served.has(name)) this.scoring?.serve(name, snapshot, models.find(name, pin.version).createdAt);
+      } else this.serve(publisher, publisher.snapshot);
     }
     return this.restarted.size > 0;
   }
@@ -127,7 +132,7 @@ export class Versions {
   async update(now = false): Promise<void> {
     let start = performance.now();
     if (now || start >= this.publishAt) {
-      await this.publish(this.publishers.filter(({ name }) => this.served.has(name)));
+      await this.publish(this.publishers.filter(this.isServed));
       this.publishAt = performance.now() + REST * (performance.now() - start);
     }
     start = performance.now();
@@ -167,11 +172,11 @@ export class Versions {
     }
   }
 
-  private serve(
-    { name, createdAt }: { name: string; createdAt?: number },
-    snapshot: Snapshot | undefined,
-  ): void {
-    if (snapshot && this.served.has(name) && !this.pinned.has(name))
-      this.scoring?.serve(name, snapshot, createdAt);
+  /** Whether a scorer needs each version. Any other model needs only those that are saved. */
+  private readonly isServed = ({ name, trainer }: Publisher): boolean => this.served.has(name) && !trainer.backtests;
+
+  private serve(publisher: Publisher, snapshot: Snapshot | undefined): void {
+    const { name, createdAt } = publisher;
+    if (snapshot && this.isServed(publisher) && !this.pinned.has(name)) this.scoring?.serve(name, snapshot, createdAt);
   }
 }

@@ -37,3 +37,13 @@ export class Random {
     return (2 * this.next() - 1) * limit;
   }
 }
+
+/**
+ * Picks one whole number in `every`, a power of two, as if at random. Those that it picks are
+ * among the ones that it picks for any lower power.
+ */
+export function isSampled(number: number, every: number): boolean {
+  let hash = Math.imul(number ^ (number >>> 16), 0x7feb352d);
+  hash = Math.imul(hash ^ (hash >>> 15), 0x846ca68b);
+  return ((hash ^ (hash >>> 16)) >>> 0) % every === every - 1;
+}

@@ -50,12 +50,27 @@ tests:
       - { series: 'freshet_recent_baseline_quality{job="even",metric="accuracy"}', values: 0.8x30 }
       - { series: 'freshet_recent_model_quality{job="well",metric="mae"}', values: 1x30 }
       - { series: 'freshet_recent_baseline_quality{job="well",metric="mae"}', values: 2x30 }
+      # Where scores are written, they alone count.
+      - { series: 'freshet_served_rows{job="stale"}', values: 900x30 }
+      - { series: 'freshet_recent_served_quality{job="stale",metric="mae"}', values: 8x30 }
+      - { series: 'freshet_recent_served_baseline_quality{job="stale",metric="mae"}', values: 2x30 }
+      - { series: 'freshet_recent_model_quality{job="stale",metric="mae"}', values: 1x30 }
+      - { series: 'freshet_recent_baseline_quality{job="stale",metric="mae"}', values: 2x30 }
+      - { series: 'freshet_served_rows{job="pinned"}', values: 900x30 }
+      - { series: 'freshet_recent_served_quality{job="pinned",metric="mae"}', values: 1x30 }
+      - {
+          series: 'freshet_recent_served_baseline_quality{job="pinned",metric="mae"}',
+          values: 2x30,
+        }
+      - { series: 'freshet_recent_model_quality{job="pinned",metric="mae"}', values: 8x30 }
+      - { series: 'freshet_recent_baseline_quality{job="pinned",metric="mae"}', values: 2x30 }
     promql_expr_test:
       - expr: *firing
         eval_time: 20m
         exp_samples:
           - { labels: '{alertname="FreshetBelowBaseline",job="a"}', value: 1 }
           - { labels: '{alertname="FreshetBelowBaseline",job="b"}', value: 1 }
+          - { labels: '{alertname="FreshetBelowBaseline",job="stale"}', value: 1 }
 
   - name: rejects
     interval: 1m

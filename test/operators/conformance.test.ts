@@ -21,7 +21,7 @@ import { detectDrift } from '../../operators/detect-drift.js';
 import { autoModel, race } from '../../src/nnframes/race.js';
 import { label } from '../../operators/label.js';
 import { train } from '../../operators/train.js';
-import { linear, mlp } from '../../src/learning/blueprint.js';
+import { linear, mlp } from '../../src/learners/network/spec.js';
 import { NNClassifier, NNEstimator } from '../../src/nnframes/estimator.js';
 import { SGD } from '../../src/nnframes/optim-methods.js';
 import { Batch, type Row } from '../../src/batch/batch.js';

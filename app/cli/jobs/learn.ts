@@ -1,10 +1,12 @@
+import { isKafka } from '../../../connectors/kafka/address.js';
 import { detectDrift } from '../../../operators/detect-drift.js';
 import { autoFeatures } from '../../../operators/features/auto-features.js';
 import { score } from '../../../operators/score.js';
 import { train } from '../../../operators/train.js';
 import { UsageError } from '../../../src/errors.js';
-import { headOf, predictsClasses } from '../../../src/learning/heads.js';
-import { noWorse } from '../../../src/learning/trial.js';
+import { headOf, predictsClasses } from '../../../src/learners/network/heads.js';
+import { networkIn } from '../../../src/learners/network/model.js';
+import { noWorse } from '../../../src/learning/publish-gate.js';
 import { NNEstimator } from '../../../src/nnframes/estimator.js';
 import { FITTED } from '../../../src/nnframes/fitted.js';
 import { raceFrom } from '../../../src/nnframes/learnable.js';
@@ -28,14 +30,15 @@ export default defineJob(async (flags: LearnFlags & { source: string }) => {
     throw new UsageError('Images need a model that takes them. Give --model FILE.');
   const trainer = train(
     (named ?? (await raceAt(flags))).map((candidate) => tuned(candidate, flags)),
-    { window: flags.window, publishIf: flags.publish === 'no-worse' ? noWorse() : undefined },
+    { window: flags.window, threshold: flags.threshold, publishIf: flags.publish === 'no-worse' ? noWorse() : undefined },
   );
   const learning = named
     ? labelled.pipe(autoFeatures({ columns, ignore }), trainer)
     : labelled.pipe(trainer);
-  return flags.out === undefined
-    ? learning
-    : [learning, rows.pipe(score(), writeScores(flags.out, flags))];
+  if (flags.out === undefined) return learning;
+  // On a topic, scores must not wait for learning.
+  const backtest = !isKafka(flags.source) && flags.publish !== 'no-worse';
+  return [learning, rows.pipe(score({ backtest }), writeScores(flags.out, flags))];
 });
 
 async function raceAt(flags: LearnFlags): Promise<EstimatorRace> {
@@ -49,7 +52,7 @@ async function raceAt(flags: LearnFlags): Promise<EstimatorRace> {
     throw new UsageError(
       `${flags.model} takes its inputs in a fixed order. Name them with --features.`,
     );
-  const { network } = model[FITTED]().state;
+  const network = networkIn(model[FITTED]().state)!;
   const isOnnx = flags.model.toLowerCase().endsWith('.onnx');
   const task = predictsClasses(network)
     ? 'classification'

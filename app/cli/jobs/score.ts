@@ -35,13 +35,14 @@ export async function textColumnsFor(flags: ScoreParams): Promise<ScoreFlags['le
 }
 
 async function scorerFor(flags: ScoreParams): Promise<Step> {
-  const { source, store, name, job, model } = flags;
+  const { source, store, name, job, model, threshold } = flags;
   return model === undefined
     ? score({
         ...(flags.modelTopic === undefined ? { store } : { from: modelTopic(flags.modelTopic) }),
         name,
+        threshold,
         job: job === undefined ? undefined : new URL(job),
         allowEmpty: isEndless(source, flags),
       })
-    : score({ model: (await (await import('../model-file.js')).modelAt(model, flags)).model });
+    : score({ model: (await (await import('../model-file.js')).modelAt(model, flags)).model, threshold });
 }

@@ -4,8 +4,10 @@ import { Pass } from '../../../src/frames/pass.js';
 import { classKey, type ClassValue } from '../../../src/learning/classes.js';
 import { numberOf, UNUSABLE } from '../../../src/learning/label-values.js';
 import type { Logger } from '../../../src/log.js';
-import type { Task } from '../../../src/metrics/report.js';
-import { labelsIn } from '../../../src/nnframes/fit/samples.js';
+import { Confusion } from '../../../src/metrics/confusion.js';
+import { RegressionEvaluation } from '../../../src/metrics/regression.js';
+import type { Quality, Task } from '../../../src/metrics/report.js';
+import { labelsIn } from '../../../src/nnframes/fit/labelled-rows.js';
 
 /** For each, 1 if more is better and -1 if less is. */
 export const METRICS = {
@@ -48,49 +50,33 @@ export async function evaluate(
   return task === 'regression' ? errorsOf(pairs) : ratesOf(pairs);
 }
 
-/** Each class counts by its share of the labels. */
 function ratesOf(pairs: readonly Pair[]): Metrics {
-  const tallies = new Map<
-    number | string,
-    { labelled: number; predicted: number; right: number }
-  >();
+  const indexes = new Map<number | string, number>();
+  const confusion = new Confusion();
   for (const pair of pairs) {
     const [label, prediction] = pair
       .map(classKey)
-      .map(
-        (key) =>
-          tallies.get(key) ?? tallies.set(key, { labelled: 0, predicted: 0, right: 0 }).get(key)!,
-      );
-    label.labelled++;
-    prediction.predicted++;
-    if (label === prediction) label.right++;
+      .map((key) => indexes.get(key) ?? indexes.set(key, indexes.size).size - 1);
+    confusion.add(label, prediction);
   }
-  const mean = (rateOf: (labelled: number, predicted: number, right: number) => number): number =>
-    [...tallies.values()].reduce(
-      (sum, { labelled, predicted, right }) =>
-        sum + (right && labelled * rateOf(labelled, predicted, right)),
-      0,
-    ) / pairs.length;
-  const accuracy = mean((labelled, _, right) => right / labelled);
+  const accuracy = confusion.weighted('recall');
   return {
-    f1: mean((labelled, predicted, right) => (2 * right) / (labelled + predicted)),
+    f1: confusion.weighted('f1'),
     accuracy,
-    weightedPrecision: mean((_, predicted, right) => right / predicted),
+    weightedPrecision: confusion.weighted('precision'),
     weightedRecall: accuracy,
   };
 }
 
 function errorsOf(pairs: readonly Pair[]): Metrics {
   const numbers = pairs.map((pair) => pair.map(numberOf));
-  const mean = (termOf: (label: number, prediction: number) => number): number =>
-    numbers.reduce((sum, [label, prediction]) => sum + termOf(label, prediction), 0) / pairs.length;
-  const [squared, centre] = [
-    mean((label, prediction) => (label - prediction) ** 2),
-    mean((label) => label),
-  ];
-  return {
-    rmse: Math.sqrt(squared),
-    mae: mean((label, prediction) => Math.abs(label - prediction)),
-    r2: 1 - squared / mean((label) => (label - centre) ** 2),
+  const errorOf = (predict: (prediction: number) => number): Quality => {
+    const evaluation = new RegressionEvaluation(1);
+    for (const [label, prediction] of numbers)
+      evaluation.add([predict(prediction)], 0, 1, 0, [label], 0);
+    return evaluation.result().metrics;
   };
+  const mean = numbers.reduce((sum, [label]) => sum + label, 0) / pairs.length;
+  const { rmse, mae } = errorOf((prediction) => prediction);
+  return { rmse, mae, r2: 1 - (rmse! / errorOf(() => mean).rmse!) ** 2 };
 }

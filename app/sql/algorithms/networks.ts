@@ -2,7 +2,7 @@ import { autoFeatures } from '../../../operators/features/auto-features.js';
 import { label } from '../../../operators/label.js';
 import { train } from '../../../operators/train.js';
 import type { DataFrame } from '../../../src/frames/data-frame.js';
-import { alone } from '../../../src/learning/model-state.js';
+import { leadingNetwork } from '../../../src/learners/network/model.js';
 import type { Task } from '../../../src/metrics/report.js';
 import type { NNEstimator } from '../../../src/nnframes/estimator.js';
 import type { FitOptions } from '../../../src/nnframes/fit/plan.js';
@@ -83,11 +83,12 @@ export class SQLNetwork extends BaseAlg<NNModel, typeof PARAMS> {
   }
 
   override describe(model: NNModel): object {
-    const { classes, network } = alone(model[FITTED]().state);
+    const { state } = model[FITTED]();
+    const { classes } = state;
     return {
       numClasses: classes?.length ?? 0,
       classes,
-      weights: network.weights.map(({ name, shape }) => `${name} ${shape.join('x')}`),
+      weights: leadingNetwork(state)?.network.weights.map(({ name, shape }) => `${name} ${shape.join('x')}`),
     };
   }
 

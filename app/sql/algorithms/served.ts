@@ -11,7 +11,7 @@ import {
 } from '../../../src/learning/prediction-columns.js';
 import { ServedModel } from '../../../src/learning/serving.js';
 import type { Logger } from '../../../src/log.js';
-import { argMax } from '../../../src/metrics/evaluation.js';
+import { argMax } from '../../../src/util/arg-max.js';
 import type { OperatorContext, OperatorDefinition } from '../../../src/runtime/operator.js';
 import { preprocessingOf } from '../../../src/runtime/registry.js';
 import type { Snapshot } from '../../../src/store/snapshot.js';

@@ -105,6 +105,14 @@ export class QueryOperator implements Scorer {
     // Until there is a model its function gives null, and the query names its own columns.
   }
 
+  useTested(): void {
+    // A query asks for no backtest.
+  }
+
+  labelled(): void {
+    // What a query makes of a prediction is its own affair, so there is nothing to measure.
+  }
+
   async serve(snapshot: Snapshot, steps: readonly OperatorDefinition[]): Promise<void> {
     this.served = await serveSnapshot(
       snapshot,

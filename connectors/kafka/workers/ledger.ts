@@ -3,8 +3,9 @@ import { Batch } from '../../../src/batch/batch.js';
 import { type Column, textColumn, valueAt } from '../../../src/batch/column.js';
 import type { Labels } from '../../../src/batch/labels.js';
 import { hasLabel } from '../../../src/learning/has-label.js';
-import type { Weights } from '../../../src/learning/learner.js';
-import { mergedClasses, type Shared, withChange } from '../../../src/learning/merge.js';
+import type { NetworkModel } from '../../../src/learners/network/model.js';
+import type { Shared } from '../../../src/learning/trainer.js';
+import { mergedClasses, withChange } from '../../../src/learners/network/merge.js';
 import { checkFingerprint, type Fingerprint } from '../../../src/runtime/fingerprint.js';
 import type {
   Operator,
@@ -58,16 +59,16 @@ export interface Change {
   readonly progress: readonly (PartitionProgress & { readonly parent: string | null })[];
   readonly tally: RowCounts;
   /** With `since`, the version that it began from, its weights are differences. Without, it is the first model. */
-  readonly learned?: Shared & { readonly since?: number };
+  readonly learned?: Shared<NetworkModel> & { readonly since?: number };
   /** Now and then, for workers that join. */
-  readonly optimizers?: readonly Weights[];
+  readonly optimizers?: unknown[];
 }
 
 export interface LedgerState {
   version: number;
   sampled: number;
-  shared: Shared | null;
-  optimizers: readonly Weights[] | null;
+  shared: Shared<NetworkModel> | null;
+  optimizers: unknown[] | null;
   progress: PartitionProgress[];
   tally: RowCounts;
   /** The version that each worker's latest weights made. */
@@ -240,7 +241,7 @@ export class Ledger {
   private merged(
     { since, model, task, classes }: NonNullable<Change['learned']>,
     worker: string,
-  ): Shared | undefined {
+  ): Shared<NetworkModel> | undefined {
     const { shared, workers } = this.state;
     if (!shared || since === undefined) return shared ? undefined : { model, task, classes };
     const all = mergedClasses(shared.classes, classes);

@@ -1,18 +1,19 @@
 import type { Batch } from '../../../src/batch/batch.js';
-import { changeFrom, type Shared } from '../../../src/learning/merge.js';
-import type { Training } from '../../../src/learning/training.js';
+import { changeFrom } from '../../../src/learners/network/merge.js';
+import type { NetworkModel } from '../../../src/learners/network/model.js';
+import type { Trainer } from '../../../src/learning/trainer.js';
 import type { Report } from '../../../src/metrics/report.js';
 import type { OperatorContext, Table } from '../../../src/runtime/operator.js';
 import type { TrainerDefinition } from '../../../src/runtime/roles.js';
-import type { Change, Ledger } from './ledger.js';
+import type { Change, Ledger, LedgerState } from './ledger.js';
 
 /** A worker's copy of the model. It starts each round from the shared weights, and keeps its own optimiser and replay buffer. */
 export class Replica {
-  private training?: Training;
+  private trainer?: Trainer;
   private table?: (name: string) => Table<unknown>;
   /** Set while a round is open. */
   private start?: {
-    readonly shared: Shared | null;
+    readonly shared: LedgerState['shared'];
     readonly version: number;
     readonly report: Report;
   };
@@ -23,13 +24,13 @@ export class Replica {
     private readonly context: Omit<OperatorContext, 'table'>,
   ) {}
 
-  get steps(): Training['steps'] | undefined {
-    return this.training?.steps;
+  get steps(): Trainer['steps'] | undefined {
+    return this.trainer?.steps;
   }
 
   /** The worker's own test-then-train figures. */
   report(): Report | undefined {
-    return this.training?.report() ?? this.last;
+    return this.trainer?.report() ?? this.last;
   }
 
   /** Rows wait for their labels in the tables of their own partition. */
@@ -42,40 +43,37 @@ export class Replica {
     this.table = table;
     if (!this.start) {
       const { shared, version, optimizers } = state;
-      const isNew = !this.training;
-      this.training ??= (await this.definition.create({
-        ...this.context,
-        table: (name) => this.routed(name),
-      })) as Training;
+      const isNew = !this.trainer;
+      this.trainer ??= (await this.definition.create({ ...this.context, table: (name) => this.routed(name) }, true)) as Trainer;
       if (shared)
-        await this.training.adopt(shared, learned, isNew ? (optimizers ?? undefined) : undefined);
-      this.start = { shared, version, report: this.training.report() };
+        await this.trainer.adopt(shared, learned, isNew ? (optimizers ?? undefined) : undefined);
+      this.start = { shared, version, report: this.trainer.report() };
     }
-    return this.training!.process(batch);
+    return this.trainer!.process(batch);
   }
 
   /** Whether the round's labels have shown what the task is, or need not. With `now` they must. */
-  flush(now: boolean): boolean {
-    return this.training?.flush(now) ?? true;
+  async flush(now: boolean): Promise<boolean> {
+    return (await this.trainer?.flush(now)) ?? true;
   }
 
   /** Ends the round. */
   take(withOptimizers: boolean): Pick<Change, 'learned' | 'optimizers' | 'tally'> {
-    const { start, training } = this;
+    const { start, trainer } = this;
     this.start = undefined;
-    if (!start || !training) return { tally: [] };
-    const report = training.report();
+    if (!start || !trainer) return { tally: [] };
+    const report = trainer.report();
     const tally = (['learned', 'unlabeled', 'drifts', 'rollbacks'] as const).map(
       (name) => [name, report[name] - start.report[name]] as const,
     );
     if (report.learned === start.report.learned) return { tally };
-    const { model, optimizers, ...rest } = training.share(withOptimizers);
+    const { model, seeds: optimizers, ...rest } = trainer.share(withOptimizers);
     return {
       tally,
       optimizers,
       learned: {
         ...rest,
-        model: changeFrom(start.shared?.model ?? null, model),
+        model: changeFrom(start.shared?.model ?? null, model as NetworkModel),
         ...(start.shared && { since: start.version }),
       },
     };
@@ -84,8 +82,8 @@ export class Replica {
   /** Forgets all that it has not committed, and its optimiser with it. */
   discard(): void {
     this.last = this.report();
-    this.training?.close();
-    this.training = this.start = undefined;
+    this.trainer?.close();
+    this.trainer = this.start = undefined;
   }
 
   private routed<Value>(name: string): Table<Value> {

@@ -50,7 +50,7 @@ export class ScoringWorker extends Worker {
       const operator = await definition.create(context);
       if (isScorer(definition)) this.scorers.set(node, operator as Scorer);
       else await operator.close?.();
-      if (operator.snapshot)
+      if (operator.snapshot && !isScorer(definition))
         throw unshareable(
           `${this.plan.id(node)} has state, which scorers do not hand on`,
           "Make it part of the model's preprocessing",
@@ -87,12 +87,12 @@ export class ScoringWorker extends Worker {
 
   protected summary(seconds: number): Summary {
     const [scorer] = this.scorers.values() as Iterable<Scorer | undefined>;
-    const { scored = 0, serving } = scorer?.report() ?? {};
+    const { scored = 0, serving, served } = scorer?.report() ?? {};
     return summarize(
       { ...this.tally, scored, rejects: [...this.deadLetters.counts] },
       [],
-      serving,
-      { features: [] },
+      { serving, served },
+      { features: [], warnings: this.settings.log.warnings },
       seconds,
     );
   }

@@ -1,4 +1,5 @@
 import { candidatesOf } from '../../../src/learning/model-state.js';
+import type { JobLog } from '../../../src/log.js';
 import type { Report } from '../../../src/metrics/report.js';
 import type { OperatorNode } from '../../../src/runtime/graph.js';
 import type { OperatorContext, OperatorDefinition } from '../../../src/runtime/operator.js';
@@ -7,7 +8,7 @@ import { fittedStepOf } from '../../../src/runtime/registry.js';
 import {
   isSink,
   isTrainer,
-  type Trainer,
+  type TrainerRole,
   type TrainerDefinition,
 } from '../../../src/runtime/roles.js';
 import { type LabelCounts, summarize, type Summary } from '../../../src/runtime/summary.js';
@@ -38,6 +39,7 @@ export class SharedModel {
     private readonly trainer: OperatorNode,
     private readonly models: Models,
     private readonly keep: number,
+    private readonly log: JobLog,
   ) {
     this.name = (trainer.definition as TrainerDefinition).trains;
     this.steps = plan.preprocessing(this.name);
@@ -54,6 +56,11 @@ export class SharedModel {
       );
     if (definitions.filter(isTrainer).length > 1)
       throw unshareable('it trains several models', 'Give each a group of its own, or race them');
+    const { unshareable: learner, leftOutOfGroups } = this.trainer.definition as TrainerDefinition;
+    if (learner !== undefined)
+      throw unshareable(`what ${learner} learns cannot be merged, as a network's weights can`, 'Train it in a single job, or leave it out');
+    if (leftOutOfGroups.length > 0)
+      this.log.info(`In a group, the automatic model does without what workers cannot merge: ${leftOutOfGroups.join(', ')}.`);
     if (epochs > 1 && plan.joins.length > 0)
       throw unshareable(
         'it joins labels, and is to read its topics more than once',
@@ -71,7 +78,7 @@ export class SharedModel {
         );
       const operator = await definition.create(context);
       await operator.close?.();
-      if (node === this.trainer && (operator as Trainer).hasRule)
+      if (node === this.trainer && (operator as TrainerRole).hasRule)
         throw unshareable('a publish rule would need every row in one place', 'Leave it out');
       if (node === this.trainer || !operator.snapshot) continue;
       if (!operator.transform)
@@ -148,7 +155,7 @@ export class SharedModel {
       { read, skipped, scored: 0, rejects },
       [model],
       undefined,
-      { labels, features: [] },
+      { labels, features: [], warnings: this.log.warnings },
       seconds,
     );
   }

@@ -63,6 +63,7 @@ export class TrainingWorker extends Worker<TrainerSettings> {
     this.node,
     this.store.models,
     this.settings.keepVersions,
+    this.settings.log,
   );
   private readonly chains = new Map<number, { chain: Chain; epoch: number }>();
   private changes!: ChangeLog;
@@ -171,7 +172,7 @@ export class TrainingWorker extends Worker<TrainerSettings> {
     if (
       parts.length > 0 &&
       (now || isFull || startedAt >= this.dueAt.round) &&
-      this.replica.flush(now && !this.signal.aborted)
+      (await this.replica.flush(now && !this.signal.aborted))
     ) {
       await this.exchange(parts);
       this.dueAt.round = restAfter(startedAt);

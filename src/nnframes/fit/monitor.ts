@@ -1,27 +1,15 @@
 import { decayedRate } from '../../engines/optimizer.js';
-import type { Example } from '../../learning/examples.js';
-import type { Learner } from '../../learning/learner.js';
-import type { LearningSettings } from '../../learning/settings.js';
+import type { NetworkLearner } from '../../learners/network/learner.js';
+import type { NetworkSettings } from '../../learners/network/settings.js';
+import type { LabelledRows } from '../../learning/learner.js';
 import type { Logger } from '../../log.js';
 import type { Task } from '../../metrics/report.js';
-import { Random } from '../../util/random.js';
 import { EventWriter } from '../summary/event-file.js';
 import type { TrainTag } from '../summary/summaries.js';
 import type { TrainingProgress } from '../triggers.js';
 import type { FitPlan } from './plan.js';
-import type { Samples } from './samples.js';
 
 const LOG_EVERY_MS = 5000;
-
-export function* inBatches(examples: Iterable<Example>, size: number): Generator<Example[]> {
-  let batch: Example[] = [];
-  for (const example of examples) {
-    if (batch.push(example) < size) continue;
-    yield batch;
-    batch = [];
-  }
-  if (batch.length > 0) yield batch;
-}
 
 /** Watches `fit`: validates, writes the summaries, and logs now and then. */
 export class Monitor {
@@ -32,14 +20,15 @@ export class Monitor {
 
   constructor(
     private readonly plan: FitPlan,
-    private readonly settings: LearningSettings,
+    private readonly settings: NetworkSettings,
     private readonly log: Logger,
   ) {
     this.train = plan.trainSummary && new EventWriter(plan.trainSummary.folder);
     this.validation = plan.validationSummary && new EventWriter(plan.validationSummary.folder);
   }
 
-  stepped(progress: TrainingProgress, rowsPerSecond: number, learner: Learner): void {
+  /** `earlier` counts the optimiser's steps before this one. */
+  stepped(progress: TrainingProgress, rowsPerSecond: number, learner: NetworkLearner, earlier: number): void {
     const { iteration, epoch, loss } = progress;
     if (performance.now() - this.loggedAt > LOG_EVERY_MS) {
       this.loggedAt = performance.now();
@@ -56,36 +45,32 @@ export class Monitor {
       this.plan.trainSummary!.getSummaryTrigger(tag)(progress);
     const figures = {
       Loss: loss,
-      LearningRate: decayedRate(optimizer.learningRate, optimizer, learner.steps - 1),
+      LearningRate: decayedRate(optimizer.learningRate, optimizer, earlier),
       Throughput: rowsPerSecond,
     };
     for (const [tag, value] of Object.entries(figures))
       if (isDue(tag as TrainTag)) train.scalar(tag, iteration, value);
     if (isDue('Parameters'))
-      for (const { name, values } of learner.fitted().network.weights)
+      for (const { name, values } of learner.exportModel()!.network.weights)
         train.histogram(name, iteration, values);
   }
 
   /** Returns the first method's result. */
   async validate(
-    samples: Samples,
-    learner: Learner,
+    runs: Iterable<LabelledRows>,
+    learner: NetworkLearner,
     task: Task,
     iteration: number,
   ): Promise<number> {
-    const { methods, batchSize } = this.plan.validation!;
+    const { methods } = this.plan.validation!;
     const tallies = methods.map((method) => method.start());
-    for (const examples of inBatches(samples.shuffled(new Random(0)), batchSize)) {
-      const { values, width, loss } = await learner.measure(examples);
-      examples.forEach(({ target }, row) => {
-        for (const tally of tallies)
-          tally.add({
-            task,
-            predicted: values.subarray(row * width, (row + 1) * width),
-            target,
-            loss,
-          });
-      });
+    for (const run of runs) {
+      const { values, width, loss } = await learner.measure(run);
+      for (let row = 0; row < run.end; row++) {
+        const predicted = values.subarray(row * width, (row + 1) * width);
+        const target = [...run.targets.subarray(row * run.targetSize, (row + 1) * run.targetSize)];
+        for (const tally of tallies) tally.add({ task, predicted, target, loss });
+      }
     }
     const results = tallies.map((tally) => tally.result());
     methods.forEach(({ name }, i) => this.validation?.scalar(name, iteration, results[i]));

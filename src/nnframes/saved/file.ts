@@ -13,7 +13,7 @@ import {
 } from 'node:fs';
 import { join } from 'node:path';
 import { messageOf, StoreError } from '../../errors.js';
-import { alone } from '../../learning/model-state.js';
+import { upgradedModel } from '../../learning/model-state.js';
 import type { OperatorDefinition } from '../../runtime/operator.js';
 import { fittedStepOf } from '../../runtime/registry.js';
 import { decode, encode } from '../../store/codec.js';
@@ -71,7 +71,7 @@ export function writeSaved(
       throw new StoreError(
         `${folder} holds a model already. Name another folder, or ask to overwrite it.`,
       );
-    const files = last && openFilesOf(alone(last.state));
+    const files = last && openFilesOf(last.state);
     for (const name of OPEN_FILES)
       if (!files?.has(name)) rmSync(join(folder, name), { force: true });
     for (const [name, bytes] of files ?? []) replace(join(folder, name), bytes);
@@ -98,7 +98,11 @@ export function readSaved(path: string): Saved<StoredStage> {
   const body = bytes.subarray(HEADER_BYTES);
   if (crc32c(body) !== bytes.readInt32LE(MAGIC.length + 4))
     throw new StoreError(`${file} is damaged or cut short. Copy or save it again.`);
-  return decode(body);
+  const { kind, stages } = decode<Saved<StoredStage>>(body);
+  return {
+    kind,
+    stages: stages.map(({ steps, model }) => (model ? { steps, model: { ...model, state: upgradedModel(model.state) } } : { steps })),
+  };
 }
 
 function storedStageOf(stage: Stage): StoredStage {

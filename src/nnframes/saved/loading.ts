@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Network } from '../../engines/engine.js';
 import { UsageError } from '../../errors.js';
+import { asNetwork } from '../../learners/network/model.js';
 import { modelIn } from '../../learning/model-state.js';
 import { buildJob, type Job } from '../../runtime/job.js';
 import type { OperatorDefinition } from '../../runtime/operator.js';
@@ -23,7 +24,7 @@ export interface LoadOptions {
   /** In a store: the model, and the version. The defaults are the only one, and the newest. */
   readonly name?: string;
   readonly version?: number;
-  /** What made it, if its preprocessing has your own functions, since code is never stored. */
+  /** What made it, if it has your own functions or learners, since code is never stored. */
   readonly code?: Job | URL | { [STEPS](): readonly OperatorDefinition[] };
 }
 
@@ -74,7 +75,7 @@ export function fittedOf(snapshot: Snapshot, place: string): Fitted {
 /** The network alone, which takes none of the user's code to load. */
 export async function loadNetwork(path: string): Promise<Network> {
   const { model } = (await readStored(path)).stages.at(-1) ?? {};
-  if (model) return model.state.network;
+  if (model) return asNetwork(model.state, 'give values to variables').network;
   throw new UsageError(`The pipeline in ${path} does not end in a model. Name one that does.`);
 }
 

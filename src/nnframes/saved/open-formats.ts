@@ -1,9 +1,9 @@
 import type { Network } from '../../engines/engine.js';
 import { bytesOf } from '../../engines/graphs/program.js';
 import { safetensorsOf, sourceWeightsOf } from '../../engines/graphs/sources.js';
-import { forestOf } from '../../forest/engine.js';
+import { type FittedNetwork, leadingNetwork } from '../../learners/network/model.js';
 import type { ModelState } from '../../learning/model-state.js';
-import { type FittedNetwork, scaleOf } from '../../learning/predictor.js';
+import { scaleOf } from '../../learners/network/predictor.js';
 
 /** Two for TensorFlow.js, and one with an imported model's weights as its own framework has them. */
 export const OPEN_FILES: readonly string[] = ['model.json', 'weights.bin', 'weights.safetensors'];
@@ -22,8 +22,10 @@ export function standalone({ network, targets }: FittedNetwork): Network {
   return { ...network, weights };
 }
 
-export function openFilesOf(fitted: ModelState): Map<string, Uint8Array> {
-  if (forestOf(fitted.network)) return new Map();
+/** Of the model's leading network. A model that has no network has none. */
+export function openFilesOf(state: ModelState): Map<string, Uint8Array> {
+  const fitted = leadingNetwork(state);
+  if (!fitted) return new Map();
   const network = standalone(fitted);
   const classes =
     fitted.classes?.map((value) => (typeof value === 'bigint' ? String(value) : value)) ?? null;

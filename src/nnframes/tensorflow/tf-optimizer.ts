@@ -2,10 +2,10 @@ import { randomUUID } from 'node:crypto';
 import * as tf from '@tensorflow/tfjs';
 import { UsageError } from '../../errors.js';
 import { sizeOf } from '../../engines/topology.js';
-import { NNEstimator } from '../estimator.js';
+import { networkIn } from '../../learners/network/model.js';
+import { ESTIMATOR, NNEstimator } from '../estimator.js';
 import type { FitOptions } from '../fit/plan.js';
 import { FITTED } from '../fitted.js';
-import { ESTIMATOR } from '../learnable.js';
 import type { NNModel } from '../nn-model.js';
 import type { OptimMethod } from '../optim-methods.js';
 import { loadNetwork } from '../saved/loading.js';
@@ -75,7 +75,7 @@ export class TFOptimizer {
   async optimize(end: Trigger = Trigger.maxEpoch(1), options?: FitOptions): Promise<NNModel> {
     const estimator = this[ESTIMATOR](this.checkpointed ? 'checkpointed' : randomUUID());
     const model = await estimator.setEndWhen(end).fit(frameOf(this.dataset), options);
-    this.model.take(model[FITTED]().state.network);
+    this.model.take(networkIn(model[FITTED]().state)!);
     return model;
   }
 

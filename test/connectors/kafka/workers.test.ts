@@ -4,7 +4,7 @@ import { assign } from '../../../connectors/kafka/client/assign.js';
 import { Assembler, chunksOf, newMessage } from '../../../connectors/kafka/messages/chunks.js';
 import { Ledger } from '../../../connectors/kafka/workers/ledger.js';
 import { Tables } from '../../../connectors/kafka/workers/tables.js';
-import { linear, layOut } from '../../../src/learning/blueprint.js';
+import { linear, layOut } from '../../../src/learners/network/spec.js';
 
 test('each partition goes to one member, evenly, and stays where it can', () => {
   fc.assert(

@@ -150,5 +150,5 @@ test('in a pipeline it is saved, loaded and scored by the command line, and is n
   ).toBeGreaterThan(440);
   const model = await f.RandomForestModel.load(path('model'));
   expect(model.treeWeights).toEqual(Array(20).fill(1));
-  expect(() => f.train(model)).toThrow(/cannot go on learning/);
+  await expect(model.getModel()).rejects.toThrow(/no neural network/);
 });

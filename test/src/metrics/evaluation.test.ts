@@ -1,13 +1,22 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Auc } from '../../../src/metrics/auc.js';
-import { createEvaluation } from '../../../src/metrics/evaluation.js';
+import { TASKS } from '../../../src/learning/tasks.js';
+import { argMax } from '../../../src/util/arg-max.js';
 
 function evaluate(task, rows, window = 1000) {
-  const evaluation = createEvaluation(task, window);
+  const evaluation = TASKS[task].evaluation(window);
   for (const [predicted, target] of rows) {
-    if (predicted) evaluation.add(predicted, 0, predicted.length, evaluation.guess(), [target]);
-    evaluation.observe([target]);
+    if (predicted)
+      evaluation.add(
+        predicted,
+        0,
+        predicted.length,
+        argMax(predicted, 0, predicted.length),
+        [target],
+        0,
+      );
+    evaluation.observe([target], 0, 1);
   }
   return evaluation.result();
 }
@@ -38,6 +47,10 @@ test('classification figures', () => {
     accuracy: 0.5,
     auc: 1,
     logLoss: expect.closeTo(-Math.log(0.8 * 0.4 * 0.9 * 0.5) / 4),
+    // The first class is the rarer: it was predicted three times, and came once.
+    precision: 1 / 3,
+    recall: 1,
+    averagePrecision: 1,
   });
   expect(baseline).toEqual({ accuracy: 0.75 });
 });
@@ -63,7 +76,12 @@ test.each([
       (pairs) => {
         const rows = pairs.map(([p, truth]) => [predictedOf(p), targetOf(truth)]);
         const { recent } = evaluate(task, rows, 20);
-        const expected = Object.entries(evaluate(task, rows.slice(-20)).metrics);
+        // The earlier labels still say which class is the rarer.
+        const latest = rows.map(([predicted, target], i) => [
+          i < rows.length - 20 ? null : predicted,
+          target,
+        ]);
+        const expected = Object.entries(evaluate(task, latest).metrics);
         expect(recent.rows).toBe(Math.min(20, rows.length));
         expect(recent.metrics).toEqual(
           Object.fromEntries(expected.map(([name, value]) => [name, expect.closeTo(value, 9)])),

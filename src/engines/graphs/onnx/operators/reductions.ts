@@ -1,5 +1,5 @@
 import * as tf from '@tensorflow/tfjs';
-import { argMax } from '../../../../metrics/evaluation.js';
+import { argMax } from '../../../../util/arg-max.js';
 import { sizeOf } from '../../../topology.js';
 import { cast } from './arithmetic.js';
 import {

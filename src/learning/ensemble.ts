@@ -1,0 +1,168 @@
+import type { Logger } from '../log.js';
+import { Blend, type BlendLoss } from './blend.js';
+import { Guard, type GuardState } from './guard.js';
+import type { LabelledRows, Learner, LearnerContext, MiniBatching, Predictions, Rows, Sharing } from './learner.js';
+import { type Candidate, candidateOf, learnerModelOf } from './model-state.js';
+import { createLearner } from './runs.js';
+import { type CandidateDefinition, warnOfUnused } from './settings.js';
+import { type TaskDefinition, TASKS } from './tasks.js';
+
+export interface EnsembleState {
+  readonly members: readonly GuardState[];
+  readonly shares: number[];
+  readonly loss: object;
+}
+
+/** One or more guarded learners that learn the same rows side by side, and predict by their blend. */
+export class Ensemble implements Learner<EnsembleState>, MiniBatching, Sharing<unknown[]> {
+  readonly miniBatches: MiniBatching = this;
+  private blend: Blend;
+  private loss: BlendLoss;
+
+  private constructor(
+    private readonly definitions: readonly CandidateDefinition[],
+    private readonly members: readonly Guard[],
+    private readonly task: TaskDefinition,
+    shares: readonly number[],
+  ) {
+    const isEven = shares.length !== members.length;
+    this.blend = new Blend(members.map((_, k) => (isEven ? 1 / members.length : shares[k])));
+    this.loss = task.blendLoss();
+  }
+
+  /** Without a share for each candidate, they start even. */
+  static async create(
+    definitions: readonly CandidateDefinition[],
+    context: LearnerContext,
+    shares: readonly number[] = [],
+  ): Promise<Ensemble> {
+    const members: Guard[] = [];
+    const log = withoutRepeats(context.log);
+    warnOfUnused(definitions, context.log);
+    for (const { learner, name } of definitions) {
+      const subject = definitions.length > 1 ? `The candidate ${name}` : 'The model';
+      members.push(new Guard(await createLearner(learner, { ...context, log }), subject, context.log));
+    }
+    return new Ensemble(definitions, members, TASKS[context.task], shares);
+  }
+
+  get outputs(): number | undefined {
+    const fixed = this.members.flatMap(({ outputs }) => outputs ?? []);
+    return fixed.length > 0 ? Math.min(...fixed) : undefined;
+  }
+
+  get engine(): string {
+    return enginesOf(this.members.map(({ engine }, k) => engine ?? this.definitions[k].learner.type));
+  }
+
+  get rollbacks(): number {
+    return this.members.reduce((sum, { rollbacks }) => sum + rollbacks, 0);
+  }
+
+  /** The rows that some candidate has yet to learn. */
+  get queued(): number {
+    let most = 0;
+    for (const { miniBatches } of this.members) most = Math.max(most, miniBatches?.queued ?? 0);
+    return most;
+  }
+
+  stepEnd(rows: number): number {
+    let most = rows;
+    for (const { miniBatches } of this.members) most = Math.max(most, miniBatches?.stepEnd(rows) ?? 0);
+    return most;
+  }
+
+  flush(): void {
+    for (const { miniBatches } of this.members) miniBatches?.flush();
+  }
+
+  shares(): { name: string; share: number }[] {
+    return this.definitions.map(({ name }, k) => ({ name, share: this.blend.shares[k] }));
+  }
+
+  predict(rows: Rows): Predictions {
+    const all = this.members.map((member) => member.predict(rows));
+    return all.length === 1 ? all[0] : this.blend.mix(all, rows.end - rows.start);
+  }
+
+  learn(run: LabelledRows): Predictions {
+    const { members, blend, loss } = this;
+    if (members.length === 1) return members[0].learn(run);
+    const { start, end, targets, targetSize, weights, notes } = run;
+    const all = members.map((member) => member.learn(run));
+    if (!run.tested) {
+      return blend.mix(all, end - start, (i, parts, at, width) => {
+        const row = start + i;
+        blend.learn(loss, parts, at, width, targets, row * targetSize, weights?.[row] ?? 1);
+      });
+    }
+    // A late label moves the shares by what the candidates predicted when its row arrived.
+    for (let row = start; row < end; row++) {
+      const parts = notes?.[row];
+      if (!parts) continue;
+      const width = parts.length / members.length;
+      blend.learn(loss, parts, 0, width, targets, row * targetSize, weights?.[row] ?? 1);
+    }
+    return all[0];
+  }
+
+  adapt(rowsSince: number): void {
+    for (const member of this.members) member.adapt(rowsSince);
+  }
+
+  /** Undefined until every candidate has a model. */
+  exportModel(): Candidate[] | undefined {
+    const models = this.members.map((member) => member.exportModel());
+    if (models.includes(undefined)) return undefined;
+    return models.map((model, k) =>
+      candidateOf(this.definitions[k].learner.type, model, this.blend.shares[k]),
+    );
+  }
+
+  importModel(candidates: readonly Candidate[]): void {
+    for (const [k, candidate] of candidates.entries()) {
+      this.members[k].importModel(learnerModelOf(candidate).model as never);
+      this.blend.shares[k] = candidate.share;
+    }
+  }
+
+  adopt(candidates: readonly Candidate[], rows: number, seeds?: unknown[]): void {
+    for (const [k, candidate] of candidates.entries()) {
+      this.members[k].sharing!.adopt(learnerModelOf(candidate).model as never, rows, seeds?.[k]);
+      this.blend.shares[k] = candidate.share;
+    }
+  }
+
+  seed(): unknown[] {
+    return this.members.map(({ sharing }) => sharing!.seed());
+  }
+
+  snapshot(): EnsembleState {
+    const members = this.members.map((member) => member.snapshot());
+    return { members, shares: this.blend.shares, loss: this.loss.state };
+  }
+
+  restore({ members, shares, loss }: EnsembleState): void {
+    members.forEach((state, k) => this.members[k].restore(state));
+    this.blend = new Blend(shares);
+    this.loss = this.task.blendLoss(loss);
+  }
+
+  dispose(): void {
+    for (const member of this.members) member.dispose();
+  }
+}
+
+/** The engines of some candidates, joined if they differ. */
+export function enginesOf(names: readonly string[]): string {
+  return [...new Set(names)].sort().join('+');
+}
+
+/** Candidates of one kind all have the same to say. */
+function withoutRepeats(log: Logger): Logger {
+  let last = '';
+  return {
+    info: (message) => (message === last ? undefined : log.info((last = message))),
+    warn: (message, code) => log.warn(message, code),
+  };
+}

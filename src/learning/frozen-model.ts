@@ -1,0 +1,72 @@
+import { silentLogger } from '../log.js';
+import { optionsAsJson } from '../runtime/fingerprint.js';
+import { Blend } from './blend.js';
+import { enginesOf } from './ensemble.js';
+import type { LearnerDefinition, Predictions, Rows } from './learner.js';
+import { candidatesOf, learnerModelOf, type ModelState } from './model-state.js';
+import { type Predictor, predictorOf } from './registry.js';
+import { importInto } from './runs.js';
+import { taskOf } from './tasks.js';
+
+interface Loaded {
+  readonly type: string;
+  readonly key: string;
+  readonly predictor: Predictor;
+}
+
+/** A version's model without its preprocessing, ready to predict. Scorers and publish rules both use it. */
+export class FrozenModel {
+  private readonly blend: Blend;
+
+  private constructor(
+    readonly state: ModelState,
+    private readonly loaded: readonly Loaded[],
+  ) {
+    this.blend = new Blend(candidatesOf(state).map(({ share }) => share));
+  }
+
+  /**
+   * `own` has the definitions of the candidates that are the user's. The
+   * model takes the place of `previous`, and takes over those of its predictors that fit.
+   */
+  static async load(
+    state: ModelState,
+    own?: readonly LearnerDefinition[],
+    previous?: FrozenModel,
+  ): Promise<FrozenModel> {
+    const context = { task: taskOf(state), layout: state.layout, log: silentLogger };
+    const loaded: Loaded[] = [];
+    for (const [k, candidate] of candidatesOf(state).entries()) {
+      const { type, model } = learnerModelOf(candidate);
+      const definition = predictorOf(state, k, own);
+      const key = type + optionsAsJson({ ...context, options: definition.options });
+      const kept = previous?.loaded.at(k);
+      const predictor = kept?.key === key ? kept.predictor : await definition.create(context);
+      importInto(predictor, model);
+      loaded.push({ type, key, predictor });
+    }
+    for (const [k, { predictor }] of previous?.loaded.entries() ?? [])
+      if (predictor !== loaded.at(k)?.predictor) predictor.dispose?.();
+    return new FrozenModel(state, loaded);
+  }
+
+  get engine(): string {
+    return enginesOf(this.loaded.map(({ type, predictor }) => predictor.engine ?? type));
+  }
+
+  /** Of its first candidate, if that says. */
+  get outputs(): number | undefined {
+    return this.loaded[0].predictor.outputs;
+  }
+
+  /** Valid until the next call. */
+  predict({ batch, features, start, end }: Omit<Rows, 'classes'>): Predictions {
+    const rows = { batch, features, start, end, classes: this.state.classes ?? [] };
+    const all = this.loaded.map(({ predictor }) => predictor.predict(rows));
+    return all.length === 1 ? all[0] : this.blend.mix(all, end - start);
+  }
+
+  dispose(): void {
+    for (const { predictor } of this.loaded) predictor.dispose?.();
+  }
+}

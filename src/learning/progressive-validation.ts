@@ -1,0 +1,378 @@
+import type { Logger } from '../log.js';
+import { addDuration, type Durations } from '../metrics/durations.js';
+import type { Evaluation } from '../metrics/evaluation.js';
+import type { Report, Task } from '../metrics/report.js';
+import { isNotable } from '../util/notable.js';
+import { BaselineCheck, OrderCheck } from './diagnostics.js';
+import type { Ensemble, EnsembleState } from './ensemble.js';
+import type { LabelledRows, Predictions, Rows } from './learner.js';
+import { type LossDrift, LossWatch, type LossWatchState } from './loss-watch.js';
+import { chooseClass } from './prediction-columns.js';
+import type { PredictionLog } from './prediction-log.js';
+import type { PublishGate } from './publish-gate.js';
+import { isPredicted, partOf } from './runs.js';
+import { type TaskDefinition, TASKS } from './tasks.js';
+
+/** One run in so many is timed, since a short one takes little longer than reading the clock. */
+const TIME_EVERY = 17;
+
+/** What was predicted and guessed for a row when it arrived, to be judged when its label does. */
+export interface Forecast {
+  readonly blend: number[];
+  /** The learner's notes. */
+  readonly parts?: number[];
+  readonly guess: number[];
+  /** The predicted class. Format 1 has none, and went by the likeliest. */
+  readonly chosen?: number;
+}
+
+export interface ValidationRules {
+  /** Past this many rows, the model is only tested. */
+  readonly stopAfter: number;
+  /** The rows that recent metrics cover. */
+  readonly window: number;
+  readonly onDrift?: (drift: LossDrift) => 'adapt' | 'ignore' | void;
+  /** Of two classes, the probability above which the second is predicted, or else the rarer. The latter comes first. */
+  readonly threshold?: number;
+  readonly rarerThreshold?: number;
+  /** Whether the model is meant to trade accuracy for finding a class, so that it may trail its baseline. */
+  readonly favoursAClass: boolean;
+  readonly log: Logger;
+  readonly steps: Durations;
+  readonly gate?: PublishGate;
+}
+
+interface Progress {
+  /** The labelled rows that the learner has been given, and all that have come. */
+  taught: number;
+  seen: number;
+  /** The count of `seen` at which the present run must end. */
+  cutAt: number;
+  /** Set when the learner is to adapt there: the rows since the drift. */
+  adaptTo: number | null;
+}
+
+export interface ValidationState {
+  readonly progress: Progress;
+  readonly evaluation: object;
+  readonly watch: LossWatchState;
+  readonly ensemble: EnsembleState;
+}
+
+/**
+ * Test, then train, for rows of a known task. It keeps the metrics and watches for drift.
+ *
+ * Runs are cut where the drift detector next looks, or rather at the first end of a step from
+ * there on, and a learner adapts only at such a cut. So the ends of batches change nothing.
+ */
+export class ProgressiveValidation {
+  /** Set for a backtest. */
+  predictions?: PredictionLog;
+  private readonly task: TaskDefinition;
+  private readonly progress: Progress;
+  private readonly evaluation: Evaluation;
+  private readonly watch: LossWatch;
+  private readonly order: OrderCheck;
+  private readonly baseline?: BaselineCheck;
+  private runs = 0;
+  private judged = 0;
+  private toldOfSentinel = false;
+
+  constructor(
+    task: Task,
+    readonly ensemble: Ensemble,
+    hasClasses: boolean,
+    private readonly rules: ValidationRules,
+    state?: ValidationState,
+  ) {
+    this.task = TASKS[task];
+    this.progress = state?.progress ?? { taught: 0, seen: 0, cutAt: 0, adaptTo: null };
+    this.evaluation = this.task.evaluation(rules.window, state?.evaluation);
+    this.watch = new LossWatch(this.task.driftError(state?.watch.labels), state?.watch);
+    this.order = new OrderCheck(hasClasses, rules.log);
+    if (state) ensemble.restore(state.ensemble);
+    if (!rules.favoursAClass)
+      this.baseline = new BaselineCheck(this.task, rules.log, {
+        subject: 'The model does',
+        remedy:
+          'Give it columns that tell more about the label, such as recent labels from aggregate(), or try another --model.',
+        code: 'below_baseline',
+      });
+  }
+
+  get learned(): number {
+    return this.progress.taught - this.ensemble.queued;
+  }
+
+  /** Of exactly two classes, the index of the rarer. */
+  get rarer(): number | undefined {
+    return this.evaluation.rarer;
+  }
+
+  /** The probability above which the second of two classes is predicted, unless it is the likelier that is. */
+  get threshold(): number | undefined {
+    const { threshold, rarerThreshold } = this.rules;
+    if (rarerThreshold === undefined) return threshold;
+    return this.evaluation.rarer === 0 ? 1 - rarerThreshold : rarerThreshold;
+  }
+
+  /**
+   * Tests the model on rows that have their labels, and teaches it. `known` has the classes that were
+   * met before the run, and only those can be predicted. A row that brings a class is a run of its own.
+   */
+  learn(run: LabelledRows, known: Rows['classes']): void {
+    this.teach(run, (part, predictions) => {
+      const { width, values } = predictions!;
+      const { start, end, targets, targetSize, classes } = part;
+      const { evaluation } = this;
+      const shown = named(predictions!, end - start, classes);
+      const written =
+        classes === known ? shown : withNewClass(shown, width, targets[start], this.progress.seen);
+      for (let row = start, at = 0; row < end; row++, at += width) {
+        const chosen = this.choose(values, at, width, known);
+        this.predictions?.add(row, written, at, width, chosen, classes.length > 0 ? classes : null);
+        if (chosen >= 0) this.judge(values, written, at, width, chosen, part, row, undefined);
+        evaluation.observe(targets, row * targetSize, targetSize);
+      }
+    });
+  }
+
+  /** Teaches the model rows that were predicted when they arrived, and judges those forecasts. */
+  learnLate(
+    run: LabelledRows,
+    forecasts: readonly (Forecast | null)[],
+    known: Rows['classes'],
+  ): void {
+    this.teach(run, (part) => {
+      for (let row = part.start; row < part.end; row++) {
+        const forecast = forecasts[row];
+        if (forecast) {
+          const { blend, guess } = forecast;
+          const chosen = forecast.chosen ?? this.choose(blend, 0, blend.length, known);
+          this.judge(blend, blend, 0, blend.length, chosen, part, row, guess);
+        }
+        this.evaluation.observe(part.targets, row * part.targetSize, part.targetSize);
+      }
+    });
+  }
+
+  /** Teaches one row whose label the baselines have seen already. It is judged if they made a guess before that. */
+  learnObserved(run: LabelledRows, guess: readonly number[] | null): void {
+    this.teach(run, (_, predictions) => {
+      if (!guess) return;
+      const { width, values } = predictions!;
+      const chosen = this.choose(values, 0, width, run.classes);
+      if (chosen >= 0) this.judge(values, values, 0, width, chosen, run, run.start, guess);
+    });
+  }
+
+  /** Predicts rows that have no label, or none yet. The result gives each one's forecast, until the next call. */
+  forecast(rows: Rows): (row: number) => Forecast | null {
+    const { start, end, classes } = rows;
+    const predictions = this.ensemble.predict(rows);
+    const { width, values, notes } = predictions;
+    const shown = named(predictions, end - start, classes);
+    const choose = (row: number): number =>
+      this.choose(values, (row - start) * width, width, classes);
+    for (let row = start; this.predictions && row < end; row++)
+      this.predictions.add(
+        row,
+        values,
+        (row - start) * width,
+        width,
+        choose(row),
+        classes.length > 0 ? classes : null,
+      );
+    const guess = this.evaluation.guess();
+    return (row) => {
+      const chosen = choose(row);
+      if (chosen < 0) return null;
+      const blend = rowOf(shown, row - start, width);
+      return notes
+        ? { blend, parts: rowOf(notes.values, row - start, notes.width), guess, chosen }
+        : { blend, guess, chosen };
+    };
+  }
+
+  /** Learns the queued rows, however few. */
+  flush(): void {
+    if (this.ensemble.queued === 0) return;
+    this.ensemble.flush();
+    this.cut();
+  }
+
+  /** Warns of what the rows so far have shown. Call after each batch, and at the end. */
+  review(label: string, ended: boolean): void {
+    this.order.check(label, ended);
+    if (ended) this.baseline?.end(this.evaluation.result());
+    else this.baseline?.passed(this.judged, () => this.evaluation.result());
+    this.judged = 0;
+    const { sentinel } = this.watch.error;
+    if (sentinel === undefined || this.toldOfSentinel) return;
+    this.toldOfSentinel = true;
+    this.rules.log.warn(
+      `The label "${label}" keeps having the value ${sentinel}, far from all its others. Those rows are not learned, though they count in the metrics. If the value means "missing", leave such labels empty.`,
+      'sentinel_value',
+    );
+  }
+
+  result(): Pick<
+    Report,
+    'metrics' | 'baseline' | 'recent' | 'drifts' | 'rollbacks' | 'candidates'
+  > {
+    const { metrics, baseline, recent } = this.evaluation.result();
+    const candidates = this.ensemble.shares();
+    return {
+      ...{ metrics, baseline, recent },
+      drifts: this.watch.drifts,
+      rollbacks: this.ensemble.rollbacks,
+      ...(candidates.length > 1 && { candidates }),
+    };
+  }
+
+  snapshot(): ValidationState {
+    const { progress, evaluation, watch, ensemble } = this;
+    return {
+      progress,
+      evaluation: evaluation.state,
+      watch: watch.state,
+      ensemble: ensemble.snapshot(),
+    };
+  }
+
+  private get isFrozen(): boolean {
+    return this.progress.taught >= this.rules.stopAfter && this.ensemble.queued === 0;
+  }
+
+  /** `judge` gets each part of the run, with its predictions unless the rows were tested before. */
+  private teach(
+    run: LabelledRows,
+    judge: (part: LabelledRows, predictions?: Predictions) => void,
+  ): void {
+    const { progress, ensemble } = this;
+    const { gate } = this.rules;
+    this.order.add(run.targets, run.targetSize, run.start, run.end);
+    if (progress.seen >= progress.cutAt) this.cut();
+    for (let start = run.start; start < run.end;) {
+      const part = partOf(run, start, Math.min(run.end, start + progress.cutAt - progress.seen));
+      const rows = part.end - start;
+      if (gate?.isClosed && run.tested) gate.add(this.task, part, ensemble.predict(part));
+      const predictions = !this.isFrozen
+        ? this.timedLearn(part)
+        : run.tested
+          ? undefined
+          : ensemble.predict(part);
+      if (gate?.isClosed && !run.tested) gate.add(this.task, part, predictions!);
+      judge(part, predictions);
+      if ((progress.seen += rows) === progress.cutAt) this.cut();
+      start = part.end;
+    }
+  }
+
+  private timedLearn(run: LabelledRows): Predictions {
+    const { ensemble } = this;
+    const rows = run.end - run.start;
+    this.progress.taught += rows;
+    if (this.runs++ % TIME_EVERY !== 0) return ensemble.learn(run);
+    const queued = ensemble.queued;
+    const steps = Math.floor((queued + rows) / (queued + ensemble.stepEnd(1)));
+    const startedAt = performance.now();
+    const predictions = ensemble.learn(run);
+    if (steps > 0)
+      addDuration(
+        this.rules.steps,
+        (performance.now() - startedAt) / 1000 / steps,
+        steps * TIME_EVERY,
+      );
+    return predictions;
+  }
+
+  /** Does what waits for the end of a run, and fixes where the next must end. */
+  private cut(): void {
+    const { progress, ensemble } = this;
+    const untilStop = this.rules.stopAfter - progress.taught;
+    if (untilStop <= 0) ensemble.flush();
+    else if (progress.adaptTo !== null) ensemble.adapt(progress.adaptTo);
+    progress.adaptTo = null;
+    const rows = this.watch.untilLook;
+    progress.cutAt =
+      progress.seen + (untilStop > 0 ? ensemble.stepEnd(Math.min(rows, untilStop)) : rows);
+  }
+
+  /** The predicted class, 0 for a regression, or -1 if there is no prediction. */
+  private choose(
+    values: ArrayLike<number>,
+    at: number,
+    width: number,
+    classes: Rows['classes'],
+  ): number {
+    if (classes.length > 0) return chooseClass(values, at, width, classes, this.threshold);
+    return isPredicted(values, at, width) ? 0 : -1;
+  }
+
+  /** `shown` is the prediction as it would be written, and `values` as the learner made it. */
+  private judge(
+    values: ArrayLike<number>,
+    shown: ArrayLike<number>,
+    at: number,
+    width: number,
+    chosen: number,
+    { targets, targetSize, classes }: LabelledRows,
+    row: number,
+    guess: readonly number[] | undefined,
+  ): void {
+    // Under a loss that is a function, outputs need not be comparable with labels.
+    if (classes.length === 0 && width !== targetSize) return;
+    this.judged++;
+    this.evaluation.add(shown, at, width, chosen, targets, row * targetSize, guess);
+    const drift = this.watch.add(values, at, width, targets[row * targetSize]);
+    if (drift) this.respond(drift);
+  }
+
+  private respond(drift: LossDrift): void {
+    const { progress } = this;
+    const { onDrift, log } = this.rules;
+    const { drifts } = this.watch;
+    if (isNotable(drifts)) {
+      log.info(
+        `Drift in the loss at row ${drift.row.toLocaleString('en')}: the error has risen from ${drift.before.toFixed(2)} to ${drift.after.toFixed(2)}${drifts > 1 ? ` (drift ${drifts})` : ''}.`,
+      );
+    }
+    const response = onDrift?.(drift) ?? (drift.large ? 'adapt' : 'ignore');
+    if (response === 'adapt')
+      progress.adaptTo = Math.min(progress.adaptTo ?? Infinity, drift.rowsSince);
+  }
+}
+
+/** The predictions as a user gets them: a class that no label has named yet has no probability. */
+function named(
+  { width, values }: Predictions,
+  rows: number,
+  classes: Rows['classes'],
+): Float64Array {
+  if (classes.length === 0 || (width <= classes.length && !classes.includes(null))) return values;
+  return values
+    .slice(0, rows * width)
+    .map((value, i) => ((classes[i % width] ?? null) === null ? 0 : value));
+}
+
+/**
+ * The probabilities of a row whose class is new. If the model has no output for it yet, it gets the
+ * chance of something unseen after so many rows, so that the row's log loss is finite and can be recomputed.
+ */
+function withNewClass(
+  values: Float64Array,
+  width: number,
+  index: number,
+  rows: number,
+): Float64Array {
+  if (values[index] !== 0) return values;
+  const unseen = 1 / (rows + 2);
+  return values.slice(0, width).map((value, i) => (i === index ? unseen : value * (1 - unseen)));
+}
+
+function rowOf(values: Float64Array, row: number, width: number): number[] {
+  const numbers = new Array<number>(width);
+  for (let i = 0; i < width; i++) numbers[i] = values[row * width + i];
+  return numbers;
+}

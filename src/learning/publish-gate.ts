@@ -1,0 +1,75 @@
+import type { Report } from '../metrics/report.js';
+import { checkOptions } from '../util/options.js';
+import { FrozenModel } from './frozen-model.js';
+import type { LabelledRows, LearnerDefinition, Predictions } from './learner.js';
+import type { ModelState } from './model-state.js';
+import { isPredicted } from './runs.js';
+import type { TaskDefinition } from './tasks.js';
+
+/** The losses are means over about this many of the latest rows. */
+const MEMORY = 1000;
+
+/** How the model that is learning compares with the version that is serving. */
+export interface Comparison {
+  /** The labelled rows since that version was published. Both were tested on each before it was learned. */
+  readonly rows: number;
+  /** The log loss, or a regression's mean absolute error. */
+  readonly loss: number;
+  readonly servingLoss: number;
+  readonly report: Report;
+}
+
+/** Whether to publish the model as it is now. */
+export type PublishRule = (comparison: Comparison) => boolean;
+
+/** Publishes when the model has done no worse than the serving version, give or take a share, over at least so many rows. */
+export function noWorse(
+  options: { readonly tolerance?: number; readonly rows?: number } = {},
+): PublishRule {
+  checkOptions('noWorse', options, { tolerance: true, rows: true });
+  const { tolerance = 0, rows = 200 } = options;
+  return (seen) => seen.rows >= rows && seen.loss <= seen.servingLoss * (1 + tolerance);
+}
+
+/** Tests the serving version on the rows that the model is tested on, and asks a rule whether the model may replace it. */
+export class PublishGate {
+  private serving?: FrozenModel;
+  /** Whether there is a version to compare with. */
+  isClosed = false;
+  private readonly tally = { rows: 0, loss: 0, servingLoss: 0 };
+
+  constructor(private readonly rule: PublishRule) {}
+
+  approves(report: Report): boolean {
+    return !this.isClosed || this.rule({ ...this.tally, report });
+  }
+
+  /** Begins again, against this version. */
+  async compareWith(model: ModelState, own: readonly LearnerDefinition[]): Promise<void> {
+    this.serving = await FrozenModel.load(model, own, this.serving);
+    this.isClosed = true;
+    Object.assign(this.tally, { rows: 0, loss: 0, servingLoss: 0 });
+  }
+
+  /** Call while it is closed, with what the learning model predicts for the rows. */
+  add(task: TaskDefinition, run: LabelledRows, own: Predictions): void {
+    const { tally } = this;
+    const theirs = this.serving!.predict(run);
+    for (let i = 0; i < run.end - run.start; i++) {
+      const lossOf = ({ values, width }: Predictions): number =>
+        isPredicted(values, i * width, width)
+          ? task.loss(values, i * width, width, run.targets, (run.start + i) * run.targetSize)
+          : NaN;
+      const loss = lossOf(own);
+      const servingLoss = lossOf(theirs);
+      if (Number.isNaN(loss + servingLoss)) continue;
+      const share = 1 / Math.min(++tally.rows, MEMORY);
+      tally.loss += share * (loss - tally.loss);
+      tally.servingLoss += share * (servingLoss - tally.servingLoss);
+    }
+  }
+
+  dispose(): void {
+    this.serving?.dispose();
+  }
+}

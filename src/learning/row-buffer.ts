@@ -1,0 +1,214 @@
+import type { Input } from '../batch/column.js';
+import type { LabelledRows } from './learner.js';
+
+/** For each feature column, the size of its vectors, or 0 if it is sparse. */
+export type Layout = readonly number[];
+
+/**
+ * One row's features, apart from its batch, so that it can wait for a label or be replayed. Each
+ * column in turn: a vector's values, or a count and then that many pairs of index and value.
+ */
+export type Features = ArrayLike<number>;
+
+/** A labelled row as plain data. */
+export interface Example {
+  readonly features: Features;
+  /** A class index, or a regression's values. */
+  readonly target: readonly number[];
+  /** How much it counts, if not 1. */
+  readonly weight?: number;
+}
+
+export function layoutOf(columns: readonly Input[]): Layout {
+  return columns.map((column) => (column.kind === 'sparse' ? 0 : column.size));
+}
+
+export function featuresAt(columns: readonly Input[], row: number): number[] {
+  let length = 0;
+  for (const column of columns) {
+    length +=
+      column.kind === 'vector'
+        ? column.size
+        : 1 + 2 * (column.offsets[row + 1] - column.offsets[row]);
+  }
+  const features = new Array<number>(length);
+  let at = 0;
+  for (const column of columns) {
+    const { values } = column;
+    if (column.kind === 'vector') {
+      for (let i = row * column.size, end = i + column.size; i < end; i++)
+        features[at++] = values[i];
+    } else {
+      const end = column.offsets[row + 1];
+      features[at++] = end - column.offsets[row];
+      for (let i = column.offsets[row]; i < end; i++) {
+        features[at++] = column.indices[i];
+        features[at++] = values[i];
+      }
+    }
+  }
+  return features;
+}
+
+/** Labelled rows in columns: a run, or a `RowBuffer`. */
+export type LabelledColumns = Pick<LabelledRows, 'features' | 'targets' | 'targetSize' | 'weights'>;
+
+interface Growing {
+  kind: Input['kind'];
+  size: number;
+  offsets: Int32Array;
+  indices: Int32Array;
+  values: Float32Array;
+}
+
+/**
+ * Gathers labelled rows into columns, in memory that it reuses. Its arrays are longer than the rows
+ * in use, and a sparse column's `size` just covers the indices in it.
+ */
+export class RowBuffer implements LabelledColumns {
+  rows = 0;
+  readonly features: Growing[];
+  targets = new Float64Array(0);
+  targetSize = 0;
+  /** Undefined while every row weighs 1. */
+  weights: Float64Array | undefined = undefined;
+  private allWeights = new Float64Array(0);
+
+  constructor(layout: Layout) {
+    this.features = layout.map((size) => ({
+      kind: size === 0 ? 'sparse' : 'vector',
+      size,
+      offsets: new Int32Array(1),
+      indices: new Int32Array(0),
+      values: new Float32Array(0),
+    }));
+  }
+
+  /** The numbers that the features of the rows from `start` on would take as `Features`. */
+  numbersFrom(start: number): number {
+    const rows = this.rows - start;
+    let numbers = 0;
+    for (const { kind, size, offsets } of this.features)
+      numbers += kind === 'vector' ? size * rows : rows + 2 * (offsets[this.rows] - offsets[start]);
+    return numbers;
+  }
+
+  clear(): this {
+    this.rows = 0;
+    this.weights = undefined;
+    for (const column of this.features) if (column.kind === 'sparse') column.size = 0;
+    return this;
+  }
+
+  /** Adds rows `start` up to `end` of other columns. */
+  append(from: LabelledColumns, start: number, end: number): void {
+    const { targetSize } = from;
+    const first = this.extend(end - start, targetSize);
+    for (let i = 0; i < this.features.length; i++)
+      copyRows(from.features[i], start, end, this.features[i], first);
+    const { targets } = this;
+    for (let i = start * targetSize, to = first * targetSize; i < end * targetSize; i++)
+      targets[to++] = from.targets[i];
+    for (let row = start; row < end; row++)
+      this.weigh(first + row - start, from.weights ? from.weights[row] : 1);
+  }
+
+  add({ features, target, weight = 1 }: Example): void {
+    const row = this.extend(1, target.length);
+    let at = 0;
+    for (const column of this.features) {
+      if (column.kind === 'sparse') at = unpackSparse(features, at, column, row);
+      else for (let i = 0; i < column.size; i++) column.values[row * column.size + i] = features[at++];
+    }
+    for (let i = 0; i < target.length; i++) this.targets[row * target.length + i] = target[i];
+    this.weigh(row, weight);
+  }
+
+  /** The rows from `start` on, for a snapshot. */
+  examples(start = 0): Example[] {
+    const { features, targets, targetSize, allWeights } = this;
+    return Array.from({ length: this.rows - start }, (_, i) => {
+      const row = start + i;
+      const target = Array.from(targets.subarray(row * targetSize, (row + 1) * targetSize));
+      const example = { features: featuresAt(features, row), target };
+      return allWeights[row] === 1 ? example : { ...example, weight: allWeights[row] };
+    });
+  }
+
+  private weigh(row: number, weight: number): void {
+    this.allWeights[row] = weight;
+    if (weight !== 1) this.weights = this.allWeights;
+  }
+
+  /** Makes room for more rows, and returns the first of them. */
+  private extend(count: number, targetSize: number): number {
+    const first = this.rows;
+    this.rows += count;
+    this.targetSize = targetSize;
+    if (this.rows <= this.allWeights.length && this.rows * targetSize <= this.targets.length)
+      return first;
+    const room = Math.max(this.rows, 2 * this.allWeights.length);
+    this.allWeights = resized(this.allWeights, new Float64Array(room));
+    this.weights &&= this.allWeights;
+    this.targets = resized(this.targets, new Float64Array(room * targetSize));
+    for (const column of this.features) {
+      if (column.kind === 'sparse')
+        column.offsets = resized(column.offsets, new Int32Array(room + 1));
+      else column.values = resized(column.values, new Float32Array(room * column.size));
+    }
+    return first;
+  }
+}
+
+function resized<Numbers extends Int32Array | Float32Array | Float64Array>(
+  old: ArrayLike<number>,
+  larger: Numbers,
+): Numbers {
+  larger.set(old);
+  return larger;
+}
+
+function makeRoom(column: Growing, entries: number): void {
+  if (entries <= column.indices.length) return;
+  column.indices = resized(column.indices, new Int32Array(2 * entries));
+  column.values = resized(column.values, new Float32Array(2 * entries));
+}
+
+function copyRows(from: Input, start: number, end: number, column: Growing, first: number): void {
+  const given = from.values;
+  if (from.kind === 'vector') {
+    const { size, values } = column;
+    for (let i = start * size, to = first * size; i < end * size; i++) values[to++] = given[i];
+    return;
+  }
+  const { offsets } = column;
+  const shift = offsets[first] - from.offsets[start];
+  for (let row = start + 1; row <= end; row++)
+    offsets[first + row - start] = from.offsets[row] + shift;
+  const last = from.offsets[end];
+  makeRoom(column, last + shift);
+  const { indices, values } = column;
+  const places = from.indices;
+  let highest = column.size - 1;
+  for (let i = from.offsets[start]; i < last; i++) {
+    const index = (indices[i + shift] = places[i]);
+    values[i + shift] = given[i];
+    if (index > highest) highest = index;
+  }
+  column.size = highest + 1;
+}
+
+function unpackSparse(features: Features, at: number, column: Growing, row: number): number {
+  const start = column.offsets[row];
+  const end = (column.offsets[row + 1] = start + features[at++]);
+  makeRoom(column, end);
+  const { indices, values } = column;
+  let highest = column.size - 1;
+  for (let i = start; i < end; i++) {
+    const index = (indices[i] = features[at++]);
+    values[i] = features[at++];
+    if (index > highest) highest = index;
+  }
+  column.size = highest + 1;
+  return at;
+}

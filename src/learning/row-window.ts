@@ -1,0 +1,53 @@
+import { type Example, type LabelledColumns, type Layout, RowBuffer } from './row-buffer.js';
+
+/** The most numbers that a window holds, whatever its length. */
+const MAX_NUMBERS = 4 << 20;
+
+/** The latest labelled rows, to learn from again. The oldest leave first. */
+export class RowWindow {
+  /** The window is its rows from `oldest` on. Those before have left, and are cleared away in bulk. */
+  buffer: RowBuffer;
+  oldest = 0;
+  private spare: RowBuffer;
+
+  constructor(
+    layout: Layout,
+    private readonly length: number,
+  ) {
+    this.buffer = new RowBuffer(layout);
+    this.spare = new RowBuffer(layout);
+  }
+
+  get size(): number {
+    return this.buffer.rows - this.oldest;
+  }
+
+  append(from: LabelledColumns, start: number, end: number): void {
+    this.buffer.append(from, start, end);
+    this.keep(this.length);
+  }
+
+  /** Drops all but the latest rows. */
+  keep(rows: number): void {
+    const { buffer } = this;
+    this.oldest = Math.max(this.oldest, buffer.rows - rows);
+    while (this.size > 1 && buffer.numbersFrom(this.oldest) > MAX_NUMBERS) this.oldest++;
+    if (this.oldest <= this.size / 2) return;
+    this.spare.clear().append(buffer, this.oldest, buffer.rows);
+    this.buffer = this.spare;
+    this.spare = buffer;
+    this.oldest = 0;
+  }
+
+  /** Oldest first. */
+  snapshot(): Example[] {
+    return this.buffer.examples(this.oldest);
+  }
+
+  restore(examples: readonly Example[]): void {
+    this.buffer.clear();
+    this.oldest = 0;
+    for (const example of examples) this.buffer.add(example);
+    this.keep(this.length);
+  }
+}
