@@ -59,7 +59,11 @@ describe('learn', () => {
   test('learns nothing twice, and goes on when the file grows, under any spelling of the paths', async () => {
     const { path, input, learn } = setUp();
     const first = await summaryOf([...learn, '--out', path('out.jsonl')]);
-    expect({ ...(await summaryOf(learn)), seconds: 0 }).toEqual({ ...first, seconds: 0 });
+    expect({ ...(await summaryOf(learn)), seconds: 0 }).toEqual({
+      ...first,
+      served: undefined,
+      seconds: 0,
+    });
     appendFileSync(input, jsonLines(orders(100, 2)));
     const respelled = [...learn, '--out', path('out.jsonl')].map((arg) =>
       arg.startsWith('/') ? relative('.', arg) : arg,
@@ -152,6 +156,7 @@ describe('learn', () => {
 describe('score and models', () => {
   test('score uses the newest version, which models lists and shows', async () => {
     const { path, learn } = setUp();
+    await summaryOf([...learn, '--limit', 1000]);
     const { model } = await summaryOf([...learn, '--out', path('out.jsonl'), '--keep-versions', 2]);
     const store = ['--store', path('store')];
     const versions = await summaryOf(['models', 'list', ...store]);
