@@ -1,22 +1,8 @@
 import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
 import ts from 'typescript-eslint';
+import * as layout from './scripts/lint/layout.js';
 
-/** Imports point one way: app → connectors, operators → src. */
-function mayNotImport(folder, others) {
-  const regex = `^(freshet$|(\\.\\./)+(index\\.js$|(${others.join('|')})/))`;
-  const message = `${folder}/ may not import ${others.join('/, ')}/ or the package's entry point.`;
-  const dynamic = `ImportExpression[source.value=/${regex.replaceAll('/', '\\u002F')}/]`;
-  return {
-    files: [`${folder}/**/*.ts`],
-    rules: {
-      'no-restricted-imports': ['error', { patterns: [{ regex, message }] }],
-      'no-restricted-syntax': ['error', { selector: dynamic, message }],
-    },
-  };
-}
-
-const CONNECTORS = ['files', 'images', 'kafka'];
 const assembly = '{src/kernels,connectors/formats/scan}/assembly/**';
 
 export default defineConfig(
@@ -37,15 +23,9 @@ export default defineConfig(
       ],
     },
   },
-  mayNotImport('src', ['app', 'connectors', 'operators']),
-  mayNotImport('connectors', ['app', 'operators']),
-  // Connectors know nothing of each other: only the registry does.
-  ...[...CONNECTORS, 'formats', 'shared'].map((own) =>
-    mayNotImport(`connectors/${own}`, [
-      'app',
-      'operators',
-      ...CONNECTORS.filter((other) => other !== own),
-    ]),
-  ),
-  mayNotImport('operators', ['app', 'connectors']),
+  {
+    files: ['index.ts', '{src,connectors,operators,app}/**/*.ts'],
+    plugins: { layout },
+    rules: { 'layout/order': 'error', 'layout/no-circles': 'error' },
+  },
 );

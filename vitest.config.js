@@ -36,7 +36,7 @@ const tfjsNode = {
     ...timeouts,
     tags,
     name: 'tfjs-node',
-    include: ['test/src/engines/**/*.test.ts', 'test/app/tfjs-job.test.ts'],
+    include: ['test/src/learners/network/engines/**/*.test.ts', 'test/app/tfjs-job.test.ts'],
     exclude: ['**/fused/**', '**/tfjs/{backend,wasm-kernels}.test.ts'],
     env: { FRESHET_TFJS_BACKEND: 'node', NODE_PATH: compiledModules },
     globalSetup: 'test/support/tfjs-node-setup.ts',

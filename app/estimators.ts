@@ -1,9 +1,9 @@
 import { existsSync } from 'node:fs';
-import type { EngineName } from '../src/engines/engine.js';
+import type { EngineName } from '../src/learners/network/engines/engine.js';
 import { UsageError } from '../src/errors.js';
 import { linear, mlp } from '../src/learners/network/spec.js';
 import type { ClassValue } from '../src/learning/classes.js';
-import type { Task } from '../src/metrics/report.js';
+import type { Task } from '../src/stats/report.js';
 import { NNEstimator } from '../src/nnframes/estimator.js';
 import { autoModel, type EstimatorRace, race } from '../src/nnframes/race.js';
 

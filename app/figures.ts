@@ -1,5 +1,5 @@
 // How counts and metrics are written, on a terminal and on the status page.
-import type { Quality } from '../src/metrics/report.js';
+import type { Quality } from '../src/stats/report.js';
 
 export const TITLES: Record<keyof Quality, string> = {
   accuracy: 'accuracy',

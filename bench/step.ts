@@ -1,4 +1,4 @@
-import type { EngineName } from '../src/engines/engine.js';
+import type { EngineName } from '../src/learners/network/engines/engine.js';
 import { Random } from '../src/util/random.js';
 import type { Figure } from './figure.js';
 import { median } from './measure.js';

@@ -1,6 +1,6 @@
-import type { Engine, EngineName, MiniBatch } from '../src/engines/engine.js';
-import { loadEngine } from '../src/engines/load.js';
-import { denseNetwork } from '../src/engines/network.js';
+import type { Engine, EngineName, MiniBatch } from '../src/learners/network/engines/engine.js';
+import { loadEngine } from '../src/learners/network/engines/load.js';
+import { denseNetwork } from '../src/learners/network/engines/network.js';
 import { Random } from '../src/util/random.js';
 
 export const INPUTS = 32;

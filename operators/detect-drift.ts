@@ -1,7 +1,7 @@
 import type { Batch } from '../src/batch/batch.js';
 import { type Column, isNumeric, valueAt } from '../src/batch/column.js';
 import { columnNamed, withoutNamed } from '../src/batch/find.js';
-import { Distribution, type Observed } from '../src/drift/distribution.js';
+import { Distribution, type Observed } from '../src/learning/drift/distribution.js';
 import { operator, type Step } from '../src/runtime/graph.js';
 import type { OperatorContext } from '../src/runtime/operator.js';
 import type { Watcher, WatcherDefinition } from '../src/runtime/roles.js';

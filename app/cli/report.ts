@@ -1,4 +1,4 @@
-import type { Report } from '../../src/metrics/report.js';
+import type { Report } from '../../src/stats/report.js';
 import type { Summary } from '../../src/runtime/summary.js';
 import { count, figure, namesIn, TITLES } from '../figures.js';
 

@@ -4,7 +4,7 @@ import { createServer, type IncomingMessage } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { FreshetError, messageOf } from '../../src/errors.js';
 import type { Logger } from '../../src/log.js';
-import { Exporter } from '../../src/metrics/prometheus.js';
+import { Exporter } from '../prometheus/exporter.js';
 import { setting } from '../../src/util/setting.js';
 import { SCRIPT, STYLE } from '../status/assets.js';
 import type { Observer } from '../status/observer.js';

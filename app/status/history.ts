@@ -1,4 +1,4 @@
-import type { Quality } from '../../src/metrics/report.js';
+import type { Quality } from '../../src/stats/report.js';
 import type { Status } from '../../src/runtime/status.js';
 
 /** Each of the two series holds at most so many points. */

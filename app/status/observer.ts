@@ -1,4 +1,4 @@
-import type { Observed } from '../../src/metrics/catalog.js';
+import type { Observed } from '../prometheus/catalog.js';
 import type { Plan } from '../../src/runtime/plan.js';
 import type { Running, Status } from '../../src/runtime/status.js';
 import type { Models } from '../../src/store/models.js';

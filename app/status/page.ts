@@ -1,4 +1,4 @@
-import type { Measured } from '../../src/metrics/report.js';
+import type { Measured } from '../../src/stats/report.js';
 import { count, figure, namesIn, TITLES } from '../figures.js';
 import { SCRIPT, STYLE } from './assets.js';
 import { chart, clock } from './chart.js';

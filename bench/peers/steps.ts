@@ -1,6 +1,6 @@
 // Freshet's side of the comparison with PyTorch. Like that one's, it times the steps alone.
 import { openSync, readSync } from 'node:fs';
-import type { MiniBatch } from '../../src/engines/engine.js';
+import type { MiniBatch } from '../../src/learners/network/engines/engine.js';
 import { INPUTS, Trainee } from '../trainee.js';
 
 const [path, rows, size] = [process.argv[2], Number(process.argv[3]), Number(process.argv[4])];

@@ -8,10 +8,17 @@ import { ServedQuality, type ServedQualityState } from '../../src/learning/serve
 import { taskOf } from '../../src/learning/tasks.js';
 import { PROBABILITY_COLUMNS, VERSION_COLUMN } from '../../src/learning/prediction-columns.js';
 import { type ScoringRun, scoringRun, ServedModel } from '../../src/learning/serving.js';
-import type { Task } from '../../src/metrics/report.js';
+import type { Task } from '../../src/stats/report.js';
 import type { OperatorContext, OperatorDefinition } from '../../src/runtime/operator.js';
 import { preprocessingOf } from '../../src/runtime/registry.js';
-import type { LabelNews, Scorer, ScorerReport, Shelf, Tested, TrainerDefinition } from '../../src/runtime/roles.js';
+import type {
+  LabelNews,
+  Scorer,
+  ScorerReport,
+  Shelf,
+  Tested,
+  TrainerDefinition,
+} from '../../src/runtime/roles.js';
 import { Database } from '../../src/store/database.js';
 import { Models } from '../../src/store/models.js';
 import { digestOf, type Snapshot } from '../../src/store/snapshot.js';
@@ -47,7 +54,10 @@ export class HeldScorer implements Scorer {
     protected readonly context: OperatorContext,
     private readonly options: ScorerOptions = {},
   ) {
-    this.run = scoringRun(context.log, { refuses: options.isForeign ?? false, threshold: options.threshold });
+    this.run = scoringRun(context.log, {
+      refuses: options.isForeign ?? false,
+      threshold: options.threshold,
+    });
   }
 
   expect(trainer: HeldScorer['trainer']): void {
@@ -98,7 +108,11 @@ export class HeldScorer implements Scorer {
     const values = this.options.isForeign ? columnNamed(rows, state!.labelCol) : undefined;
     if (this.options.isForeign && !(values && rows.origin)) return rows;
     quality.written(rows, state?.predictionCol ?? this.trainer.predicts[0]);
-    if (values) quality.labelled({ rows: rowKeysOf(rows.origin!), labels: { name: state!.labelCol, values } });
+    if (values)
+      quality.labelled({
+        rows: rowKeysOf(rows.origin!),
+        labels: { name: state!.labelCol, values },
+      });
     return rows;
   }
 
@@ -107,7 +121,9 @@ export class HeldScorer implements Scorer {
     const { tested, run } = this;
     const model = tested === undefined ? await this.current() : undefined;
     if (model) return model.score(batch, whole);
-    return tested ? withTested(batch, tested, this.trainer.predicts[0], run.append) : this.unscored(batch);
+    return tested
+      ? withTested(batch, tested, this.trainer.predicts[0], run.append)
+      : this.unscored(batch);
   }
 
   end(): void {
@@ -150,7 +166,8 @@ export class HeldScorer implements Scorer {
     const state = this.stored?.task === task ? this.stored : undefined;
     this.stored = undefined;
     const log = this.options.isBacktest ? undefined : this.context.log;
-    if (this.quality?.task !== task) this.quality = new ServedQuality(task, this.trainer.window, log, state);
+    if (this.quality?.task !== task)
+      this.quality = new ServedQuality(task, this.trainer.window, log, state);
     return this.quality;
   }
 

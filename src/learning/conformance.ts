@@ -2,7 +2,7 @@
 import { Batch } from '../batch/batch.js';
 import { UsageError } from '../errors.js';
 import { silentLogger } from '../log.js';
-import type { Task } from '../metrics/report.js';
+import type { Task } from '../stats/report.js';
 import { decode, encode } from '../store/codec.js';
 import { checkOptions } from '../util/options.js';
 import { Random } from '../util/random.js';

@@ -1,6 +1,6 @@
 // Checks that find a model or its rows to be of no use. They only warn, and never affect results.
 import type { Logger } from '../log.js';
-import type { Measured, Served } from '../metrics/report.js';
+import type { Measured, Served } from '../stats/report.js';
 import type { TaskDefinition } from './tasks.js';
 
 /** While rows keep coming, a model is looked at every so many, and may trail for so many. At the end, this many are enough to tell. */
@@ -16,7 +16,11 @@ export class BaselineCheck {
   constructor(
     private readonly task: TaskDefinition,
     private readonly log: Logger,
-    private readonly words: { readonly subject: string; readonly remedy: string; readonly code: string },
+    private readonly words: {
+      readonly subject: string;
+      readonly remedy: string;
+      readonly code: string;
+    },
   ) {}
 
   /** Call after some rows have been judged. */
@@ -26,7 +30,8 @@ export class BaselineCheck {
     this.lookedAt = this.rows;
     const { recent } = result();
     this.behindSince = this.isBehind(recent) ? (this.behindSince ?? this.rows) : undefined;
-    if (this.rows - (this.behindSince ?? Infinity) >= BEHIND.patience) this.warn(recent, 'the latest ');
+    if (this.rows - (this.behindSince ?? Infinity) >= BEHIND.patience)
+      this.warn(recent, 'the latest ');
   }
 
   end(result: Served): void {
@@ -99,7 +104,8 @@ export class OrderCheck {
   private isSorted(): boolean {
     const { rows, rises, falls, rowsByClass } = this;
     const changes = rises + falls;
-    if (!this.hasClasses) return changes >= SORTED.changes && Math.min(rises, falls) <= changes / 200;
+    if (!this.hasClasses)
+      return changes >= SORTED.changes && Math.min(rises, falls) <= changes / 200;
     // Sorted classes each come in one stretch.
     const expected = rows - rowsByClass.reduce((sum, count) => sum + (count * count) / rows, 0);
     const met = rowsByClass.filter((count) => count > 0).length;

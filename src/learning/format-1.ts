@@ -1,5 +1,5 @@
 // Reads a trainer's state as format 1 stored it, when every learner was a network and the trainer filled the mini-batches.
-import type { Task } from '../metrics/report.js';
+import type { Task } from '../stats/report.js';
 import type { GuardState } from './guard.js';
 import type { LossWatchState } from './loss-watch.js';
 import type { Example } from './row-buffer.js';
@@ -16,7 +16,10 @@ interface Format1 extends Omit<TrainerState, 'learning' | 'recipe' | 'given'> {
     readonly watch: LossWatchState;
     readonly race: {
       readonly learners: readonly ({ network: unknown; optimizer: unknown } | null)[];
-      readonly guards: readonly (GuardState['guard'] & { firstLoss: number | null; targets: Float64Array })[];
+      readonly guards: readonly (GuardState['guard'] & {
+        firstLoss: number | null;
+        targets: Float64Array;
+      })[];
       readonly blend: { readonly shares: number[] };
       readonly rows: number;
       readonly youngUntil: number;
@@ -28,10 +31,19 @@ interface Format1 extends Omit<TrainerState, 'learning' | 'recipe' | 'given'> {
 type Queued = Example & { readonly guess: number[] | null };
 
 /** With no generator's state, the learner keeps that of its seed. */
-const UNBUILT = { network: null, optimizer: null, targets: [], random: new Int32Array(0), replay: [] };
+const UNBUILT = {
+  network: null,
+  optimizer: null,
+  targets: [],
+  random: new Int32Array(0),
+  replay: [],
+};
 
 /** The state in the present format, and the rows to learn before any others. */
-export function upgraded(stored: TrainerState | Format1): { state: TrainerState; queued: Queued[] } {
+export function upgraded(stored: TrainerState | Format1): {
+  state: TrainerState;
+  queued: Queued[];
+} {
   if (!('lesson' in stored)) return { state: stored, queued: [] };
   const { lesson, ...rest } = stored;
   const common = { ...rest, recipe: 1, given: 0 };
@@ -47,7 +59,12 @@ export function upgraded(stored: TrainerState | Format1): { state: TrainerState;
         ...learner,
         weights: network ? { network, optimizer } : null,
         level: { firstLoss, targets: moments },
-        ...{ queue: [], classes: targets.classes.length, rows: race.rows, youngUntil: race.youngUntil },
+        ...{
+          queue: [],
+          classes: targets.classes.length,
+          rows: race.rows,
+          youngUntil: race.youngUntil,
+        },
       },
     };
   });

@@ -1,4 +1,4 @@
-import type { Task } from '../metrics/report.js';
+import type { Task } from '../stats/report.js';
 import { type LabelValue, numberOf } from './label-values.js';
 
 /** Whole numbers are classes if the first `SAMPLE` have no more than `FEW` distinct values. */

@@ -2,7 +2,7 @@
 import type { Batch } from '../batch/batch.js';
 import type { Input } from '../batch/column.js';
 import type { Logger } from '../log.js';
-import type { Task } from '../metrics/report.js';
+import type { Task } from '../stats/report.js';
 import type { ClassValue } from './classes.js';
 
 /** Describes a kind of model and its settings. It holds no state: each trainer and scorer creates a learner. */

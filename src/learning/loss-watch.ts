@@ -1,4 +1,4 @@
-import { Adwin } from '../drift/adwin.js';
+import { Adwin } from './drift/adwin.js';
 import { LabelScale } from './label-scale.js';
 
 /** Small, because a learner's errors come in runs, and the window is looked at 30,000 times in a million rows. */
@@ -81,7 +81,11 @@ export class LossWatch {
     state?: LossWatchState,
   ) {
     this.adwin = new Adwin(DELTA, state?.adwin);
-    this.progress = { rows: state?.rows ?? 0, drifts: state?.drifts ?? 0, rise: state?.rise ?? null };
+    this.progress = {
+      rows: state?.rows ?? 0,
+      drifts: state?.drifts ?? 0,
+      rise: state?.rise ?? null,
+    };
   }
 
   get state(): LossWatchState {

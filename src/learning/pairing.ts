@@ -1,6 +1,6 @@
 import type { Batch } from '../batch/batch.js';
 import type { Labels, LateLabels } from '../batch/labels.js';
-import type { Task } from '../metrics/report.js';
+import type { Task } from '../stats/report.js';
 import type { OperatorContext, Table } from '../runtime/operator.js';
 import { waitingRow, type WaitingRow } from './held-rows.js';
 import { inferTask } from './infer-task.js';
@@ -32,7 +32,11 @@ export interface PairingOptions {
 /** Pairs each row with its label, whenever that comes. Until there is a `builder`, it holds the labelled rows. */
 export class Pairing {
   builder?: RunBuilder;
-  readonly state: Pick<TrainerState, 'undecided'> & { given: number; waiting: number; unlabeled: number } = {
+  readonly state: Pick<TrainerState, 'undecided'> & {
+    given: number;
+    waiting: number;
+    unlabeled: number;
+  } = {
     ...{ given: 0, waiting: 0, unlabeled: 0 },
     undecided: [],
   };
@@ -81,7 +85,9 @@ export class Pairing {
   begin(builder: RunBuilder): void {
     this.builder = builder;
     const { predictions } = builder.validation;
-    for (const { features, cells, label, weight, late, row = 0 } of this.state.undecided.splice(0)) {
+    for (const { features, cells, label, weight, late, row = 0 } of this.state.undecided.splice(
+      0,
+    )) {
       if (predictions) predictions.base = row;
       if (builder.targets.fault(label)) this.state.unlabeled++;
       else builder.addHeld([features, null, weight, cells], label, late);
@@ -112,14 +118,24 @@ export class Pairing {
       cursor.row = row + 1;
       this.limitWithheld(state.given + row);
       const kept = waitingRow(columns, row, null, weight, this.options.keepsCells);
-      const verdict = this.hold(kept, label, state.undecided.at(0)?.late ?? false, state.given + row);
+      const verdict = this.hold(
+        kept,
+        label,
+        state.undecided.at(0)?.late ?? false,
+        state.given + row,
+      );
       if (verdict) return verdict;
     }
     if (backtests && unlearned < batch.numRows) builder.forecast(columns, unlearned, batch.numRows);
     return undefined;
   }
 
-  private pairLate(columns: Columns, labels: Labels, late: LateLabels, cursor: Cursor): Verdict | undefined {
+  private pairLate(
+    columns: Columns,
+    labels: Labels,
+    late: LateLabels,
+    cursor: Cursor,
+  ): Verdict | undefined {
     const { builder, state, waitingRows } = this;
     const { batch } = columns;
     const { before, tickets, values } = late.reveals;
@@ -136,7 +152,10 @@ export class Pairing {
         else if (label === null || this.accepts(batch, row, labels.name, label)) {
           const weight = weightAt(row);
           if (Number.isNaN(weight)) continue;
-          waitingRows.set(ticket, waitingRow(columns, row, forecast?.(row) ?? null, weight, this.options.keepsCells));
+          waitingRows.set(
+            ticket,
+            waitingRow(columns, row, forecast?.(row) ?? null, weight, this.options.keepsCells),
+          );
           state.waiting++;
         }
       }
@@ -161,15 +180,32 @@ export class Pairing {
     return undefined;
   }
 
-  private accepts(batch: Batch, row: number, name: string, label: Label | typeof UNUSABLE): label is Label {
+  private accepts(
+    batch: Batch,
+    row: number,
+    name: string,
+    label: Label | typeof UNUSABLE,
+  ): label is Label {
     const fault = label === UNUSABLE ? undefined : this.builder?.targets.fault(label);
     if (label !== UNUSABLE && fault === undefined) return true;
     this.context.reject(batch, row, 'bad_label', labelComplaint(name, fault));
     return false;
   }
 
-  private hold([features, , weight, cells]: WaitingRow, label: Label, late: boolean, row: number | undefined): Verdict | undefined {
-    const held: Undecided = { features, label, weight, late, ...(row !== undefined && { row }), ...(cells && { cells }) };
+  private hold(
+    [features, , weight, cells]: WaitingRow,
+    label: Label,
+    late: boolean,
+    row: number | undefined,
+  ): Verdict | undefined {
+    const held: Undecided = {
+      features,
+      label,
+      weight,
+      late,
+      ...(row !== undefined && { row }),
+      ...(cells && { cells }),
+    };
     this.state.undecided.push(held);
     return this.verdict(false);
   }

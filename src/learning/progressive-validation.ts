@@ -1,7 +1,7 @@
 import type { Logger } from '../log.js';
-import { addDuration, type Durations } from '../metrics/durations.js';
-import type { Evaluation } from '../metrics/evaluation.js';
-import type { Report, Task } from '../metrics/report.js';
+import { addDuration, type Durations } from '../stats/durations.js';
+import type { Evaluation } from './metrics/evaluation.js';
+import type { Report, Task } from '../stats/report.js';
 import { isNotable } from '../util/notable.js';
 import { BaselineCheck, OrderCheck } from './diagnostics.js';
 import type { Ensemble, EnsembleState } from './ensemble.js';

@@ -1,4 +1,4 @@
-import type { Report } from '../metrics/report.js';
+import type { Report } from '../stats/report.js';
 import { checkOptions } from '../util/options.js';
 import { FrozenModel } from './frozen-model.js';
 import type { LabelledRows, LearnerDefinition, Predictions } from './learner.js';

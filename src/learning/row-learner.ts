@@ -1,6 +1,6 @@
 import type { Row } from '../batch/batch.js';
 import { UsageError } from '../errors.js';
-import type { Task } from '../metrics/report.js';
+import type { Task } from '../stats/report.js';
 import { aFunction, checkOptions, oneOf, required } from '../util/options.js';
 import { classKey, type ClassValue } from './classes.js';
 import type {

@@ -1,4 +1,4 @@
-import type { Task } from '../metrics/report.js';
+import type { Task } from '../stats/report.js';
 import type { Logger } from '../log.js';
 import { classKey, type ClassValue } from './classes.js';
 import { HeldRun, type WaitingRow } from './held-rows.js';

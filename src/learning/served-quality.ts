@@ -2,8 +2,8 @@ import type { Batch } from '../batch/batch.js';
 import { inEventOrder } from '../batch/labels.js';
 import { type RowKeys, rowKeysOf } from '../batch/origin.js';
 import type { Logger } from '../log.js';
-import type { Evaluation } from '../metrics/evaluation.js';
-import type { Served, Task } from '../metrics/report.js';
+import type { Evaluation } from './metrics/evaluation.js';
+import type { Served, Task } from '../stats/report.js';
 import type { LabelNews } from '../runtime/roles.js';
 import { MAX_CLASSES } from './classes.js';
 import { BaselineCheck } from './diagnostics.js';
@@ -100,7 +100,13 @@ export class ServedQuality {
 
   snapshot(): ServedQualityState {
     const { task, targets, evaluation, scored, waiting } = this;
-    return { task, targets: targets.state, evaluation: evaluation.state, scored: scored.state, waiting: waiting.state };
+    return {
+      task,
+      targets: targets.state,
+      evaluation: evaluation.state,
+      scored: scored.state,
+      waiting: waiting.state,
+    };
   }
 
   private judgeNow({ keys }: RowKeys, read: ReturnType<typeof labelReader>, find: Finder): void {
@@ -114,7 +120,16 @@ export class ServedQuality {
       const found = find(row);
       if (found && this.isComparable(found.width, size)) {
         const { values, width, chosen, weight, next } = found;
-        evaluation.add(values, (next - 1) * width, width, chosen[next - 1], target, 0, undefined, weight);
+        evaluation.add(
+          values,
+          (next - 1) * width,
+          width,
+          chosen[next - 1],
+          target,
+          0,
+          undefined,
+          weight,
+        );
         this.judged++;
       }
       evaluation.observe(target, 0, size);
@@ -148,7 +163,12 @@ export class ServedQuality {
   /** Labels may have classes that the model lacks, but must leave room for those that it has. */
   private isUsable(label: LabelValue | typeof UNUSABLE): label is NonNullable<LabelValue> {
     const { targets } = this;
-    return label !== null && label !== UNUSABLE && !targets.fault(label) && targets.classes.length < 2 * MAX_CLASSES;
+    return (
+      label !== null &&
+      label !== UNUSABLE &&
+      !targets.fault(label) &&
+      targets.classes.length < 2 * MAX_CLASSES
+    );
   }
 
   private isComparable(width: number, targetSize: number): boolean {

@@ -1,5 +1,5 @@
 import type { Logger } from '../log.js';
-import type { Task } from '../metrics/report.js';
+import type { Task } from '../stats/report.js';
 import type { ClassValue } from './classes.js';
 import type { LearnerDefinition } from './learner.js';
 import type { ModelState } from './model-state.js';
@@ -58,7 +58,12 @@ export function ownLearners(candidates: readonly CandidateDefinition[]): Learner
 /** Warns of each setting that none of the candidates has a use for. */
 export function warnOfUnused(candidates: readonly CandidateDefinition[], log: Logger): void {
   const [{ unused = [], name }] = candidates;
-  const settings = unused.filter((setting) => candidates.every((each) => each.unused?.includes(setting)));
+  const settings = unused.filter((setting) =>
+    candidates.every((each) => each.unused?.includes(setting)),
+  );
   if (settings.length > 0)
-    log.warn(`${name} is no neural network, so it has no use for ${settings.join(', ')}. Leave that out.`, 'setting_unused');
+    log.warn(
+      `${name} is no neural network, so it has no use for ${settings.join(', ')}. Leave that out.`,
+      'setting_unused',
+    );
 }

@@ -1,20 +1,41 @@
-import { ClassificationEvaluation } from '../metrics/classification.js';
-import type { Evaluation } from '../metrics/evaluation.js';
-import { RegressionEvaluation } from '../metrics/regression.js';
-import type { Task } from '../metrics/report.js';
+import { ClassificationEvaluation } from './metrics/classification.js';
+import type { Evaluation } from './metrics/evaluation.js';
+import { RegressionEvaluation } from './metrics/regression.js';
+import type { Task } from '../stats/report.js';
 import type { Column } from '../batch/column.js';
 import { type BlendLoss, absoluteBlendLoss, logBlendLoss } from './blend.js';
 import { brierError, type RowError, scaledError } from './loss-watch.js';
-import { classColumns, type Output, PROBABILITY_COLUMNS, valueColumns, VERSION_COLUMN, type Written, writtenClasses, writtenValues } from './prediction-columns.js';
+import {
+  classColumns,
+  type Output,
+  PROBABILITY_COLUMNS,
+  valueColumns,
+  VERSION_COLUMN,
+  type Written,
+  writtenClasses,
+  writtenValues,
+} from './prediction-columns.js';
 import { isPredicted } from './runs.js';
-import { ClassTargets, type Targets, type TargetsOptions, type TargetsState, ValueTargets } from './targets.js';
+import {
+  ClassTargets,
+  type Targets,
+  type TargetsOptions,
+  type TargetsState,
+  ValueTargets,
+} from './targets.js';
 
 /** All that depends on what is being predicted. */
 export interface TaskDefinition {
   /** How labels become targets. */
   targets(options: TargetsOptions, state?: TargetsState): Targets;
   /** How wrong one prediction is, by a measure that suits every kind of model. */
-  loss(values: ArrayLike<number>, at: number, width: number, targets: ArrayLike<number>, from: number): number;
+  loss(
+    values: ArrayLike<number>,
+    at: number,
+    width: number,
+    targets: ArrayLike<number>,
+    from: number,
+  ): number;
   evaluation(window: number, state?: object): Evaluation;
   /** The metric by which a model is compared with its baseline, and by how much it may trail. */
   readonly baseline: {
@@ -39,7 +60,9 @@ export const TASKS: Readonly<Record<Task, TaskDefinition>> = {
   classification: {
     targets: (options, state) => new ClassTargets(options, state),
     loss: (values, at, width, targets, from) =>
-      -Math.log(Math.max(LEAST_PROBABILITY, targets[from] < width ? values[at + targets[from]] : 0)),
+      -Math.log(
+        Math.max(LEAST_PROBABILITY, targets[from] < width ? values[at + targets[from]] : 0),
+      ),
     evaluation: (window, state) => new ClassificationEvaluation(window, state),
     baseline: {
       metric: 'accuracy',
@@ -93,7 +116,11 @@ export function predictionColumns(
   const versions = new Float64Array(rows).fill(version);
   for (let row = 0; row < rows; row++)
     if (!isPredicted(output.values, row * output.width, output.width)) versions[row] = NaN;
-  return [[predictionCol, prediction], [VERSION_COLUMN, { kind: 'number', values: versions }], ...columns];
+  return [
+    [predictionCol, prediction],
+    [VERSION_COLUMN, { kind: 'number', values: versions }],
+    ...columns,
+  ];
 }
 
 /** The task of a model that has these classes. */

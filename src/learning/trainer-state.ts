@@ -1,4 +1,4 @@
-import type { Task } from '../metrics/report.js';
+import type { Task } from '../stats/report.js';
 import type { Cells } from './held-rows.js';
 import type { ValidationState } from './progressive-validation.js';
 import type { Features, Layout } from './row-buffer.js';

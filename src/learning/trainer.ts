@@ -1,8 +1,8 @@
 import type { Batch } from '../batch/batch.js';
 import { columnNamed, findColumn, withoutNamed } from '../batch/find.js';
 import type { Labels } from '../batch/labels.js';
-import { newDurations } from '../metrics/durations.js';
-import { NOTHING_MEASURED, type Report, type Task } from '../metrics/report.js';
+import { newDurations } from '../stats/durations.js';
+import { NOTHING_MEASURED, type Report, type Task } from '../stats/report.js';
 import type { OperatorContext } from '../runtime/operator.js';
 import type { Predicted, Seen, TrainerRole } from '../runtime/roles.js';
 import { Ensemble } from './ensemble.js';

@@ -1,4 +1,4 @@
-import type { Loss, LossFunction } from '../engines/engine.js';
+import type { Loss, LossFunction } from '../learners/network/engines/engine.js';
 import { UsageError } from '../errors.js';
 
 /** What training minimises. */

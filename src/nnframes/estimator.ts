@@ -1,4 +1,4 @@
-import type { LossFunction } from '../engines/engine.js';
+import type { LossFunction } from '../learners/network/engines/engine.js';
 import { UsageError } from '../errors.js';
 import type { DataFrame } from '../frames/data-frame.js';
 import { wholeNumber } from '../util/check.js';
@@ -31,7 +31,11 @@ export class NNEstimator extends LearningParams {
     const learning = this[LEARNING]();
     const { network } = learning;
     if (!network)
-      return modelOf(await (await import('./fit/fit-learner.js')).fitLearner(frame, learning, this.plan, options));
+      return modelOf(
+        await (
+          await import('./fit/fit-learner.js')
+        ).fitLearner(frame, learning, this.plan, options),
+      );
     const { maxEpoch, endWhen = Trigger.maxEpoch(maxEpoch ?? DEFAULT_EPOCHS), ...plan } = this.plan;
     if (!plan.validation && (needsScore(endWhen) || plan.validationSummary))
       throw new UsageError(
@@ -40,7 +44,14 @@ export class NNEstimator extends LearningParams {
     const cache = this.getDataCacheLevel();
     const caching = this.isCachingSample();
     const { fitNetwork } = await import('./fit/fit-network.js');
-    return modelOf(await fitNetwork(frame, { ...learning, settings: network }, { ...plan, endWhen, cache, caching }, options));
+    return modelOf(
+      await fitNetwork(
+        frame,
+        { ...learning, settings: network },
+        { ...plan, endWhen, cache, caching },
+        options,
+      ),
+    );
   }
 
   setMaxEpoch(epochs: number): this {

@@ -1,4 +1,4 @@
-import type { OptimizerState } from '../engines/engine.js';
+import type { OptimizerState } from '../learners/network/engines/engine.js';
 import type { NetworkSettings } from '../learners/network/settings.js';
 import type { ModelState } from '../learning/model-state.js';
 import type { OperatorDefinition } from '../runtime/operator.js';

@@ -1,6 +1,6 @@
 import type { LayersModel } from '@tensorflow/tfjs';
-import type { Network } from '../engines/engine.js';
-import { sizeOf } from '../engines/topology.js';
+import type { Network } from '../learners/network/engines/engine.js';
+import { sizeOf } from '../learners/network/engines/topology.js';
 import { UsageError } from '../errors.js';
 import { columnSizesOf, inputShapesOf } from '../learners/network/heads.js';
 import { shapesAgree } from './input-shapes.js';

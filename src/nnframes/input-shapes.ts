@@ -1,4 +1,4 @@
-import { sizeOf } from '../engines/topology.js';
+import { sizeOf } from '../learners/network/engines/topology.js';
 import type { Tensor } from './preprocessing.js';
 
 type Shape = readonly number[];

@@ -1,7 +1,7 @@
 import type { LayersModel } from '@tensorflow/tfjs';
-import type { LossFunction, Network } from '../engines/engine.js';
-import { networkOf } from '../engines/network.js';
-import { stateKindOf } from '../engines/optimizer.js';
+import type { LossFunction, Network } from '../learners/network/engines/engine.js';
+import { networkOf } from '../learners/network/engines/network.js';
+import { stateKindOf } from '../learners/network/engines/optimizer.js';
 import { UsageError } from '../errors.js';
 import { networkCandidate } from '../learners/network/definition.js';
 import { lastingSettings } from '../learners/network/describe.js';
@@ -12,7 +12,11 @@ import type { LearnerDefinition } from '../learning/learner.js';
 import { alone, BARE_TYPE } from '../learning/model-state.js';
 import { learnerOf } from '../learning/registry.js';
 import { createLearner, importInto, isLearnerDefinition } from '../learning/runs.js';
-import { type CandidateDefinition, ownLearners, type TrainerSettings } from '../learning/settings.js';
+import {
+  type CandidateDefinition,
+  ownLearners,
+  type TrainerSettings,
+} from '../learning/settings.js';
 import { TASK_NAMES } from '../learning/tasks.js';
 import type { OperatorDefinition } from '../runtime/operator.js';
 import { startingFrom } from '../runtime/registry.js';
@@ -71,7 +75,12 @@ export class LearningParams extends Params {
     label?: Shape | LabelPreprocessing,
   ) {
     super();
-    if (!(model instanceof NetworkSpec || isLayersModel(model) || isLearnerDefinition(model) || FITTED in Object(model))) {
+    if (!(
+      model instanceof NetworkSpec ||
+      isLayersModel(model) ||
+      isLearnerDefinition(model) ||
+      FITTED in Object(model)
+    )) {
       throw new UsageError(
         `${new.target.name} needs a model. Give it a TensorFlow.js layers model, mlp([64, 32]), linear(), a learner or a fitted model.`,
       );
@@ -79,7 +88,10 @@ export class LearningParams extends Params {
     const fitted = FITTED in model ? model[FITTED]() : undefined;
     // Of a blend, an estimator goes on from the leading network, or else from the first candidate.
     const leader = fitted && leadingNetwork(fitted.state);
-    const start = (this.start = fitted && { ...fitted, state: leader ?? alone(fitted.state, fitted.state) });
+    const start = (this.start = fitted && {
+      ...fitted,
+      state: leader ?? alone(fitted.state, fitted.state),
+    });
     if (isLearnerDefinition(model)) {
       this.learner = checkDefinition(model);
       this.set({ task: model.task ?? 'auto', featuresCols: model.features ?? [] });
@@ -161,18 +173,45 @@ export class LearningParams extends Params {
     const sampling = this.sampling(model instanceof NetworkSpec ? undefined : model);
     if (!model) {
       const { type, options } = learner!;
-      const candidate = { learner: resuming(learner!, state?.model, featuresCols), name: type, unused: this.networkSettings };
+      const candidate = {
+        learner: resuming(learner!, state?.model, featuresCols),
+        name: type,
+        unused: this.networkSettings,
+      };
       return {
         settings: { ...own, start: state && { model: state } },
-        identity: { model: type, options, task, classes: own.classes, featuresCols, labelCol: own.labelCol },
-        ...{ candidate, before, sampling: carrying(sampling, ownLearners([{ ...candidate, learner: learner! }])) },
+        identity: {
+          model: type,
+          options,
+          task,
+          classes: own.classes,
+          featuresCols,
+          labelCol: own.labelCol,
+        },
+        ...{
+          candidate,
+          before,
+          sampling: carrying(sampling, ownLearners([{ ...candidate, learner: learner! }])),
+        },
       };
     }
 
     const training = start?.training;
     const resumes = training && stateKindOf(training.settings.optimizer) === stateKindOf(optimizer);
-    const settings = { ...own, model, optimizer, start: state && startOf(state as NetworkModel, resumes ? training.optimizer : undefined) };
-    return { settings, network: settings, candidate: networkCandidate(settings), identity: lastingSettings(settings), before, sampling };
+    const settings = {
+      ...own,
+      model,
+      optimizer,
+      start: state && startOf(state as NetworkModel, resumes ? training.optimizer : undefined),
+    };
+    return {
+      settings,
+      network: settings,
+      candidate: networkCandidate(settings),
+      identity: lastingSettings(settings),
+      before,
+      sampling,
+    };
   }
 
   [STEPS](): OperatorDefinition[] {
@@ -185,7 +224,10 @@ export class LearningParams extends Params {
     const { featuresCols: columns, labelCol, seed } = this.settings;
     const sizes = sizesOf(this.features, network, columns.length) ?? start?.sampling.options.sizes;
     const converts = Object.values(conversion).some(Boolean);
-    const sampling = toTensors({ columns, sizes, ...(converts && { ...conversion, labelCol, seed }) }, network);
+    const sampling = toTensors(
+      { columns, sizes, ...(converts && { ...conversion, labelCol, seed }) },
+      network,
+    );
     return start ? startingFrom(sampling, start.sampling.initialState) : sampling;
   }
 
@@ -200,13 +242,20 @@ export class LearningParams extends Params {
 
 function checkDefinition(learner: LearnerDefinition): LearnerDefinition {
   const { type, task = 'auto' } = learner;
-  if (type === BARE_TYPE) throw new UsageError(`The type "${type}" belongs to Freshet's own networks. Give your learner another.`);
+  if (type === BARE_TYPE)
+    throw new UsageError(
+      `The type "${type}" belongs to Freshet's own networks. Give your learner another.`,
+    );
   oneOf(task, ['auto', ...TASK_NAMES], `The task of ${type}`);
   return learner;
 }
 
 /** The learner, reading these columns, and going on from a model if there is one. */
-function resuming(definition: LearnerDefinition, model: unknown, columns: readonly string[]): LearnerDefinition {
+function resuming(
+  definition: LearnerDefinition,
+  model: unknown,
+  columns: readonly string[],
+): LearnerDefinition {
   const { type, options, task, features, builtIn } = definition;
   return {
     ...{ type, options, task, builtIn, features: features && columns },
@@ -219,7 +268,8 @@ function resuming(definition: LearnerDefinition, model: unknown, columns: readon
 }
 
 function settingsOf({ state }: Fitted): Partial<Settings> {
-  const { featuresCols, labelCol, predictionCol, engine, threshold, classes, logits } = state as Partial<NetworkModel>;
+  const { featuresCols, labelCol, predictionCol, engine, threshold, classes, logits } =
+    state as Partial<NetworkModel>;
   return {
     featuresCols,
     labelCol,

@@ -1,6 +1,6 @@
 import type { LayersModel } from '@tensorflow/tfjs';
-import { networkOf } from '../engines/network.js';
-import { sizeOf } from '../engines/topology.js';
+import { networkOf } from '../learners/network/engines/network.js';
+import { sizeOf } from '../learners/network/engines/topology.js';
 import { UsageError } from '../errors.js';
 import { applying, type DataFrame } from '../frames/data-frame.js';
 import type { ClassValue } from '../learning/classes.js';
@@ -80,7 +80,7 @@ export class NNModel {
   /** A new TensorFlow.js model with the learned weights, or a blend's leading ones. The caller disposes it. */
   async getModel(): Promise<LayersModel> {
     const network = standalone(asNetwork(this.fitted.state, 'be layers'));
-    return (await import('../engines/tfjs/index.js')).layersModelOf(network);
+    return (await import('../learners/network/engines/tfjs/index.js')).layersModelOf(network);
   }
 
   /** The feature column, or one for each input of the model. */
@@ -148,7 +148,10 @@ export class NNModel {
   private sample(changes: Partial<Sampling>): this {
     const { options, initialState, learners } = this.fitted.sampling;
     const sampling = toTensors({ ...options, ...changes }, networkIn(this.fitted.state));
-    this.fitted = { ...this.fitted, sampling: startingFrom(carrying(sampling, learners), initialState) };
+    this.fitted = {
+      ...this.fitted,
+      sampling: startingFrom(carrying(sampling, learners), initialState),
+    };
     return this;
   }
 }

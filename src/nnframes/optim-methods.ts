@@ -1,4 +1,4 @@
-import type { OptimizerSettings, UpdateRule } from '../engines/engine.js';
+import type { OptimizerSettings, UpdateRule } from '../learners/network/engines/engine.js';
 import { UsageError } from '../errors.js';
 import { fraction, nonNegative, positiveNumber, wholeNumber } from '../util/check.js';
 import { checkOptions, type Rules } from '../util/options.js';

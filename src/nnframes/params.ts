@@ -1,9 +1,9 @@
-import type { EngineName, OptimizerSettings } from '../engines/engine.js';
+import type { EngineName, OptimizerSettings } from '../learners/network/engines/engine.js';
 import { UsageError } from '../errors.js';
 import type { Growth, NetworkSettings } from '../learners/network/settings.js';
 import type { ClassValue } from '../learning/classes.js';
 import { checkWeight } from '../learning/row-weights.js';
-import type { Task } from '../metrics/report.js';
+import type { Task } from '../stats/report.js';
 import { nonNegative, oneOf, positiveNumber, wholeNumber } from '../util/check.js';
 import { checkOptions } from '../util/options.js';
 import { OptimMethod, SGD } from './optim-methods.js';
@@ -200,7 +200,8 @@ export class Params {
       'a criterion': loss !== undefined,
       'a batch size': batchSize !== DEFAULTS.batchSize,
       replay: replay > 0,
-      'an optimiser or its settings': this.method !== NO_METHOD || Object.keys(this.overrides).length > 0,
+      'an optimiser or its settings':
+        this.method !== NO_METHOD || Object.keys(this.overrides).length > 0,
       'an engine': engine !== DEFAULTS.engine,
       'a seed outside its own options': seed !== DEFAULTS.seed,
     };

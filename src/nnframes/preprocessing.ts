@@ -1,4 +1,4 @@
-import { sizeOf } from '../engines/topology.js';
+import { sizeOf } from '../learners/network/engines/topology.js';
 import { UsageError } from '../errors.js';
 import { numberOf } from '../learning/label-values.js';
 import { wholeNumber } from '../util/check.js';

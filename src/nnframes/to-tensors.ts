@@ -1,7 +1,7 @@
 import { Batch } from '../batch/batch.js';
 import { type Column, columnOf, isNumeric, valueAt } from '../batch/column.js';
 import { columnNamed, columnOrPath, findColumn } from '../batch/find.js';
-import type { Network } from '../engines/engine.js';
+import type { Network } from '../learners/network/engines/engine.js';
 import { InputError, messageOf, UsageError } from '../errors.js';
 import { inputShapesOf } from '../learners/network/heads.js';
 import type { CarriesLearners } from '../learning/learner.js';
@@ -76,7 +76,10 @@ export function toTensors(options: Sampling, network?: Network): SamplingDefinit
 }
 
 /** The step, with the definitions of the user's own learners that come after it. */
-export function carrying(sampling: SamplingDefinition, learners: CarriesLearners['learners']): SamplingDefinition {
+export function carrying(
+  sampling: SamplingDefinition,
+  learners: CarriesLearners['learners'],
+): SamplingDefinition {
   return Object.assign(Object.create(sampling) as SamplingDefinition, { learners });
 }
 

@@ -1,5 +1,8 @@
-import type { Loss } from '../engines/engine.js';
-import { IMPORT_OPTIONS, type ImportOptions } from '../engines/graphs/import-options.js';
+import type { Loss } from '../learners/network/engines/engine.js';
+import {
+  IMPORT_OPTIONS,
+  type ImportOptions,
+} from '../learners/network/engines/graphs/import-options.js';
 import { checkOptions } from '../util/options.js';
 import type { Criterion } from './criteria.js';
 import { FITTED } from './fitted.js';
@@ -17,7 +20,9 @@ export class TorchNet extends NNModel {
   static async fromPytorch(path: string, options?: ImportOptions): Promise<TorchNet> {
     checkOptions('TorchNet.fromPytorch', options ?? {}, IMPORT_OPTIONS);
     const fitted = wrapped(
-      await (await import('../engines/graphs/onnx/load.js')).loadOnnx(path, options),
+      await (
+        await import('../learners/network/engines/graphs/onnx/load.js')
+      ).loadOnnx(path, options),
     );
     return new TorchNet({ [FITTED]: () => fitted });
   }
@@ -33,7 +38,7 @@ export class TorchCriterion implements Criterion {
 
   static async fromPytorch(path: string): Promise<TorchCriterion> {
     const { loss, firstClass, logits } = await (
-      await import('../engines/graphs/onnx/loss.js')
+      await import('../learners/network/engines/graphs/onnx/loss.js')
     ).loadLoss(path);
     return new TorchCriterion(loss, firstClass, logits);
   }

@@ -1,7 +1,7 @@
 import { InputError } from '../errors.js';
-import { ClassificationEvaluation } from '../metrics/classification.js';
-import { RegressionEvaluation } from '../metrics/regression.js';
-import type { Task } from '../metrics/report.js';
+import { ClassificationEvaluation } from '../learning/metrics/classification.js';
+import { RegressionEvaluation } from '../learning/metrics/regression.js';
+import type { Task } from '../stats/report.js';
 import { argMax } from '../util/arg-max.js';
 
 /** One validated row: a probability for each class and the index of the true one, or a regression's values. */

@@ -1,4 +1,4 @@
-import type { Network } from '../engines/engine.js';
+import type { Network } from '../learners/network/engines/engine.js';
 import { columnSizesOf } from '../learners/network/heads.js';
 import { isNetwork, type NetworkModel } from '../learners/network/model.js';
 import type { Fitted } from './fitted.js';

@@ -2,7 +2,7 @@ import type { Observable } from 'rxjs';
 import { Subject, Subscription } from './rx.js';
 import { Batch } from '../batch/batch.js';
 import { UsageError } from '../errors.js';
-import { addSince, type Durations, newDurations } from '../metrics/durations.js';
+import { addSince, type Durations, newDurations } from '../stats/durations.js';
 import { decode, encode } from '../store/codec.js';
 import { type GraphNode, type OperatorNode, wire } from './graph.js';
 import type { Operator, OperatorContext } from './operator.js';

@@ -1,5 +1,8 @@
 import type { Batch } from '../batch/batch.js';
 import type { Logger } from '../log.js';
+import type { Table } from '../store/table.js';
+
+export type { Table };
 
 /** Describes an operator. It holds no state: each run, and each scorer, creates an instance. */
 export interface OperatorDefinition<State = unknown> {
@@ -73,11 +76,4 @@ export interface OperatorContext {
   reject(batch: Batch, row: number, code: string, reason: string): void;
   /** State too large for `snapshot`. It lives on disk and is part of checkpoints, but not of models. */
   table<Value>(name: string): Table<Value>;
-}
-
-/** A map whose changes are committed with the next checkpoint. Never change a value once it is set. */
-export interface Table<Value> {
-  get(key: number | string): Value | undefined;
-  set(key: number | string, value: Value): void;
-  delete(key: number | string): void;
 }

@@ -1,5 +1,5 @@
 import { UsageError } from '../errors.js';
-import type { Report } from '../metrics/report.js';
+import type { Report } from '../stats/report.js';
 import { decode, encode } from '../store/codec.js';
 import type { Models } from '../store/models.js';
 import {

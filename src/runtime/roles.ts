@@ -1,8 +1,8 @@
 import type { Batch } from '../batch/batch.js';
 import type { Labels } from '../batch/labels.js';
 import type { DeadLetter, Origin, RowKeys } from '../batch/origin.js';
-import type { Durations } from '../metrics/durations.js';
-import type { Report, Served } from '../metrics/report.js';
+import type { Durations } from '../stats/durations.js';
+import type { Report, Served } from '../stats/report.js';
 import type { Snapshot } from '../store/snapshot.js';
 import type { Wakeup } from '../util/wakeup.js';
 import type { Operator, OperatorContext, OperatorDefinition } from './operator.js';

@@ -1,5 +1,5 @@
 import type { DeadLetter } from '../batch/origin.js';
-import type { Durations } from '../metrics/durations.js';
+import type { Durations } from '../stats/durations.js';
 import type { Summary } from './summary.js';
 
 /** A summary, and what else is worth watching while the job runs. Times are milliseconds since 1970. */

@@ -1,7 +1,7 @@
 import { chosenKernels } from '../kernels/choose.js';
 import type { KernelsName } from '../kernels/kernels.js';
 import type { Warning } from '../log.js';
-import type { Quality, Report, Served } from '../metrics/report.js';
+import type { Quality, Report, Served } from '../stats/report.js';
 import type { Counts } from './checkpoints.js';
 
 /** Where a job stands. Counts and metrics cover the store's whole life, across resumes. */

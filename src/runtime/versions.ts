@@ -1,5 +1,5 @@
 import type { Logger } from '../log.js';
-import type { Durations } from '../metrics/durations.js';
+import type { Durations } from '../stats/durations.js';
 import type { Snapshot } from '../store/snapshot.js';
 import type { Store } from '../store/store.js';
 import type { Checkpoints } from './checkpoints.js';
@@ -104,7 +104,8 @@ export class Versions {
         );
       if (pin && snapshot && !pin.restart) {
         this.pinned.set(name, pin.version);
-        if (this.served.has(name)) this.scoring?.serve(name, snapshot, models.find(name, pin.version).createdAt);
+        if (this.served.has(name))
+          this.scoring?.serve(name, snapshot, models.find(name, pin.version).createdAt);
       } else this.serve(publisher, publisher.snapshot);
     }
     return this.restarted.size > 0;
@@ -173,10 +174,12 @@ export class Versions {
   }
 
   /** Whether a scorer needs each version. Any other model needs only those that are saved. */
-  private readonly isServed = ({ name, trainer }: Publisher): boolean => this.served.has(name) && !trainer.backtests;
+  private readonly isServed = ({ name, trainer }: Publisher): boolean =>
+    this.served.has(name) && !trainer.backtests;
 
   private serve(publisher: Publisher, snapshot: Snapshot | undefined): void {
     const { name, createdAt } = publisher;
-    if (snapshot && this.isServed(publisher) && !this.pinned.has(name)) this.scoring?.serve(name, snapshot, createdAt);
+    if (snapshot && this.isServed(publisher) && !this.pinned.has(name))
+      this.scoring?.serve(name, snapshot, createdAt);
   }
 }

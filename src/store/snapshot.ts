@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import type { Report } from '../metrics/report.js';
+import type { Report } from '../stats/report.js';
 import { decode, encode } from './codec.js';
 import { checkFormat, FORMAT } from './format.js';
 

@@ -6,7 +6,7 @@ import { decode, encode } from './codec.js';
 import { Database } from './database.js';
 import { lockStore } from './lock.js';
 import { Models } from './models.js';
-import { StoredTable } from './table.js';
+import { StoredTable } from './stored-table.js';
 
 /** A job's store, opened by its one writer. Opening it changes nothing in it. */
 export class Store {

@@ -1,7 +1,7 @@
 // @module-tag full
 import { existsSync, readFileSync, statSync } from 'node:fs';
 import { expect } from 'vitest';
-import { expectNear } from '../src/engines/graphs/support.js';
+import { expectNear } from '../src/learners/network/engines/graphs/support.js';
 import { freshet, start, summaryOf, until } from '../support/cli.js';
 import { orders, shareOf } from '../support/jobs.js';
 import { python, pythonTest, torchCases } from '../support/python.js';

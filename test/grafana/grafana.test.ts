@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { METRICS } from '../../src/metrics/catalog.js';
+import { METRICS } from '../../app/prometheus/catalog.js';
 import { outputOf, program } from '../support/programs.js';
 
 const promtool = await program('promtool', 'prometheus');

@@ -1,7 +1,7 @@
 import type { Batch } from '../../../src/batch/batch.js';
 import { InputError, messageOf, UsageError } from '../../../src/errors.js';
 import { applying, DataFrame } from '../../../src/frames/data-frame.js';
-import type { Task } from '../../../src/metrics/report.js';
+import type { Task } from '../../../src/stats/report.js';
 import type { FitOptions } from '../../../src/nnframes/fit/plan.js';
 import { FITTED, servable } from '../../../src/nnframes/fitted.js';
 import { modelOf, type NNModel } from '../../../src/nnframes/nn-model.js';

@@ -4,9 +4,9 @@ import { Pass } from '../../../src/frames/pass.js';
 import { classKey, type ClassValue } from '../../../src/learning/classes.js';
 import { numberOf, UNUSABLE } from '../../../src/learning/label-values.js';
 import type { Logger } from '../../../src/log.js';
-import { Confusion } from '../../../src/metrics/confusion.js';
-import { RegressionEvaluation } from '../../../src/metrics/regression.js';
-import type { Quality, Task } from '../../../src/metrics/report.js';
+import { Confusion } from '../../../src/learning/metrics/confusion.js';
+import { RegressionEvaluation } from '../../../src/learning/metrics/regression.js';
+import type { Quality, Task } from '../../../src/stats/report.js';
 import { labelsIn } from '../../../src/nnframes/fit/labelled-rows.js';
 
 /** For each, 1 if more is better and -1 if less is. */

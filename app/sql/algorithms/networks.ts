@@ -3,7 +3,7 @@ import { label } from '../../../operators/label.js';
 import { train } from '../../../operators/train.js';
 import type { DataFrame } from '../../../src/frames/data-frame.js';
 import { leadingNetwork } from '../../../src/learners/network/model.js';
-import type { Task } from '../../../src/metrics/report.js';
+import type { Task } from '../../../src/stats/report.js';
 import type { NNEstimator } from '../../../src/nnframes/estimator.js';
 import type { FitOptions } from '../../../src/nnframes/fit/plan.js';
 import { FITTED } from '../../../src/nnframes/fitted.js';
@@ -88,7 +88,9 @@ export class SQLNetwork extends BaseAlg<NNModel, typeof PARAMS> {
     return {
       numClasses: classes?.length ?? 0,
       classes,
-      weights: leadingNetwork(state)?.network.weights.map(({ name, shape }) => `${name} ${shape.join('x')}`),
+      weights: leadingNetwork(state)?.network.weights.map(
+        ({ name, shape }) => `${name} ${shape.join('x')}`,
+      ),
     };
   }
 

@@ -1,6 +1,6 @@
 // What `train` leaves in a store. The best group is the default model, and any other is the model "group N".
 import { StoreError, UsageError } from '../../../src/errors.js';
-import type { Task } from '../../../src/metrics/report.js';
+import type { Task } from '../../../src/stats/report.js';
 import { DEFAULT_MODEL, Models } from '../../../src/store/models.js';
 import { digestOf, sizeOf, type Snapshot, type VersionInfo } from '../../../src/store/snapshot.js';
 import { Store } from '../../../src/store/store.js';

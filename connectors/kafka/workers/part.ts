@@ -1,7 +1,7 @@
 import { setImmediate as yieldToEventLoop } from 'node:timers/promises';
 import type { DeadLetter } from '../../../src/batch/origin.js';
 import type { Logger } from '../../../src/log.js';
-import type { Durations } from '../../../src/metrics/durations.js';
+import type { Durations } from '../../../src/stats/durations.js';
 import { deadLetterOf } from '../../../src/runtime/dead-letters.js';
 import { Feed } from '../../../src/runtime/feed.js';
 import type { OperatorNode, SourceNode } from '../../../src/runtime/graph.js';

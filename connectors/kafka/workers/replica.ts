@@ -2,7 +2,7 @@ import type { Batch } from '../../../src/batch/batch.js';
 import { changeFrom } from '../../../src/learners/network/merge.js';
 import type { NetworkModel } from '../../../src/learners/network/model.js';
 import type { Trainer } from '../../../src/learning/trainer.js';
-import type { Report } from '../../../src/metrics/report.js';
+import type { Report } from '../../../src/stats/report.js';
 import type { OperatorContext, Table } from '../../../src/runtime/operator.js';
 import type { TrainerDefinition } from '../../../src/runtime/roles.js';
 import type { Change, Ledger, LedgerState } from './ledger.js';
@@ -44,7 +44,10 @@ export class Replica {
     if (!this.start) {
       const { shared, version, optimizers } = state;
       const isNew = !this.trainer;
-      this.trainer ??= (await this.definition.create({ ...this.context, table: (name) => this.routed(name) }, true)) as Trainer;
+      this.trainer ??= (await this.definition.create(
+        { ...this.context, table: (name) => this.routed(name) },
+        true,
+      )) as Trainer;
       if (shared)
         await this.trainer.adopt(shared, learned, isNew ? (optimizers ?? undefined) : undefined);
       this.start = { shared, version, report: this.trainer.report() };

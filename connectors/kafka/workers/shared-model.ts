@@ -1,6 +1,6 @@
 import { candidatesOf } from '../../../src/learning/model-state.js';
 import type { JobLog } from '../../../src/log.js';
-import type { Report } from '../../../src/metrics/report.js';
+import type { Report } from '../../../src/stats/report.js';
 import type { OperatorNode } from '../../../src/runtime/graph.js';
 import type { OperatorContext, OperatorDefinition } from '../../../src/runtime/operator.js';
 import type { Plan, PlannedStep } from '../../../src/runtime/plan.js';
@@ -58,9 +58,14 @@ export class SharedModel {
       throw unshareable('it trains several models', 'Give each a group of its own, or race them');
     const { unshareable: learner, leftOutOfGroups } = this.trainer.definition as TrainerDefinition;
     if (learner !== undefined)
-      throw unshareable(`what ${learner} learns cannot be merged, as a network's weights can`, 'Train it in a single job, or leave it out');
+      throw unshareable(
+        `what ${learner} learns cannot be merged, as a network's weights can`,
+        'Train it in a single job, or leave it out',
+      );
     if (leftOutOfGroups.length > 0)
-      this.log.info(`In a group, the automatic model does without what workers cannot merge: ${leftOutOfGroups.join(', ')}.`);
+      this.log.info(
+        `In a group, the automatic model does without what workers cannot merge: ${leftOutOfGroups.join(', ')}.`,
+      );
     if (epochs > 1 && plan.joins.length > 0)
       throw unshareable(
         'it joins labels, and is to read its topics more than once',

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
-import type { Network } from '../../engines/engine.js';
-import { stateKindOf } from '../../engines/optimizer.js';
+import type { Network } from './engines/engine.js';
+import { stateKindOf } from './engines/optimizer.js';
 import { NetworkSpec } from './spec.js';
 import type { NetworkSettings } from './settings.js';
 
@@ -25,12 +25,7 @@ export function lastingSettings(settings: NetworkSettings): object {
 }
 
 /** Tells a candidate from the others in its race. */
-export function candidateName({
-  model,
-  optimizer,
-  replay,
-  replayWindow,
-}: NetworkSettings): string {
+export function candidateName({ model, optimizer, replay, replayWindow }: NetworkSettings): string {
   const name =
     model instanceof NetworkSpec ? model.toString() : describeNetwork(model).replace(/ \(.*/, '');
   return `${name} by ${optimizer.kind}${replay > 0 ? ` with replay from ${replayWindow}` : ''}`;

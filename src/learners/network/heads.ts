@@ -1,5 +1,5 @@
-import type { Network } from '../../engines/engine.js';
-import { GRAPH_LAYER, type LayerJson, layerOf, readTopology, sizeOf } from '../../engines/topology.js';
+import type { Network } from './engines/engine.js';
+import { GRAPH_LAYER, type LayerJson, layerOf, readTopology, sizeOf } from './engines/topology.js';
 
 /** How a network ends. `single` is one unit, whatever its activation. */
 export type Head = 'single' | 'softmax' | 'logSoftmax' | 'linear' | 'other';

@@ -1,9 +1,19 @@
-import type { Engine } from '../../engines/engine.js';
-import { meanLoss } from '../../engines/mean-loss.js';
-import type { Attempt, LabelledRows, Learner, LearnerContext, MiniBatching, Predictions, Recovery, Rows, Sharing } from '../../learning/learner.js';
+import type { Engine } from './engines/engine.js';
+import { meanLoss } from './engines/mean-loss.js';
+import type {
+  Attempt,
+  LabelledRows,
+  Learner,
+  LearnerContext,
+  MiniBatching,
+  Predictions,
+  Recovery,
+  Rows,
+  Sharing,
+} from '../../learning/learner.js';
 import { type Example, type LabelledColumns, RowBuffer } from '../../learning/row-buffer.js';
 import { partOf, PredictionBuffer } from '../../learning/runs.js';
-import { type Engines, loadEngines } from './engines.js';
+import { type Engines, loadEngines } from './open-engine.js';
 import { fitInputs } from './inputs.js';
 import { MAX_STEPS, MiniBatches, type MiniBatchesState } from './mini-batches.js';
 import type { FittedNetwork, NetworkCandidate } from './model.js';
@@ -29,7 +39,9 @@ export interface NetworkState extends MiniBatchesState {
  * Trains one network. Whole mini-batches are learned where they lie in a run, many in one call of
  * the engine. The rows that are left over are predicted at once, and wait in a queue for the rest.
  */
-export class NetworkLearner implements Learner<NetworkState>, MiniBatching, Recovery<Weights>, Sharing<Weights> {
+export class NetworkLearner
+  implements Learner<NetworkState>, MiniBatching, Recovery<Weights>, Sharing<Weights>
+{
   readonly miniBatches: MiniBatching = this;
   readonly recovery: Recovery<Weights> = this;
   readonly sharing: Sharing<Weights> = this;
@@ -89,7 +101,7 @@ export class NetworkLearner implements Learner<NetworkState>, MiniBatching, Reco
   /** Unguarded, it goes on after a step that diverges. */
   learn(run: LabelledRows): Predictions {
     const all = new PredictionBuffer();
-    for (let start = run.start; start < run.end; ) {
+    for (let start = run.start; start < run.end;) {
       const { predictions, taken } = this.attempt(partOf(run, start, run.end), Infinity);
       if (taken === run.end - run.start) return predictions;
       all.reset(run.end - run.start, predictions.width).set(predictions, start - run.start, taken);
@@ -128,7 +140,8 @@ export class NetworkLearner implements Learner<NetworkState>, MiniBatching, Reco
       const size = this.batchSizeAt(this.rows);
       const untilBackup = backUpAfter - report.learned;
       const end = row + Math.max(1, size - queue.rows);
-      const steps = queue.rows === 0 && end <= run.end ? this.stepsInPlace(run, row, size, untilBackup) : 0;
+      const steps =
+        queue.rows === 0 && end <= run.end ? this.stepsInPlace(run, row, size, untilBackup) : 0;
       if (steps > 0) {
         row += size * this.takeSteps(run, row, size, steps, run.tested ? -1 : row - run.start);
         continue;
@@ -181,7 +194,9 @@ export class NetworkLearner implements Learner<NetworkState>, MiniBatching, Reco
 
   exportSound(backup: Weights | null, suspect: boolean): NetworkCandidate | undefined {
     const model = this.exportModel();
-    return model && backup && (suspect || !isFinite(model.network)) ? { ...model, network: backup.network } : model;
+    return model && backup && (suspect || !isFinite(model.network))
+      ? { ...model, network: backup.network }
+      : model;
   }
 
   importModel({ network, targets }: FittedNetwork): void {
@@ -219,7 +234,14 @@ export class NetworkLearner implements Learner<NetworkState>, MiniBatching, Reco
   snapshot(): NetworkState {
     const { live, queue, classes, rows, youngUntil } = this;
     const weights = live.engine ? live.weights() : null;
-    return { weights, ...this.batches.snapshot(), queue: queue.examples(), classes, rows, youngUntil };
+    return {
+      weights,
+      ...this.batches.snapshot(),
+      queue: queue.examples(),
+      classes,
+      rows,
+      youngUntil,
+    };
   }
 
   restore(state: NetworkState): void {
@@ -258,10 +280,19 @@ export class NetworkLearner implements Learner<NetworkState>, MiniBatching, Reco
   }
 
   /** How many steps of this size can be taken on the rows where they lie, with the network as it is. */
-  private stepsInPlace(run: LabelledRows, start: number, size: number, untilBackup: number): number {
+  private stepsInPlace(
+    run: LabelledRows,
+    start: number,
+    size: number,
+    untilBackup: number,
+  ): number {
     if (untilBackup <= 0 || !this.batches.level.isSettled) return 0;
     if (!run.tested && !this.live.engine?.stepsPredict) return 0;
-    const most = Math.min(MAX_STEPS, Math.floor((run.end - start) / size), Math.ceil(untilBackup / size));
+    const most = Math.min(
+      MAX_STEPS,
+      Math.floor((run.end - start) / size),
+      Math.ceil(untilBackup / size),
+    );
     let steps = this.settings.growth ? 1 : most;
     while (steps < most && this.batchSizeAt(this.rows + steps * size) === size) steps++;
     const outputs = this.task.outputs(this.classes, run.targetSize);
@@ -282,11 +313,18 @@ export class NetworkLearner implements Learner<NetworkState>, MiniBatching, Reco
     queue.clear();
     // With no step to judge it by, the backup is left to the next.
     if (this.batches.skipsNext) report.backup = undefined;
-    if (report.backup && !isFinite(report.backup.network)) report.fault = 'its weights are not finite';
+    if (report.backup && !isFinite(report.backup.network))
+      report.fault = 'its weights are not finite';
   }
 
   /** Returns how many steps' rows it has learned. Their predictions go to the result from its row `to` on, unless that is -1. */
-  private takeSteps(source: LabelledColumns, start: number, size: number, most: number, to: number): number {
+  private takeSteps(
+    source: LabelledColumns,
+    start: number,
+    size: number,
+    most: number,
+    to: number,
+  ): number {
     const { batches, report } = this;
     const engine = this.live.engine!;
     batches.level.setClasses(this.classes);
@@ -301,7 +339,16 @@ export class NetworkLearner implements Learner<NetworkState>, MiniBatching, Reco
     if (batches.skipsNext && report.fault === undefined) {
       const from = start + steps * size;
       if (to >= 0) {
-        predictInto(engine, this.task, this.grows, source.features, from, from + size, this.result, to + steps * size);
+        predictInto(
+          engine,
+          this.task,
+          this.grows,
+          source.features,
+          from,
+          from + size,
+          this.result,
+          to + steps * size,
+        );
         this.unscale(to, steps, size);
       }
       steps++;
@@ -314,16 +361,35 @@ export class NetworkLearner implements Learner<NetworkState>, MiniBatching, Reco
   private runEngine(engine: Engine, size: number, to: number): number {
     const { batches, task, result, grows } = this;
     const { rows, targets, rowWeights, ends } = batches;
-    const { inputs, first } = fitInputs(batches.features, batches.first, batches.first + rows, engine.inputSizes, grows);
-    const { steps, loss, outputs } = engine.step({ rows, inputs, first, targets, rowWeights }, batches);
+    const { inputs, first } = fitInputs(
+      batches.features,
+      batches.first,
+      batches.first + rows,
+      engine.inputSizes,
+      grows,
+    );
+    const { steps, loss, outputs } = engine.step(
+      { rows, inputs, first, targets, rowWeights },
+      batches,
+    );
     this.loss = loss;
     if (to < 0) return steps;
     const width = engine.outputSize;
-    if (this.settings.replay === 0) task.interpret(outputs, 0, width, steps * size, result, to, grows);
+    if (this.settings.replay === 0)
+      task.interpret(outputs, 0, width, steps * size, result, to, grows);
     else
       for (let step = 0; step < steps; step++)
-        task.interpret(outputs, (step > 0 ? ends[step - 1] : 0) * width, width, size, result, to + step * size, grows);
-    if (batches.scales.length > 0) for (let step = 0; step < steps; step++) this.unscale(to, step, size);
+        task.interpret(
+          outputs,
+          (step > 0 ? ends[step - 1] : 0) * width,
+          width,
+          size,
+          result,
+          to + step * size,
+          grows,
+        );
+    if (batches.scales.length > 0)
+      for (let step = 0; step < steps; step++) this.unscale(to, step, size);
     return steps;
   }
 

@@ -1,5 +1,5 @@
 // The arithmetic of data-parallel training: a worker's change to a shared model.
-import type { Network } from '../../engines/engine.js';
+import type { Network } from './engines/engine.js';
 import { specOf, enlarge, layOut } from './spec.js';
 import { classKey } from '../../learning/classes.js';
 import { candidatesOf } from '../../learning/model-state.js';

@@ -1,7 +1,12 @@
 import type { Input } from '../../batch/column.js';
-import type { Steps } from '../../engines/engine.js';
+import type { Steps } from './engines/engine.js';
 import { LabelScale } from '../../learning/label-scale.js';
-import { type Example, type LabelledColumns, type Layout, RowBuffer } from '../../learning/row-buffer.js';
+import {
+  type Example,
+  type LabelledColumns,
+  type Layout,
+  RowBuffer,
+} from '../../learning/row-buffer.js';
 import { RowWindow } from '../../learning/row-window.js';
 import { Random } from '../../util/random.js';
 import { squaredLength } from './inputs.js';
@@ -73,7 +78,9 @@ export class MiniBatches implements Steps {
   /** A loss that is a function takes its targets' shape from their length. */
   get targets(): Float32Array {
     const { targetValues } = this;
-    return typeof this.settings.loss === 'function' ? targetValues.subarray(0, this.rows * this.targetWidth) : targetValues;
+    return typeof this.settings.loss === 'function'
+      ? targetValues.subarray(0, this.rows * this.targetWidth)
+      : targetValues;
   }
 
   get rowWeights(): Float32Array | undefined {
@@ -81,7 +88,13 @@ export class MiniBatches implements Steps {
   }
 
   /** Prepares up to `steps` steps of `size` new rows each, from row `start` on, for a network of so many outputs. */
-  prepare(source: LabelledColumns, start: number, size: number, steps: number, outputs: number): void {
+  prepare(
+    source: LabelledColumns,
+    start: number,
+    size: number,
+    steps: number,
+    outputs: number,
+  ): void {
     const { replay, optimizer } = this.settings;
     const { targetSize } = source;
     const changesState = replay > 0 || !this.task.givesClasses;
@@ -96,11 +109,18 @@ export class MiniBatches implements Steps {
     for (let from = start, done = 0; this.count < steps; from += size) {
       if (this.scalesLabels) this.observeLabels(source, from, from + size, this.count);
       if (replay > 0) this.gather(source, from, from + size);
-      if (this.scalesLabels && (this.skipsNext = this.areOutliers(source, from, from + size))) return;
+      if (this.scalesLabels && (this.skipsNext = this.areOutliers(source, from, from + size)))
+        return;
       const end = replay > 0 ? this.gathered.rows : done + size;
       const heaviest = this.encode(rows, this.first + done, this.first + end, done, outputs);
       this.heaviest[this.count] = heaviest;
-      this.limits[this.count] = this.level.next(source.targets, from * targetSize, (from + size) * targetSize, targetSize, heaviest);
+      this.limits[this.count] = this.level.next(
+        source.targets,
+        from * targetSize,
+        (from + size) * targetSize,
+        targetSize,
+        heaviest,
+      );
       this.ends[this.count++] = done = end;
     }
   }
@@ -109,7 +129,13 @@ export class MiniBatches implements Steps {
    * Leaves the state as if only so many steps had been prepared, for when the last of those has
    * diverged. The replay window is left alone: a rollback empties it.
    */
-  rewind(source: LabelledColumns, start: number, size: number, steps: number, classes: number): void {
+  rewind(
+    source: LabelledColumns,
+    start: number,
+    size: number,
+    steps: number,
+    classes: number,
+  ): void {
     const { targets, targetSize } = source;
     if (this.before) {
       this.restoreSmall(this.before);
@@ -118,7 +144,13 @@ export class MiniBatches implements Steps {
     }
     for (let step = 0, from = start; step < steps; step++, from += size) {
       if (this.scalesLabels) this.observeLabels(source, from, from + size, step);
-      this.level.next(targets, from * targetSize, (from + size) * targetSize, targetSize, this.heaviest[step]);
+      this.level.next(
+        targets,
+        from * targetSize,
+        (from + size) * targetSize,
+        targetSize,
+        this.heaviest[step],
+      );
     }
   }
 
@@ -163,7 +195,12 @@ export class MiniBatches implements Steps {
       this.targetValues = new Float32Array(rows * this.targetWidth);
   }
 
-  private observeLabels({ targets, targetSize, weights }: LabelledColumns, start: number, end: number, step: number): void {
+  private observeLabels(
+    { targets, targetSize, weights }: LabelledColumns,
+    start: number,
+    end: number,
+    step: number,
+  ): void {
     const { scales } = this;
     // What is predicted for these rows must not be scaled by the labels that it is to be judged by.
     this.scalesBefore[step] = scales.map(({ mean, deviation }) => ({ mean, deviation }));
@@ -190,7 +227,11 @@ export class MiniBatches implements Steps {
   }
 
   /** Whether each of the rows has a label that is far from the others. A replayed one may have turned out to be a sentinel. */
-  private areOutliers({ targets, targetSize }: LabelledColumns, start: number, end: number): boolean {
+  private areOutliers(
+    { targets, targetSize }: LabelledColumns,
+    start: number,
+    end: number,
+  ): boolean {
     const { scales } = this;
     for (let row = start; row < end; row++) {
       let i = 0;
@@ -201,25 +242,34 @@ export class MiniBatches implements Steps {
   }
 
   /** Writes the targets and weights of some rows, from place `to` on. Returns the greatest weight, or 1. */
-  private encode(rows: LabelledColumns, start: number, end: number, to: number, outputs: number): number {
+  private encode(
+    rows: LabelledColumns,
+    start: number,
+    end: number,
+    to: number,
+    outputs: number,
+  ): number {
     const { targets, targetSize, weights } = rows;
     const { targetValues, targetWidth, weightValues, scales, scalesLabels } = this;
     const { normalized } = this.settings.optimizer;
     let heaviest = 1;
     for (let row = start; row < end; row++, to++) {
       if (targetWidth !== targetSize) {
-        for (let i = 0; i < outputs; i++) targetValues[to * outputs + i] = Number(i === targets[row]);
+        for (let i = 0; i < outputs; i++)
+          targetValues[to * outputs + i] = Number(i === targets[row]);
       } else {
         for (let i = 0; i < targetSize; i++) {
           const value = targets[row * targetSize + i];
-          targetValues[to * targetSize + i] = i < scales.length ? scales[i].standardize(value) : value;
+          targetValues[to * targetSize + i] =
+            i < scales.length ? scales[i].standardize(value) : value;
         }
       }
       let weight = weights ? weights[row] : 1;
       if (scalesLabels && this.areOutliers(rows, row, row + 1)) weight = 0;
       if (weight !== 1) this.isWeighted = true;
       if (normalized)
-        weight = (Math.min(weight, 2) * this.task.gain) / (1 + squaredLength(rows.features[0], row));
+        weight =
+          (Math.min(weight, 2) * this.task.gain) / (1 + squaredLength(rows.features[0], row));
       weightValues[to] = weight;
       if (weightValues[to] > heaviest) heaviest = weightValues[to];
     }
@@ -227,7 +277,11 @@ export class MiniBatches implements Steps {
   }
 }
 
-function copyOf({ targets, random, level }: Omit<MiniBatchesState, 'replay'>): Omit<MiniBatchesState, 'replay'> {
+function copyOf({
+  targets,
+  random,
+  level,
+}: Omit<MiniBatchesState, 'replay'>): Omit<MiniBatchesState, 'replay'> {
   return {
     targets: targets.map((state) => state.slice()),
     random: random.slice(),

@@ -1,6 +1,11 @@
-import type { Network } from '../../engines/engine.js';
+import type { Network } from './engines/engine.js';
 import { UsageError } from '../../errors.js';
-import { alone, type Candidate, candidatesOf, type ModelState } from '../../learning/model-state.js';
+import {
+  alone,
+  type Candidate,
+  candidatesOf,
+  type ModelState,
+} from '../../learning/model-state.js';
 import type { StepSettings } from './settings.js';
 
 /** A network, and what its outputs mean. */
@@ -27,14 +32,17 @@ export function isNetwork(candidate: Candidate): candidate is NetworkCandidate {
 
 /** The first network among a model's candidates. They all take the same inputs. */
 export function networkIn(state: ModelState): Network | undefined {
-  return (candidatesOf(state) as Candidate[]).find(isNetwork)?.network;
+  return candidatesOf<Candidate>(state).find(isNetwork)?.network;
 }
 
 /** The model with only that of its networks which has the greatest share. */
 export function leadingNetwork(state: ModelState): NetworkModel | undefined {
-  const networks = (candidatesOf(state) as Candidate[]).filter(isNetwork);
+  const networks = candidatesOf<Candidate>(state).filter(isNetwork);
   if (networks.length === 0) return undefined;
-  return alone(state, networks.reduce((a, b) => (b.share > a.share ? b : a))) as NetworkModel;
+  return alone(
+    state,
+    networks.reduce((a, b) => (b.share > a.share ? b : a)),
+  ) as NetworkModel;
 }
 
 /** The same, where there must be one. `purpose` completes "so it cannot". */

@@ -1,11 +1,15 @@
-import type { Engine } from '../../engines/engine.js';
-import { loadEngine } from '../../engines/load.js';
-import { type Predictor, type PredictorDefinition, registerPredictor } from '../../learning/registry.js';
+import type { Engine } from './engines/engine.js';
+import { loadEngine } from './engines/load.js';
+import {
+  type Predictor,
+  type PredictorDefinition,
+  registerPredictor,
+} from '../../learning/registry.js';
 import { LabelScale } from '../../learning/label-scale.js';
 import type { Predictions, Rows } from '../../learning/learner.js';
 import { BARE_TYPE, type ModelState } from '../../learning/model-state.js';
 import { PredictionBuffer } from '../../learning/runs.js';
-import { sparseInputs } from './engines.js';
+import { sparseInputs } from './open-engine.js';
 import { withProbabilities } from './heads.js';
 import { fitInputs } from './inputs.js';
 import type { FittedNetwork } from './model.js';
@@ -22,7 +26,13 @@ export function scaleOf(targets: FittedNetwork['targets']): LabelScale[] {
  * Puts standardised predictions, from row `first` on, into the labels' units. One that is further
  * out than `limit` becomes no prediction.
  */
-export function unscale({ values }: Predictions, first: number, rows: number, scale: Scale, limit: number): void {
+export function unscale(
+  { values }: Predictions,
+  first: number,
+  rows: number,
+  scale: Scale,
+  limit: number,
+): void {
   const size = scale.length;
   for (let i = 0; i < size; i++) {
     const { mean, deviation } = scale[i];

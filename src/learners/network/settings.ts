@@ -1,4 +1,4 @@
-import type { Loss, Network, OptimizerSettings, OptimizerState } from '../../engines/engine.js';
+import type { Loss, Network, OptimizerSettings, OptimizerState } from './engines/engine.js';
 import type { TrainerSettings } from '../../learning/settings.js';
 import type { NetworkModel } from './model.js';
 import type { NetworkSpec } from './spec.js';
@@ -11,7 +11,11 @@ export interface NetworkSettings extends TrainerSettings, StepSettings {
   /** Whether the criterion takes scores or log-probabilities, rather than probabilities. */
   readonly logits: boolean;
   /** The model to go on from, and the state of this same optimiser if there is one. */
-  readonly start?: { readonly model: NetworkModel; readonly labelSize?: number; readonly optimizer?: OptimizerState };
+  readonly start?: {
+    readonly model: NetworkModel;
+    readonly labelSize?: number;
+    readonly optimizer?: OptimizerState;
+  };
   readonly seed: number;
 }
 
@@ -31,7 +35,13 @@ export interface Growth {
   readonly every: number;
 }
 
-export function stepSettingsOf({ optimizer, batchSize, growth, replay, replayWindow }: StepSettings): StepSettings {
+export function stepSettingsOf({
+  optimizer,
+  batchSize,
+  growth,
+  replay,
+  replayWindow,
+}: StepSettings): StepSettings {
   return { optimizer, batchSize, growth, replay, replayWindow };
 }
 
@@ -41,6 +51,9 @@ export function batchSizeAt({ batchSize, growth }: StepSettings, rows: number): 
   return Math.min(growth.growTo, batchSize * (1 << doublings));
 }
 
-export function startOf(model: NetworkModel, optimizer: OptimizerState | undefined): NetworkSettings['start'] {
+export function startOf(
+  model: NetworkModel,
+  optimizer: OptimizerState | undefined,
+): NetworkSettings['start'] {
   return { model, labelSize: model.targets.length, optimizer };
 }

@@ -1,6 +1,6 @@
-import type { Network, Weight } from '../../engines/engine.js';
-import { denseNetwork } from '../../engines/network.js';
-import type { Task } from '../../metrics/report.js';
+import type { Network, Weight } from './engines/engine.js';
+import { denseNetwork } from './engines/network.js';
+import type { Task } from '../../stats/report.js';
 import { wholeNumber } from '../../util/check.js';
 import type { Random } from '../../util/random.js';
 import { NETWORK_TASKS } from './tasks.js';

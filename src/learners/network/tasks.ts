@@ -1,6 +1,6 @@
-import type { NamedLoss } from '../../engines/engine.js';
+import type { NamedLoss } from './engines/engine.js';
 import type { PredictionBuffer } from '../../learning/runs.js';
-import type { Task } from '../../metrics/report.js';
+import type { Task } from '../../stats/report.js';
 
 /** What a network does differently in each task. */
 export interface NetworkTask {

@@ -1,9 +1,9 @@
 import type { Input } from '../../batch/column.js';
-import type { Engine, Network, OptimizerState } from '../../engines/engine.js';
+import type { Engine, Network, OptimizerState } from './engines/engine.js';
 import { InputError } from '../../errors.js';
-import type { Task } from '../../metrics/report.js';
+import type { Task } from '../../stats/report.js';
 import type { Random } from '../../util/random.js';
-import type { Engines } from './engines.js';
+import type { Engines } from './open-engine.js';
 import { firstRowBeyond } from './inputs.js';
 import { endsOf, valuesIn } from './merge.js';
 import type { NetworkSettings } from './settings.js';
@@ -39,7 +39,9 @@ export class LiveNetwork {
   firstMisfit(input: Input, start: number, end: number, outputs: number): number {
     const { engine, spec } = this;
     if (!engine || (spec && outputs > engine.outputSize)) return start;
-    return spec && input.kind === 'sparse' ? firstRowBeyond(input, start, end, engine.inputSizes[0]) : end;
+    return spec && input.kind === 'sparse'
+      ? firstRowBeyond(input, start, end, engine.inputSizes[0])
+      : end;
   }
 
   /** Builds the network, or grows it, to take these rows and give so many outputs. */
@@ -70,7 +72,10 @@ export class LiveNetwork {
   network(): Network {
     const values = this.engine!.getWeights();
     const { topology, weights } = this.shapes!;
-    return { topology, weights: weights.map(({ name, shape }, i) => ({ name, shape, values: values[i] })) };
+    return {
+      topology,
+      weights: weights.map(({ name, shape }, i) => ({ name, shape, values: values[i] })),
+    };
   }
 
   weights(): Weights {
@@ -88,7 +93,8 @@ export class LiveNetwork {
 
   /** A new optimiser's first steps are large, so it keeps its own if that fits the network. */
   replace(network: Network): void {
-    const shapesOf = (each?: Network): string => JSON.stringify(each?.weights.map(({ shape }) => shape));
+    const shapesOf = (each?: Network): string =>
+      JSON.stringify(each?.weights.map(({ shape }) => shape));
     const fits = shapesOf(this.shapes) === shapesOf(network);
     this.load(network, fits ? this.engine!.getOptimizerState() : undefined);
   }
@@ -98,7 +104,8 @@ export class LiveNetwork {
     const { engine } = this;
     if (!engine) return this.load(network);
     const [inputs, outputs] = this.spec ? endsOf(network) : [0, 0];
-    if (inputs > engine.inputSizes[0] || outputs > engine.outputSize) this.grow(engine, inputs, outputs);
+    if (inputs > engine.inputSizes[0] || outputs > engine.outputSize)
+      this.grow(engine, inputs, outputs);
     this.engine!.setWeights(valuesIn(network, this.shapes!));
   }
 
@@ -124,7 +131,10 @@ export class LiveNetwork {
       enlarge(values, before[i].shape, network.weights[i].shape, engine.outputSize === 1);
     engine.getWeights().forEach((values, i) => network.weights[i].values.set(copy(values, i)));
     const { steps, slots } = engine.getOptimizerState();
-    this.load(network, { steps, slots: slots.map((own, i) => own.map((values) => copy(values, i))) });
+    this.load(network, {
+      steps,
+      slots: slots.map((own, i) => own.map((values) => copy(values, i))),
+    });
   }
 }
 

@@ -1,5 +1,5 @@
 import { UsageError } from '../../errors.js';
-import type { Task } from '../../metrics/report.js';
+import type { Task } from '../../stats/report.js';
 import { nonNegative, oneOf, wholeNumber } from '../../util/check.js';
 import { checkOptions } from '../../util/options.js';
 import { MAX_BINS } from './bins.js';

@@ -12,7 +12,7 @@ import { HeldRun } from '../../learning/held-rows.js';
 import type { LabelledRows } from '../../learning/learner.js';
 import { modelStateOf } from '../../learning/model-state.js';
 import { silentLogger, stderrLogger } from '../../log.js';
-import type { Task } from '../../metrics/report.js';
+import type { Task } from '../../stats/report.js';
 import { optionsAsJson } from '../../runtime/fingerprint.js';
 import { Random } from '../../util/random.js';
 import type { Fitted, Resumable } from '../fitted.js';
@@ -29,7 +29,12 @@ const YIELD_EVERY_MS = 50;
 type NetworkLearning = Learning & { readonly settings: NetworkSettings };
 
 /** Learns a data frame in shuffled epochs, with the very learner that a stream uses. */
-export async function fitNetwork(frame: DataFrame, learning: NetworkLearning, plan: FitPlan, options: FitOptions): Promise<Fitted> {
+export async function fitNetwork(
+  frame: DataFrame,
+  learning: NetworkLearning,
+  plan: FitPlan,
+  options: FitOptions,
+): Promise<Fitted> {
   checkFrame(frame);
   if (plan.validation) checkFrame(plan.validation.frame);
   const { growth, replay } = learning.settings;
@@ -65,7 +70,9 @@ class Fitting {
     private readonly options: FitOptions,
   ) {
     const settings = { ...learning.settings, task, replay: 0, growth: undefined };
-    this.reader = new LabelledRowReader(learning, task, (context) => NetworkLearner.create({ ...settings, start: this.start }, context));
+    this.reader = new LabelledRowReader(learning, task, (context) =>
+      NetworkLearner.create({ ...settings, start: this.start }, context),
+    );
     this.monitor = new Monitor(plan, learning.settings, options.log ?? stderrLogger);
   }
 
@@ -74,9 +81,19 @@ class Fitting {
     const { log = stderrLogger, signal, onReject } = options;
     this.start = options.resume ? this.resumed() : this.learning.settings.start;
     this.steps = this.start?.optimizer?.steps ?? 0;
-    await this.read(this.frame, (this.samples = new Samples(plan.cache)), new Pass(log, signal, onReject), 'learn');
+    await this.read(
+      this.frame,
+      (this.samples = new Samples(plan.cache)),
+      new Pass(log, signal, onReject),
+      'learn',
+    );
     if (plan.validation)
-      await this.read(plan.validation.frame, (this.held = new Samples(plan.cache)), new Pass(log, signal, onReject), 'validate');
+      await this.read(
+        plan.validation.frame,
+        (this.held = new Samples(plan.cache)),
+        new Pass(log, signal, onReject),
+        'validate',
+      );
 
     const { progress } = this;
     let ended =
@@ -86,7 +103,12 @@ class Fitting {
       // An epoch that a checkpoint has behind it is still read, since the next one's draws follow its.
       if (epoch > 0 && !plan.caching) {
         await this.samples.close();
-        await this.read(this.frame, (this.samples = new Samples(plan.cache)), new Pass(silentLogger, signal), 'learn');
+        await this.read(
+          this.frame,
+          (this.samples = new Samples(plan.cache)),
+          new Pass(silentLogger, signal),
+          'learn',
+        );
       }
       if (epoch === this.progress.epoch) ended = await this.learnEpoch(this.samples);
     }
@@ -99,7 +121,12 @@ class Fitting {
     this.monitor.flush();
   }
 
-  private async read(frame: DataFrame, into: Samples, pass: Pass, purpose: 'learn' | 'validate'): Promise<void> {
+  private async read(
+    frame: DataFrame,
+    into: Samples,
+    pass: Pass,
+    purpose: 'learn' | 'validate',
+  ): Promise<void> {
     for await (const run of this.reader.read(frame, pass, purpose)) into.add(run);
   }
 
@@ -108,7 +135,11 @@ class Fitting {
     const { layout, targets } = this.reader.ready!;
     const gathered = new HeldRun(layout);
     for (const { features, target, weight = 1 } of samples.shuffled(random)) {
-      gathered.add({ features, target, weight: weight * targets.weightOf(target[0]) }, null, undefined);
+      gathered.add(
+        { features, target, weight: weight * targets.weightOf(target[0]) },
+        null,
+        undefined,
+      );
       if (gathered.rows < size) continue;
       yield gathered.run(targets.classes, true);
       gathered.clear();
@@ -176,7 +207,12 @@ class Fitting {
     return {
       before: this.learning.before,
       sampling: reader.sampling,
-      state: modelStateOf([{ ...learner.exportModel()!, recipe: undefined }], targets.named, layout, settings),
+      state: modelStateOf(
+        [{ ...learner.exportModel()!, recipe: undefined }],
+        targets.named,
+        layout,
+        settings,
+      ),
       version: 0,
       training: {
         settings,

@@ -14,7 +14,7 @@ import { weightReader } from '../../learning/row-weights.js';
 import { type Label, labelComplaint, targetOf, type Targets } from '../../learning/targets.js';
 import { TASKS } from '../../learning/tasks.js';
 import { silentLogger } from '../../log.js';
-import type { Task } from '../../metrics/report.js';
+import type { Task } from '../../stats/report.js';
 import { describeDeadLetter } from '../../runtime/dead-letters.js';
 import { startingFrom } from '../../runtime/registry.js';
 import type { Learning } from '../learning-params.js';
@@ -39,9 +39,14 @@ export class LabelledRowReader<Kind extends Learner> {
    * Gives a run for each batch, whose weights leave out those of classes. Rows to learn from get
    * draws for random preprocessing, which go on from those of the last call.
    */
-  async *read(frame: DataFrame, pass: Pass, purpose: 'learn' | 'validate'): AsyncGenerator<LabelledRows> {
+  async *read(
+    frame: DataFrame,
+    pass: Pass,
+    purpose: 'learn' | 'validate',
+  ): AsyncGenerator<LabelledRows> {
     const { sampling } = this;
-    const keep = (state: Uint8Array | undefined): void => void (this.sampling = startingFrom(sampling, state));
+    const keep = (state: Uint8Array | undefined): void =>
+      void (this.sampling = startingFrom(sampling, state));
     const batches = through(
       preprocessed(frame, this.learning)[BATCHES](pass),
       purpose === 'learn' ? sampling : startingFrom(withoutDraws(sampling), sampling.initialState),
@@ -61,7 +66,11 @@ export class LabelledRowReader<Kind extends Learner> {
     if (!hasRows) throw nothingTo(purpose === 'learn' ? 'learn from' : 'validate with', pass);
   }
 
-  private async runOf(given: Batch, watch: LabelWatch, pass: Pass): Promise<LabelledRows | undefined> {
+  private async runOf(
+    given: Batch,
+    watch: LabelWatch,
+    pass: Pass,
+  ): Promise<LabelledRows | undefined> {
     const { settings, candidate } = this.learning;
     const { featuresCols, labelCol, weightCol } = settings;
     const all = featuresOf(given, featuresCols);
@@ -69,7 +78,11 @@ export class LabelledRowReader<Kind extends Learner> {
       const { task } = this;
       const layout = layoutOf(all);
       const learner = await this.create({ task, layout, log: pass.log });
-      const targets = TASKS[task].targets({ ...settings, outputs: learner.outputs, ownLoss: candidate.ownLoss });
+      const targets = TASKS[task].targets({
+        ...settings,
+        outputs: learner.outputs,
+        ownLoss: candidate.ownLoss,
+      });
       this.ready = { layout, learner, targets };
     }
     const { layout, targets } = this.ready;
@@ -98,9 +111,16 @@ export class LabelledRowReader<Kind extends Learner> {
     const end = batch.numRows;
     if (end === 0) return undefined;
     return {
-      ...{ batch: batch.labels ? batch : withoutNamed(batch, [labelCol]), features: end === given.numRows ? all : featuresOf(batch, featuresCols) },
+      ...{
+        batch: batch.labels ? batch : withoutNamed(batch, [labelCol]),
+        features: end === given.numRows ? all : featuresOf(batch, featuresCols),
+      },
       ...{ start: 0, end, classes: targets.classes, tested: true, notes: undefined },
-      ...{ targets: Float64Array.from(values), targetSize: values.length / end, weights: Float64Array.from(weights) },
+      ...{
+        targets: Float64Array.from(values),
+        targetSize: values.length / end,
+        weights: Float64Array.from(weights),
+      },
     };
   }
 }
@@ -131,7 +151,9 @@ export async function taskOf(frame: DataFrame, learning: Learning): Promise<Task
 
 export function checkFrame(frame: DataFrame): DataFrame {
   if (frame instanceof DataFrame) return frame;
-  throw new UsageError('The data is not a DataFrame. Make one with DataFrame.fromRows() or DataFrame.read().');
+  throw new UsageError(
+    'The data is not a DataFrame. Make one with DataFrame.fromRows() or DataFrame.read().',
+  );
 }
 
 function preprocessed(frame: DataFrame, { before }: Learning): DataFrame {

@@ -1,9 +1,9 @@
-import { decayedRate } from '../../engines/optimizer.js';
+import { decayedRate } from '../../learners/network/engines/optimizer.js';
 import type { NetworkLearner } from '../../learners/network/learner.js';
 import type { NetworkSettings } from '../../learners/network/settings.js';
 import type { LabelledRows } from '../../learning/learner.js';
 import type { Logger } from '../../log.js';
-import type { Task } from '../../metrics/report.js';
+import type { Task } from '../../stats/report.js';
 import { EventWriter } from '../summary/event-file.js';
 import type { TrainTag } from '../summary/summaries.js';
 import type { TrainingProgress } from '../triggers.js';
@@ -28,7 +28,12 @@ export class Monitor {
   }
 
   /** `earlier` counts the optimiser's steps before this one. */
-  stepped(progress: TrainingProgress, rowsPerSecond: number, learner: NetworkLearner, earlier: number): void {
+  stepped(
+    progress: TrainingProgress,
+    rowsPerSecond: number,
+    learner: NetworkLearner,
+    earlier: number,
+  ): void {
     const { iteration, epoch, loss } = progress;
     if (performance.now() - this.loggedAt > LOG_EVERY_MS) {
       this.loggedAt = performance.now();

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import type { Network } from '../../engines/engine.js';
+import type { Network } from '../../learners/network/engines/engine.js';
 import { UsageError } from '../../errors.js';
 import { asNetwork } from '../../learners/network/model.js';
 import { modelIn } from '../../learning/model-state.js';
@@ -82,13 +82,15 @@ export async function loadNetwork(path: string): Promise<Network> {
 async function loadForeign(path: string): Promise<Network | undefined> {
   if (!existsSync(path) || existsSync(join(path, MODEL_FILE))) return undefined;
   if (/\.onnx$/i.test(path))
-    return (await import('../../engines/graphs/onnx/load.js')).loadOnnx(path);
+    return (await import('../../learners/network/engines/graphs/onnx/load.js')).loadOnnx(path);
   if (
     !/\.(json|pb)$/i.test(path) &&
     !['model.json', 'saved_model.pb'].some((name) => existsSync(join(path, name)))
   )
     return undefined;
-  return (await import('../../engines/graphs/tensorflow/load.js')).loadTensorflow(path);
+  return (await import('../../learners/network/engines/graphs/tensorflow/load.js')).loadTensorflow(
+    path,
+  );
 }
 
 /** One model with all that comes before it as its preprocessing. */

@@ -1,6 +1,6 @@
-import type { Network } from '../../engines/engine.js';
-import { bytesOf } from '../../engines/graphs/program.js';
-import { safetensorsOf, sourceWeightsOf } from '../../engines/graphs/sources.js';
+import type { Network } from '../../learners/network/engines/engine.js';
+import { bytesOf } from '../../learners/network/engines/graphs/program.js';
+import { safetensorsOf, sourceWeightsOf } from '../../learners/network/engines/graphs/sources.js';
 import { type FittedNetwork, leadingNetwork } from '../../learners/network/model.js';
 import type { ModelState } from '../../learning/model-state.js';
 import { scaleOf } from '../../learners/network/predictor.js';

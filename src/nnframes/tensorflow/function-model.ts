@@ -1,11 +1,11 @@
 import { createHash } from 'node:crypto';
 import * as tf from '@tensorflow/tfjs';
-import type { Network } from '../../engines/engine.js';
-import { Code, variablesOf } from '../../engines/graphs/code.js';
-import { networkOfProgram } from '../../engines/graphs/network.js';
-import type { Port } from '../../engines/graphs/program.js';
-import { sourceWeightsOf } from '../../engines/graphs/sources.js';
-import { assign, valuesOf } from '../../engines/tfjs/build-model.js';
+import type { Network } from '../../learners/network/engines/engine.js';
+import { Code, variablesOf } from '../../learners/network/engines/graphs/code.js';
+import { networkOfProgram } from '../../learners/network/engines/graphs/network.js';
+import type { Port } from '../../learners/network/engines/graphs/program.js';
+import { sourceWeightsOf } from '../../learners/network/engines/graphs/sources.js';
+import { assign, valuesOf } from '../../learners/network/engines/tfjs/build-model.js';
 import { UsageError } from '../../errors.js';
 import { FITTED } from '../fitted.js';
 import { NNModel } from '../nn-model.js';

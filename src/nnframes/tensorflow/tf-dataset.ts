@@ -1,4 +1,4 @@
-import type { ElementType, Port } from '../../engines/graphs/program.js';
+import type { ElementType, Port } from '../../learners/network/engines/graphs/program.js';
 import { UsageError } from '../../errors.js';
 import { DataFrame } from '../../frames/data-frame.js';
 import type { Source } from '../../runtime/source.js';

@@ -1,5 +1,8 @@
-import { IMPORT_OPTIONS } from '../../engines/graphs/import-options.js';
-import { loadTensorflow, type TfOptions } from '../../engines/graphs/tensorflow/load.js';
+import { IMPORT_OPTIONS } from '../../learners/network/engines/graphs/import-options.js';
+import {
+  loadTensorflow,
+  type TfOptions,
+} from '../../learners/network/engines/graphs/tensorflow/load.js';
 import { checkOptions } from '../../util/options.js';
 import { FITTED } from '../fitted.js';
 import { NNModel } from '../nn-model.js';

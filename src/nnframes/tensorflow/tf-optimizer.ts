@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import * as tf from '@tensorflow/tfjs';
 import { UsageError } from '../../errors.js';
-import { sizeOf } from '../../engines/topology.js';
+import { sizeOf } from '../../learners/network/engines/topology.js';
 import { networkIn } from '../../learners/network/model.js';
 import { ESTIMATOR, NNEstimator } from '../estimator.js';
 import type { FitOptions } from '../fit/plan.js';

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { sizeOf } from '../../engines/topology.js';
+import { sizeOf } from '../../learners/network/engines/topology.js';
 import type { DataFrame } from '../../frames/data-frame.js';
 import { loadNetwork } from '../saved/loading.js';
 import { FunctionModel, type OutputsFunction } from './function-model.js';

@@ -1,9 +1,14 @@
 import fc from 'fast-check';
-import type { EngineSetup, MiniBatch } from '../../../src/engines/engine.js';
-import { denseNetwork } from '../../../src/engines/network.js';
+import type { EngineSetup, MiniBatch } from '../../../src/learners/network/engines/engine.js';
+import { denseNetwork } from '../../../src/learners/network/engines/network.js';
 import { Random } from '../../../src/util/random.js';
-import { OPTIMIZERS, randomBatch, randomized, vectors } from '../engines/fixtures.js';
-import { randomModel, realize } from '../engines/random-models.js';
+import {
+  OPTIMIZERS,
+  randomBatch,
+  randomized,
+  vectors,
+} from '../learners/network/engines/fixtures.js';
+import { randomModel, realize } from '../learners/network/engines/random-models.js';
 
 /** Around the heights of a tile, of a transposed product and of a chunk. */
 const STEP_ROWS = [1, 2, 1, 3, 4, 7, 8, 9, 64, 65, 1, 137];

@@ -1,14 +1,14 @@
 import { existsSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { FusedEngine } from '../../../src/engines/fused/fused-engine.js';
-import { denseNetwork } from '../../../src/engines/network.js';
+import { FusedEngine } from '../../../src/learners/network/engines/fused/fused-engine.js';
+import { denseNetwork } from '../../../src/learners/network/engines/network.js';
 import { HEADER_WORDS, INSTRUCTION_WORDS, Op, SparseField } from '../../../src/kernels/codes.js';
 import { loadAddon, nativeKernels } from '../../../src/kernels/native.js';
 import { wasmKernels } from '../../../src/kernels/wasm.js';
 import { summaryOf } from '../../support/cli.js';
 import { orders } from '../../support/jobs.js';
 import { jsonLines, scratch } from '../../support/scratch.js';
-import { OPTIMIZERS, sparseRows, vectors } from '../engines/fixtures.js';
+import { OPTIMIZERS, sparseRows, vectors } from '../learners/network/engines/fixtures.js';
 import { randomCases } from './cases.js';
 import { callOf, corrupt, digestOf } from './exercise.js';
 
