@@ -78,8 +78,8 @@ export const RUNNING_OPTIONS: Rules<Omit<RunOptions, 'params' | 'store'>> = {
 };
 
 /**
- * Runs a job until its input ends or it is stopped. Given the URL of a job module, it scores on a
- * thread of its own; given the job itself, on this one.
+ * Runs a job until its input ends or it is stopped. Given the URL of a job module, it scores and
+ * answers `/predict` on other threads; given the job itself, on this one.
  */
 export async function run<Params>(
   job: Job<Params> | URL,
@@ -96,10 +96,9 @@ export async function run<Params>(
     log,
   };
   const plan = new Plan(await buildJob(job, params));
+  const module = job instanceof URL ? { job: job.href, params } : undefined;
   const link = (listener: ScoreListener): ScoreLink =>
-    job instanceof URL
-      ? linkToWorker({ job: job.href, params }, log, listener)
-      : linkInThread(plan, log, listener);
+    module ? linkToWorker(module, log, listener) : linkInThread(plan, log, listener);
 
   const { group, modelTopic, epochs = 1, exchangeEvery, sessionTimeout = '10s' } = options;
   if (
@@ -114,7 +113,7 @@ export async function run<Params>(
     const started = (): void => options.onStart?.(() => running.status());
     if ((options.metricsPort ?? options.report) === undefined) return running.run(started);
     const { runWatched } = await import('./watch.js');
-    return runWatched(running, { plan, models: store.models, log, started }, options);
+    return runWatched(running, { plan, store, module, log, started }, options);
   };
   try {
     if (group !== undefined) {

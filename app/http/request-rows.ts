@@ -9,10 +9,8 @@ const LIMITS = { bytes: 2 ** 20, rows: 10_000 } as const;
 const SHAPE = 'Send one JSON object, or an array of them';
 
 /** The rows in a request's body, as a source would frame them. */
-export async function rowsOf(
-  request: IncomingMessage,
-): Promise<{ records: RawRecords; isArray: boolean }> {
-  const bytes = await bodyOf(request);
+export function rowsOf(body: Uint8Array): { records: RawRecords; isArray: boolean } {
+  const bytes = Buffer.from(body.buffer, body.byteOffset, body.length);
   let parsed: unknown;
   try {
     parsed = JSON.parse(new TextDecoder('utf-8', { fatal: true }).decode(bytes));
@@ -38,7 +36,7 @@ export async function rowsOf(
 }
 
 /** A body that is too large is read on and dropped, since a client that is still sending would miss the reply. */
-function bodyOf(request: IncomingMessage): Promise<Buffer> {
+export function bodyOf(request: IncomingMessage): Promise<Buffer> {
   return new Promise((resolve, reject) => {
     const pieces: Buffer[] = [];
     let length = 0;

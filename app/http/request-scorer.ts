@@ -19,6 +19,8 @@ import { isScorer, isTrainer } from '../../src/runtime/roles.js';
 import type { Models } from '../../src/store/models.js';
 import { Serial } from '../../src/util/serial.js';
 import { HttpError } from './http-error.js';
+import { JSON_TYPE, type PredictRequest, type Reply } from './messages.js';
+import { rowsOf } from './request-rows.js';
 
 const LISTED_FAULTS = 100;
 
@@ -44,8 +46,21 @@ export class RequestScorer {
     };
   }
 
+  async reply({ body, model }: PredictRequest): Promise<Reply> {
+    const { records, isArray } = rowsOf(body);
+    const rows = await this.predict(records, model);
+    return { type: JSON_TYPE, body: `${isArray ? `[${rows.join(',')}]` : rows[0]}\n` };
+  }
+
+  close(): Promise<void> {
+    this.stopper.abort();
+    return this.turns.run(async () => {
+      for (const scorer of this.scorers.values()) await scorer.close();
+    });
+  }
+
   /** Each record's scored row as JSON, or `null` if the model's preprocessing filters it out. */
-  predict(records: RawRecords, model: string | undefined): Promise<string[]> {
+  private predict(records: RawRecords, model: string | undefined): Promise<string[]> {
     return this.turns.run(async () => {
       const scorer = await this.scorerFor(model);
       this.rejected = [];
@@ -58,13 +73,6 @@ export class RequestScorer {
       throw new HttpError(503, 'There is no model yet. Try again once rows have been learned.', {
         headers: { 'retry-after': '1' },
       });
-    });
-  }
-
-  close(): Promise<void> {
-    this.stopper.abort();
-    return this.turns.run(async () => {
-      for (const scorer of this.scorers.values()) await scorer.close();
     });
   }
 

@@ -114,6 +114,26 @@ test('a request’s values are read as the types that the model learned', async 
   expect(await chance({ at: '03/02/2024' })).toBe(await chance({ at: '2024-02-03' }));
 });
 
+const stuckJob = (...args) =>
+  served(['run', 'test/app/http/stuck-job.js', ...args, '--checkpoint-every', '50ms']);
+
+test('/predict answers while the training thread is blocked', async () => {
+  const path = scratch();
+  const file = path('in.jsonl', jsonLines(orders(500).map((row) => ({ ...row, stuck: '' }))));
+  const { call, output } = await stuckJob(file);
+  await until(async () => (await call('/predict', ROW)).status === 200);
+  appendFileSync(file, jsonLines([{ ...orders(1)[0], stuck: path('block', 'x') }]));
+  await until(() => output.stderr.includes('stuck\n'));
+  expect((await call('/predict', ROW)).body.prediction).toBeTypeOf('boolean');
+});
+
+test('/predict is left to the training thread if no other can build the job', async () => {
+  const { call, output } = await stuckJob(scratch()('in.jsonl', jsonLines(orders(500))), 'main');
+  await until(async () => (await call('/predict', ROW)).status === 200);
+  expect((await call('/predict', '[1]')).status).toBe(400);
+  expect(output.stderr).toMatch(/cannot be built on a second thread: Not here/);
+});
+
 test('off loopback, all but metrics and health need the token', async () => {
   const args = learning(scratch()('in.jsonl', jsonLines(orders(2000))), '--follow');
   const statuses = ({ call }, headers = {}) =>
