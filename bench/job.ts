@@ -3,10 +3,15 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Figure } from './figure.js';
 import { flightsFile } from './flights.js';
+import { ordersFile } from './inputs.js';
 import { FRESHET, inScratchFolder, measure, type Measured, median, MLP } from './measure.js';
 
-const ROWS = 3_000_000;
+const MEMORY_ROWS = { few: 400_000, many: 4_000_000, most: 10_000_000 } as const;
 const AUTO_ROWS = 1_000_000;
+const OVER_BASELINE = [
+  { name: 'auto', flags: [], least: 2 },
+  { name: 'mlp:256,256', flags: ['--model', 'mlp:256,256', '--batch-size', '128'], least: 2.5 },
+];
 /** A slow sink takes this many bytes a second, well under what the job could write. */
 const SLOW_BYTES = 20e6;
 
@@ -40,20 +45,29 @@ async function drainSlowly(stream: NodeJS.ReadableStream): Promise<string> {
   return '';
 }
 
-/** Both learn a million flights, with checkpoints and no scoring. */
+/** The rows a second at which a program learns a million flights, with checkpoints and no scoring. */
+function rateOf(program: string, input: string, flags: readonly string[]): Promise<number> {
+  return inScratchFolder(async (store) => {
+    const run = await measure([
+      program,
+      'learn',
+      input,
+      '--label',
+      'late',
+      '--store',
+      store,
+      ...flags,
+    ]);
+    return AUTO_ROWS / run.seconds;
+  });
+}
+
 export async function benchAuto(): Promise<Figure[]> {
   const input = await flightsFile(AUTO_ROWS, 'jsonl');
-  const rateWith = (flags: readonly string[]): Promise<number> =>
-    inScratchFolder(
-      async (store) =>
-        AUTO_ROWS /
-        (await measure([FRESHET, 'learn', input, '--label', 'late', '--store', store, ...flags]))
-          .seconds,
-    );
   const [plain, auto]: number[][] = [[], []];
   for (let i = 0; i < 3; i++) {
-    plain.push(await rateWith(MLP));
-    auto.push(await rateWith([]));
+    plain.push(await rateOf(FRESHET, input, MLP));
+    auto.push(await rateOf(FRESHET, input, []));
   }
   const value = median(auto) / median(plain);
   return [
@@ -63,12 +77,47 @@ export async function benchAuto(): Promise<Figure[]> {
   ];
 }
 
-export async function benchMemory(): Promise<Figure[]> {
-  const [few, many] = [await flightsFile(ROWS / 10, 'jsonl'), await flightsFile(ROWS, 'jsonl')];
+/** Each model learns the same flights here and in the built clone that FRESHET_BASELINE names. */
+export async function benchBaseline(): Promise<Figure[]> {
+  const clone = process.env.FRESHET_BASELINE;
+  if (!clone) {
+    console.error('To run "baseline", set FRESHET_BASELINE to a built clone of commit 3ea3ad6.');
+    return [];
+  }
+  const input = await flightsFile(AUTO_ROWS, 'jsonl');
   const figures: Figure[] = [];
+  for (const { name, flags, least } of OVER_BASELINE) {
+    const [ours, theirs]: number[][] = [[], []];
+    for (let i = 0; i < 3; i++) {
+      ours.push(await rateOf(FRESHET, input, flags));
+      theirs.push(await rateOf(join(clone, 'dist/app/cli/main.js'), input, flags));
+    }
+    const value = median(ours) / median(theirs);
+    figures.push(
+      { name, value: median(ours), unit: 'rows/s' },
+      { name: 'the baseline', value: median(theirs), unit: 'rows/s' },
+      {
+        name: `${name} over the baseline`,
+        value,
+        unit: '×',
+        target: `≥ ${least}`,
+        met: value >= least,
+      },
+    );
+  }
+  return figures;
+}
+
+export async function benchMemory(): Promise<Figure[]> {
+  const figures: Figure[] = [];
+  const growth = (name: string, from: Measured, to: Measured, most: number): Figure => {
+    const value = to.peakMegabytes / from.peakMegabytes;
+    return { name, value, unit: '×', target: `≤ ${most}`, met: value <= most };
+  };
   for (const sink of ['file', 'slow']) {
-    const [small, large] = [await learn(few, sink === 'slow'), await learn(many, sink === 'slow')];
-    const [peak, growth] = [large.peakMegabytes, large.peakMegabytes / small.peakMegabytes];
+    const few = await learn(await ordersFile(MEMORY_ROWS.few), sink === 'slow');
+    const many = await learn(await ordersFile(MEMORY_ROWS.many), sink === 'slow');
+    const peak = many.peakMegabytes;
     figures.push(
       {
         name: `peak memory, ${sink} sink`,
@@ -77,19 +126,16 @@ export async function benchMemory(): Promise<Figure[]> {
         target: '< 600',
         met: peak < 600,
       },
+      growth(`over that on a tenth of the rows, ${sink} sink`, few, many, 1.15),
       {
-        name: `over that on a tenth of the rows, ${sink} sink`,
-        value: growth,
-        unit: '×',
-        target: '≤ 1.25',
-        met: growth <= 1.25,
-      },
-      {
-        name: `store after ${large.seconds.toFixed(0)} s, ${sink} sink`,
-        value: large.storeMegabytes,
+        name: `store after ${many.seconds.toFixed(0)} s, ${sink} sink`,
+        value: many.storeMegabytes,
         unit: 'MB',
       },
     );
+    if (sink === 'slow') continue;
+    const most = await learn(await ordersFile(MEMORY_ROWS.most));
+    figures.push(growth('on ten million rows, over that on four', many, most, 1.05));
   }
   return figures;
 }

@@ -12,6 +12,8 @@ const BENCHMARKS: Record<string, () => Promise<Figure[]>> = {
   memory: async () => (await import('./job.js')).benchMemory(),
   step: async () => (await import('./step.js')).benchStep(),
   auto: async () => (await import('./job.js')).benchAuto(),
+  baseline: async () => (await import('./job.js')).benchBaseline(),
+  predict: async () => (await import('./predict.js')).benchPredict(),
   accuracy: async () => (await import('./accuracy.js')).benchAccuracy(),
   forest: async () => (await import('./forest.js')).benchForest(),
   kafka: async () => (await import('./kafka/kafka.js')).benchKafka(),

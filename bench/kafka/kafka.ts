@@ -8,7 +8,7 @@ import type { Figure } from '../figure.js';
 import { flightsFile } from '../flights.js';
 import { FRESHET, inScratchFolder, measure, median, MLP } from '../measure.js';
 import { benchLatency } from './latency.js';
-import { Running } from './running.js';
+import { Running } from '../running.js';
 import { soak } from './soak.js';
 import { Topics } from './topics.js';
 import { benchServing, benchTrainers } from './workers.js';

@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Models } from '../../src/store/models.js';
 import type { Figure } from '../figure.js';
 import { inScratchFolder, MLP, quantile } from '../measure.js';
-import { Running } from './running.js';
+import { Running } from '../running.js';
 import { clientOf, Topics } from './topics.js';
 
 const TICK_MS = 10;

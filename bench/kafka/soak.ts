@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Figure } from '../figure.js';
 import { inScratchFolder, median } from '../measure.js';
-import { Running } from './running.js';
+import { Running } from '../running.js';
 import { Topics } from './topics.js';
 
 const MINUTES = 20;

@@ -7,7 +7,7 @@ import type { Summary } from '../../src/runtime/summary.js';
 import type { Figure } from '../figure.js';
 import { FRESHET, measure, median, quantile } from '../measure.js';
 import { clientOf, Topics } from './topics.js';
-import { Running } from './running.js';
+import { Running } from '../running.js';
 
 const ROWS = 1_200_000;
 const LARGE = [

@@ -6,14 +6,16 @@ import type { Summary } from '../../src/runtime/summary.js';
 import type { Figure } from '../figure.js';
 import { flightsFile } from '../flights.js';
 import { type Cost, FRESHET, inBench, inScratchFolder, measure, median, MLP } from '../measure.js';
-import { hashedFlightsFile, numbersFile, tensorsFile } from './inputs.js';
+import { hashedFlightsFile, numbersFile, ordersFile, tensorsFile } from '../inputs.js';
 
 const RUNS = 3;
-const [NUMBERS, FLIGHTS, TENSORS] = [3_000_000, 3_000_000, 1_280_000];
+/** A side that takes this long evens out the machine's changes of speed by itself, and is run once. */
+const LONG_SECONDS = 45;
+const [NUMBERS, FLIGHTS, ORDERS, TENSORS] = [3_000_000, 3_000_000, 4_000_000, 1_280_000];
 const STEPS = [
-  { batch: 1, rows: 40_000, least: 50 },
-  { batch: 32, rows: 640_000, least: 10 },
-  { batch: 256, rows: TENSORS, least: 1.3 },
+  { batch: 1, rows: 40_000, least: 90 },
+  { batch: 32, rows: 640_000, least: 25 },
+  { batch: 256, rows: TENSORS, least: 4 },
 ];
 
 type Result = Cost & { readonly logLoss?: number };
@@ -45,7 +47,8 @@ function freshet(args: (folder: string) => string[]): Promise<Result> {
 async function compare(rows: number, sides: Sides, least: number): Promise<Figure[]> {
   const results = Object.keys(sides).map((): Result[] => []);
   for (let i = 0; i < RUNS; i++)
-    for (const [k, side] of Object.values(sides).entries()) results[k].push(await side());
+    for (const [k, side] of Object.values(sides).entries())
+      if (i === 0 || results[k][0].seconds < LONG_SECONDS) results[k].push(await side());
   const typical = (k: number, part: keyof Result): number =>
     median(results[k].map((result) => result[part] ?? NaN));
   const names = Object.keys(sides);
@@ -105,13 +108,18 @@ export async function benchPyTorch(): Promise<Figure[]> {
 }
 
 export async function benchJob(): Promise<Figure[]> {
-  const path = await flightsFile(FLIGHTS, 'jsonl');
-  const learn = ['learn', path, '--label', 'late', ...MLP];
-  const sides = {
-    'whole job': () => freshet((folder) => [...learn, '--out', join(folder, 'scores.jsonl')]),
-    'bare JSON.parse loop': () => measure([built('../parse-loop.js'), path]),
-  };
-  return compare(FLIGHTS, sides, 0.5);
+  const inputs = { flights: await flightsFile(FLIGHTS, 'jsonl'), orders: await ordersFile(ORDERS) };
+  const figures: Figure[] = [];
+  for (const [name, path] of Object.entries(inputs)) {
+    const learn = ['learn', path, '--label', 'late', ...MLP];
+    const sides = {
+      [`whole job, ${name}`]: () =>
+        freshet((folder) => [...learn, '--out', join(folder, 'scores.jsonl')]),
+      'bare JSON.parse loop': () => measure([built('../parse-loop.js'), path]),
+    };
+    figures.push(...(await compare(name === 'flights' ? FLIGHTS : ORDERS, sides, 0.5)));
+  }
+  return figures;
 }
 
 export async function benchStart(): Promise<Figure[]> {

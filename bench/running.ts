@@ -1,7 +1,7 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { FRESHET } from '../measure.js';
+import { FRESHET } from './measure.js';
 
 /** A command that runs on, and is watched through its metrics. */
 export class Running {
@@ -27,10 +27,15 @@ export class Running {
     }
   }
 
+  /** The address of a route, once the server has said where it is. */
+  url(route: string): string | undefined {
+    return /(http\S+)\/metrics/.exec(this.stderr)?.[1].concat(route);
+  }
+
   /** NaN until there is such a series. */
   async metric(series: string): Promise<number> {
     if (this.child.exitCode !== null) throw new Error(`The job has ended:\n${this.stderr}`);
-    const url = /http\S+\/metrics/.exec(this.stderr)?.[0];
+    const url = this.url('/metrics');
     const lines = url ? (await (await fetch(url)).text()).split('\n') : [];
     return Number(lines.find((line) => line.startsWith(`${series} `))?.slice(series.length));
   }

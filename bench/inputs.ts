@@ -1,9 +1,9 @@
-// The files that Freshet and its peers both learn from. Each is made once, under .cache.
+// The files that the benchmarks learn from. Each is made once, under .cache.
 import { appendFileSync, existsSync, renameSync, rmSync } from 'node:fs';
-import { DataFrame, fileSource } from '../../index.js';
-import { Random } from '../../src/util/random.js';
-import { flightsFile } from '../flights.js';
-import { noisyRows } from '../trainee.js';
+import { DataFrame, fileSource } from '../index.js';
+import { Random } from '../src/util/random.js';
+import { flightsFile } from './flights.js';
+import { noisyRows } from './trainee.js';
 
 const NUMBERS = 10;
 const PIECE = 10_000;
@@ -31,6 +31,32 @@ export function numbersFile(rows: number): Promise<string> {
       return `${values.map((value, i) => (i + value * 3 ** (i % 5)).toFixed(3)).join()},${label}\n`;
     };
     yield `${weights.map((_, i) => `x${i}`).join()},label\n`;
+    for (let row = 0; row < rows; row += PIECE)
+      yield Array.from({ length: Math.min(PIECE, rows - row) }, line).join('');
+  });
+}
+
+/** Orders as JSON Lines, each with an ISO time of its own, and one of 800 shops and of 300 products. */
+export function ordersFile(rows: number): Promise<string> {
+  return made(`orders-${rows}.jsonl`, function* () {
+    const random = new Random(1);
+    const risks = Array.from({ length: 800 }, () => random.within(1));
+    let time = Date.UTC(2025, 0, 1);
+    const line = (): string => {
+      const [shop, product] = [random.below(800), random.below(300)];
+      const amount = Math.round(500 * Math.exp(4 * random.next())) / 100;
+      const logit = risks[shop] + risks[799 - product] + amount / 100 - 1.5;
+      const order = {
+        time: new Date((time += 1 + random.below(5000))),
+        shop: `shop-${shop}`,
+        product: `product-${product}`,
+        channel: ['web', 'app', 'phone'][random.below(3)],
+        amount,
+        items: 1 + random.below(9),
+        late: random.next() < 1 / (1 + Math.exp(-logit)),
+      };
+      return `${JSON.stringify(order)}\n`;
+    };
     for (let row = 0; row < rows; row += PIECE)
       yield Array.from({ length: Math.min(PIECE, rows - row) }, line).join('');
   });
