@@ -49,7 +49,8 @@ export function show(version: number | undefined, flags: ModelsFlags): Promise<v
         type,
         options: JSON.parse(options) as object,
       })),
-      weights: leadingNetwork(state)?.network.weights.map(({ name, shape }) => ({ name, shape })) ?? [],
+      weights:
+        leadingNetwork(state)?.network.weights.map(({ name, shape }) => ({ name, shape })) ?? [],
     };
     const text = table([
       ['model', `${info.name}, version ${info.version}`],

@@ -88,7 +88,8 @@ export function rowKeysOf({ records, rows }: Origin): RowKeys {
   const { source, positions, partition } = records;
   const keys = new Float64Array(rows.length);
   for (let row = 0, record = 0, first = 0; row < rows.length; row++) {
-    for (; record <= rows[row]; record++) if (positions[record] !== positions[first]) first = record;
+    for (; record <= rows[row]; record++)
+      if (positions[record] !== positions[first]) first = record;
     keys[row] = positions[first] + (rows[row] - first) / 2 ** 20;
   }
   return { source, isLog: partition !== undefined, keys };

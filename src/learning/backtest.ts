@@ -8,7 +8,12 @@ import { predictionColumns } from './tasks.js';
 export const LIVE_VERSION = 0;
 
 /** The rows with a trainer's own predictions. A row that never reached the trainer has none. */
-export function withTested(batch: Batch, tested: Tested, predictionCol: string, append: PredictionAppender): Batch {
+export function withTested(
+  batch: Batch,
+  tested: Tested,
+  predictionCol: string,
+  append: PredictionAppender,
+): Batch {
   const { numRows, origin } = batch;
   if (!origin)
     throw new UsageError(
@@ -23,5 +28,8 @@ export function withTested(batch: Batch, tested: Tested, predictionCol: string, 
     chosen[row] = tested.chosen[at];
     for (let i = 0; i < width; i++) values[row * width + i] = tested.values[at * width + i];
   }
-  return append(batch, predictionColumns({ classes, width, values, chosen }, numRows, predictionCol, LIVE_VERSION));
+  return append(
+    batch,
+    predictionColumns({ classes, width, values, chosen }, numRows, predictionCol, LIVE_VERSION),
+  );
 }

@@ -14,14 +14,21 @@ export interface BlendLoss {
   /** Sees each label first, and tells whether to learn from it. */
   accepts(targets: ArrayLike<number>, from: number, width: number): boolean;
   /** The derivative by output `i`, whose blend is `value`. Undefined if the loss does not depend on that output. */
-  slope(i: number, value: number, targets: ArrayLike<number>, from: number, width: number): number | undefined;
+  slope(
+    i: number,
+    value: number,
+    targets: ArrayLike<number>,
+    from: number,
+    width: number,
+  ): number | undefined;
   readonly state: object;
 }
 
 export function logBlendLoss(): BlendLoss {
   return {
     accepts: () => true,
-    slope: (i, value, targets, from) => (i === targets[from] ? -1 / Math.max(1e-4, value) : undefined),
+    slope: (i, value, targets, from) =>
+      i === targets[from] ? -1 / Math.max(1e-4, value) : undefined,
     state: {},
   };
 }
@@ -32,7 +39,9 @@ export function absoluteBlendLoss(
 ): BlendLoss {
   let { rows = 0, scale = 0 } = stored;
   // A blend that began without label scales, as in format 1, goes on judging every label.
-  const labels = (stored.labels ?? (rows === 0 ? [] : undefined))?.map((state) => new LabelScale(state));
+  const labels = (stored.labels ?? (rows === 0 ? [] : undefined))?.map(
+    (state) => new LabelScale(state),
+  );
   return {
     // An outlier would only favour the candidate that errs towards it.
     accepts(targets, from, width) {
@@ -46,7 +55,8 @@ export function absoluteBlendLoss(
     slope(i, value, targets, from, width) {
       const error = value - targets[from + i];
       // One wild label must not make every later error look like none.
-      scale += (Math.min(Math.abs(error), scale * 20 || Infinity) - scale) / Math.min(++rows, SCALE_ROWS);
+      scale +=
+        (Math.min(Math.abs(error), scale * 20 || Infinity) - scale) / Math.min(++rows, SCALE_ROWS);
       return Math.sign(error) / (scale * width);
     },
     get state() {
@@ -132,12 +142,16 @@ export class Blend {
 
   /** A candidate that has no prediction takes the blend of the others, so it neither gains nor loses by the row. */
   private fillIn(parts: Float64Array, at: number, width: number): void {
-    const given = this.shares.map((share, k) => (isPredicted(parts, at + k * width, width) ? share : 0));
+    const given = this.shares.map((share, k) =>
+      isPredicted(parts, at + k * width, width) ? share : 0,
+    );
     const total = given.reduce((a, b) => a + b);
     for (let i = 0; i < width; i++) {
       let sum = 0;
-      for (const [k, share] of given.entries()) if (share > 0) sum += share * parts[at + k * width + i];
-      for (const [k, share] of given.entries()) if (share === 0) parts[at + k * width + i] = sum / total;
+      for (const [k, share] of given.entries())
+        if (share > 0) sum += share * parts[at + k * width + i];
+      for (const [k, share] of given.entries())
+        if (share === 0) parts[at + k * width + i] = sum / total;
     }
   }
 }

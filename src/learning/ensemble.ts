@@ -1,7 +1,15 @@
 import type { Logger } from '../log.js';
 import { Blend, type BlendLoss } from './blend.js';
 import { Guard, type GuardState } from './guard.js';
-import type { LabelledRows, Learner, LearnerContext, MiniBatching, Predictions, Rows, Sharing } from './learner.js';
+import type {
+  LabelledRows,
+  Learner,
+  LearnerContext,
+  MiniBatching,
+  Predictions,
+  Rows,
+  Sharing,
+} from './learner.js';
 import { type Candidate, candidateOf, learnerModelOf } from './model-state.js';
 import { createLearner } from './runs.js';
 import { type CandidateDefinition, warnOfUnused } from './settings.js';
@@ -41,7 +49,9 @@ export class Ensemble implements Learner<EnsembleState>, MiniBatching, Sharing<u
     warnOfUnused(definitions, context.log);
     for (const { learner, name } of definitions) {
       const subject = definitions.length > 1 ? `The candidate ${name}` : 'The model';
-      members.push(new Guard(await createLearner(learner, { ...context, log }), subject, context.log));
+      members.push(
+        new Guard(await createLearner(learner, { ...context, log }), subject, context.log),
+      );
     }
     return new Ensemble(definitions, members, TASKS[context.task], shares);
   }
@@ -52,7 +62,9 @@ export class Ensemble implements Learner<EnsembleState>, MiniBatching, Sharing<u
   }
 
   get engine(): string {
-    return enginesOf(this.members.map(({ engine }, k) => engine ?? this.definitions[k].learner.type));
+    return enginesOf(
+      this.members.map(({ engine }, k) => engine ?? this.definitions[k].learner.type),
+    );
   }
 
   get rollbacks(): number {
@@ -68,7 +80,8 @@ export class Ensemble implements Learner<EnsembleState>, MiniBatching, Sharing<u
 
   stepEnd(rows: number): number {
     let most = rows;
-    for (const { miniBatches } of this.members) most = Math.max(most, miniBatches?.stepEnd(rows) ?? 0);
+    for (const { miniBatches } of this.members)
+      most = Math.max(most, miniBatches?.stepEnd(rows) ?? 0);
     return most;
   }
 

@@ -1,6 +1,15 @@
 import type { Logger } from '../log.js';
 import { isNotable } from '../util/notable.js';
-import type { Attempt, LabelledRows, Learner, MiniBatching, Predictions, Recovery, Rows, Sharing } from './learner.js';
+import type {
+  Attempt,
+  LabelledRows,
+  Learner,
+  MiniBatching,
+  Predictions,
+  Recovery,
+  Rows,
+  Sharing,
+} from './learner.js';
 import { exportFrom, importInto, partOf, PredictionBuffer } from './runs.js';
 import { SnapshotRecovery } from './snapshot-recovery.js';
 
@@ -82,7 +91,7 @@ export class Guard implements Learner<GuardState> {
 
   learn(run: LabelledRows): Predictions {
     const rows = run.end - run.start;
-    for (let done = 0; ; ) {
+    for (let done = 0; ;) {
       const { predictions, taken } = this.attempt(partOf(run, run.start + done, run.end));
       if (taken === rows) return predictions;
       if (!run.tested) {

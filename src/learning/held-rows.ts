@@ -8,7 +8,12 @@ import { type Example, type Features, featuresAt, type Layout, RowBuffer } from 
 export type Cells = readonly (readonly [name: string, value: unknown])[];
 
 /** What is kept under a row's ticket until its label comes. */
-export type WaitingRow = readonly [features: Features, forecast: Forecast | null, weight: number, cells?: Cells];
+export type WaitingRow = readonly [
+  features: Features,
+  forecast: Forecast | null,
+  weight: number,
+  cells?: Cells,
+];
 
 const NO_COLUMNS = Batch.fromRows([]);
 
@@ -20,7 +25,9 @@ export function waitingRow(
   withCells: boolean,
 ): WaitingRow {
   const kept = featuresAt(features, row);
-  return withCells ? [kept, forecast, weight, Object.entries(batch.row(row))] : [kept, forecast, weight];
+  return withCells
+    ? [kept, forecast, weight, Object.entries(batch.row(row))]
+    : [kept, forecast, weight];
 }
 
 /** Gathers such rows into a run again. */

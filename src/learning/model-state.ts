@@ -72,7 +72,10 @@ export function candidatesOf<Each extends Candidate>(state: ModelState<Each>): E
 }
 
 /** The model with only one of its candidates. */
-export function alone<Each extends Candidate>(state: ModelState<Each>, candidate: Each): ModelState<Each> {
+export function alone<Each extends Candidate>(
+  state: ModelState<Each>,
+  candidate: Each,
+): ModelState<Each> {
   const { classes, threshold, layout, featuresCols, labelCol, predictionCol, engine } = state;
   const { defaults, firstIsRarer } = state;
   return {
@@ -110,6 +113,9 @@ export function upgradedModel(state: ModelState): ModelState {
   const layer = network?.topology.config?.layers?.[0];
   if (layer?.class_name !== 'RandomForest') return state;
   const parts = network!.weights.map(({ values }) => values);
-  const trees = Array.from({ length: parts.length / 2 }, (_, i) => ({ nodes: parts[2 * i], values: parts[2 * i + 1] }));
+  const trees = Array.from({ length: parts.length / 2 }, (_, i) => ({
+    nodes: parts[2 * i],
+    values: parts[2 * i + 1],
+  }));
   return alone(state, { type: 'randomForest', model: { ...layer.config.forest, trees }, share: 1 });
 }

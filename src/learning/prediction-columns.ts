@@ -80,7 +80,9 @@ export function valueColumns({ width, values }: Output, rows: number): Column[] 
   const copy = values.slice(0, rows * width);
   for (let at = 0; at < copy.length; at += width)
     if (!isPredicted(copy, at, width)) copy.fill(NaN, at, at + width);
-  return [width === 1 ? { kind: 'number', values: copy } : { kind: 'vector', size: width, values: copy }];
+  return [
+    width === 1 ? { kind: 'number', values: copy } : { kind: 'vector', size: width, values: copy },
+  ];
 }
 
 export function classColumns(output: Output, rows: number): Column[] {
@@ -115,7 +117,8 @@ export function writtenValues([column]: readonly (Column | undefined)[]): Writte
   const width = column.kind === 'vector' ? column.size : 1;
   const values = new Float64Array(column.values);
   const chosen = new Int32Array(values.length / width);
-  for (let row = 0; row < chosen.length; row++) if (Number.isNaN(values[row * width])) chosen[row] = -1;
+  for (let row = 0; row < chosen.length; row++)
+    if (Number.isNaN(values[row * width])) chosen[row] = -1;
   return { width, values, chosen };
 }
 

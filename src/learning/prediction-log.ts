@@ -16,7 +16,14 @@ export class PredictionLog {
   private stretches: Open[] = [];
 
   /** Rows must come in order. One whose `chosen` is -1 has no prediction, like one that is passed over. */
-  add(row: number, values: Float64Array, at: number, width: number, chosen: number, classes: Predicted['classes']): void {
+  add(
+    row: number,
+    values: Float64Array,
+    at: number,
+    width: number,
+    chosen: number,
+    classes: Predicted['classes'],
+  ): void {
     let open = this.stretches.at(-1);
     if (!open || open.classes !== classes || (open.width !== width && chosen >= 0)) {
       const empty = { rows: 0, values: new Float64Array(0), chosen: new Int32Array(0) };
@@ -26,7 +33,8 @@ export class PredictionLog {
     if (place >= open.chosen.length) enlarge(open, 2 * place + 64);
     open.rows = place + 1;
     open.chosen[place] = chosen;
-    if (chosen >= 0) for (let i = 0; i < width; i++) open.values[place * width + i] = values[at + i];
+    if (chosen >= 0)
+      for (let i = 0; i < width; i++) open.values[place * width + i] = values[at + i];
   }
 
   /** What has been added since the last call. */

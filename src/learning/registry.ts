@@ -27,18 +27,28 @@ export function registerPredictor(type: string, loader: Loader<PredictorDefiniti
 }
 
 /** The definition of a model's `k`th candidate. Those of one type take the user's `own` of that type in turn. */
-export function learnerOf(state: ModelState, k: number, own: readonly LearnerDefinition[] = []): LearnerDefinition {
+export function learnerOf(
+  state: ModelState,
+  k: number,
+  own: readonly LearnerDefinition[] = [],
+): LearnerDefinition {
   const all = candidatesOf(state).map(learnerModelOf);
   const { type, model } = all[k];
   const earlier = all.slice(0, k).filter((other) => other.type === type).length;
-  const definition = own.filter((each) => each.type === type).at(earlier) ?? learners.get(type)?.(model as never, state);
+  const definition =
+    own.filter((each) => each.type === type).at(earlier) ??
+    learners.get(type)?.(model as never, state);
   if (definition) return definition;
   throw new UsageError(
     `The model has a learner of your own (${type}), and code is not stored. Name the job that trains it, with --job FILE; or give its job, pipeline or estimator to load() as "code".`,
   );
 }
 
-export function predictorOf(state: ModelState, k: number, own?: readonly LearnerDefinition[]): PredictorDefinition {
+export function predictorOf(
+  state: ModelState,
+  k: number,
+  own?: readonly LearnerDefinition[],
+): PredictorDefinition {
   const { type, model } = learnerModelOf(candidatesOf(state)[k]);
   return predictors.get(type)?.(model as never, state) ?? learnerOf(state, k, own);
 }

@@ -118,7 +118,8 @@ export class RowBuffer implements LabelledColumns {
     let at = 0;
     for (const column of this.features) {
       if (column.kind === 'sparse') at = unpackSparse(features, at, column, row);
-      else for (let i = 0; i < column.size; i++) column.values[row * column.size + i] = features[at++];
+      else
+        for (let i = 0; i < column.size; i++) column.values[row * column.size + i] = features[at++];
     }
     for (let i = 0; i < target.length; i++) this.targets[row * target.length + i] = target[i];
     this.weigh(row, weight);

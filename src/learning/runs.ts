@@ -1,6 +1,12 @@
 // Helpers for the code on both sides of the learner contract.
 import { UsageError } from '../errors.js';
-import type { LabelledRows, Learner, LearnerContext, LearnerDefinition, Predictions } from './learner.js';
+import type {
+  LabelledRows,
+  Learner,
+  LearnerContext,
+  LearnerDefinition,
+  Predictions,
+} from './learner.js';
 
 /** Some of a run's rows, as views of the same columns. */
 export function partOf(run: LabelledRows, start: number, end: number): LabelledRows {
@@ -27,10 +33,15 @@ export function isLearnerDefinition(value: unknown): value is LearnerDefinition 
 }
 
 /** Creates a learner, and throws if it cannot be one for this task. */
-export async function createLearner(definition: LearnerDefinition, context: LearnerContext): Promise<Learner> {
+export async function createLearner(
+  definition: LearnerDefinition,
+  context: LearnerContext,
+): Promise<Learner> {
   const { type, task = 'auto' } = definition;
   if (task !== 'auto' && task !== context.task)
-    throw new UsageError(`${type} learns ${task}, and the task is ${context.task}. Choose another task or learner.`);
+    throw new UsageError(
+      `${type} learns ${task}, and the task is ${context.task}. Choose another task or learner.`,
+    );
   const learner = await definition.create(context);
   checkMethods(type, learner);
   return learner;

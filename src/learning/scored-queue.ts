@@ -23,7 +23,8 @@ export class ScoredQueue {
 
   constructor(state: ScoredQueueState = []) {
     this.queues = new Map(state);
-    for (const queue of this.queues.values()) for (const rows of queue) this.numbers += sizeOf(rows);
+    for (const queue of this.queues.values())
+      for (const rows of queue) this.numbers += sizeOf(rows);
   }
 
   get state(): ScoredQueueState {
@@ -64,16 +65,21 @@ export class ScoredQueue {
     const queue = rows && this.queues.get(rows.source);
     if (!queue) return;
     const last = rows.isLog ? (rows.keys.at(-1) ?? -Infinity) : Infinity;
-    while (queue.length > 0 && queue[0].keys.at(-1)! <= last) this.numbers -= sizeOf(queue.shift()!);
+    while (queue.length > 0 && queue[0].keys.at(-1)! <= last)
+      this.numbers -= sizeOf(queue.shift()!);
     if (queue.length === 0) this.queues.delete(rows.source);
   }
 
   private thin(): void {
     const queues = [...this.queues];
-    const least = queues.flatMap(([, queue]) => queue).reduce((min, { weight }) => Math.min(min, weight), Infinity);
+    const least = queues
+      .flatMap(([, queue]) => queue)
+      .reduce((min, { weight }) => Math.min(min, weight), Infinity);
     this.numbers = 0;
     for (const [source, queue] of queues) {
-      const thinned = queue.map((rows) => (rows.weight === least ? halved(rows) : rows)).filter(({ keys }) => keys.length > 0);
+      const thinned = queue
+        .map((rows) => (rows.weight === least ? halved(rows) : rows))
+        .filter(({ keys }) => keys.length > 0);
       for (const rows of thinned) this.numbers += sizeOf(rows);
       if (thinned.length > 0) this.queues.set(source, thinned);
       else this.queues.delete(source);
@@ -88,11 +94,14 @@ function sizeOf({ keys, values }: ScoredRows): number {
 
 function halved({ keys, values, chosen, width, weight, next }: ScoredRows): ScoredRows {
   const kept: number[] = [];
-  for (let row = next; row < keys.length; row++) if (isSampled(keys[row], 2 * weight)) kept.push(row);
+  for (let row = next; row < keys.length; row++)
+    if (isSampled(keys[row], 2 * weight)) kept.push(row);
   return {
     keys: Float64Array.from(kept, (row) => keys[row]),
     chosen: Int32Array.from(kept, (row) => chosen[row]),
-    values: new Float64Array(kept.length * width).map((_, i) => values[kept[Math.floor(i / width)] * width + (i % width)]),
+    values: new Float64Array(kept.length * width).map(
+      (_, i) => values[kept[Math.floor(i / width)] * width + (i % width)],
+    ),
     ...{ width, weight: 2 * weight, next: 0 },
   };
 }

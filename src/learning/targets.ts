@@ -10,8 +10,9 @@ export type Label = NonNullable<LabelValue>;
 /** The most that balancing makes a row weigh. */
 const MAX_BALANCE = 1000;
 
-export interface TargetsOptions
-  extends Partial<Pick<TrainerSettings, 'classes' | 'firstClass' | 'classWeights' | 'start'>> {
+export interface TargetsOptions extends Partial<
+  Pick<TrainerSettings, 'classes' | 'firstClass' | 'classWeights' | 'start'>
+> {
   /** The model's, unless it can grow. */
   readonly outputs?: number;
   /** Whether the loss is a function, under which outputs need not be as many as a label's values. */

@@ -14,7 +14,12 @@ interface Entry<Value> {
 
 export interface TicketSampleState<Value> {
   readonly every: number;
-  readonly entries: readonly (readonly [ticket: number, value: Value, weight: number, every: number])[];
+  readonly entries: readonly (readonly [
+    ticket: number,
+    value: Value,
+    weight: number,
+    every: number,
+  ])[];
 }
 
 /** Values that wait under tickets. When it is full it keeps one in two, then one in four, and so on. */
@@ -24,11 +29,15 @@ export class TicketSample<Value> {
 
   constructor(state?: TicketSampleState<Value>) {
     this.every = state?.every ?? 1;
-    for (const [ticket, value, weight, every] of state?.entries ?? []) this.entries.set(ticket, { value, weight, every });
+    for (const [ticket, value, weight, every] of state?.entries ?? [])
+      this.entries.set(ticket, { value, weight, every });
   }
 
   get state(): TicketSampleState<Value> {
-    const entries = Array.from(this.entries, ([ticket, { value, weight, every }]) => [ticket, value, weight, every] as const);
+    const entries = Array.from(
+      this.entries,
+      ([ticket, { value, weight, every }]) => [ticket, value, weight, every] as const,
+    );
     return { every: this.every, entries };
   }
 

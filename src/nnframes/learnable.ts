@@ -13,7 +13,8 @@ import { type Entrant, EstimatorRace, LEARNINGS, raceOf } from './race.js';
 import { carrying } from './to-tensors.js';
 
 /** What a stream can teach: an estimator, a learner, a race, a pipeline that ends in one, any of them fitted, or a `TFOptimizer`. */
-export type Learnable = { [ESTIMATOR](name: string): NNEstimator } | Entrant | Pipeline | NNModel | PipelineModel;
+export type Learnable =
+  { [ESTIMATOR](name: string): NNEstimator } | Entrant | Pipeline | NNModel | PipelineModel;
 
 /** Goes on from a fitted model: an estimator for each candidate, with the settings that it learned by. */
 export function raceFrom(model: NNModel | PipelineModel): EstimatorRace {
@@ -21,7 +22,13 @@ export function raceFrom(model: NNModel | PipelineModel): EstimatorRace {
   const { state } = fitted;
   const estimators = candidatesOf(state).map((candidate, k) => {
     const learners = isNetwork(candidate) ? [] : [learnerOf(state, k, fitted.sampling.learners)];
-    const one = { [FITTED]: () => ({ ...fitted, sampling: carrying(fitted.sampling, learners), state: alone(state, candidate) }) };
+    const one = {
+      [FITTED]: () => ({
+        ...fitted,
+        sampling: carrying(fitted.sampling, learners),
+        state: alone(state, candidate),
+      }),
+    };
     return state.classes ? new NNClassifier(one) : new NNEstimator(one);
   });
   return new EstimatorRace(estimators, { start: state.rivals && state });
@@ -57,11 +64,15 @@ export function trainerPlanOf(learnable: Learnable, name: string): TrainerPlan {
     setup: { settings, candidates: (recipe) => under(recipe).map(({ candidate }) => candidate) },
     shared: {
       settings,
-      candidates: (recipe) => under(recipe).flatMap(({ candidate, network }) => (network ? [candidate] : [])),
+      candidates: (recipe) =>
+        under(recipe).flatMap(({ candidate, network }) => (network ? [candidate] : [])),
       leftOut: latest.flatMap(({ candidate, network }) => (network ? [] : [candidate.name])),
     },
     unshareable: original.find(({ network }) => !network)?.candidate.name,
-    identity: { ...identity, rivals: others.length > 0 ? others.map((other) => other.identity) : undefined },
+    identity: {
+      ...identity,
+      rivals: others.length > 0 ? others.map((other) => other.identity) : undefined,
+    },
     steps: [...guarded([...first, ...before], settings.labelCol), sampling],
   };
 }

@@ -19,8 +19,7 @@ import { flatten, type LoadOptions, loadStages, STEPS } from './saved/loading.js
 export const STEP = Symbol('step');
 
 /** A preprocessing operator such as `autoFeatures()`, one of their Spark names, an estimator, or anything fitted. */
-export type PipelineStage =
-  Step | { [STEP](): Step } | Entrant | Transformer;
+export type PipelineStage = Step | { [STEP](): Step } | Entrant | Transformer;
 
 export type Transformer = FeatureModel | NNModel;
 

@@ -26,7 +26,10 @@ export class EstimatorRace {
   readonly latest: readonly NNEstimator[];
 
   /** @internal */
-  constructor(estimators: readonly NNEstimator[], { start, latest = estimators }: Partial<Pick<EstimatorRace, 'start' | 'latest'>> = {}) {
+  constructor(
+    estimators: readonly NNEstimator[],
+    { start, latest = estimators }: Partial<Pick<EstimatorRace, 'start' | 'latest'>> = {},
+  ) {
     this.estimators = estimators;
     this.start = start;
     this.latest = latest;
@@ -37,11 +40,15 @@ export class EstimatorRace {
     const all = new Set([...this.estimators, ...this.latest]);
     const adjusted = new Map(Array.from(all, (candidate) => [candidate, adjust(candidate.copy())]));
     const changed = (candidate: NNEstimator): NNEstimator => adjusted.get(candidate)!;
-    return new EstimatorRace(this.estimators.map(changed), { start: this.start, latest: this.latest.map(changed) });
+    return new EstimatorRace(this.estimators.map(changed), {
+      start: this.start,
+      latest: this.latest.map(changed),
+    });
   }
 
   /** What the candidates have in common, and each one under the first recipe and under the latest. @internal */
-  [LEARNINGS](): Pick<Learning, 'settings' | 'before' | 'sampling'> & Record<'original' | 'latest', Learning[]> {
+  [LEARNINGS](): Pick<Learning, 'settings' | 'before' | 'sampling'> &
+    Record<'original' | 'latest', Learning[]> {
     const given = this.estimators.map((estimator) => estimator[LEARNING]());
     const [{ settings: first }] = given;
     // A network can take on any task, and another learner may be bound to one.
@@ -52,17 +59,32 @@ export class EstimatorRace {
     if (given.length > 1 && first.raw)
       throw new UsageError('Candidates that learn classes must be classifiers. Use NNClassifier.');
     for (const [k, { settings }] of given.entries()) {
-      const readsOthers = settings.featuresCols.length > 0 && String(settings.featuresCols) !== String(featuresCols);
+      const readsOthers =
+        settings.featuresCols.length > 0 && String(settings.featuresCols) !== String(featuresCols);
       if (readsOthers || (settings.task !== task && settings.task !== 'auto' && task !== 'auto'))
-        throw new UsageError(`Candidate ${k + 1} of the race has another task or other features than the first. Make them agree.`);
+        throw new UsageError(
+          `Candidate ${k + 1} of the race has another task or other features than the first. Make them agree.`,
+        );
     }
     const [original, latest] = [this.estimators, this.latest].map((all) =>
-      all.map((estimator, k) => (estimator === this.estimators[k] && given[k].settings.task === task ? given[k] : estimator[LEARNING](task))),
+      all.map((estimator, k) =>
+        estimator === this.estimators[k] && given[k].settings.task === task
+          ? given[k]
+          : estimator[LEARNING](task),
+      ),
     );
     return {
-      settings: { ...first, task, featuresCols, ...(this.start && { start: { ...first.start, model: this.start } }) },
+      settings: {
+        ...first,
+        task,
+        featuresCols,
+        ...(this.start && { start: { ...first.start, model: this.start } }),
+      },
       before: reader.before,
-      sampling: carrying(reader.sampling, given.flatMap(({ sampling }) => sampling.learners ?? [])),
+      sampling: carrying(
+        reader.sampling,
+        given.flatMap(({ sampling }) => sampling.learners ?? []),
+      ),
       ...{ original, latest },
     };
   }
@@ -86,7 +108,10 @@ export function race(estimators: readonly Entrant[]): EstimatorRace {
   const races = Array.isArray(estimators) ? estimators.map((each) => raceOf(each)) : [];
   if (races.length === 0 || !races.every((each) => each !== undefined))
     throw new UsageError('race takes an array of estimators, learners and other races.');
-  return new EstimatorRace(races.flatMap((each) => each.estimators), { latest: races.flatMap((each) => each.latest) });
+  return new EstimatorRace(
+    races.flatMap((each) => each.estimators),
+    { latest: races.flatMap((each) => each.latest) },
+  );
 }
 
 /** An entrant as a race, or undefined for anything else. `name` is that of the model. */
@@ -94,7 +119,9 @@ export function raceOf(entrant: unknown, name?: string): EstimatorRace | undefin
   if (entrant instanceof EstimatorRace) return entrant;
   if (entrant instanceof NNEstimator) return new EstimatorRace([entrant]);
   if (isLearnerDefinition(entrant)) return new EstimatorRace([new NNEstimator(entrant)]);
-  const { [ESTIMATOR]: estimatorOf } = Object(entrant) as { [ESTIMATOR]?: (name?: string) => NNEstimator };
+  const { [ESTIMATOR]: estimatorOf } = Object(entrant) as {
+    [ESTIMATOR]?: (name?: string) => NNEstimator;
+  };
   return estimatorOf && new EstimatorRace([estimatorOf.call(entrant, name)]);
 }
 

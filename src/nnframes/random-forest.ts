@@ -1,7 +1,11 @@
 import { UsageError } from '../errors.js';
 import type { DataFrame } from '../frames/data-frame.js';
 import { FOREST, type Forest, forestDefinition } from '../learners/trees/forest.js';
-import { checkForest, FOREST_DEFAULTS, type ForestSettings } from '../learners/trees/forest-settings.js';
+import {
+  checkForest,
+  FOREST_DEFAULTS,
+  type ForestSettings,
+} from '../learners/trees/forest-settings.js';
 import { classKey, Classes, type ClassValue, MAX_CLASSES } from '../learning/classes.js';
 import { numberOf } from '../learning/label-values.js';
 import { ESTIMATOR, NNEstimator } from './estimator.js';
@@ -42,7 +46,9 @@ export class RandomForest {
     else {
       // Classes are in sorted order, whatever that of the rows.
       for (const label of labels) met.indexOf(label, labelCol);
-      const classes = (met.values as ClassValue[]).toSorted((a, b) => (classKey(a) < classKey(b) ? -1 : 1));
+      const classes = (met.values as ClassValue[]).toSorted((a, b) =>
+        classKey(a) < classKey(b) ? -1 : 1,
+      );
       estimator.setTask('classification').setClasses(classes);
     }
     return new RandomForestModel(await estimator.fit(frame, options));
@@ -51,7 +57,9 @@ export class RandomForest {
   /** @internal */
   [ESTIMATOR](): NNEstimator {
     const { labelCol, predictionCol } = this.settings;
-    return new NNEstimator(forestDefinition(this.settings)).setLabelCol(labelCol).setPredictionCol(predictionCol);
+    return new NNEstimator(forestDefinition(this.settings))
+      .setLabelCol(labelCol)
+      .setPredictionCol(predictionCol);
   }
 }
 

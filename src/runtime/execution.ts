@@ -246,7 +246,8 @@ export class Execution implements Running {
     this.read += batch.numRows;
     const { plan } = this;
     const isScored = plan.scoring.sources.includes(source) && !this.inputs.lead(source);
-    if (isScored && !plan.backtests) this.scoring!.score(plan.sources.indexOf(source), batch, this.rejected);
+    if (isScored && !plan.backtests)
+      this.scoring!.score(plan.sources.indexOf(source), batch, this.rejected);
     if (plan.main.sources.includes(source)) {
       await this.lane.push(source, batch);
       this.versions!.rowsPassed();
@@ -296,7 +297,12 @@ export class Execution implements Running {
     const isFirst = !this.checkpoints.resumed && !this.checkpoints.latest;
     const inDoubt = this.nothingAccepted || (isFirst && this.lane.mayFail);
     if (this.failure || (inDoubt && this.store.waitingBytes <= MAX_WAITING_BYTES)) return;
-    const states = new Map([...main, ...scoring, ...this.versions!.states(), ...(this.feed?.states() ?? [])]);
+    const states = new Map([
+      ...main,
+      ...scoring,
+      ...this.versions!.states(),
+      ...(this.feed?.states() ?? []),
+    ]);
     this.inputs.checkpoint(() =>
       this.checkpoints.commit(states, this.counts(), startedAt, () =>
         this.versions!.checkpointed(last),

@@ -53,7 +53,9 @@ export class Plan {
       laneOf([output]).operators.some((node) => isScorer(node.definition));
     this.main = laneOf(outputs.filter((output) => !scores(output)));
     this.scoring = laneOf(outputs.filter(scores));
-    this.backtests = this.scoring.operators.some(({ definition }) => isScorer(definition) && definition.backtests);
+    this.backtests = this.scoring.operators.some(
+      ({ definition }) => isScorer(definition) && definition.backtests,
+    );
     const hasOtherWork = this.main.outputs.length > 0 && !this.backtests;
     this.readByScoring = this.scoring.sources.filter(
       ({ reads }) => hasOtherWork && 'rereadable' in reads,

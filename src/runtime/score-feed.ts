@@ -4,7 +4,14 @@ import { rowKeysOf } from '../batch/origin.js';
 import { UsageError } from '../errors.js';
 import type { Lane, States } from './lane.js';
 import type { Plan } from './plan.js';
-import { isScorer, type LabelNews, type Predicted, type Seen, type Tested, type TrainerRole } from './roles.js';
+import {
+  isScorer,
+  type LabelNews,
+  type Predicted,
+  type Seen,
+  type Tested,
+  type TrainerRole,
+} from './roles.js';
 import type { Scoring } from './scoring.js';
 
 const STATE_ID = 'rows held for a backtest';
@@ -44,14 +51,21 @@ export class ScoreFeed {
 
   /** Call after each turn of the main lane, with the rows that it was given if they are still to be scored. */
   forward(isPinned: (model: string) => boolean, rows?: Turn['rows'], rejected?: Set<string>): void {
-    const seen = Array.from(this.trainers, ([model, trainer]) => [model, trainer.takeSeen()] as const);
+    const seen = Array.from(
+      this.trainers,
+      ([model, trainer]) => [model, trainer.takeSeen()] as const,
+    );
     this.held.push({ rows, seen });
     const backtesting = [...this.trainers].filter(([, { backtests }]) => backtests);
     if (backtesting.some(([, { withholds }]) => withholds)) return;
-    const predicted = new Map(backtesting.map(([model, trainer]) => [model, trainer.takePredictions()]));
+    const predicted = new Map(
+      backtesting.map(([model, trainer]) => [model, trainer.takePredictions()]),
+    );
     for (const turn of this.held.splice(0)) {
-      if (turn.rows) this.score(turn, predicted, isPinned, turn.rows === rows ? rejected : undefined);
-      for (const [model, batches] of turn.seen) for (const each of batches) this.scoring.labelled(model, newsOf(each));
+      if (turn.rows)
+        this.score(turn, predicted, isPinned, turn.rows === rows ? rejected : undefined);
+      for (const [model, batches] of turn.seen)
+        for (const each of batches) this.scoring.labelled(model, newsOf(each));
     }
   }
 
@@ -70,7 +84,10 @@ export class ScoreFeed {
     const source = this.plan.sources.findIndex((node) => this.plan.id(node) === rows!.source);
     const tested = seen
       .filter(([model]) => predicted.has(model) && !isPinned(model))
-      .map(([model, batches]) => [model, batches.flatMap((each) => testedOf(batch, each, predicted.get(model)!))] as const);
+      .map(
+        ([model, batches]) =>
+          [model, batches.flatMap((each) => testedOf(batch, each, predicted.get(model)!))] as const,
+      );
     this.scoring.score(source, batch, rejected, tested);
   }
 }
@@ -80,7 +97,11 @@ function newsOf({ origin, labels }: Seen): LabelNews {
 }
 
 /** The predictions for the rows of a source's batch that reached a trainer. */
-function testedOf(batch: Batch, { first, origin, rows }: Seen, predicted: readonly Predicted[]): Tested[] {
+function testedOf(
+  batch: Batch,
+  { first, origin, rows }: Seen,
+  predicted: readonly Predicted[],
+): Tested[] {
   if (rows === 0) return [];
   if (origin?.records !== batch.origin!.records)
     throw new UsageError(

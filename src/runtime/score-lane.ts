@@ -10,7 +10,15 @@ import { deadLetterOf } from './dead-letters.js';
 import type { SourceNode } from './graph.js';
 import { Lane, type States } from './lane.js';
 import type { Plan } from './plan.js';
-import { isScorer, type LabelNews, type Scorer, type ScorerDefinition, type ScorerReport, type Tested, type TrainerDefinition } from './roles.js';
+import {
+  isScorer,
+  type LabelNews,
+  type Scorer,
+  type ScorerDefinition,
+  type ScorerReport,
+  type Tested,
+  type TrainerDefinition,
+} from './roles.js';
 import type { ScoreListener } from './score-link.js';
 import { ScoreReading } from './score-reading.js';
 import type { Chunk } from './source.js';
@@ -23,7 +31,12 @@ export type ScoreRequest =
   /** With a position for each source that the lane reads for itself. */
   | { readonly kind: 'open'; readonly states: States; readonly positions: readonly unknown[] }
   | { readonly kind: 'start'; readonly keepStep: boolean }
-  | { readonly kind: 'batch'; readonly source: number; readonly batch: BatchParts; readonly tested: TestedByModel }
+  | {
+      readonly kind: 'batch';
+      readonly source: number;
+      readonly batch: BatchParts;
+      readonly tested: TestedByModel;
+    }
   | { readonly kind: 'labels'; readonly model: string; readonly news: LabelNews }
   | {
       readonly kind: 'serve';
@@ -56,7 +69,8 @@ export interface ScoreNews extends ScoreReply {
 export class ScoreLane {
   private readonly lane: Lane;
   private rejected: DeadLetter[] = [];
-  private readonly scorers: { readonly definition: ScorerDefinition; readonly scorer: Scorer }[] = [];
+  private readonly scorers: { readonly definition: ScorerDefinition; readonly scorer: Scorer }[] =
+    [];
   private readonly turns = new Serial();
   private readonly stopper = new AbortController();
   private readonly signal = abortedAfter(0, this.stopper.signal);
@@ -93,7 +107,11 @@ export class ScoreLane {
           (error) => this.listener.fail(error),
         );
       case 'batch':
-        return this.score(this.plan.sources[request.source], new Batch(request.batch), new Map(request.tested));
+        return this.score(
+          this.plan.sources[request.source],
+          new Batch(request.batch),
+          new Map(request.tested),
+        );
       case 'labels':
         for (const { definition, scorer } of this.scorers)
           if (definition.scores === request.model) scorer.labelled(request.news);
@@ -129,14 +147,20 @@ export class ScoreLane {
   }
 
   /** The columns of a prediction depend on the classes, so a batch is cut wherever a trainer met a new one. */
-  private async score(source: SourceNode, batch: Batch, tested: ReadonlyMap<string | null, readonly Tested[]>): Promise<void> {
+  private async score(
+    source: SourceNode,
+    batch: Batch,
+    tested: ReadonlyMap<string | null, readonly Tested[]>,
+  ): Promise<void> {
     const { rows } = batch.origin!;
     const starts = [...tested.values()].flat().map(({ records }) => rows.indexOf(records[0]));
     const cuts = [...new Set([0, ...starts, batch.numRows])].sort((a, b) => a - b);
     for (let i = 1; i < cuts.length; i++) {
       for (const { definition, scorer } of this.scorers) {
         const own = definition.backtests ? tested.get(definition.scores) : undefined;
-        scorer.useTested(own && (own.findLast(({ records }) => records[0] <= rows[cuts[i - 1]]) ?? null));
+        scorer.useTested(
+          own && (own.findLast(({ records }) => records[0] <= rows[cuts[i - 1]]) ?? null),
+        );
       }
       await this.lane.push(source, batch.slice(cuts[i - 1], cuts[i]));
     }

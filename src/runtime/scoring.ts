@@ -42,7 +42,12 @@ export class Scoring {
     if (!this.closed) this.post(request, 0);
   }
 
-  score(source: number, batch: Batch, rejected: Set<string> | undefined, tested: TestedByModel = []): void {
+  score(
+    source: number,
+    batch: Batch,
+    rejected: Set<string> | undefined,
+    tested: TestedByModel = [],
+  ): void {
     this.post({ kind: 'batch', source, batch, tested }, batch.byteLength, rejected);
   }
 

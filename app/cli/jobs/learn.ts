@@ -30,7 +30,11 @@ export default defineJob(async (flags: LearnFlags & { source: string }) => {
     throw new UsageError('Images need a model that takes them. Give --model FILE.');
   const trainer = train(
     (named ?? (await raceAt(flags))).map((candidate) => tuned(candidate, flags)),
-    { window: flags.window, threshold: flags.threshold, publishIf: flags.publish === 'no-worse' ? noWorse() : undefined },
+    {
+      window: flags.window,
+      threshold: flags.threshold,
+      publishIf: flags.publish === 'no-worse' ? noWorse() : undefined,
+    },
   );
   const learning = named
     ? labelled.pipe(autoFeatures({ columns, ignore }), trainer)

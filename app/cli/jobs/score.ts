@@ -44,5 +44,8 @@ async function scorerFor(flags: ScoreParams): Promise<Step> {
         job: job === undefined ? undefined : new URL(job),
         allowEmpty: isEndless(source, flags),
       })
-    : score({ model: (await (await import('../model-file.js')).modelAt(model, flags)).model, threshold });
+    : score({
+        model: (await (await import('../model-file.js')).modelAt(model, flags)).model,
+        threshold,
+      });
 }

@@ -1,5 +1,8 @@
 import { RandomForest, RandomForestModel } from '../../../src/nnframes/random-forest.js';
-import { FOREST_DEFAULTS as DEFAULTS, type ForestSettings } from '../../../src/learners/trees/forest-settings.js';
+import {
+  FOREST_DEFAULTS as DEFAULTS,
+  type ForestSettings,
+} from '../../../src/learners/trees/forest-settings.js';
 import type { DataFrame } from '../../../src/frames/data-frame.js';
 import type { FitOptions } from '../../../src/nnframes/fit/plan.js';
 import type { NNModel } from '../../../src/nnframes/nn-model.js';

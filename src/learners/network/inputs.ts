@@ -31,7 +31,12 @@ export function fitInputs(
 }
 
 /** The first of some rows that has an index of `size` or more, or else `end`. */
-export function firstRowBeyond(column: SparseColumn, start: number, end: number, size: number): number {
+export function firstRowBeyond(
+  column: SparseColumn,
+  start: number,
+  end: number,
+  size: number,
+): number {
   if (column.size <= size) return end;
   const { offsets, indices } = column;
   for (let i = offsets[start], last = offsets[end]; i < last; i++) {
@@ -56,7 +61,12 @@ export function squaredLength(input: Input, row: number): number {
   return sum;
 }
 
-function split(column: VectorColumn, start: number, end: number, sizes: readonly number[]): VectorColumn[] {
+function split(
+  column: VectorColumn,
+  start: number,
+  end: number,
+  sizes: readonly number[],
+): VectorColumn[] {
   let offset = 0;
   return sizes.map((size) => {
     const values = new Float32Array((end - start) * size);

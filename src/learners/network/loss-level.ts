@@ -43,7 +43,8 @@ export class LossLevel {
     this.heaviest = heaviest;
     if (this.isRaw) {
       this.ownSquares = 0;
-      for (let i = start; i < end; i++) this.ownSquares = Math.max(this.ownSquares, targets[i] * targets[i]);
+      for (let i = start; i < end; i++)
+        this.ownSquares = Math.max(this.ownSquares, targets[i] * targets[i]);
       for (let i = start; i < end; i += size) this.targets.add(targets[i]);
       this.ignorance = Math.max(1, this.targets.mean ** 2 + this.targets.deviation ** 2);
     }

@@ -16,7 +16,13 @@ export interface Binned {
 }
 
 /** Every feature that some row from `start` up to `end` has. */
-export function binned(input: Input, start: number, end: number, maxBins: number, categorical: readonly number[]): Binned[] {
+export function binned(
+  input: Input,
+  start: number,
+  end: number,
+  maxBins: number,
+  categorical: readonly number[],
+): Binned[] {
   const rows = end - start;
   const cells = input.kind === 'sparse' ? cellsByFeature(input, start, end) : undefined;
   const features = [...(cells ?? new Array(input.size)).keys()].sort((a, b) => a - b);
@@ -29,13 +35,21 @@ export function binned(input: Input, start: number, end: number, maxBins: number
     const own = cells?.get(feature);
     if (own) values.fill(0);
     if (own) for (let i = 0; i < own.length; i += 2) values[own[i]] += own[i + 1];
-    else for (let row = 0; row < rows; row++) values[row] = input.values[(start + row) * input.size + feature];
-    return categorical.includes(feature) ? categories(feature, values) : ranges(feature, values, maxBins);
+    else
+      for (let row = 0; row < rows; row++)
+        values[row] = input.values[(start + row) * input.size + feature];
+    return categorical.includes(feature)
+      ? categories(feature, values)
+      : ranges(feature, values, maxBins);
   });
 }
 
 /** For each feature, pairs of a row, counted from `start`, and its value. */
-function cellsByFeature({ offsets, indices, values }: Input & { kind: 'sparse' }, start: number, end: number): Map<number, number[]> {
+function cellsByFeature(
+  { offsets, indices, values }: Input & { kind: 'sparse' },
+  start: number,
+  end: number,
+): Map<number, number[]> {
   const cells = new Map<number, number[]>();
   for (let row = start; row < end; row++) {
     for (let i = offsets[row]; i < offsets[row + 1]; i++) {

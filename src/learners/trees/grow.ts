@@ -30,7 +30,9 @@ export function growTree(
   settings: Growing,
   random: Random,
 ): GrownTree {
-  const weights = sampleOf(labels.values.length, settings, random).map((times, row) => times * (rowWeights?.[row] ?? 1));
+  const weights = sampleOf(labels.values.length, settings, random).map(
+    (times, row) => times * (rowWeights?.[row] ?? 1),
+  );
   const splitter = new Splitter(labels, weights, settings.minInstancesPerNode);
   const tree: GrownTree = {
     nodes: [0, 0, 0],

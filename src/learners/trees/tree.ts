@@ -27,15 +27,19 @@ export function addPredictions(
   width: number,
 ): void {
   for (let row = start, at = 0; row < end; row++, at += width) {
-    if (input.kind === 'vector') features.set(input.values.subarray(row * input.size, (row + 1) * input.size));
+    if (input.kind === 'vector')
+      features.set(input.values.subarray(row * input.size, (row + 1) * input.size));
     // A feature that is new since the trees were grown lies beyond the array, and is left out.
-    else for (let i = input.offsets[row]; i < input.offsets[row + 1]; i++) features[input.indices[i]] += input.values[i];
+    else
+      for (let i = input.offsets[row]; i < input.offsets[row + 1]; i++)
+        features[input.indices[i]] += input.values[i];
     for (const tree of trees) {
       const leaf = leafOf(tree, features);
       for (let i = 0; i < width; i++) sums[at + i] += tree.values[leaf + i];
     }
     if (input.kind === 'sparse')
-      for (let i = input.offsets[row]; i < input.offsets[row + 1]; i++) features[input.indices[i]] = 0;
+      for (let i = input.offsets[row]; i < input.offsets[row + 1]; i++)
+        features[input.indices[i]] = 0;
   }
 }
 
@@ -45,7 +49,10 @@ function leafOf({ nodes, values }: Tree, features: Float32Array): number {
   for (let kind = nodes[0]; kind !== LEAF; kind = nodes[at]) {
     const value = features[kind >= 0 ? kind : LEAF - 1 - kind];
     const test = nodes[at + 1];
-    const left = kind >= 0 ? value <= test : value >= 0 && value < values[test] && values[test + 1 + value] === 1;
+    const left =
+      kind >= 0
+        ? value <= test
+        : value >= 0 && value < values[test] && values[test + 1 + value] === 1;
     at = nodes[at + 2] + (left ? 0 : NODE_SIZE);
   }
   return nodes[at + 1];

@@ -33,17 +33,26 @@ export async function fitLearner(
   { log = stderrLogger, signal, onReject, resume }: FitOptions,
 ): Promise<Fitted> {
   const { candidate, settings, before } = learning;
-  if (resume) throw new UsageError(`${candidate.name} has no steps to resume from. Leave out "resume".`);
-  const unplanned = Object.entries(BY_STEPS).flatMap(([key, setter]) => (key in plan ? [setter] : []));
+  if (resume)
+    throw new UsageError(`${candidate.name} has no steps to resume from. Leave out "resume".`);
+  const unplanned = Object.entries(BY_STEPS).flatMap(([key, setter]) =>
+    key in plan ? [setter] : [],
+  );
   warnOfUnused([{ ...candidate, unused: [...(candidate.unused ?? []), ...unplanned] }], log);
   const task = await taskOf(frame, learning);
-  const reader = new LabelledRowReader(learning, task, async (context) => candidate.learner.create(context));
+  const reader = new LabelledRowReader(learning, task, async (context) =>
+    candidate.learner.create(context),
+  );
   try {
     let table: RowBuffer | undefined;
     const cells: Batch[] = [];
     const first = new Pass(log, signal, onReject);
     for (let epoch = 0; epoch < (plan.maxEpoch ?? 1) && !table; epoch++) {
-      for await (const run of reader.read(frame, epoch === 0 ? first : new Pass(silentLogger, signal), 'learn')) {
+      for await (const run of reader.read(
+        frame,
+        epoch === 0 ? first : new Pass(silentLogger, signal),
+        'learn',
+      )) {
         const { learner, layout, targets } = reader.ready!;
         if (!learner.fit) learner.learn(weighed(run, targets));
         else (table ??= new RowBuffer(layout)).append(run, run.start, run.end);
@@ -54,12 +63,27 @@ export async function fitLearner(
     if (table) {
       const { features, rows: end, targets: values, targetSize, weights } = table;
       const batch = Batch.fromRows(cells.flatMap((each) => each.rows()));
-      const rows = { batch, features, start: 0, end, classes: targets.classes, targets: values, targetSize, weights };
-      await learner.fit!(weighed({ ...rows, tested: true, notes: undefined }, targets), first.signal);
+      const rows = {
+        batch,
+        features,
+        start: 0,
+        end,
+        classes: targets.classes,
+        targets: values,
+        targetSize,
+        weights,
+      };
+      await learner.fit!(
+        weighed({ ...rows, tested: true, notes: undefined }, targets),
+        first.signal,
+      );
     }
     learner.miniBatches?.flush();
     const model = candidateOf(candidate.learner.type, structuredClone(exportFrom(learner)), 1);
-    const state = modelStateOf([model], targets.named, layout, { ...settings, labelCol: reader.labelCol });
+    const state = modelStateOf([model], targets.named, layout, {
+      ...settings,
+      labelCol: reader.labelCol,
+    });
     return { before, sampling: reader.sampling, state, version: 0 };
   } finally {
     reader.ready?.learner.dispose?.();

@@ -101,7 +101,9 @@ export function readSaved(path: string): Saved<StoredStage> {
   const { kind, stages } = decode<Saved<StoredStage>>(body);
   return {
     kind,
-    stages: stages.map(({ steps, model }) => (model ? { steps, model: { ...model, state: upgradedModel(model.state) } } : { steps })),
+    stages: stages.map(({ steps, model }) =>
+      model ? { steps, model: { ...model, state: upgradedModel(model.state) } } : { steps },
+    ),
   };
 }
 

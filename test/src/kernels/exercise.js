@@ -4,7 +4,7 @@ import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { deserialize } from 'node:v8';
-import { FusedEngine } from '../../../dist/src/engines/fused/fused-engine.js';
+import { FusedEngine } from '../../../dist/src/learners/network/engines/fused/fused-engine.js';
 import { loadAddon, nativeKernels } from '../../../dist/src/kernels/native.js';
 import { Random } from '../../../dist/src/util/random.js';
 

@@ -84,8 +84,8 @@ test('refuses a model with two outputs, or with the wrong number of inputs', asy
 test('the fused path never loads TensorFlow.js', () => {
   const script = `
     import { createRequire } from 'node:module';
-    import { loadEngine } from './src/engines/load.ts';
-    import { denseNetwork } from './src/engines/network.ts';
+    import { loadEngine } from './src/learners/network/engines/load.ts';
+    import { denseNetwork } from './src/learners/network/engines/network.ts';
     const setup = { network: denseNetwork(1, [{ units: 1, activation: 'relu' }]), sparse: [false] };
     const loaded = () => Object.keys(createRequire(import.meta.url).cache).join().includes('tfjs');
     for (const name of ['auto', 'tfjs']) console.log((await loadEngine(setup, name))(setup).name, loaded());`;

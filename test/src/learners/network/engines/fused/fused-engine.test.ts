@@ -63,8 +63,8 @@ test('a sparse row may hold more entries than memory had room for', async () => 
 
 test('disposed engines give their memory back', () => {
   const script = `
-    import { loadEngine } from './src/engines/load.ts';
-    import { denseNetwork } from './src/engines/network.ts';
+    import { loadEngine } from './src/learners/network/engines/load.ts';
+    import { denseNetwork } from './src/learners/network/engines/network.ts';
     const network = denseNetwork(2 ** 14, [{ units: 64, activation: 'relu' }]);
     const setup = { network, sparse: [true] };
     const create = await loadEngine(setup);
