@@ -4,9 +4,11 @@ import { inspect } from 'node:util';
 import { CommanderError } from 'commander';
 import { FreshetError, UsageError } from '../../src/errors.js';
 import { logLine } from '../../src/log.js';
+import { keepHeadroom } from './heap.js';
 
 // From Node.js 22 on, this spares later starts most of their compiling.
 (module as { enableCompileCache?(): unknown }).enableCompileCache?.();
+keepHeadroom();
 const { createProgram } = await import('./program.js');
 
 async function main(): Promise<number> {
