@@ -26,8 +26,11 @@ export interface HashFeaturesOptions {
   readonly output?: string;
 }
 
-/** Hands `add` the hash and the value of each feature in a row. */
-type Hasher = (row: number, add: (hash: number, value: number) => void) => void;
+/** A feature that each row has once: its bucket, or -1 where it is missing, and its value if that is not 1. */
+interface Single {
+  readonly buckets: Int32Array;
+  readonly values: Float64Array | undefined;
+}
 
 /**
  * Hashes features into one sparse vector of a fixed size. It keeps no dictionary, so any number of
@@ -59,16 +62,22 @@ export function hashFeatures(options: HashFeaturesOptions): Step {
     return {
       apply(input) {
         const batch = keepNumeric(type, context, input, numbers, 'numbers');
-        const hashers = [
-          ...categories.map((name) => crossHasher(batch, [name])),
-          ...numbers.map((name) => numberHasher(batch, name)),
-          ...crosses.map((cross) => crossHasher(batch, cross)),
-          ...tokens.map((name) => tokenHasher(batch, name)),
+        const singles = [
+          ...categories.map((name) => hashCross(batch, [name], size)),
+          ...numbers.map((name) => hashNumbers(batch, name, size)),
+          ...crosses.map((cross) => hashCross(batch, cross, size)),
         ];
-        const out = new SparseBuilder(batch.numRows, batch.numRows * hashers.length);
-        const add = (hash: number, value: number): void => out.add(bucketOf(hash, size), value);
-        for (let row = 0; row < batch.numRows; row++) {
-          for (let i = 0; i < hashers.length; i++) hashers[i](row, add);
+        const bags = tokens.map((name) => tokenHasher(batch, name));
+        const { numRows } = batch;
+        const out = new SparseBuilder(numRows, numRows * (singles.length + bags.length));
+        for (let row = 0; row < numRows; row++) {
+          for (let i = 0; i < singles.length; i++) {
+            const { buckets, values } = singles[i];
+            if (buckets[row] >= 0)
+              out.add(buckets[row], values ? clip(values[row], FLOAT32_LIMIT) : 1);
+          }
+          for (let i = 0; i < bags.length; i++)
+            for (const hash of bags[i](row)) out.add(bucketOf(hash, size), 1);
           out.endRow();
         }
         return batch.with(output, out.finish(size));
@@ -77,33 +86,40 @@ export function hashFeatures(options: HashFeaturesOptions): Step {
   });
 }
 
-function numberHasher(batch: Batch, name: string): Hasher {
-  const hash = hashText(`number:${name}`);
+function hashNumbers(batch: Batch, name: string, size: number): Single {
   const values = numbersIn(columnIn(batch, name), batch.numRows);
-  return (row, add) => {
-    if (!Number.isNaN(values[row])) add(hash, clip(values[row], FLOAT32_LIMIT));
-  };
+  const buckets = new Int32Array(batch.numRows).fill(bucketOf(hashText(`number:${name}`), size));
+  for (let row = 0; row < buckets.length; row++) if (Number.isNaN(values[row])) buckets[row] = -1;
+  return { buckets, values };
 }
 
 /** A combination with a missing value makes no feature. */
-function crossHasher(batch: Batch, cross: readonly string[]): Hasher {
+function hashCross(batch: Batch, cross: readonly string[], size: number): Single {
   const parts = cross.map((name) => {
     const seed = hashText(`category:${name}`);
     const { codes, dictionary } = categoriesIn(batch, name);
-    return { codes, hashes: Int32Array.from(dictionary, (text) => hashText(text, seed)) };
+    return { codes, hashes: new Int32Array(dictionary.map((text) => hashText(text, seed))) };
   });
-  return (row, add) => {
+  const buckets = new Int32Array(batch.numRows);
+  if (parts.length === 1) {
+    const [{ codes, hashes }] = parts;
+    const byCode = hashes.map((hash) => bucketOf(mix(0, hash), size));
+    for (let row = 0; row < buckets.length; row++)
+      buckets[row] = codes[row] < 0 ? -1 : byCode[codes[row]];
+    return { buckets, values: undefined };
+  }
+  for (let row = 0; row < buckets.length; row++) {
     let hash = 0;
-    for (let i = 0; i < parts.length; i++) {
-      const code = parts[i].codes[row];
-      if (code < 0) return;
-      hash = mix(hash, parts[i].hashes[code]);
-    }
-    add(hash, 1);
-  };
+    let i = 0;
+    for (; i < parts.length && parts[i].codes[row] >= 0; i++)
+      hash = mix(hash, parts[i].hashes[parts[i].codes[row]]);
+    buckets[row] = i < parts.length ? -1 : bucketOf(hash, size);
+  }
+  return { buckets, values: undefined };
 }
 
-function tokenHasher(batch: Batch, name: string): Hasher {
+/** Gives the hashes of a row's tokens. */
+function tokenHasher(batch: Batch, name: string): (row: number) => readonly number[] {
   const seed = hashText(`token:${name}`);
   const hashesOf = (value: unknown): number[] => {
     const list = listIn(value);
@@ -111,13 +127,9 @@ function tokenHasher(batch: Batch, name: string): Hasher {
     return tokens.filter((token) => token !== null).map((token) => hashText(token, seed));
   };
   const column = columnIn(batch, name);
-  if (column.kind === 'object') {
-    return (row, add) => hashesOf(column.values[row]).forEach((hash) => add(hash, 1));
-  }
+  if (column.kind === 'object') return (row) => hashesOf(column.values[row]);
   const { codes, dictionary } = categoriesIn(batch, name);
   const entries = new Array<number[] | undefined>(dictionary.length);
-  return (row, add) => {
-    const code = codes[row];
-    if (code >= 0) for (const hash of (entries[code] ??= hashesOf(dictionary[code]))) add(hash, 1);
-  };
+  return (row) =>
+    codes[row] < 0 ? [] : (entries[codes[row]] ??= hashesOf(dictionary[codes[row]]));
 }

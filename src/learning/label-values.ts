@@ -13,7 +13,12 @@ const DECIMAL = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
 /** Reads the labels in a column. Text is trimmed, and is missing where it says so. */
 export function labelReader(column: Column): (row: number) => LabelValue | typeof UNUSABLE {
   if (column.kind === 'number' && !column.exact) {
-    return (row) => (Number.isFinite(column.values[row]) ? column.values[row] : null);
+    const { values } = column;
+    return (row) => (Number.isFinite(values[row]) ? values[row] : null);
+  }
+  if (column.kind === 'boolean') {
+    const { values } = column;
+    return (row) => (Number.isNaN(values[row]) ? null : values[row] !== 0);
   }
   if (column.kind === 'text') {
     const labels = column.dictionary.map(labelOf);

@@ -53,6 +53,9 @@ export function featuresAt(columns: readonly Input[], row: number): number[] {
 /** Labelled rows in columns: a run, or a `RowBuffer`. */
 export type LabelledColumns = Pick<LabelledRows, 'features' | 'targets' | 'targetSize' | 'weights'>;
 
+/** Fewer sparse entries are copied sooner by a loop than by calls. */
+const WORTH_A_BLOCK_COPY = 64;
+
 interface Growing {
   kind: Input['kind'];
   size: number;
@@ -183,18 +186,24 @@ function copyRows(from: Input, start: number, end: number, column: Growing, firs
     return;
   }
   const { offsets } = column;
-  const shift = offsets[first] - from.offsets[start];
-  for (let row = start + 1; row <= end; row++)
-    offsets[first + row - start] = from.offsets[row] + shift;
-  const last = from.offsets[end];
+  const { offsets: theirs, indices: places } = from;
+  const begin = theirs[start];
+  const last = theirs[end];
+  const shift = offsets[first] - begin;
+  for (let row = start + 1; row <= end; row++) offsets[first + row - start] = theirs[row] + shift;
   makeRoom(column, last + shift);
   const { indices, values } = column;
-  const places = from.indices;
   let highest = column.size - 1;
-  for (let i = from.offsets[start]; i < last; i++) {
-    const index = (indices[i + shift] = places[i]);
-    values[i + shift] = given[i];
-    if (index > highest) highest = index;
+  if (last - begin < WORTH_A_BLOCK_COPY) {
+    for (let i = begin; i < last; i++) {
+      const index = (indices[i + shift] = places[i]);
+      values[i + shift] = given[i];
+      if (index > highest) highest = index;
+    }
+  } else {
+    indices.set(places.subarray(begin, last), begin + shift);
+    values.set(given.subarray(begin, last), begin + shift);
+    for (let i = begin; i < last; i++) if (places[i] > highest) highest = places[i];
   }
   column.size = highest + 1;
 }

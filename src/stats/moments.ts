@@ -24,7 +24,8 @@ export const STANDARD_BOUND = 6;
 
 /** Limits a value to between `-bound` and `bound`. */
 export function clip(value: number, bound: number): number {
-  return value > bound ? bound : value < -bound ? -bound : value;
+  // Not a conditional: V8 would box each value, to give it the representation of `bound`.
+  return Math.min(Math.max(value, -bound), bound);
 }
 
 /**

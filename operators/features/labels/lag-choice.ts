@@ -39,8 +39,14 @@ export function chooseLags(
     const left = dot(labels, labels);
     if (left <= least) break;
     const gains = lagged.map((series) => {
-      const squares = dot(series, series);
-      return squares > least ? dot(series, labels) ** 2 / squares / left : 0;
+      // Two sums in one loop take no longer than one, since each waits only for its own additions.
+      let squares = 0;
+      let products = 0;
+      for (let i = 0; i < series.length; i++) {
+        squares += series[i] * series[i];
+        products += series[i] * labels[i];
+      }
+      return squares > least ? products ** 2 / squares / left : 0;
     });
     const best = Math.max(...gains);
     if (best < (lags.length === 0 ? GAIN.first : GAIN.later) + CHANCE / labels.length) break;
@@ -62,7 +68,8 @@ export function classesPersist({ labels, lagged: [latest] }: LagSample): boolean
 function center(series: Float64Array): void {
   let sum = 0;
   for (let i = 0; i < series.length; i++) sum += series[i];
-  for (let i = 0; i < series.length; i++) series[i] -= sum / series.length;
+  const mean = sum / series.length;
+  for (let i = 0; i < series.length; i++) series[i] -= mean;
 }
 
 function dot(a: Float64Array, b: Float64Array): number {

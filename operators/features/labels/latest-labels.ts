@@ -1,6 +1,6 @@
 import type { LagSample } from './lag-choice.js';
 
-/** The labels that are remembered. Lags are found only while fewer rows than this are waiting for theirs. */
+/** The labels that are remembered: a power of two. Lags are found only while fewer rows than this are waiting for theirs. */
 const MEMORY = 2048;
 /** A sample's most labels and longest lag, which takes in a week of hours. */
 const SAMPLE = { labels: 1024, lag: 200, least: 24 } as const;
@@ -51,7 +51,8 @@ export class LatestLabels {
     const known = Int32Array.from(places, (place) => (arrivals[place] % MEMORY) + MEMORY);
     const lagged = Array.from({ length: lags }, (_, back) => {
       const series = new Float64Array(places.length);
-      for (let i = 0; i < series.length; i++) series[i] = labels[(known[i] - 1 - back) % MEMORY];
+      for (let i = 0; i < series.length; i++)
+        series[i] = labels[(known[i] - 1 - back) & (MEMORY - 1)];
       return series;
     });
     return { labels: Float64Array.from(places, (place) => labels[place]), lagged };

@@ -25,5 +25,6 @@ export function hashNumber(value: number): number {
 
 /** The one of `size` buckets that a hash falls in. */
 export function bucketOf(hash: number, size: number): number {
-  return (hash >>> 1) % size;
+  // A mask gives the same for a power of two, and is far quicker than a division.
+  return (size & (size - 1)) === 0 ? (hash >>> 1) & (size - 1) : (hash >>> 1) % size;
 }

@@ -1,6 +1,6 @@
 import type { Batch } from '../../../src/batch/batch.js';
 import type { LateLabels } from '../../../src/batch/labels.js';
-import { hasLabel } from '../../../src/learning/has-label.js';
+import { hasLabel, isFullyLabelled } from '../../../src/learning/has-label.js';
 import type { Table } from '../../../src/runtime/operator.js';
 
 /** When a row's values count toward the statistics: at once, when its label comes, or never. */
@@ -61,7 +61,7 @@ export class LabelGate {
       this.timing = timing;
     };
     this.timing = learning ? 'now' : 'never';
-    if (learning && labels) {
+    if (learning && labels && (labels.late || !isFullyLabelled(labels.values))) {
       const isLabelled = hasLabel(labels.values);
       if (labels.late) this.walkLate(labels.late, isLabelled, enter, visitUntil);
       else for (let row = 0; row < numRows; row++) enter(row, isLabelled(row) ? 'now' : 'never');

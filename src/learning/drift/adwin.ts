@@ -53,23 +53,31 @@ export class Adwin {
   /** Drops everything before the split whose two sides differ most surely, if any do. */
   private cut(): Change | undefined {
     const { buckets } = this.state;
-    let [count, sum, squares] = [0, 0, 0];
-    for (const bucket of buckets) {
+    let count = 0;
+    let sum = 0;
+    let squares = 0;
+    for (let at = 0; at < buckets.length; at++) {
+      const bucket = buckets[at];
       count += bucket[0];
       sum += bucket[1];
       squares += bucket[2];
     }
     const variance = Math.max(0, squares / count - (sum / count) ** 2);
     const confidence = Math.log((2 * Math.log(count)) / this.delta);
-    let best: (Change & { at: number; excess: number }) | undefined;
+    let best: (Change & { at: number }) | undefined;
+    let most = 1;
     for (let at = 1, older = 0, olderSum = 0; at < buckets.length; at++) {
       older += buckets[at - 1][0];
       olderSum += buckets[at - 1][1];
-      const [before, after] = [olderSum / older, (sum - olderSum) / (count - older)];
+      const before = olderSum / older;
+      const after = (sum - olderSum) / (count - older);
       const spread = confidence * (1 / older + 1 / (count - older));
       const excess =
         Math.abs(after - before) / (Math.sqrt(2 * variance * spread) + (2 / 3) * spread);
-      if (excess > (best?.excess ?? 1)) best = { before, after, rows: count - older, at, excess };
+      if (excess > most) {
+        most = excess;
+        best = { before, after, rows: count - older, at };
+      }
     }
     if (best) buckets.splice(0, best.at);
     return best;
