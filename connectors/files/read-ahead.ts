@@ -1,7 +1,7 @@
 import { on } from 'node:events';
 import { createRequire } from 'node:module';
 import { availableParallelism } from 'node:os';
-import { Worker } from 'node:worker_threads';
+import { MessageChannel, receiveMessageOnPort, Worker } from 'node:worker_threads';
 import { Batch } from '../../src/batch/batch.js';
 import type { Chunk, SourceContext } from '../../src/runtime/source.js';
 import { relay, revived, type SentError, type SentLog } from '../../src/util/thread.js';
@@ -41,16 +41,21 @@ export async function* readAhead(
   setup: ReadingSetup,
   { log, signal }: SourceContext<FilePosition>,
 ): AsyncGenerator<Chunk<FilePosition>> {
+  // Messages wait here, outside the heap, and the worker only says when there is one. A chunk that
+  // waited in the heap would outlive the young generation, and be freed much later.
+  const { port1: inbox, port2: outbox } = new MessageChannel();
   const worker = new Worker(createRequire(import.meta.url).resolve('#file-reader'), {
     // A caller's options may have come with more, which could not be cloned.
-    workerData: { ...setup, options: JSON.parse(JSON.stringify(setup.options)) as unknown },
+    workerData: { ...setup, options: JSON.parse(JSON.stringify(setup.options)) as unknown, outbox },
+    transferList: [outbox],
     execArgv: [],
     resourceLimits: { maxYoungGenerationSizeMb: 6 },
   });
   try {
     for (let i = 0; i < AHEAD; i++) worker.postMessage(null);
-    const messages = on(worker, 'message', { signal }) as AsyncIterable<[ReadingMessage]>;
-    for await (const [message] of messages) {
+    const notices = on(worker, 'message', { signal });
+    while (!(await notices.next()).done) {
+      const message = receiveMessageOnPort(inbox)!.message as ReadingMessage;
       if ('error' in message) throw revived(message.error);
       if ('log' in message) relay(message, log);
       else if (!message.chunk) return;
@@ -63,5 +68,6 @@ export async function* readAhead(
     if (!signal.aborted) throw error;
   } finally {
     await worker.terminate();
+    inbox.close();
   }
 }
