@@ -24,8 +24,8 @@ export const STANDARD_BOUND = 6;
 
 /** Limits a value to between `-bound` and `bound`. */
 export function clip(value: number, bound: number): number {
-  // Not a conditional: V8 would box each value, to give it the representation of `bound`.
-  return Math.min(Math.max(value, -bound), bound);
+  // If one branch gave `bound` as it is, V8 would box each value to match its representation.
+  return Math.abs(value) > bound ? Math.sign(value) * bound : value;
 }
 
 /**

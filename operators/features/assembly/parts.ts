@@ -106,6 +106,10 @@ function place(
   start: number,
   stride: number,
 ): void {
+  if (size === 1) {
+    for (let row = 0; row < from.length; row++) into[start + row * stride] = narrowed(from[row]);
+    return;
+  }
   for (let at = 0, to = start; at < from.length; to += stride - size) {
     for (const end = at + size; at < end; at++) into[to++] = narrowed(from[at]);
   }

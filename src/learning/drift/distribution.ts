@@ -68,7 +68,7 @@ export class Distribution {
     const { edges } = this.state;
     let below = 0;
     while (below < edges.length && edges[below] < value) below++;
-    return 1 + 2 * below + Number(edges[below] === value);
+    return 1 + 2 * below + Number(below < edges.length && edges[below] === value);
   }
 }
 
