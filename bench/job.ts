@@ -1,10 +1,11 @@
 import { statSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { compare, freshet } from './compare.js';
 import type { Figure } from './figure.js';
 import { flightsFile } from './flights.js';
 import { ordersFile } from './inputs.js';
-import { FRESHET, inScratchFolder, measure, type Measured, median, MLP } from './measure.js';
+import { FRESHET, inScratchFolder, measure, type Measured, MLP } from './measure.js';
 
 const MEMORY_ROWS = { few: 400_000, many: 4_000_000, most: 10_000_000 } as const;
 const AUTO_ROWS = 1_000_000;
@@ -45,36 +46,14 @@ async function drainSlowly(stream: NodeJS.ReadableStream): Promise<string> {
   return '';
 }
 
-/** The rows a second at which a program learns a million flights, with checkpoints and no scoring. */
-function rateOf(program: string, input: string, flags: readonly string[]): Promise<number> {
-  return inScratchFolder(async (store) => {
-    const run = await measure([
-      program,
-      'learn',
-      input,
-      '--label',
-      'late',
-      '--store',
-      store,
-      ...flags,
-    ]);
-    return AUTO_ROWS / run.seconds;
-  });
-}
-
+/** Both learn a million flights, with checkpoints and no scoring. */
 export async function benchAuto(): Promise<Figure[]> {
-  const input = await flightsFile(AUTO_ROWS, 'jsonl');
-  const [plain, auto]: number[][] = [[], []];
-  for (let i = 0; i < 3; i++) {
-    plain.push(await rateOf(FRESHET, input, MLP));
-    auto.push(await rateOf(FRESHET, input, []));
-  }
-  const value = median(auto) / median(plain);
-  return [
-    { name: 'one MLP', value: median(plain), unit: 'rows/s' },
-    { name: '--model auto', value: median(auto), unit: 'rows/s' },
-    { name: 'auto over one MLP', value, unit: '×', target: '≥ 0.25', met: value >= 0.25 },
-  ];
+  const learn = ['learn', await flightsFile(AUTO_ROWS, 'jsonl'), '--label', 'late'];
+  const sides = {
+    '--model auto': () => freshet(() => learn),
+    'one MLP': () => freshet(() => [...learn, ...MLP]),
+  };
+  return compare(AUTO_ROWS, sides, 0.25);
 }
 
 /** Each model learns the same flights here and in the built clone that FRESHET_BASELINE names. */
@@ -84,26 +63,15 @@ export async function benchBaseline(): Promise<Figure[]> {
     console.error('To run "baseline", set FRESHET_BASELINE to a built clone of commit 3ea3ad6.');
     return [];
   }
-  const input = await flightsFile(AUTO_ROWS, 'jsonl');
+  const learn = ['learn', await flightsFile(AUTO_ROWS, 'jsonl'), '--label', 'late'];
   const figures: Figure[] = [];
   for (const { name, flags, least } of OVER_BASELINE) {
-    const [ours, theirs]: number[][] = [[], []];
-    for (let i = 0; i < 3; i++) {
-      ours.push(await rateOf(FRESHET, input, flags));
-      theirs.push(await rateOf(join(clone, 'dist/app/cli/main.js'), input, flags));
-    }
-    const value = median(ours) / median(theirs);
-    figures.push(
-      { name, value: median(ours), unit: 'rows/s' },
-      { name: 'the baseline', value: median(theirs), unit: 'rows/s' },
-      {
-        name: `${name} over the baseline`,
-        value,
-        unit: '×',
-        target: `≥ ${least}`,
-        met: value >= least,
-      },
-    );
+    const args = (): string[] => [...learn, ...flags];
+    const sides = {
+      [name]: () => freshet(args),
+      'the baseline': () => freshet(args, join(clone, 'dist/app/cli/main.js')),
+    };
+    figures.push(...(await compare(AUTO_ROWS, sides, least)));
   }
   return figures;
 }
