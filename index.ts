@@ -80,6 +80,8 @@ export {
   SparseCategoricalCrossEntropy,
 } from './src/nnframes/criteria.js';
 export { NNClassifier, NNEstimator } from './src/nnframes/estimator.js';
+export { boostedTrees } from './src/learners/trees/boosted-trees.js';
+export type { BoostedTreesOptions } from './src/learners/trees/boosting-settings.js';
 export { RandomForest, RandomForestModel } from './src/nnframes/random-forest.js';
 export { TorchCriterion, TorchNet } from './src/nnframes/torch.js';
 export { autoModel, race } from './src/nnframes/race.js';

@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import type { EngineName } from '../src/learners/network/engines/engine.js';
 import { UsageError } from '../src/errors.js';
 import { linear, mlp } from '../src/learners/network/spec.js';
+import { boostedTrees } from '../src/learners/trees/boosted-trees.js';
 import type { ClassValue } from '../src/learning/classes.js';
 import type { Task } from '../src/stats/report.js';
 import { NNEstimator } from '../src/nnframes/estimator.js';
@@ -24,13 +25,14 @@ export interface Tuning {
 export function raceNamed(name: string, option = '--model'): EstimatorRace | undefined {
   if (name === 'auto') return autoModel();
   if (name === 'linear') return race([new NNEstimator(linear()).setTask('auto')]);
+  if (name === 'trees') return race([boostedTrees()]);
   if (/^mlp(:\d+(,\d+)*)?$/.test(name)) {
     const widths = name === 'mlp' ? [64, 32] : name.slice(4).split(',').map(Number);
     return race([new NNEstimator(mlp(widths)).setTask('auto').setBatchSize(4).setReplay(28)]);
   }
   if (existsSync(name)) return undefined;
   throw new UsageError(
-    `${option} is "${name}", and there is no such file. Give auto, linear, the widths of hidden layers as in mlp:64,32, or a saved model.`,
+    `${option} is "${name}", and there is no such file. Give auto, linear, trees, the widths of hidden layers as in mlp:64,32, or a saved model.`,
   );
 }
 

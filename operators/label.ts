@@ -58,6 +58,7 @@ export function label(column: string, options: LabelOptions = {}): Step {
     type: 'label',
     options: rule === undefined ? { column } : { column, time, ...when, timeUnit },
     trainingOnly: true,
+    labels: true,
     create: (context) =>
       new Labelling(
         column,

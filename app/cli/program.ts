@@ -58,7 +58,7 @@ function defineLearn(program: Command): void {
     )
     .option(
       '--model <model>',
-      'auto, linear, mlp:64,32, or a saved or TensorFlow.js model to go on from',
+      'auto, linear, trees, mlp:64,32, or a saved or TensorFlow.js model to go on from',
       'auto',
     )
     .option('--batch-size <rows>', 'new rows in a step', wholeNumberArgument)

@@ -4,6 +4,8 @@ import { rowKeysOf } from '../../src/batch/origin.js';
 import { StoreError } from '../../src/errors.js';
 import '../../src/learners/built-in.js';
 import { withTested } from '../../src/learning/backtest.js';
+import { Following } from '../../src/learning/following.js';
+import type { Labeller } from '../../src/runtime/plan.js';
 import { ServedQuality, type ServedQualityState } from '../../src/learning/served-quality.js';
 import { taskOf } from '../../src/learning/tasks.js';
 import { PROBABILITY_COLUMNS, VERSION_COLUMN } from '../../src/learning/prediction-columns.js';
@@ -49,11 +51,13 @@ export class HeldScorer implements Scorer {
   /** From a checkpoint. It is taken up on first use, when the trainer's window is known. */
   private stored?: ServedQualityState;
   private readonly run: ScoringRun;
+  private following?: Following;
 
   constructor(
     protected readonly context: OperatorContext,
     private readonly options: ScorerOptions = {},
   ) {
+    if (options.isForeign) this.following = new Following(true);
     this.run = scoringRun(context.log, {
       refuses: options.isForeign ?? false,
       threshold: options.threshold,
@@ -62,6 +66,11 @@ export class HeldScorer implements Scorer {
 
   expect(trainer: HeldScorer['trainer']): void {
     this.trainer = trainer;
+  }
+
+  async follow(labeller: Labeller | undefined): Promise<void> {
+    this.following = new Following(false);
+    if (labeller) await this.following.labelWith(labeller, this.context);
   }
 
   useTested(tested: Tested | null | undefined): void {
@@ -120,7 +129,7 @@ export class HeldScorer implements Scorer {
   async score(batch: Batch, whole: boolean): Promise<Batch> {
     const { tested, run } = this;
     const model = tested === undefined ? await this.current() : undefined;
-    if (model) return model.score(batch, whole);
+    if (model) return model.score(batch, whole, whole ? undefined : this.following);
     return tested
       ? withTested(batch, tested, this.trainer.predicts[0], run.append)
       : this.unscored(batch);

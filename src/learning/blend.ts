@@ -91,11 +91,12 @@ export class Blend {
     const { values } = this.result.reset(rows, width);
     const stride = all.length * width;
     const parts = (this.result.notes = this.parts.reset(rows, stride)).values;
+    // A class that a candidate lacks gets 0 from it, or NaN like the rest if it has no prediction.
     for (let k = 0; k < all.length; k++) {
       const { width: own, values: from } = all[k];
       for (let row = 0; row < rows; row++)
         for (let i = 0; i < width; i++)
-          parts[row * stride + k * width + i] = i < own ? from[row * own + i] : 0;
+          parts[row * stride + k * width + i] = i < own ? from[row * own + i] : 0 * from[row * own];
     }
     for (let row = 0; row < rows; row++) {
       const at = row * stride;
@@ -142,16 +143,17 @@ export class Blend {
 
   /** A candidate that has no prediction takes the blend of the others, so it neither gains nor loses by the row. */
   private fillIn(parts: Float64Array, at: number, width: number): void {
-    const given = this.shares.map((share, k) =>
-      isPredicted(parts, at + k * width, width) ? share : 0,
-    );
-    const total = given.reduce((a, b) => a + b);
+    const { shares } = this;
     for (let i = 0; i < width; i++) {
       let sum = 0;
-      for (const [k, share] of given.entries())
-        if (share > 0) sum += share * parts[at + k * width + i];
-      for (const [k, share] of given.entries())
-        if (share === 0) parts[at + k * width + i] = sum / total;
+      let total = 0;
+      for (let k = 0; k < shares.length; k++) {
+        if (!Number.isFinite(parts[at + k * width + i])) continue;
+        sum += shares[k] * parts[at + k * width + i];
+        total += shares[k];
+      }
+      for (let k = 0; k < shares.length; k++)
+        if (!Number.isFinite(parts[at + k * width + i])) parts[at + k * width + i] = sum / total;
     }
   }
 }

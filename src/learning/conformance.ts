@@ -77,6 +77,9 @@ class Conformance {
     this.features = Array.from({ length: rows }, () =>
       Array.from({ length: SIZE }, () => Math.fround(this.random.within(1))),
     );
+    // Rows often repeat the one before, for learners that go by the order of labels.
+    for (let row = 1; row < rows; row++)
+      if (this.random.next() < 0.5) this.features[row] = this.features[row - 1];
     this.targets = this.features.map((x, row) => TARGETS[task].of(x, row > rows / 2));
     this.newClassAt = task === 'classification' ? this.targets.indexOf(2) : -1;
   }
@@ -164,6 +167,7 @@ class Conformance {
       })),
       classes: start < this.newClassAt ? all.slice(0, 2) : all,
       targets: Float64Array.of(0, ...this.targets.slice(start, end)),
+      latest: Float64Array.from(vectors, (_, i) => this.targets[start + i - 2] ?? NaN),
       weights: Float64Array.from(vectors, ([, , c]) => (c < -0.8 ? 2 : 1)),
       ...{ start: 0, end: vectors.length, targetSize: 1, tested, notes: undefined },
     };

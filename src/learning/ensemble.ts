@@ -1,6 +1,7 @@
 import type { Logger } from '../log.js';
 import { Blend, type BlendLoss } from './blend.js';
 import { Guard, type GuardState } from './guard.js';
+import { LatestTarget, type LatestTargetState } from './latest-target.js';
 import type {
   LabelledRows,
   Learner,
@@ -10,8 +11,8 @@ import type {
   Rows,
   Sharing,
 } from './learner.js';
-import { type Candidate, candidateOf, learnerModelOf } from './model-state.js';
-import { createLearner } from './runs.js';
+import { BARE_TYPE, type Candidate, candidateOf, learnerModelOf } from './model-state.js';
+import { createLearner, partOf, PredictionBuffer, raisedToZero } from './runs.js';
 import { type CandidateDefinition, warnOfUnused } from './settings.js';
 import { type TaskDefinition, TASKS } from './tasks.js';
 
@@ -19,11 +20,18 @@ export interface EnsembleState {
   readonly members: readonly GuardState[];
   readonly shares: number[];
   readonly loss: object;
+  readonly isNonNegative?: boolean;
+  readonly latest?: LatestTargetState | null;
 }
 
 /** One or more guarded learners that learn the same rows side by side, and predict by their blend. */
 export class Ensemble implements Learner<EnsembleState>, MiniBatching, Sharing<unknown[]> {
   readonly miniBatches: MiniBatching = this;
+  /** Whether predictions are held at 0 or above, since no label has been below. */
+  isNonNegative: boolean;
+  /** Set if some candidate tracks labels. */
+  latest?: LatestTarget;
+  private readonly notes = new PredictionBuffer();
   private blend: Blend;
   private loss: BlendLoss;
 
@@ -36,6 +44,9 @@ export class Ensemble implements Learner<EnsembleState>, MiniBatching, Sharing<u
     const isEven = shares.length !== members.length;
     this.blend = new Blend(members.map((_, k) => (isEven ? 1 / members.length : shares[k])));
     this.loss = task.blendLoss();
+    const tracksLabels = definitions.some(({ learner }) => learner.tracksLabels);
+    this.isNonNegative = tracksLabels && task.hasSign;
+    if (tracksLabels) this.latest = new LatestTarget(task.hasSign);
   }
 
   /** Without a share for each candidate, they start even. */
@@ -63,7 +74,7 @@ export class Ensemble implements Learner<EnsembleState>, MiniBatching, Sharing<u
 
   get engine(): string {
     return enginesOf(
-      this.members.map(({ engine }, k) => engine ?? this.definitions[k].learner.type),
+      this.members.map(({ engine }, k) => ({ type: this.definitions[k].learner.type, engine })),
     );
   }
 
@@ -93,12 +104,54 @@ export class Ensemble implements Learner<EnsembleState>, MiniBatching, Sharing<u
     return this.definitions.map(({ name }, k) => ({ name, share: this.blend.shares[k] }));
   }
 
+  /** The notes of a row are what each of several candidates predicted, and then the latest target if that is tracked. */
   predict(rows: Rows): Predictions {
+    const { latest } = this;
+    if (!latest) return this.blended(rows);
+    const { start, end } = rows;
+    const {
+      width,
+      values,
+      notes: parts,
+    } = this.blended({ ...rows, latest: latest.repeated(start, end) });
+    const notes = this.notes.reset(end - start, (parts?.width ?? 0) + 1);
+    if (parts) notes.set(parts, 0, end - start);
+    for (let row = 1; row <= end - start; row++) notes.values[row * notes.width - 1] = latest.value;
+    return { width, values, notes };
+  }
+
+  private withLatest(run: LabelledRows): LabelledRows {
+    const { start, end, targets, targetSize, tested, notes } = run;
+    if (!this.latest || targetSize > 1) return run;
+    const known = this.latest.through(start, end, targets);
+    for (let row = start; tested && row < end; row++) known[row] = notes?.[row]?.at(-1) ?? NaN;
+    return partOf(run, start, end, known);
+  }
+
+  private blended(rows: Rows): Predictions {
     const all = this.members.map((member) => member.predict(rows));
-    return all.length === 1 ? all[0] : this.blend.mix(all, rows.end - rows.start);
+    const count = rows.end - rows.start;
+    const predictions = all.length === 1 ? all[0] : this.blend.mix(all, count);
+    return this.isNonNegative ? raisedToZero(predictions, count) : predictions;
+  }
+
+  /** Predicts labelled rows without learning them. Their labels still become the latest. */
+  test(run: LabelledRows): Predictions {
+    return this.blended(this.withLatest(run));
   }
 
   learn(run: LabelledRows): Predictions {
+    const { start, end, targets, targetSize } = run;
+    const predictions = this.learnAll(this.withLatest(run));
+    if (!this.isNonNegative) return predictions;
+    let at = start * targetSize;
+    while (at < end * targetSize && targets[at] >= 0) at++;
+    this.isNonNegative = at === end * targetSize;
+    const rows = Math.min(end, Math.floor(at / targetSize) + 1) - start;
+    return run.tested ? predictions : raisedToZero(predictions, rows);
+  }
+
+  private learnAll(run: LabelledRows): Predictions {
     const { members, blend, loss } = this;
     if (members.length === 1) return members[0].learn(run);
     const { start, end, targets, targetSize, weights, notes } = run;
@@ -113,7 +166,7 @@ export class Ensemble implements Learner<EnsembleState>, MiniBatching, Sharing<u
     for (let row = start; row < end; row++) {
       const parts = notes?.[row];
       if (!parts) continue;
-      const width = parts.length / members.length;
+      const width = Math.floor(parts.length / members.length);
       blend.learn(loss, parts, 0, width, targets, row * targetSize, weights?.[row] ?? 1);
     }
     return all[0];
@@ -121,6 +174,10 @@ export class Ensemble implements Learner<EnsembleState>, MiniBatching, Sharing<u
 
   adapt(rowsSince: number): void {
     for (const member of this.members) member.adapt(rowsSince);
+  }
+
+  pace(): void {
+    this.members.forEach((member, k) => member.pace(this.blend.shares[k]));
   }
 
   /** Undefined until every candidate has a model. */
@@ -152,10 +209,18 @@ export class Ensemble implements Learner<EnsembleState>, MiniBatching, Sharing<u
 
   snapshot(): EnsembleState {
     const members = this.members.map((member) => member.snapshot());
-    return { members, shares: this.blend.shares, loss: this.loss.state };
+    return {
+      members,
+      shares: this.blend.shares,
+      loss: this.loss.state,
+      isNonNegative: this.isNonNegative,
+      latest: this.latest?.state ?? null,
+    };
   }
 
-  restore({ members, shares, loss }: EnsembleState): void {
+  restore({ members, shares, loss, isNonNegative = false, latest }: EnsembleState): void {
+    if (latest) this.latest = new LatestTarget(this.task.hasSign, latest);
+    this.isNonNegative = isNonNegative;
     members.forEach((state, k) => this.members[k].restore(state));
     this.blend = new Blend(shares);
     this.loss = this.task.blendLoss(loss);
@@ -166,8 +231,10 @@ export class Ensemble implements Learner<EnsembleState>, MiniBatching, Sharing<u
   }
 }
 
-/** The engines of some candidates, joined if they differ. */
-export function enginesOf(names: readonly string[]): string {
+/** What runs a model: the engines of its networks, joined if they differ, or else those of its other candidates. */
+export function enginesOf(candidates: readonly { type: string; engine?: string }[]): string {
+  const networks = candidates.filter(({ type }) => type === BARE_TYPE);
+  const names = (networks.length > 0 ? networks : candidates).map(({ type, engine }) => engine ?? type);
   return [...new Set(names)].sort().join('+');
 }
 

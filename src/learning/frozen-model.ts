@@ -5,7 +5,7 @@ import { enginesOf } from './ensemble.js';
 import type { LearnerDefinition, Predictions, Rows } from './learner.js';
 import { candidatesOf, learnerModelOf, type ModelState } from './model-state.js';
 import { type Predictor, predictorOf } from './registry.js';
-import { importInto } from './runs.js';
+import { importInto, raisedToZero } from './runs.js';
 import { taskOf } from './tasks.js';
 
 interface Loaded {
@@ -51,7 +51,7 @@ export class FrozenModel {
   }
 
   get engine(): string {
-    return enginesOf(this.loaded.map(({ type, predictor }) => predictor.engine ?? type));
+    return enginesOf(this.loaded.map(({ type, predictor }) => ({ type, engine: predictor.engine })));
   }
 
   /** Of its first candidate, if that says. */
@@ -60,10 +60,12 @@ export class FrozenModel {
   }
 
   /** Valid until the next call. */
-  predict({ batch, features, start, end }: Omit<Rows, 'classes'>): Predictions {
-    const rows = { batch, features, start, end, classes: this.state.classes ?? [] };
+  predict({ batch, features, start, end, latest }: Omit<Rows, 'classes'>): Predictions {
+    latest ??= this.state.latest && new Float64Array(end).fill(this.state.latest.value);
+    const rows = { batch, features, start, end, latest, classes: this.state.classes ?? [] };
     const all = this.loaded.map(({ predictor }) => predictor.predict(rows));
-    return all.length === 1 ? all[0] : this.blend.mix(all, end - start);
+    const predictions = all.length === 1 ? all[0] : this.blend.mix(all, end - start);
+    return this.state.isNonNegative ? raisedToZero(predictions, end - start) : predictions;
   }
 
   dispose(): void {

@@ -106,6 +106,10 @@ export class Guard implements Learner<GuardState> {
     this.learner.adapt?.(rowsSince);
   }
 
+  pace(share: number): void {
+    this.learner.pace?.(share);
+  }
+
   /** The present model, unless that is in doubt. */
   exportModel(): unknown {
     const { good, suspect } = this.progress;

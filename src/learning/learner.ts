@@ -20,6 +20,13 @@ export interface LearnerDefinition<State = unknown> {
   readonly features?: readonly string[];
   /** Set when it is registered, so that its stored models load without the job that trained them. @internal */
   readonly builtIn?: true;
+  /**
+   * Whether a model that it is part of keeps track of labels: it is given `Rows.latest`, and nothing
+   * negative is predicted until a label has been. @internal
+   */
+  readonly tracksLabels?: true;
+  /** The same, with an estimator's seed. @internal */
+  readonly seeded?: (seed: number) => LearnerDefinition<State>;
   create(context: LearnerContext): Learner<State> | Promise<Learner<State>>;
 }
 
@@ -49,6 +56,8 @@ export interface Rows {
   readonly end: number;
   /** The class of each index so far: at least two, of which some may be null. A regression has none. */
   readonly classes: readonly (ClassValue | null)[];
+  /** For each row, the latest target that was known before it, or NaN. See `tracksLabels`. @internal */
+  readonly latest?: Float64Array;
 }
 
 /** A run: the rows of one call to `learn`. Its arrays are indexed like the columns, and not from `start`. */
@@ -95,6 +104,8 @@ export interface Learner<State = unknown> {
   fit?(rows: LabelledRows, signal: AbortSignal): void | Promise<void>;
   /** Called after a large drift, with the number of rows that have come since the change. */
   adapt?(rowsSince: number): void;
+  /** Called at points fixed by row counts, with its share in a blend, so that it can work less while it adds little. */
+  pace?(share: number): void;
   /** For a learner that holds rows until it has enough for a step. */
   readonly miniBatches?: MiniBatching;
   /** The numbers that it predicts for a row, if that is fixed. It limits the classes. */

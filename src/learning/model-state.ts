@@ -2,6 +2,7 @@ import { UsageError } from '../errors.js';
 import { decode } from '../store/codec.js';
 import type { Snapshot } from '../store/snapshot.js';
 import type { ClassValue } from './classes.js';
+import type { LatestTargetState } from './latest-target.js';
 import type { Layout } from './row-buffer.js';
 import type { TrainerSettings } from './settings.js';
 
@@ -33,6 +34,12 @@ export interface ModelDescription {
   readonly defaults?: number;
   /** Set when the first of two classes is known to be the rarer. */
   readonly firstIsRarer?: true;
+  /** Set when predictions are held at 0 or above. */
+  readonly isNonNegative?: true;
+  /** If some candidate tracks labels. */
+  readonly latest?: LatestTargetState;
+  /** Set when labels came later than their rows, so that a row's own label is not yet known to the next. */
+  readonly hasLateLabels?: true;
 }
 
 /** A trained model as plain data: the part of a snapshot that is not preprocessing. It is its own first candidate. */

@@ -122,10 +122,10 @@ export class ProgressiveValidation {
    */
   learn(run: LabelledRows, known: Rows['classes']): void {
     this.teach(run, (part, predictions) => {
-      const { width, values } = predictions!;
+      const { width, values } = predictions;
       const { start, end, targets, targetSize, classes } = part;
       const { evaluation } = this;
-      const shown = named(predictions!, end - start, classes);
+      const shown = named(predictions, end - start, classes);
       const written =
         classes === known ? shown : withNewClass(shown, width, targets[start], this.progress.seen);
       for (let row = start, at = 0; row < end; row++, at += width) {
@@ -160,7 +160,7 @@ export class ProgressiveValidation {
   learnObserved(run: LabelledRows, guess: readonly number[] | null): void {
     this.teach(run, (_, predictions) => {
       if (!guess) return;
-      const { width, values } = predictions!;
+      const { width, values } = predictions;
       const chosen = this.choose(values, 0, width, run.classes);
       if (chosen >= 0) this.judge(values, values, 0, width, chosen, run, run.start, guess);
     });
@@ -244,10 +244,10 @@ export class ProgressiveValidation {
     return this.progress.taught >= this.rules.stopAfter && this.ensemble.queued === 0;
   }
 
-  /** `judge` gets each part of the run, with its predictions unless the rows were tested before. */
+  /** `judge` gets each part of the run, with predictions that mean nothing if the rows were tested before. */
   private teach(
     run: LabelledRows,
-    judge: (part: LabelledRows, predictions?: Predictions) => void,
+    judge: (part: LabelledRows, predictions: Predictions) => void,
   ): void {
     const { progress, ensemble } = this;
     const { gate } = this.rules;
@@ -257,12 +257,8 @@ export class ProgressiveValidation {
       const part = partOf(run, start, Math.min(run.end, start + progress.cutAt - progress.seen));
       const rows = part.end - start;
       if (gate?.isClosed && run.tested) gate.add(this.task, part, ensemble.predict(part));
-      const predictions = !this.isFrozen
-        ? this.timedLearn(part)
-        : run.tested
-          ? undefined
-          : ensemble.predict(part);
-      if (gate?.isClosed && !run.tested) gate.add(this.task, part, predictions!);
+      const predictions = this.isFrozen ? ensemble.test(part) : this.timedLearn(part);
+      if (gate?.isClosed && !run.tested) gate.add(this.task, part, predictions);
       judge(part, predictions);
       if ((progress.seen += rows) === progress.cutAt) this.cut();
       start = part.end;
@@ -294,6 +290,7 @@ export class ProgressiveValidation {
     if (untilStop <= 0) ensemble.flush();
     else if (progress.adaptTo !== null) ensemble.adapt(progress.adaptTo);
     progress.adaptTo = null;
+    ensemble.pace();
     const rows = this.watch.untilLook;
     progress.cutAt =
       progress.seen + (untilStop > 0 ? ensemble.stepEnd(Math.min(rows, untilStop)) : rows);

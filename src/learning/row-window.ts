@@ -1,7 +1,11 @@
+import type { Input } from '../batch/column.js';
 import { type Example, type LabelledColumns, type Layout, RowBuffer } from './row-buffer.js';
 
 /** The most numbers that a window holds, whatever its length. */
 const MAX_NUMBERS = 4 << 20;
+
+/** A window's rows as plain data: those from `start` up to `end`. */
+export type WindowColumns = LabelledColumns & { readonly start: number; readonly end: number };
 
 /** The latest labelled rows, to learn from again. The oldest leave first. */
 export class RowWindow {
@@ -37,6 +41,26 @@ export class RowWindow {
     this.buffer = this.spare;
     this.spare = buffer;
     this.oldest = 0;
+  }
+
+  /** A copy that is the same wherever the window lies in its buffer. It costs far less than `snapshot`. */
+  columns(): WindowColumns {
+    const { spare, size } = this;
+    spare.clear().append(this.buffer, this.oldest, this.buffer.rows);
+    const features = spare.features.map(({ kind, size: width, offsets, indices, values }): Input => {
+      if (kind === 'vector') return { kind, size: width, values: values.subarray(0, size * width) };
+      const entries = offsets[size];
+      return { kind, size: width, offsets: offsets.subarray(0, size + 1), indices: indices.subarray(0, entries), values: values.subarray(0, entries) };
+    });
+    const { targetSize } = spare;
+    const targets = spare.targets.subarray(0, size * targetSize);
+    return { features, targets, targetSize, weights: spare.weights?.subarray(0, size), start: 0, end: size };
+  }
+
+  restoreColumns(columns: WindowColumns): void {
+    this.buffer.clear();
+    this.oldest = 0;
+    this.append(columns, columns.start, columns.end);
   }
 
   /** Oldest first. */

@@ -9,10 +9,10 @@ import type {
 } from './learner.js';
 
 /** Some of a run's rows, as views of the same columns. */
-export function partOf(run: LabelledRows, start: number, end: number): LabelledRows {
-  if (start === run.start && end === run.end) return run;
+export function partOf(run: LabelledRows, start: number, end: number, latest = run.latest): LabelledRows {
+  if (start === run.start && end === run.end && latest === run.latest) return run;
   const { batch, features, classes, targets, targetSize, weights, tested, notes } = run;
-  return { batch, features, start, end, classes, targets, targetSize, weights, tested, notes };
+  return { batch, features, start, end, classes, targets, targetSize, weights, tested, notes, latest };
 }
 
 /** Throws unless what a learner's `create` returned has the four methods that every one needs. */
@@ -63,6 +63,13 @@ export function isPredicted(values: ArrayLike<number>, at: number, width: number
   let sum = 0;
   for (let i = 0; i < width; i++) sum += values[at + i];
   return Number.isFinite(sum);
+}
+
+/** Changes the negative predictions among the first rows to 0, in place. */
+export function raisedToZero(predictions: Predictions, rows: number): Predictions {
+  const { values, width } = predictions;
+  for (let i = 0; i < rows * width; i++) if (values[i] < 0) values[i] = 0;
+  return predictions;
 }
 
 /** Predictions in memory that is used again for each call. */

@@ -7,6 +7,7 @@ import type { LearnedType } from '../runtime/roles.js';
 import { decode } from '../store/codec.js';
 import type { Snapshot } from '../store/snapshot.js';
 import { AbsentColumns } from './absent-columns.js';
+import { Following } from './following.js';
 import { FrozenModel } from './frozen-model.js';
 import { densified, featuresOf } from './inputs.js';
 import type { CarriesLearners } from './learner.js';
@@ -37,7 +38,7 @@ export function scoringRun(
   };
 }
 
-/** A snapshot, ready to score rows. Scoring changes nothing in it. */
+/** A snapshot, ready to score rows. Scoring changes nothing in it, unless the rows are followed. */
 export class ServedModel {
   private readonly inputs: ModelColumns;
 
@@ -89,6 +90,7 @@ export class ServedModel {
       if (fitted[i].state) await step.restore!(decode(fitted[i].state));
       steps.push(step);
     }
+    Following.handOver(previous?.steps ?? [], steps);
     for (const step of previous?.steps ?? []) if (!steps.includes(step)) await step.close?.();
 
     const stored = modelIn(snapshot);
@@ -105,9 +107,15 @@ export class ServedModel {
   /**
    * The rows as they came, less any that preprocessing rejected, with predictions added. Rows that
    * are `whole`, such as a request's, are refused at once if they have none of the model's columns.
+   * A stream's rows come in order, and with its `following`.
    */
-  async score(batch: Batch, whole = false): Promise<Batch> {
-    return this.pass(this.inputs.match(withOrigin(batch, 'a batch made by the job')), 0, whole);
+  async score(batch: Batch, whole = false, following?: Following): Promise<Batch> {
+    return this.pass(
+      this.inputs.match(withOrigin(batch, 'a batch made by the job')),
+      0,
+      whole,
+      following,
+    );
   }
 
   /** The same, for whole rows and preprocessing that never waits. */
@@ -121,25 +129,31 @@ export class ServedModel {
   }
 
   /** Takes the rows through the steps from `first` on, and waits only for one that makes it. */
-  private pass(match: ColumnMatch, first: number, whole: boolean): Batch | Promise<Batch> {
-    if (first === this.steps.length) return this.finish(match, whole);
+  private pass(
+    match: ColumnMatch,
+    first: number,
+    whole: boolean,
+    following?: Following,
+  ): Batch | Promise<Batch> {
+    if (following) match.rows = following.labelled(match.rows, this.steps, first, this.state);
+    if (first === this.steps.length) {
+      const latest = following?.latestFor(match.rows, this.state);
+      const scored = this.withPredictions(match.input, match.rows, latest);
+      this.run.absent.observe(match, whole);
+      return scored;
+    }
     const step = this.steps[first];
     const rows = match.before(first);
-    const result = step.transform ? step.transform(rows) : step.process(rows);
+    const result =
+      following?.pass(rows, step) ?? (step.transform ? step.transform(rows) : step.process(rows));
     const goOn = (made: Batch): Batch | Promise<Batch> => {
       match.after(first, made);
-      return this.pass(match, first + 1, whole);
+      return this.pass(match, first + 1, whole, following);
     };
     return result instanceof Promise ? result.then(goOn) : goOn(result);
   }
 
-  private finish(match: ColumnMatch, whole: boolean): Batch {
-    const scored = this.withPredictions(match.input, match.rows);
-    this.run.absent.observe(match, whole);
-    return scored;
-  }
-
-  private withPredictions(input: Batch, features: Batch): Batch {
+  private withPredictions(input: Batch, features: Batch, latest: Float64Array | undefined): Batch {
     const rows = survivors(input, features);
     if (rows.numRows === 0) return rows;
 
@@ -153,6 +167,7 @@ export class ServedModel {
       features: inputs,
       start: 0,
       end: rows.numRows,
+      latest,
     });
     const version = this.run.versioned ? this.snapshot.version : undefined;
     const output = { classes, threshold, width, values };

@@ -46,3 +46,16 @@ export class SnapshotRecovery implements Recovery<Uint8Array> {
     return backup.length / 4;
   }
 }
+
+/** For a learner whose steps are bounded, so that backups of it would be wasted. */
+export function neverDiverges(learner: Learner): Recovery<undefined> {
+  return {
+    attempt(run) {
+      const rows = run!.end - run!.start;
+      const sound = { loss: undefined, fault: undefined, backup: undefined };
+      return { ...sound, predictions: learner.learn(run!), taken: rows, learned: rows };
+    },
+    revert: () => undefined,
+    sizeOf: () => 0,
+  };
+}

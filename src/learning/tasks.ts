@@ -43,6 +43,8 @@ export interface TaskDefinition {
     readonly title: string;
     readonly isBehind: (own: number, baseline: number, rows: number) => boolean;
   };
+  /** Whether its predictions are quantities, which may be negative. */
+  readonly hasSign: boolean;
   /** The error, from 0 to 1, in which a rise is a drift. */
   driftError(state?: Float64Array): RowError;
   /** What an ensemble's shares are learned by. */
@@ -70,6 +72,7 @@ export const TASKS: Readonly<Record<Task, TaskDefinition>> = {
       // The second term is three standard errors of a share at its least certain.
       isBehind: (own, baseline, rows) => own < baseline - 0.01 - 1.5 / Math.sqrt(rows),
     },
+    hasSign: false,
     driftError: brierError,
     blendLoss: logBlendLoss,
     columns: classColumns,
@@ -89,6 +92,7 @@ export const TASKS: Readonly<Record<Task, TaskDefinition>> = {
       title: 'MAE',
       isBehind: (own, baseline, rows) => own > baseline * (1.05 + 3 / Math.sqrt(rows)),
     },
+    hasSign: true,
     driftError: scaledError,
     blendLoss: absoluteBlendLoss,
     columns: valueColumns,

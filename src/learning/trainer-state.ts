@@ -22,6 +22,7 @@ export interface TrainerState {
   readonly layout: Layout | null;
   readonly labelName: string;
   readonly labelSeen: boolean;
+  readonly hasLateLabels?: boolean;
   /** Counts of rows. */
   readonly given: number;
   readonly waiting: number;

@@ -46,6 +46,7 @@ export class Trainer implements TrainerRole<TrainerState> {
   private layout: Layout | null = null;
   private labelName: string;
   private weightSeen = false;
+  private hasLateLabels = false;
   /** Whether some learner reads more of a row than its features. */
   private readonly keepsCells: boolean;
   private readonly watch: LabelWatch;
@@ -76,6 +77,7 @@ export class Trainer implements TrainerRole<TrainerState> {
     if (batch.numRows > 0) checkLayout(this.layout, features, featuresCols);
     this.checkWeights(batch);
     const labels = this.labelsOf(batch);
+    this.hasLateLabels ||= labels?.late !== undefined;
     this.seen?.push({
       first: this.pairing.state.given,
       rows: batch.numRows,
@@ -151,7 +153,14 @@ export class Trainer implements TrainerRole<TrainerState> {
       threshold,
     });
     if (recipe === RECIPE.first) return model;
-    return { ...model, defaults: recipe, ...(validation.rarer === 0 && { firstIsRarer: true }) };
+    return {
+      ...model,
+      defaults: recipe,
+      ...(validation.rarer === 0 && { firstIsRarer: true }),
+      ...(validation.ensemble.isNonNegative && { isNonNegative: true }),
+      ...(validation.ensemble.latest && { latest: validation.ensemble.latest.state }),
+      ...(this.hasLateLabels && { hasLateLabels: true }),
+    };
   }
 
   get hasRule(): boolean {
@@ -240,6 +249,7 @@ export class Trainer implements TrainerRole<TrainerState> {
       layout,
       labelName,
       labelSeen: this.watch.seen,
+      hasLateLabels: this.hasLateLabels,
       ...this.pairing.state,
       learning: learning ?? null,
     };
@@ -254,6 +264,7 @@ export class Trainer implements TrainerRole<TrainerState> {
       labelName: this.labelName,
       labelSeen: this.watch.seen,
     } = state);
+    this.hasLateLabels = state.hasLateLabels ?? false;
     Object.assign(this.pairing.state, { given, waiting, unlabeled, undecided });
     if (!learning) return;
     await this.begin(learning.task, learning);
@@ -300,6 +311,7 @@ export class Trainer implements TrainerRole<TrainerState> {
     const candidates = this.setup.candidates(this.recipe);
     const shares = start && candidatesOf(start.model).map(({ share }) => share);
     const ensemble = await Ensemble.create(candidates, { task, layout, log }, shares);
+    if (start && !start.model.isNonNegative) ensemble.isNonNegative = false;
     const options = { ...settings, outputs: ensemble.outputs, ownLoss: candidates[0].ownLoss };
     const targets = TASKS[task].targets(options, state?.targets);
     const hasClasses = targets.named !== null;

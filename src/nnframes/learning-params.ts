@@ -159,7 +159,8 @@ export class LearningParams extends Params {
 
   /** A race gives all its candidates one `task`. */
   [LEARNING](task = this.settings.task): Learning {
-    const { start, learner, optimizer } = this;
+    const { start, optimizer } = this;
+    const learner = this.seeded(this.learner);
     const model = this.network();
     const own = { ...this.settings, task };
     const { featuresCols, predictionCol, raw } = own;
@@ -176,7 +177,7 @@ export class LearningParams extends Params {
       const candidate = {
         learner: resuming(learner!, state?.model, featuresCols),
         name: type,
-        unused: this.networkSettings,
+        unused: this.unusedBy(learner!),
       };
       return {
         settings: { ...own, start: state && { model: state } },
@@ -256,9 +257,9 @@ function resuming(
   model: unknown,
   columns: readonly string[],
 ): LearnerDefinition {
-  const { type, options, task, features, builtIn } = definition;
+  const { type, options, task, features, builtIn, tracksLabels } = definition;
   return {
-    ...{ type, options, task, builtIn, features: features && columns },
+    ...{ type, options, task, builtIn, tracksLabels, features: features && columns },
     async create(context) {
       const learner = await createLearner(definition, context);
       if (model !== undefined) importInto(learner, model);

@@ -1,3 +1,4 @@
+import type { LearnerDefinition } from '../learning/learner.js';
 import type { EngineName, OptimizerSettings } from '../learners/network/engines/engine.js';
 import { UsageError } from '../errors.js';
 import type { Growth, NetworkSettings } from '../learners/network/settings.js';
@@ -193,8 +194,14 @@ export class Params {
     return this;
   }
 
-  /** What has been set, of the things that only a network heeds. */
-  protected get networkSettings(): string[] {
+  /** The learner with the seed that has been set, if it takes one that way. @internal */
+  protected seeded(learner: LearnerDefinition | undefined): LearnerDefinition | undefined {
+    const { seed } = this.settings;
+    return seed === DEFAULTS.seed ? learner : (learner?.seeded?.(seed) ?? learner);
+  }
+
+  /** What has been set, of the things that only a network heeds. @internal */
+  protected unusedBy(learner: LearnerDefinition): string[] {
     const { batchSize, replay, loss, engine, seed } = this.settings;
     const used = {
       'a criterion': loss !== undefined,
@@ -203,7 +210,7 @@ export class Params {
       'an optimiser or its settings':
         this.method !== NO_METHOD || Object.keys(this.overrides).length > 0,
       'an engine': engine !== DEFAULTS.engine,
-      'a seed outside its own options': seed !== DEFAULTS.seed,
+      'a seed outside its own options': seed !== DEFAULTS.seed && !learner.seeded,
     };
     return Object.entries(used).flatMap(([name, isUsed]) => (isUsed ? [name] : []));
   }

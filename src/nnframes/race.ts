@@ -1,5 +1,7 @@
 import { UsageError } from '../errors.js';
+import { latestLabel } from '../learners/latest-label.js';
 import { linear, mlp } from '../learners/network/spec.js';
+import { boostedTrees } from '../learners/trees/boosted-trees.js';
 import type { LearnerDefinition } from '../learning/learner.js';
 import type { ModelState } from '../learning/model-state.js';
 import type { OperatorDefinition } from '../runtime/operator.js';
@@ -155,5 +157,18 @@ export function autoModel(): EstimatorRace {
       .setOptimMethod(tracking)
       .setBatchSize(1, { growTo: 8, every: 65_536 }),
   ];
-  return race(candidates).map((candidate) => candidate.setTask('auto'));
+  const later = [
+    // Finds thresholds and interactions, as ordinary tables have them.
+    boostedTrees({
+      numTrees: 48,
+      maxLeaves: 16,
+      maxFeatures: 256,
+      window: 10_000,
+      treesPerWindow: 60,
+    }),
+    // For labels that change slowly. It takes no part where they do not.
+    latestLabel(),
+  ].map((learner) => new NNEstimator(learner));
+  const all = new EstimatorRace(candidates, { latest: [...candidates, ...later] });
+  return all.map((candidate) => candidate.setTask('auto'));
 }

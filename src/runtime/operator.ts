@@ -17,6 +17,8 @@ export interface OperatorDefinition<State = unknown> {
   readonly trainingOnly?: boolean;
   /** Set when a row's result is made of the rows before it, so that a `Pipeline` must train on what `process` gave. */
   readonly sequential?: boolean;
+  /** Set for a step that takes labels from the rows themselves, so that a scorer can do the same. @internal */
+  readonly labels?: true;
   /** What a fitted operator is restored from when there is no checkpoint, encoded. @internal */
   readonly initialState?: Uint8Array;
   create(context: OperatorContext): Operator<State> | Promise<Operator<State>>;
@@ -58,6 +60,8 @@ export interface Follower {
    * gives them. It leaves alone what the weights depend on, such as scales, and uses no table.
    */
   follow(batch: Batch): Batch;
+  /** Whether it has anything to follow, as its settings and state now are. */
+  readonly isNeeded: boolean;
   /** What it has followed. Assign it to the next version's copy, after `restore`. */
   recent: unknown;
 }

@@ -20,6 +20,12 @@ export interface PlannedStep {
   readonly node?: OperatorNode;
 }
 
+/** The step that takes a model's labels from its rows, and how many of a scorer's steps come before it. */
+export interface Labeller {
+  readonly definition: OperatorDefinition;
+  readonly after: number;
+}
+
 /**
  * A job's graph, named and split into two lanes: the branches that pass through `score`, and the
  * rest. It is a function of the graph alone, so every thread works out the same plan.
@@ -119,6 +125,25 @@ export class Plan {
     return this.preprocessing(model).filter((step) => !passed.has(step.stream));
   }
 
+  /** Whether a scorer gets the very rows that its model's preprocessing does. */
+  scoresTrainedRows(scorer: OperatorNode, model: string): boolean {
+    const trainer = this.trainerOf(model);
+    return [trainer.input, ...stepsBefore(trainer).map(({ stream }) => inputOf(stream))].includes(
+      scorer.input,
+    );
+  }
+
+  /** Undefined if labels come from elsewhere, or the scorer's rows have them already. */
+  labellerFor(scorer: OperatorNode, model: string): Labeller | undefined {
+    const passed = new Set(stepsBefore(scorer).map((step) => step.stream));
+    const steps = stepsBefore(this.trainerOf(model))
+      .filter((step) => !passed.has(step.stream))
+      .map((step) => step.definition)
+      .filter(({ trainingOnly, labels }) => labels ?? !trainingOnly);
+    const after = steps.findIndex(({ labels }) => labels);
+    return after < 0 ? undefined : { definition: steps[after], after };
+  }
+
   private name(node: GraphNode, base: string, remedyIfTaken?: string): void {
     const taken = new Set(this.ids.values());
     if (taken.has(base) && remedyIfTaken)
@@ -174,6 +199,10 @@ function stepsBefore(last: OperatorNode): PlannedStep[] {
       return steps;
     }
   }
+}
+
+function inputOf(stream: Observable<Batch>): Observable<Batch> {
+  return stream instanceof OperatorNode ? stream.input : (stream.source as Observable<Batch>);
 }
 
 /** RxJS 7 records on each piped observable its `source` and `operator`, so the latter can be reused. */

@@ -5,6 +5,7 @@ import type { Durations } from '../stats/durations.js';
 import type { Report, Served } from '../stats/report.js';
 import type { Snapshot } from '../store/snapshot.js';
 import type { Wakeup } from '../util/wakeup.js';
+import type { Labeller } from './plan.js';
 import type { Operator, OperatorContext, OperatorDefinition } from './operator.js';
 import type { Sink, SinkContext, SinkWriter } from './sink.js';
 import type { Reader, Source, SourceContext } from './source.js';
@@ -93,6 +94,8 @@ export interface ScorerDefinition extends OperatorDefinition {
 export interface Scorer extends Operator {
   /** Tells it of the trainer that it follows. */
   expect(trainer: Pick<TrainerDefinition, 'predicts' | 'window'>): void;
+  /** Tells it that it gets the same rows as the trainer, so that it can keep its features fresh from them. */
+  follow(labeller: Labeller | undefined): Promise<void>;
   /** Has it write these predictions for the next batch, or none if null. If undefined, its version makes them. */
   useTested(tested: Tested | null | undefined): void;
   /** Called after the rows have been scored. */

@@ -207,8 +207,11 @@ export class ScoreLane {
         const scorer = this.lane.instance(node) as Scorer;
         this.scorers.push({ definition: node.definition, scorer });
         const model = node.definition.scores;
-        if (model !== null)
+        if (model !== null) {
           scorer.expect(this.plan.trainerOf(model).definition as TrainerDefinition);
+          if (this.plan.scoresTrainedRows(node, model))
+            await scorer.follow(this.plan.labellerFor(node, model));
+        }
       }
       if (this.lane.instance(node).snapshot && this.plan.main.operators.includes(node)) {
         throw new UsageError(

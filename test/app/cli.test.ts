@@ -158,11 +158,12 @@ describe('score and models', () => {
     const { path, learn } = setUp();
     await summaryOf([...learn, '--limit', 1000]);
     const { model } = await summaryOf([...learn, '--out', path('out.jsonl'), '--keep-versions', 2]);
+    const { version, digest, engine } = model;
     const store = ['--store', path('store')];
     const versions = await summaryOf(['models', 'list', ...store]);
-    expect(versions).toMatchObject([{ name: 'model' }, { ...model, learned: 3000 }]);
+    expect(versions).toMatchObject([{ name: 'model' }, { version, digest, engine, learned: 3000 }]);
     expect(await summaryOf(['models', 'show', ...store])).toMatchObject({
-      ...model,
+      ...{ version, digest, engine },
       classes: [false, true],
     });
     expect((await freshet(['models', 'show', versions[0].version, ...store])).stdout).toContain(

@@ -29,7 +29,7 @@ const PARAMS = {
   model: {
     type: 'text',
     otherwise: 'auto',
-    description: 'auto, linear, mlp:64,32, or the path of a saved or imported model',
+    description: 'auto, linear, trees, mlp:64,32, or the path of a saved or imported model',
   },
   optimMethod: {
     type: ['Adam', 'SGD', 'Adagrad', 'RMSprop'],
@@ -59,7 +59,8 @@ export class SQLNetwork extends BaseAlg<NNModel, typeof PARAMS> {
   }
 
   async fit(frame: DataFrame, params: Settings, options: FitOptions): Promise<NNModel> {
-    const { model, batchSize = 32, maxEpoch } = params;
+    const { model, maxEpoch } = params;
+    const batchSize = params.batchSize ?? (model === 'trees' ? undefined : 32);
     const [before, { estimators }] = await this.partsOf({
       ...params,
       batchSize,

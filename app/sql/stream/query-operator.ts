@@ -105,6 +105,11 @@ export class QueryOperator implements Scorer {
     // Until there is a model its function gives null, and the query names its own columns.
   }
 
+  follow(): Promise<void> {
+    // A query may call its function on any rows, in any order.
+    return Promise.resolve();
+  }
+
   useTested(): void {
     // A query asks for no backtest.
   }

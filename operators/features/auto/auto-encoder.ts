@@ -36,7 +36,8 @@ interface Followed {
 
 /** A running `autoFeatures`. */
 export class AutoEncoder implements Feature<AutoState> {
-  readonly follower: Follower = {
+  readonly follower: Follower & { isNeeded: boolean } = {
+    isNeeded: false,
     follow: (batch) => this.follow(batch),
     recent: { awaiting: new Map(), rowsSinceLabel: 0 } satisfies Followed,
   };
@@ -87,6 +88,7 @@ export class AutoEncoder implements Feature<AutoState> {
   restore(state: AutoState): void {
     this.slots = new Slots(state);
     this.history = state.history && new LabelHistory(state.history.label, state.history);
+    this.follower.isNeeded = (this.history?.lags.length ?? 0) > 0;
   }
 
   private follow(batch: Batch): Batch {

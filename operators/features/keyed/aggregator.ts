@@ -39,7 +39,7 @@ interface Memory {
 
 /** A running `aggregate`. */
 export class Aggregator implements Feature<AggregatorState> {
-  readonly follower: Follower = { follow: (batch) => this.follow(batch), recent: undefined };
+  readonly follower: Follower;
   private memory: Memory;
   private awaiting?: Awaiting;
 
@@ -48,6 +48,8 @@ export class Aggregator implements Feature<AggregatorState> {
     private readonly context: OperatorContext,
   ) {
     this.memory = this.memoryOf();
+    const isNeeded = settings.time !== undefined;
+    this.follower = { follow: (batch) => this.follow(batch), isNeeded, recent: undefined };
   }
 
   apply(batch: Batch, learning: boolean): Batch {

@@ -3,7 +3,7 @@ import { InputError } from '../../errors.js';
 
 /** Thresholds are chosen from about this many rows. */
 const SAMPLE = 20_000;
-const MAX_CELLS = 2 ** 31;
+export const MAX_CELLS = 2 ** 31;
 export const MAX_BINS = 256;
 
 /** One feature of every row, as the number of its bin. */
@@ -71,31 +71,40 @@ function categories(feature: number, values: Float32Array): Binned {
 }
 
 function ranges(feature: number, values: Float32Array, maxBins: number): Binned {
-  const count = Math.min(SAMPLE, values.length);
-  const sample = new Float32Array(count)
-    .map((_, i) => values[Math.floor((i * values.length) / count)])
-    .sort();
-  const steps = [...sample.keys()].filter((i) => i > 0 && sample[i] > sample[i - 1]);
+  const thresholds = thresholdsOf(values, maxBins, SAMPLE);
+  const bins = new Uint8Array(values.length);
+  for (let row = 0; row < values.length; row++) bins[row] = binOf(thresholds, values[row]);
+  return { feature, bins, count: thresholds.length + 1, thresholds };
+}
+
+/** Cuts values into at most `maxBins` ranges of about equal counts, going by an even sample of them. */
+export function thresholdsOf(values: ArrayLike<number>, maxBins: number, most: number): Float32Array {
+  const count = Math.min(most, values.length);
+  const sample = new Float32Array(count);
+  for (let i = 0; i < count; i++) sample[i] = values[Math.floor((i * values.length) / count)];
+  sample.sort();
+  const steps: number[] = [];
+  for (let i = 1; i < count; i++) if (sample[i] > sample[i - 1]) steps.push(i);
   // Each bin takes an equal share of what is left, so that a common value uses up only one.
   const cuts: number[] = [];
-  for (const [k, step] of steps.entries()) {
-    const [from, left] = [cuts.at(-1) ?? 0, maxBins - cuts.length];
-    if (left > 1 && (steps.length - k < left || step - from >= (count - from) / left))
-      cuts.push(step);
+  for (let k = 0, from = 0; k < steps.length; k++) {
+    const left = maxBins - cuts.length;
+    if (left > 1 && (steps.length - k < left || steps[k] - from >= (count - from) / left))
+      cuts.push((from = steps[k]));
   }
-  const thresholds = Float32Array.from(cuts, (i) => {
+  return Float32Array.from(cuts, (i) => {
     const middle = Math.fround(sample[i - 1] / 2 + sample[i] / 2);
     return middle < sample[i] ? middle : sample[i - 1];
   });
-  const bins = new Uint8Array(values.length);
-  for (let row = 0; row < values.length; row++) {
-    let low = 0;
-    for (let high = thresholds.length; low < high;) {
-      const middle = (low + high) >> 1;
-      if (values[row] > thresholds[middle]) low = middle + 1;
-      else high = middle;
-    }
-    bins[row] = low;
+}
+
+/** The first bin whose threshold the value does not exceed. */
+export function binOf(thresholds: Float32Array, value: number): number {
+  let low = 0;
+  for (let high = thresholds.length; low < high; ) {
+    const middle = (low + high) >> 1;
+    if (value > thresholds[middle]) low = middle + 1;
+    else high = middle;
   }
-  return { feature, bins, count: thresholds.length + 1, thresholds };
+  return low;
 }

@@ -3,7 +3,7 @@ import type { Task } from '../../stats/report.js';
 import { nonNegative, oneOf, wholeNumber } from '../../util/check.js';
 import { checkOptions } from '../../util/options.js';
 import { MAX_BINS } from './bins.js';
-import type { Impurity } from './splits.js';
+import type { Impurity } from './impurity.js';
 
 export interface ForestSettings {
   readonly featuresCol: string;

@@ -1,22 +1,16 @@
 import { setImmediate as yieldToEventLoop } from 'node:timers/promises';
-import { InputError, UsageError } from '../../errors.js';
-import type {
-  LabelledRows,
-  Learner,
-  LearnerContext,
-  LearnerDefinition,
-  Predictions,
-  Rows,
-} from '../../learning/learner.js';
+import { InputError } from '../../errors.js';
+import type { LabelledRows, Learner, LearnerContext, LearnerDefinition, Predictions, Rows } from '../../learning/learner.js';
 import { registerLearner } from '../../learning/registry.js';
-import type { Example, LabelledColumns } from '../../learning/row-buffer.js';
-import { RowWindow } from '../../learning/row-window.js';
+import type { LabelledColumns } from '../../learning/row-buffer.js';
+import { RowWindow, type WindowColumns } from '../../learning/row-window.js';
 import { PredictionBuffer } from '../../learning/runs.js';
+import { neverDiverges } from '../../learning/snapshot-recovery.js';
 import { Random } from '../../util/random.js';
 import { binned } from './bins.js';
 import { featuresTried, FOREST_DEFAULTS, type ForestSettings } from './forest-settings.js';
-import { type GrownTree, growTree, shares } from './grow.js';
-import { addPredictions, type Tree } from './tree.js';
+import { growForestTree, type GrownTree, shares } from './forest-tree.js';
+import { addPredictions, checkOneInput, type Tree } from './tree.js';
 
 export const FOREST = 'randomForest';
 
@@ -33,7 +27,7 @@ export interface Forest {
 
 interface ForestState {
   readonly forest: Forest;
-  readonly window: readonly Example[];
+  readonly window: WindowColumns;
   readonly untilRefit: number;
   readonly refits: number;
 }
@@ -50,14 +44,13 @@ export function forestDefinition(settings: ForestSettings): LearnerDefinition {
   };
 }
 
-registerLearner(FOREST, ({ settings = FOREST_DEFAULTS }: Forest) =>
-  forestDefinition({ ...settings, task: 'auto' }),
-);
+registerLearner(FOREST, ({ settings = FOREST_DEFAULTS }: Forest) => forestDefinition({ ...settings, task: 'auto' }));
 
 /** On a stream, it is grown anew from the latest rows whenever there are half as many again, and at least every `refitEvery`. */
 class ForestLearner implements Learner<ForestState> {
   readonly engine = 'forest';
   private forest: Forest = { features: 0, outputs: 0, trees: [], importances: [], rows: 0 };
+  readonly recovery = neverDiverges(this);
   private untilRefit = 1;
   private refits = 0;
   private readonly window: RowWindow;
@@ -67,10 +60,7 @@ class ForestLearner implements Learner<ForestState> {
     private readonly settings: ForestSettings,
     private readonly context: LearnerContext,
   ) {
-    if (context.layout.length > 1)
-      throw new UsageError(
-        `A forest reads one feature column, not ${context.layout.length}. Join them with assemble().`,
-      );
+    checkOneInput('A forest', context.layout);
     this.window = new RowWindow(context.layout, settings.window);
   }
 
@@ -83,7 +73,7 @@ class ForestLearner implements Learner<ForestState> {
   learn(run: LabelledRows): Predictions {
     const { window, settings } = this;
     this.result.reset(run.end - run.start, Math.max(1, run.classes.length));
-    for (let start = run.start; start < run.end;) {
+    for (let start = run.start; start < run.end; ) {
       const end = Math.min(run.end, start + this.untilRefit);
       if (!run.tested) this.predictInto(run, start, end);
       window.append(run, start, end);
@@ -97,10 +87,7 @@ class ForestLearner implements Learner<ForestState> {
   }
 
   async fit(rows: LabelledRows, signal: AbortSignal): Promise<void> {
-    for (
-      const growing = this.grow(rows, rows.start, rows.end, rows.classes.length);
-      !growing.next().done;
-    ) {
+    for (const growing = this.grow(rows, rows.start, rows.end, rows.classes.length); !growing.next().done; ) {
       await yieldToEventLoop();
       signal.throwIfAborted();
     }
@@ -124,12 +111,12 @@ class ForestLearner implements Learner<ForestState> {
 
   snapshot(): ForestState {
     const { forest, window, untilRefit, refits } = this;
-    return { forest, window: window.snapshot(), untilRefit, refits };
+    return { forest, window: window.columns(), untilRefit, refits };
   }
 
   restore(state: ForestState): void {
     ({ forest: this.forest, untilRefit: this.untilRefit, refits: this.refits } = state);
-    this.window.restore(state.window);
+    this.window.restoreColumns(state.window);
   }
 
   /** Writes the mean of the trees, for some of the rows, to their places in the result. */
@@ -143,58 +130,35 @@ class ForestLearner implements Learner<ForestState> {
   }
 
   /** Replaces the forest. It pauses after each tree. */
-  private *grow(
-    rows: LabelledColumns,
-    start: number,
-    end: number,
-    classes: number,
-  ): Generator<void> {
+  private *grow(rows: LabelledColumns, start: number, end: number, classes: number): Generator<void> {
     const { settings } = this;
     const { numTrees, categoricalFeatures, featuresCol } = settings;
     const [input] = rows.features;
     if (rows.targetSize > 1)
-      throw new InputError(
-        `The label has ${rows.targetSize} values in each row, and a forest takes one. Learn each with a model of its own.`,
-      );
+      throw new InputError(`The label has ${rows.targetSize} values in each row, and a forest takes one. Learn each with a model of its own.`);
     if (input.kind === 'vector' && categoricalFeatures.some((place) => place >= input.size))
-      throw new InputError(
-        `categoricalFeatures names a place beyond the ${input.size} that "${featuresCol}" has. Count from 0.`,
-      );
+      throw new InputError(`categoricalFeatures names a place beyond the ${input.size} that "${featuresCol}" has. Count from 0.`);
 
     const columns = binned(input, start, end, settings.maxBins, categoricalFeatures);
     const values = rows.targets.slice(start, end);
     const mean = classes > 0 ? 0 : values.reduce((sum, value) => sum + value / values.length, 0);
     const width = Math.max(1, classes);
-    const impurity =
-      classes === 0 ? 'variance' : settings.impurity === 'entropy' ? 'entropy' : 'gini';
+    const impurity = classes === 0 ? 'variance' : settings.impurity === 'entropy' ? 'entropy' : 'gini';
     const labels = { values: values.map((value) => value - mean), width, impurity } as const;
     const weights = rows.weights?.subarray(start, end);
-    const growing = {
-      ...settings,
-      bootstrap: numTrees > 1,
-      tried: featuresTried(settings, this.context.task, columns.length),
-    };
+    const growing = { ...settings, bootstrap: numTrees > 1, tried: featuresTried(settings, this.context.task, columns.length) };
     const grown: GrownTree[] = [];
     const firstSeed = settings.seed * 2 ** 32 + this.refits++ * numTrees;
     while (grown.length < numTrees) {
-      grown.push(
-        growTree(columns, labels, weights, mean, growing, new Random(firstSeed + grown.length)),
-      );
+      grown.push(growForestTree(columns, labels, weights, mean, growing, new Random(firstSeed + grown.length)));
       yield;
     }
 
-    const importance = shares(
-      Float64Array.from(columns, (_, i) =>
-        grown.reduce((sum, tree) => sum + tree.importances[i], 0),
-      ),
-    );
+    const importance = shares(Float64Array.from(columns, (_, i) => grown.reduce((sum, tree) => sum + tree.importances[i], 0)));
     this.forest = {
       features: input.kind === 'vector' ? input.size : (columns.at(-1)?.feature ?? 0) + 1,
       outputs: width,
-      trees: grown.map(({ nodes, values }) => ({
-        nodes: Float32Array.from(nodes),
-        values: Float32Array.from(values),
-      })),
+      trees: grown.map(({ tree }) => tree),
       importances: columns.map(({ feature }, i) => [feature, importance[i]]),
       settings,
       rows: end - start,

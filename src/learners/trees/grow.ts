@@ -1,118 +1,86 @@
-import type { Random } from '../../util/random.js';
-import { type Binned, MAX_BINS } from './bins.js';
-import { LEAF, NODE_SIZE } from './tree.js';
-import { type Labels, type Split, Splitter } from './splits.js';
+// Growing one tree, for forests and boosting alike. They differ in how a node finds its best cut.
+import { LEAF, NODE_SIZE, type Tree } from './tree.js';
 
-export interface Growing {
-  readonly maxDepth: number;
-  readonly minInstancesPerNode: number;
-  readonly minInfoGain: number;
-  readonly subsamplingRate: number;
-  readonly bootstrap: boolean;
-  /** The features that are tried at each node. */
-  readonly tried: number;
+/** How a node's rows are divided. */
+export interface Cut {
+  readonly feature: number;
+  /** The fall in the loss. */
+  readonly gain: number;
+  /** The greatest value that goes left, or for each category, 1 if it does. */
+  readonly test: number | Uint8Array;
 }
 
-/** Laid out as a `Tree`. */
-export interface GrownTree {
-  readonly nodes: number[];
-  readonly values: number[];
-  /** For each column, its share of the gain. */
-  readonly importances: Float64Array;
+/** Knows the rows in each node of a growing tree. */
+export interface Splitter<Node, Found extends Cut> {
+  /** Undefined if no cut is worth making. */
+  best(node: Node): Found | undefined;
+  divide(node: Node, cut: Found): readonly [left: Node, right: Node];
+  /** Adds what a leaf predicts to the tree's values. */
+  leaf(node: Node, values: number[]): void;
 }
 
-/** `offset` is added to what a regression's leaves predict. */
-export function growTree(
-  columns: readonly Binned[],
-  labels: Labels,
-  rowWeights: Float64Array | undefined,
-  offset: number,
-  settings: Growing,
-  random: Random,
-): GrownTree {
-  const weights = sampleOf(labels.values.length, settings, random).map(
-    (times, row) => times * (rowWeights?.[row] ?? 1),
-  );
-  const splitter = new Splitter(labels, weights, settings.minInstancesPerNode);
-  const tree: GrownTree = {
-    nodes: [0, 0, 0],
-    values: [],
-    importances: new Float64Array(columns.length),
-  };
-  const order = [...columns.keys()];
+export interface TreeLimits {
+  readonly maxDepth?: number;
+  readonly maxLeaves?: number;
+}
 
-  const bestOf = (rows: Int32Array, total: Float64Array): [Split, place: number] | undefined => {
-    let best: [Split, number] | undefined;
-    for (let i = 0, tried = 0; i < order.length && tried < settings.tried; i++) {
-      const j = i + random.below(order.length - i);
-      [order[i], order[j]] = [order[j], order[i]];
-      const split = splitter.best(columns[order[i]], rows, total);
-      if (split) tried++;
-      if (split && split.gain > (best?.[0].gain ?? settings.minInfoGain * total[0]))
-        best = [split, order[i]];
-    }
-    return best;
+interface Open<Node, Found> {
+  readonly node: Node;
+  readonly at: number;
+  readonly depth: number;
+  /** Null if it has none, and undefined until that is known. */
+  cut?: Found | null;
+}
+
+/** With a limit on leaves, the cut of greatest gain is made first. Otherwise it goes depth first. */
+export function growTree<Node, Found extends Cut>(
+  splitter: Splitter<Node, Found>,
+  root: Node,
+  { maxDepth = Infinity, maxLeaves = Infinity }: TreeLimits,
+): { tree: Tree; cuts: Found[] } {
+  const nodes = [0, 0, 0];
+  const values: number[] = [];
+  const cuts: Found[] = [];
+  const open: Open<Node, Found>[] = [{ node: root, at: 0, depth: 0 }];
+  const cutOf = (each: Open<Node, Found>): Found | null => {
+    if (each.depth >= maxDepth || cuts.length + 1 >= maxLeaves) return null;
+    if (each.cut === undefined) each.cut = splitter.best(each.node) ?? null;
+    return each.cut;
   };
-  const grow = (at: number, rows: Int32Array, depth: number): void => {
-    const [total, { nodes, values }] = [splitter.tally(rows), tree];
-    const isOpen =
-      depth < settings.maxDepth &&
-      rows.some((row) => labels.values[row] !== labels.values[rows[0]]);
-    const [split, place = 0] = (isOpen ? bestOf(rows, total) : undefined) ?? [];
-    if (!split) {
-      [nodes[at], nodes[at + 1]] = [LEAF, values.length];
-      for (const sum of total.subarray(1)) values.push(offset + sum / total[0]);
-      return;
+
+  while (open.length > 0) {
+    let next = open.length - 1;
+    for (let i = 0; maxLeaves < Infinity && i < open.length; i++)
+      if ((cutOf(open[i])?.gain ?? 0) > (cutOf(open[next])?.gain ?? 0)) next = i;
+    const [taken] = open.splice(next, 1);
+    const { node, at, depth } = taken;
+    const cut = cutOf(taken);
+    if (!cut) {
+      nodes[at] = LEAF;
+      nodes[at + 1] = values.length;
+      splitter.leaf(node, values);
+      continue;
     }
-    const { column, left, gain } = split;
-    const goesLeft = new Uint8Array(MAX_BINS).fill(1, 0, column.thresholds ? left[0] + 1 : 0);
-    for (const bin of left) goesLeft[bin] = 1;
+    cuts.push(cut);
+    const { feature, test } = cut;
     const first = nodes.push(0, 0, 0, 0, 0, 0) - 2 * NODE_SIZE;
+    nodes[at] = typeof test === 'number' ? feature : LEAF - 1 - feature;
+    nodes[at + 1] = typeof test === 'number' ? test : values.length;
     nodes[at + 2] = first;
-    if (column.thresholds)
-      [nodes[at], nodes[at + 1]] = [column.feature, column.thresholds[left[0]]];
-    else {
-      [nodes[at], nodes[at + 1]] = [LEAF - 1 - column.feature, values.length];
-      values.push(column.count, ...goesLeft.subarray(0, column.count));
-    }
-    tree.importances[place] += gain;
-    const middle = partition(rows, column.bins, goesLeft);
-    grow(first, rows.subarray(0, middle), depth + 1);
-    grow(first + NODE_SIZE, rows.subarray(middle), depth + 1);
-  };
-  grow(
-    0,
-    new Int32Array(weights.length).map((_, row) => row).filter((row) => weights[row] > 0),
-    0,
-  );
-  return { ...tree, importances: shares(tree.importances) };
-}
-
-export function shares(amounts: Float64Array): Float64Array {
-  const total = amounts.reduce((a, b) => a + b, 0) || 1;
-  return amounts.map((amount) => amount / total);
-}
-
-function sampleOf(
-  count: number,
-  { bootstrap, subsamplingRate }: Growing,
-  random: Random,
-): Float32Array {
-  const [weights, size] = [
-    new Float32Array(count),
-    Math.max(1, Math.round(subsamplingRate * count)),
-  ];
-  if (bootstrap) for (let i = 0; i < size; i++) weights[random.below(count)]++;
-  else
-    for (let row = 0, wanted = size; row < count; row++)
-      wanted -= weights[row] = Number(random.below(count - row) < wanted);
-  return weights;
+    if (typeof test !== 'number') values.push(test.length, ...test);
+    const [left, right] = splitter.divide(node, cut);
+    open.push(
+      { node: right, at: first + NODE_SIZE, depth: depth + 1 },
+      { node: left, at: first, depth: depth + 1 },
+    );
+  }
+  return { tree: { nodes: Float32Array.from(nodes), values: Float32Array.from(values) }, cuts };
 }
 
 let spare = new Int32Array(0);
 
-/** Both sides stay in order, so that columns are read forward. */
-function partition(rows: Int32Array, bins: Uint8Array, goesLeft: Uint8Array): number {
+/** Puts the rows whose bins go left first, and counts them. Both sides stay in order, so that columns are read forward. */
+export function partition(rows: Int32Array, bins: Uint8Array, goesLeft: Uint8Array): number {
   if (spare.length < rows.length) spare = new Int32Array(rows.length);
   let left = 0;
   for (let i = 0; i < rows.length; i++) {

@@ -1,4 +1,5 @@
 import type { Input } from '../../batch/column.js';
+import { UsageError } from '../../errors.js';
 
 /**
  * A node is three numbers, and the third is where its two children are. A range has its feature and
@@ -27,33 +28,53 @@ export function addPredictions(
   width: number,
 ): void {
   for (let row = start, at = 0; row < end; row++, at += width) {
-    if (input.kind === 'vector')
-      features.set(input.values.subarray(row * input.size, (row + 1) * input.size));
-    // A feature that is new since the trees were grown lies beyond the array, and is left out.
-    else
-      for (let i = input.offsets[row]; i < input.offsets[row + 1]; i++)
-        features[input.indices[i]] += input.values[i];
+    loadRow(input, row, features);
     for (const tree of trees) {
       const leaf = leafOf(tree, features);
       for (let i = 0; i < width; i++) sums[at + i] += tree.values[leaf + i];
     }
-    if (input.kind === 'sparse')
-      for (let i = input.offsets[row]; i < input.offsets[row + 1]; i++)
-        features[input.indices[i]] = 0;
+    unloadRow(input, row, features);
   }
 }
 
-/** A category that the node has not seen goes right. */
-function leafOf({ nodes, values }: Tree, features: Float32Array): number {
-  let at = 0;
-  for (let kind = nodes[0]; kind !== LEAF; kind = nodes[at]) {
-    const value = features[kind >= 0 ? kind : LEAF - 1 - kind];
-    const test = nodes[at + 1];
-    const left =
-      kind >= 0
-        ? value <= test
-        : value >= 0 && value < values[test] && values[test + 1 + value] === 1;
-    at = nodes[at + 2] + (left ? 0 : NODE_SIZE);
+/** Spreads a row over `features`, which is all zeros. A feature that is new since the trees were grown lies beyond it, and is left out. */
+export function loadRow(input: Input, row: number, features: Float32Array): void {
+  const { values } = input;
+  if (input.kind === 'vector') {
+    const count = Math.min(input.size, features.length);
+    for (let i = 0; i < count; i++) features[i] = values[row * input.size + i];
+    return;
   }
-  return nodes[at + 1];
+  const { offsets, indices } = input;
+  for (let i = offsets[row]; i < offsets[row + 1]; i++)
+    if (indices[i] < features.length) features[indices[i]] += values[i];
+}
+
+/** Makes `features` ready for the next row. */
+export function unloadRow(input: Input, row: number, features: Float32Array): void {
+  if (input.kind === 'vector') return;
+  const { offsets, indices } = input;
+  for (let i = offsets[row]; i < offsets[row + 1]; i++)
+    if (indices[i] < features.length) features[indices[i]] = 0;
+}
+
+/** Where a row's outputs are among the tree's values. A category that a node has not seen goes right. */
+export function leafOf({ nodes, values }: Tree, features: Float32Array): number {
+  let at = 0;
+  for (let kind = nodes[0] | 0; kind !== LEAF; kind = nodes[at] | 0) {
+    const test = nodes[at + 1];
+    // Arithmetic in place of a branch, which would be mispredicted at half of all nodes.
+    const right = kind >= 0 ? Number(features[kind] > test) : Number(!hasCategory(values, test, features[LEAF - 1 - kind]));
+    at = (nodes[at + 2] | 0) + right * NODE_SIZE;
+  }
+  return nodes[at + 1] | 0;
+}
+
+function hasCategory(values: Float32Array, at: number, category: number): boolean {
+  return category >= 0 && category < values[at] && values[at + 1 + category] === 1;
+}
+
+export function checkOneInput(subject: string, layout: readonly number[]): void {
+  if (layout.length > 1)
+    throw new UsageError(`${subject} can read one feature column, not ${layout.length}. Join them with assemble().`);
 }

@@ -34,6 +34,7 @@ describe('the conformance checks', () => {
     ...f.autoModel().latest.map(learnerOf),
     learnerOf(new f.NNEstimator(f.mlp([6, 3])).setTask('auto').setBatchSize(7).setReplay(5, 40)),
     learnerOf(new f.RandomForest({ numTrees: 3, window: 100, refitEvery: 40 })[ESTIMATOR]()),
+    f.boostedTrees({ numTrees: 8, window: 100, treesPerWindow: 10 }),
     naiveBayes,
     lastLabel(),
   ];
@@ -142,7 +143,7 @@ describe("a user's learner", () => {
   });
 
   test('leads a race that it is best in', async () => {
-    const steps = [f.label('y'), f.autoFeatures({ columns: ['x'] })];
+    const steps = [f.label('y'), f.autoFeatures({ columns: ['x'], labelLags: false })];
     const { models } = await runGraph(
       learning(walk(2000), f.race([new f.NNEstimator(f.linear()), lastLabel()]), steps),
     );

@@ -3,6 +3,7 @@ import { pathToFileURL } from 'node:url';
 import * as tf from '@tensorflow/tfjs';
 import { describe, expect, test } from 'vitest';
 import * as f from '../../../index.js';
+import { Random } from '../../../src/util/random.js';
 import { Linear, Sequential } from '../../../src/nnframes/layers.js';
 import { freshet, summaryOf } from '../../support/cli.js';
 import { arraySink, arraySource, orders, runGraph } from '../../support/jobs.js';
@@ -72,7 +73,8 @@ test('a scaler is fitted on every row before the next stage sees any', async () 
 });
 
 test('neither autoFeatures nor an aggregate lets the label into the features', async () => {
-  const rows = orders(600).map((row, i) => ({ key: `k${i >> 1}`, late: (i * 7919) % 13 < 6 }));
+  const random = new Random(1);
+  const rows = orders(600).map((row, i) => ({ key: `k${i >> 1}`, late: random.next() < 0.5 }));
   const summary = new f.TrainSummary(scratch()(), 'app');
   const stages = [
     f.filter(({ key }) => key !== 'k0'),

@@ -21,7 +21,7 @@ export interface Split {
  * Finds the best split of a node on a feature, from a histogram. A tally is the weight of some
  * rows, and then the weight of each class or the weighted sum of their values.
  */
-export class Splitter {
+export class ImpuritySplits {
   private readonly stride: number;
   private readonly histogram: Float64Array;
   private readonly left: Float64Array;
