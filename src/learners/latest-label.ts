@@ -1,5 +1,11 @@
 // The latest known label as a learner, so that a blend is never much worse than repeating it.
-import type { LabelledRows, Learner, LearnerDefinition, Predictions, Rows } from '../learning/learner.js';
+import type {
+  LabelledRows,
+  Learner,
+  LearnerDefinition,
+  Predictions,
+  Rows,
+} from '../learning/learner.js';
 import { registerLearner } from '../learning/registry.js';
 import { PredictionBuffer } from '../learning/runs.js';
 import { neverDiverges } from '../learning/snapshot-recovery.js';
@@ -26,7 +32,14 @@ interface State {
 
 export function latestLabel(featuresCol = 'features'): LearnerDefinition {
   // It reads no feature, but naming the column spares the trainer from keeping whole rows for it.
-  return { type: TYPE, features: [featuresCol], builtIn: true, tracksLabels: true, seeded: () => latestLabel(featuresCol), create: () => new LatestLabel() };
+  return {
+    type: TYPE,
+    features: [featuresCol],
+    builtIn: true,
+    tracksLabels: true,
+    seeded: () => latestLabel(featuresCol),
+    create: () => new LatestLabel(),
+  };
 }
 
 registerLearner(TYPE, () => latestLabel());
@@ -50,7 +63,8 @@ class LatestLabel implements Learner<State> {
       this.write(row - start, latest[row]);
       if (Number.isNaN(latest[row])) continue;
       state.targets[state.count++ % MEMORY] = latest[row];
-      const any = state.targets[(Math.imul(state.count, 0x9e3779b1) >>> 8) % Math.min(state.count, MEMORY)];
+      const any =
+        state.targets[(Math.imul(state.count, 0x9e3779b1) >>> 8) % Math.min(state.count, MEMORY)];
       const own = Math.abs(targets[row] - latest[row]);
       const byChance = Math.abs(targets[row] - any);
       // One wild label must not drown the others.
@@ -73,12 +87,14 @@ class LatestLabel implements Learner<State> {
   private write(row: number, target: number): void {
     const { count, error, chanceError } = this.state;
     const { values, width } = this.result;
-    if (count < LABELS.least || Number.isNaN(target) || !(error < WORTHWHILE * chanceError)) this.result.clear(row, 1);
+    if (count < LABELS.least || Number.isNaN(target) || !(error < WORTHWHILE * chanceError))
+      this.result.clear(row, 1);
     else if (width === 1) values[row] = target;
     else {
       const other = (error + 1 / Math.min(count, LABELS.recent)) / (width - 1);
       const total = 1 - error + other * (width - 1);
-      for (let i = 0; i < width; i++) values[row * width + i] = (i === target ? 1 - error : other) / total;
+      for (let i = 0; i < width; i++)
+        values[row * width + i] = (i === target ? 1 - error : other) / total;
     }
   }
 }

@@ -234,7 +234,9 @@ export class Ensemble implements Learner<EnsembleState>, MiniBatching, Sharing<u
 /** What runs a model: the engines of its networks, joined if they differ, or else those of its other candidates. */
 export function enginesOf(candidates: readonly { type: string; engine?: string }[]): string {
   const networks = candidates.filter(({ type }) => type === BARE_TYPE);
-  const names = (networks.length > 0 ? networks : candidates).map(({ type, engine }) => engine ?? type);
+  const names = (networks.length > 0 ? networks : candidates).map(
+    ({ type, engine }) => engine ?? type,
+  );
   return [...new Set(names)].sort().join('+');
 }
 

@@ -51,7 +51,9 @@ export class FrozenModel {
   }
 
   get engine(): string {
-    return enginesOf(this.loaded.map(({ type, predictor }) => ({ type, engine: predictor.engine })));
+    return enginesOf(
+      this.loaded.map(({ type, predictor }) => ({ type, engine: predictor.engine })),
+    );
   }
 
   /** Of its first candidate, if that says. */

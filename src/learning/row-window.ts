@@ -47,14 +47,30 @@ export class RowWindow {
   columns(): WindowColumns {
     const { spare, size } = this;
     spare.clear().append(this.buffer, this.oldest, this.buffer.rows);
-    const features = spare.features.map(({ kind, size: width, offsets, indices, values }): Input => {
-      if (kind === 'vector') return { kind, size: width, values: values.subarray(0, size * width) };
-      const entries = offsets[size];
-      return { kind, size: width, offsets: offsets.subarray(0, size + 1), indices: indices.subarray(0, entries), values: values.subarray(0, entries) };
-    });
+    const features = spare.features.map(
+      ({ kind, size: width, offsets, indices, values }): Input => {
+        if (kind === 'vector')
+          return { kind, size: width, values: values.subarray(0, size * width) };
+        const entries = offsets[size];
+        return {
+          kind,
+          size: width,
+          offsets: offsets.subarray(0, size + 1),
+          indices: indices.subarray(0, entries),
+          values: values.subarray(0, entries),
+        };
+      },
+    );
     const { targetSize } = spare;
     const targets = spare.targets.subarray(0, size * targetSize);
-    return { features, targets, targetSize, weights: spare.weights?.subarray(0, size), start: 0, end: size };
+    return {
+      features,
+      targets,
+      targetSize,
+      weights: spare.weights?.subarray(0, size),
+      start: 0,
+      end: size,
+    };
   }
 
   restoreColumns(columns: WindowColumns): void {

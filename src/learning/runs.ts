@@ -9,10 +9,27 @@ import type {
 } from './learner.js';
 
 /** Some of a run's rows, as views of the same columns. */
-export function partOf(run: LabelledRows, start: number, end: number, latest = run.latest): LabelledRows {
+export function partOf(
+  run: LabelledRows,
+  start: number,
+  end: number,
+  latest = run.latest,
+): LabelledRows {
   if (start === run.start && end === run.end && latest === run.latest) return run;
   const { batch, features, classes, targets, targetSize, weights, tested, notes } = run;
-  return { batch, features, start, end, classes, targets, targetSize, weights, tested, notes, latest };
+  return {
+    batch,
+    features,
+    start,
+    end,
+    classes,
+    targets,
+    targetSize,
+    weights,
+    tested,
+    notes,
+    latest,
+  };
 }
 
 /** Throws unless what a learner's `create` returned has the four methods that every one needs. */

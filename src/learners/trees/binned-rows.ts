@@ -29,7 +29,8 @@ export function planBins(
   const count = Math.min(SAMPLE_ROWS, end - start);
   for (let i = 0; i < count; i++) {
     // Multiples of the golden ratio cover the rows evenly, and keep in step with no season.
-    const row = count === end - start ? i : Math.floor(((i * 0.6180339887498949) % 1) * (end - start));
+    const row =
+      count === end - start ? i : Math.floor(((i * 0.6180339887498949) % 1) * (end - start));
     forEachEntry(input, start + row, (feature, value) => {
       const values = found.get(feature);
       if (values) values.push(value);
@@ -54,10 +55,15 @@ export function planBins(
 }
 
 /** Visits the features of a row that are not zero. */
-function forEachEntry(input: Input, row: number, visit: (feature: number, value: number) => void): void {
+function forEachEntry(
+  input: Input,
+  row: number,
+  visit: (feature: number, value: number) => void,
+): void {
   const { values, size } = input;
   if (input.kind === 'vector') {
-    for (let i = 0; i < size; i++) if (values[row * size + i] !== 0) visit(i, values[row * size + i]);
+    for (let i = 0; i < size; i++)
+      if (values[row * size + i] !== 0) visit(i, values[row * size + i]);
     return;
   }
   for (let i = input.offsets[row]; i < input.offsets[row + 1]; i++)
@@ -89,7 +95,9 @@ export class BinnedRows {
         `${slots} rows of ${features.length} features are more than boosted trees can hold, which is ${MAX_CELLS} values. Give them fewer rows, or lower maxFeatures.`,
       );
     this.firstBins = new Int32Array(features.length + 1);
-    thresholds.forEach(({ length }, place) => (this.firstBins[place + 1] = this.firstBins[place] + length + 1));
+    thresholds.forEach(
+      ({ length }, place) => (this.firstBins[place + 1] = this.firstBins[place] + length + 1),
+    );
     this.zeroBins = Uint8Array.from(thresholds, (each) => binOf(each, 0));
     const cells = new Uint8Array(features.length * slots);
     this.columns = thresholds.map((_, place) => cells.subarray(place * slots, (place + 1) * slots));
@@ -117,7 +125,8 @@ export class BinnedRows {
   private widen(stride: number): void {
     const entries = new Uint16Array(this.slots * stride);
     for (let slot = 0; slot < this.slots; slot++)
-      for (let i = 0; i < this.counts[slot]; i++) entries[slot * stride + i] = this.entries[slot * this.stride + i];
+      for (let i = 0; i < this.counts[slot]; i++)
+        entries[slot * stride + i] = this.entries[slot * this.stride + i];
     this.entries = entries;
     this.stride = stride;
   }

@@ -78,7 +78,11 @@ function ranges(feature: number, values: Float32Array, maxBins: number): Binned 
 }
 
 /** Cuts values into at most `maxBins` ranges of about equal counts, going by an even sample of them. */
-export function thresholdsOf(values: ArrayLike<number>, maxBins: number, most: number): Float32Array {
+export function thresholdsOf(
+  values: ArrayLike<number>,
+  maxBins: number,
+  most: number,
+): Float32Array {
   const count = Math.min(most, values.length);
   const sample = new Float32Array(count);
   for (let i = 0; i < count; i++) sample[i] = values[Math.floor((i * values.length) / count)];
@@ -101,7 +105,7 @@ export function thresholdsOf(values: ArrayLike<number>, maxBins: number, most: n
 /** The first bin whose threshold the value does not exceed. */
 export function binOf(thresholds: Float32Array, value: number): number {
   let low = 0;
-  for (let high = thresholds.length; low < high; ) {
+  for (let high = thresholds.length; low < high;) {
     const middle = (low + high) >> 1;
     if (value > thresholds[middle]) low = middle + 1;
     else high = middle;

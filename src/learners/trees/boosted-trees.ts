@@ -30,4 +30,3 @@ export function boostedTrees(options: BoostedTreesOptions = {}): LearnerDefiniti
 registerLearner(BOOSTED_TREES, ({ settings }: BoostedModel) =>
   boostedTrees({ ...settings, task: 'auto' }),
 );
-

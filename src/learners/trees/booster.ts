@@ -69,7 +69,8 @@ export class Booster implements Scored {
     if (trend) this.along[slot] = latest - trend.center || 0;
     unloadRow(input, row, features);
     for (let k = 0; k < width; k++) this.margins[slot * width + k] = sums[k];
-    for (let i = 0; i < targetSize; i++) this.targets[slot * targetSize + i] = from.targets[row * targetSize + i];
+    for (let i = 0; i < targetSize; i++)
+      this.targets[slot * targetSize + i] = from.targets[row * targetSize + i];
     this.weights[slot] = from.weights ? from.weights[row] : 1;
   }
 
@@ -119,9 +120,14 @@ export class Booster implements Scored {
       this.root(slots, random),
       settings,
     );
-    const grown = (model.trees[index] = { nodes: tree.nodes, values: tree.values, width: this.width });
+    const grown = (model.trees[index] = {
+      nodes: tree.nodes,
+      values: tree.values,
+      width: this.width,
+    });
     this.shift(grown, leaves, slots, 1);
-    for (let k = 0; k < this.width; k++) model.base[k] += (1 - rate) * this.step(totals[2 * k + 1], totals[2 * k] + limits.penalty);
+    for (let k = 0; k < this.width; k++)
+      model.base[k] += (1 - rate) * this.step(totals[2 * k + 1], totals[2 * k] + limits.penalty);
   }
 
   /** The slope is not held back as trees are, so it comes to explain all that a line can. It stays from 0 to 1. */
@@ -167,7 +173,11 @@ export class Booster implements Scored {
       pairs[2 * slot] = hessian;
       pairs[2 * slot + 1] = gradient;
     }
-    return this.splits.root(order.subarray(0, sampled), order.subarray(sampled, slots.length), pairs);
+    return this.splits.root(
+      order.subarray(0, sampled),
+      order.subarray(sampled, slots.length),
+      pairs,
+    );
   }
 
   private leaf(
@@ -201,9 +211,15 @@ export class Booster implements Scored {
     return hessian > 0 ? Math.max(-maxStep, Math.min(maxStep, gradient / hessian)) : 0;
   }
 
-  private shift({ values, width: own }: BoostedTree, leaves: Uint8Array, slots: Int32Array, sign: number): void {
+  private shift(
+    { values, width: own }: BoostedTree,
+    leaves: Uint8Array,
+    slots: Int32Array,
+    sign: number,
+  ): void {
     const { margins, width } = this;
     for (let k = 0; k < own; k++)
-      for (let i = 0; i < slots.length; i++) margins[slots[i] * width + k] += sign * values[leaves[slots[i]] * own + k];
+      for (let i = 0; i < slots.length; i++)
+        margins[slots[i] * width + k] += sign * values[leaves[slots[i]] * own + k];
   }
 }

@@ -54,7 +54,10 @@ function between(least: number, most: number, isWhole = false): Rule {
   return {
     expected: `a ${isWhole ? 'whole ' : ''}number from ${least} to ${most}`,
     accepts: (value) =>
-      typeof value === 'number' && value >= least && value <= most && (!isWhole || Number.isInteger(value)),
+      typeof value === 'number' &&
+      value >= least &&
+      value <= most &&
+      (!isWhole || Number.isInteger(value)),
   };
 }
 

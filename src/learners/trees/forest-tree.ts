@@ -35,7 +35,9 @@ export function growForestTree(
   settings: Growing,
   random: Random,
 ): GrownTree {
-  const weights = sampleOf(labels.values.length, settings, random).map((times, row) => times * (rowWeights?.[row] ?? 1));
+  const weights = sampleOf(labels.values.length, settings, random).map(
+    (times, row) => times * (rowWeights?.[row] ?? 1),
+  );
   const splits = new ImpuritySplits(labels, weights, settings.minInstancesPerNode);
   const order = [...columns.keys()];
   const splitter: Splitter<Int32Array, ColumnCut> = {
@@ -73,7 +75,13 @@ function cutOf({ column, left, gain }: Split, place: number): ColumnCut {
   const { feature, thresholds, count } = column;
   const goesLeft = new Uint8Array(MAX_BINS).fill(1, 0, thresholds ? left[0] + 1 : 0);
   for (const bin of left) goesLeft[bin] = 1;
-  return { feature, gain, test: thresholds?.[left[0]] ?? goesLeft.subarray(0, count), place, goesLeft };
+  return {
+    feature,
+    gain,
+    test: thresholds?.[left[0]] ?? goesLeft.subarray(0, count),
+    place,
+    goesLeft,
+  };
 }
 
 export function shares(amounts: Float64Array): Float64Array {
@@ -96,4 +104,3 @@ function sampleOf(
       wanted -= weights[row] = Number(random.below(count - row) < wanted);
   return weights;
 }
-

@@ -1,6 +1,13 @@
 import { setImmediate as yieldToEventLoop } from 'node:timers/promises';
 import { InputError } from '../../errors.js';
-import type { LabelledRows, Learner, LearnerContext, LearnerDefinition, Predictions, Rows } from '../../learning/learner.js';
+import type {
+  LabelledRows,
+  Learner,
+  LearnerContext,
+  LearnerDefinition,
+  Predictions,
+  Rows,
+} from '../../learning/learner.js';
 import { registerLearner } from '../../learning/registry.js';
 import type { LabelledColumns } from '../../learning/row-buffer.js';
 import { RowWindow, type WindowColumns } from '../../learning/row-window.js';
@@ -44,7 +51,9 @@ export function forestDefinition(settings: ForestSettings): LearnerDefinition {
   };
 }
 
-registerLearner(FOREST, ({ settings = FOREST_DEFAULTS }: Forest) => forestDefinition({ ...settings, task: 'auto' }));
+registerLearner(FOREST, ({ settings = FOREST_DEFAULTS }: Forest) =>
+  forestDefinition({ ...settings, task: 'auto' }),
+);
 
 /** On a stream, it is grown anew from the latest rows whenever there are half as many again, and at least every `refitEvery`. */
 class ForestLearner implements Learner<ForestState> {
@@ -73,7 +82,7 @@ class ForestLearner implements Learner<ForestState> {
   learn(run: LabelledRows): Predictions {
     const { window, settings } = this;
     this.result.reset(run.end - run.start, Math.max(1, run.classes.length));
-    for (let start = run.start; start < run.end; ) {
+    for (let start = run.start; start < run.end;) {
       const end = Math.min(run.end, start + this.untilRefit);
       if (!run.tested) this.predictInto(run, start, end);
       window.append(run, start, end);
@@ -87,7 +96,10 @@ class ForestLearner implements Learner<ForestState> {
   }
 
   async fit(rows: LabelledRows, signal: AbortSignal): Promise<void> {
-    for (const growing = this.grow(rows, rows.start, rows.end, rows.classes.length); !growing.next().done; ) {
+    for (
+      const growing = this.grow(rows, rows.start, rows.end, rows.classes.length);
+      !growing.next().done;
+    ) {
       await yieldToEventLoop();
       signal.throwIfAborted();
     }
@@ -130,31 +142,58 @@ class ForestLearner implements Learner<ForestState> {
   }
 
   /** Replaces the forest. It pauses after each tree. */
-  private *grow(rows: LabelledColumns, start: number, end: number, classes: number): Generator<void> {
+  private *grow(
+    rows: LabelledColumns,
+    start: number,
+    end: number,
+    classes: number,
+  ): Generator<void> {
     const { settings } = this;
     const { numTrees, categoricalFeatures, featuresCol } = settings;
     const [input] = rows.features;
     if (rows.targetSize > 1)
-      throw new InputError(`The label has ${rows.targetSize} values in each row, and a forest takes one. Learn each with a model of its own.`);
+      throw new InputError(
+        `The label has ${rows.targetSize} values in each row, and a forest takes one. Learn each with a model of its own.`,
+      );
     if (input.kind === 'vector' && categoricalFeatures.some((place) => place >= input.size))
-      throw new InputError(`categoricalFeatures names a place beyond the ${input.size} that "${featuresCol}" has. Count from 0.`);
+      throw new InputError(
+        `categoricalFeatures names a place beyond the ${input.size} that "${featuresCol}" has. Count from 0.`,
+      );
 
     const columns = binned(input, start, end, settings.maxBins, categoricalFeatures);
     const values = rows.targets.slice(start, end);
     const mean = classes > 0 ? 0 : values.reduce((sum, value) => sum + value / values.length, 0);
     const width = Math.max(1, classes);
-    const impurity = classes === 0 ? 'variance' : settings.impurity === 'entropy' ? 'entropy' : 'gini';
+    const impurity =
+      classes === 0 ? 'variance' : settings.impurity === 'entropy' ? 'entropy' : 'gini';
     const labels = { values: values.map((value) => value - mean), width, impurity } as const;
     const weights = rows.weights?.subarray(start, end);
-    const growing = { ...settings, bootstrap: numTrees > 1, tried: featuresTried(settings, this.context.task, columns.length) };
+    const growing = {
+      ...settings,
+      bootstrap: numTrees > 1,
+      tried: featuresTried(settings, this.context.task, columns.length),
+    };
     const grown: GrownTree[] = [];
     const firstSeed = settings.seed * 2 ** 32 + this.refits++ * numTrees;
     while (grown.length < numTrees) {
-      grown.push(growForestTree(columns, labels, weights, mean, growing, new Random(firstSeed + grown.length)));
+      grown.push(
+        growForestTree(
+          columns,
+          labels,
+          weights,
+          mean,
+          growing,
+          new Random(firstSeed + grown.length),
+        ),
+      );
       yield;
     }
 
-    const importance = shares(Float64Array.from(columns, (_, i) => grown.reduce((sum, tree) => sum + tree.importances[i], 0)));
+    const importance = shares(
+      Float64Array.from(columns, (_, i) =>
+        grown.reduce((sum, tree) => sum + tree.importances[i], 0),
+      ),
+    );
     this.forest = {
       features: input.kind === 'vector' ? input.size : (columns.at(-1)?.feature ?? 0) + 1,
       outputs: width,

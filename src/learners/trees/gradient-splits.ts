@@ -77,7 +77,13 @@ export class GradientSplits {
       }
     }
     if (place < 0) return undefined;
-    return { feature: plan.features[place], gain: most - whole, test: plan.thresholds[place][bin], place, bin };
+    return {
+      feature: plan.features[place],
+      gain: most - whole,
+      test: plan.thresholds[place][bin],
+      place,
+      bin,
+    };
   }
 
   /** The smaller child's histogram is counted, and the larger's is what then remains of the parent's. */
@@ -93,8 +99,18 @@ export class GradientSplits {
       const rest = (larger.histogram = parent.histogram!);
       for (let i = 0; i < rest.length; i++) rest[i] -= counted[i];
     };
-    const left: GradientNode = { sampled: sampled.subarray(0, sampledLeft), others: others.subarray(0, othersLeft), fill, histogram: undefined };
-    const right: GradientNode = { sampled: sampled.subarray(sampledLeft), others: others.subarray(othersLeft), fill, histogram: undefined };
+    const left: GradientNode = {
+      sampled: sampled.subarray(0, sampledLeft),
+      others: others.subarray(0, othersLeft),
+      fill,
+      histogram: undefined,
+    };
+    const right: GradientNode = {
+      sampled: sampled.subarray(sampledLeft),
+      others: others.subarray(othersLeft),
+      fill,
+      histogram: undefined,
+    };
     return [left, right];
   }
 

@@ -64,7 +64,8 @@ export const OBJECTIVES: Readonly<Record<Task, Objective>> = {
     link(margins, width, out, at, outputs) {
       // A class that is newer than the trees has no probability yet.
       const known = Math.min(Math.max(2, width), outputs);
-      for (let i = 0; i < outputs; i++) out[at + i] = i < known && marginOf(i) < width ? margins[marginOf(i)] : 0;
+      for (let i = 0; i < outputs; i++)
+        out[at + i] = i < known && marginOf(i) < width ? margins[marginOf(i)] : 0;
       softmax(out, at, known);
     },
   },
@@ -80,7 +81,12 @@ export const OBJECTIVES: Readonly<Record<Task, Objective>> = {
           sample[i] = Math.abs(targets[at] - base[k] - margins[at]);
         }
         // Where most labels are the same, the bound comes from those that are not.
-        const errors = sample.sort().subarray(Math.max(0, sample.findIndex((error) => error > 0)));
+        const errors = sample.sort().subarray(
+          Math.max(
+            0,
+            sample.findIndex((error) => error > 0),
+          ),
+        );
         const bound = HUBER * errors[errors.length >> 1] || Infinity;
         for (let i = 0; i < slots.length; i++) {
           const at = slots[i] * width + k;

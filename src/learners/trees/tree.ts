@@ -64,7 +64,10 @@ export function leafOf({ nodes, values }: Tree, features: Float32Array): number 
   for (let kind = nodes[0] | 0; kind !== LEAF; kind = nodes[at] | 0) {
     const test = nodes[at + 1];
     // Arithmetic in place of a branch, which would be mispredicted at half of all nodes.
-    const right = kind >= 0 ? Number(features[kind] > test) : Number(!hasCategory(values, test, features[LEAF - 1 - kind]));
+    const right =
+      kind >= 0
+        ? Number(features[kind] > test)
+        : Number(!hasCategory(values, test, features[LEAF - 1 - kind]));
     at = (nodes[at + 2] | 0) + right * NODE_SIZE;
   }
   return nodes[at + 1] | 0;
@@ -76,5 +79,7 @@ function hasCategory(values: Float32Array, at: number, category: number): boolea
 
 export function checkOneInput(subject: string, layout: readonly number[]): void {
   if (layout.length > 1)
-    throw new UsageError(`${subject} can read one feature column, not ${layout.length}. Join them with assemble().`);
+    throw new UsageError(
+      `${subject} can read one feature column, not ${layout.length}. Join them with assemble().`,
+    );
 }

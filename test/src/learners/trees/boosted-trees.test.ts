@@ -13,7 +13,16 @@ function generated(count, make) {
 }
 
 /** The summary of a backtest, with its `scored` rows. */
-async function backtest(rows, model, { size = 100, label = f.label('y'), features = f.autoFeatures({ ignore: ['at', 'weight'] }), ...options } = {}) {
+async function backtest(
+  rows,
+  model,
+  {
+    size = 100,
+    label = f.label('y'),
+    features = f.autoFeatures({ ignore: ['at', 'weight'] }),
+    ...options
+  } = {},
+) {
   const sink = arraySink();
   const summary = await runGraph(() => {
     const source = f.readFrom(arraySource(rows, size));
