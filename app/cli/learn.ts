@@ -1,6 +1,7 @@
 import type { TimeUnit } from '../../src/batch/event-time.js';
 import type { SourceOptions } from '../addresses.js';
 import type { Tuning } from '../estimators.js';
+import { namesGiven, withFormatRoles } from './column-flags.js';
 import type { RunFlags } from './options.js';
 import { checkOutputs } from '../outputs.js';
 import { runInTerminal } from './terminal-run.js';
@@ -25,12 +26,13 @@ export interface LearnFlags extends RunFlags, SourceOptions, Tuning {
   readonly timeUnit?: TimeUnit;
 }
 
-export async function learn(source: string, flags: LearnFlags): Promise<void> {
+export async function learn(source: string, given: LearnFlags): Promise<void> {
+  const flags = withFormatRoles(source, given);
   checkOutputs(source, flags);
   if (flags.labels !== undefined) checkOutputs(flags.labels, flags);
   await runInTerminal(
     new URL('jobs/learn.js', import.meta.url),
-    { ...flags, source },
+    { ...flags, ...namesGiven(flags), source },
     { ...flags, workers: flags.modelTopic && flags.group },
   );
 }

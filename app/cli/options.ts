@@ -75,6 +75,15 @@ export function addSourceOptions(command: Command): Command {
       'number, text, time or boolean; default: inferred',
       typesArgument,
     )
+    .option(
+      '--missing <a,b>',
+      'the spellings of a missing value, in place of the defaults',
+      listArgument,
+    )
+    .option('--header', 'the first row names the columns; default: unless it is like the rest')
+    .option('--no-header', 'the first row is data, and columns are column1, column2...')
+    .option('--sheet <name>', 'of a workbook, by name or from 1; default: the first with a table')
+    .option('--keep-index', "read pandas' index as a column")
     .option('--delimiter <character>', 'between CSV fields; default: detected')
     .addOption(choice('--decimal <mark>', 'in CSV numbers; default: detected', ['.', ',']))
     .option('--encoding <name>', 'such as windows-1252; default: UTF-8, or as the file is marked')

@@ -1,6 +1,7 @@
 import { createRequire } from 'node:module';
 import { Command, Option } from 'commander';
 import type { ExportFlags } from './export.js';
+import type { InspectFlags } from './inspect.js';
 import type { LearnFlags } from './learn.js';
 import type { ModelsFlags } from './models.js';
 import {
@@ -33,9 +34,33 @@ export function createProgram(): Command {
     )
     .version(version)
     .exitOverride();
-  for (const define of [defineLearn, defineScore, defineRun, defineSql, defineModels])
+  for (const define of [
+    defineInspect,
+    defineLearn,
+    defineScore,
+    defineRun,
+    defineSql,
+    defineModels,
+  ])
     define(program);
   return program;
+}
+
+function defineInspect(program: Command): void {
+  const command = program
+    .command('inspect')
+    .description('show how the first 10,000 rows would be read and encoded, and every guess')
+    .argument('<source>', SOURCE)
+    .option('--label <column>', 'also show the task that it would be learned as')
+    .option('--features <a,b>', 'as for learn', listArgument)
+    .option('--ignore <a,b>', 'as for learn', listArgument)
+    .option('--id <column>', 'as for learn')
+    .option('--weight <column>', 'as for learn')
+    .option('--time <column>', 'as for learn')
+    .option('--json', 'print JSON');
+  addSourceOptions(command).action(async (source: string, flags: InspectFlags) =>
+    (await import('./inspect.js')).inspect(source, flags),
+  );
 }
 
 function defineLearn(program: Command): void {
@@ -105,6 +130,7 @@ function defineLearn(program: Command): void {
         'ms',
         'us',
         'ns',
+        'date',
       ]),
     );
   addRunOptions(addGroupOptions(addSourceOptions(command), true)).action(

@@ -104,6 +104,7 @@ export class RequestScorer {
     return {
       dateOrder: told?.dateOrder,
       types: told?.types,
+      missing: told?.missing,
       learnedTypes: [...(model?.columns ?? [])],
     };
   }

@@ -19,6 +19,7 @@ const choice = <const Choice extends string>(...type: readonly Choice[]) =>
 const READING = {
   limit: { type: 'number', description: '' },
   types: list,
+  missing: list,
   dateOrder: choice('dmy', 'mdy'),
 } as const;
 const FILES = {
@@ -27,7 +28,9 @@ const FILES = {
   sep: text,
   decimal: choice('.', ','),
   encoding: text,
-  header: choice('true'),
+  header: flag,
+  sheet: text,
+  keepIndex: flag,
   inferSchema: choice('true'),
   follow: flag,
   stream: flag,
@@ -118,6 +121,7 @@ export function readingOf(
         schemaRegistry,
         limit,
         dateOrder,
+        missing: values.missing,
         types: typesOf(values.types),
       } as SourceOptions,
     };
@@ -135,6 +139,10 @@ export function readingOf(
       limit,
       dateOrder,
       types,
+      header,
+      missing,
+      sheet,
+      keepIndex,
     } = readOptions(FILES, given);
     // Spark's `json` is JSON Lines. Which of the two a file holds is told from its content.
     const told =
@@ -147,6 +155,10 @@ export function readingOf(
       limit,
       dateOrder,
       types: typesOf(types),
+      header,
+      missing,
+      sheet,
+      keepIndex,
     };
   }
   const [follow, stream] = [given.follow, given.stream].map(

@@ -66,7 +66,7 @@ export async function saveTable(
         ? `FROM read_parquet(${literal(copyOf(path, folder))}) UNION ALL BY NAME `
         : '';
       await database.run(
-        `COPY (${before}FROM ${identifier(table)}) TO ${literal(whole)} (FORMAT parquet)`,
+        `COPY (${before}SELECT ${await parquetColumns(database, table)} FROM ${identifier(table)}) TO ${literal(whole)} (FORMAT parquet)`,
       );
     } else if (earlier && format === 'arrow') {
       const parts = [
@@ -94,6 +94,26 @@ export async function saveTable(
   } finally {
     rmSync(folder, { recursive: true, force: true });
   }
+}
+
+/** DuckDB writes 128-bit integers to Parquet as doubles, so they get a type there that keeps every digit. */
+async function parquetColumns(database: Database, table: string): Promise<string> {
+  const described = `FROM (DESCRIBE ${identifier(table)}) WHERE regexp_matches(column_type, '\\bHUGEINT\\b')`;
+  const names = await database.list(`SELECT column_name ${described}`);
+  const types = await database.list(`SELECT column_type ${described}`);
+  const casts: string[] = [];
+  for (const [place, name] of names.map(identifier).entries()) {
+    for (const integer of ['UBIGINT', 'DECIMAL(38,0)']) {
+      const type = types[place].replace(/\bHUGEINT\b/g, integer);
+      const [fits] = await database.list<boolean | null>(
+        `SELECT bool_and(TRY_CAST(${name} AS ${type})::${types[place]} IS NOT DISTINCT FROM ${name}) FROM ${identifier(table)}`,
+      );
+      if (fits === false) continue;
+      casts.push(`${name}::${type} AS ${name}`);
+      break;
+    }
+  }
+  return casts.length > 0 ? `* REPLACE (${casts.join(', ')})` : '*';
 }
 
 /** With dates, and decimals that a double would round, as text. */

@@ -1,10 +1,12 @@
 import { createReadStream } from 'node:fs';
 import { open } from 'node:fs/promises';
-import { pipeline, type Readable } from 'node:stream';
+import { pipeline, Readable } from 'node:stream';
 import { constants, createGunzip } from 'node:zlib';
-import { FreshetError } from '../../src/errors.js';
+import { FreshetError, InputError } from '../../src/errors.js';
+import type { Logger } from '../../src/log.js';
 import { recoder } from '../formats/encoding.js';
-import { CHUNK } from '../formats/limits.js';
+import { CHUNK, MAX_UNPACKED_BYTES } from '../formats/limits.js';
+import { FILE_FORMATS, type Sheet, type WorkbookReader } from '../formats/registry.js';
 import { ByteWindow } from './byte-window.js';
 import { type Input, STANDARD_INPUT, unreadable } from '../shared/listing.js';
 
@@ -63,6 +65,35 @@ export class ByteStream {
       this.explained(this.kept(pipeline(this.window.drain(), gunzip, () => undefined))),
     );
     return true;
+  }
+
+  /** If the bytes are a workbook, adds a stage that gives one of its sheets as CSV. */
+  async openSheet(
+    wanted: string | undefined,
+    log: Logger,
+  ): Promise<Omit<Sheet, 'csv'> | undefined> {
+    const { window, input } = this;
+    const reader = await this.workbookReader();
+    if (!reader) return undefined;
+    await window.fill(input.size > MAX_UNPACKED_BYTES ? 0 : MAX_UNPACKED_BYTES + 1);
+    if (!window.ended) {
+      throw new InputError(
+        `${input.name} is a workbook or zip archive of more than the limit of ${MAX_UNPACKED_BYTES >> 20} MiB. Save it as CSV, or unpack it.`,
+      );
+    }
+    const { csv, ...sheet } = await reader.open(window.bytes, input.name, wanted, log);
+    this.addStage(this.kept(Readable.from(csv)));
+    return sheet;
+  }
+
+  /** The reader of the workbook that the bytes begin, if they do. */
+  async workbookReader(): Promise<WorkbookReader | undefined> {
+    await this.window.fill(2);
+    // A slow pipe is waited for only if it has begun as a zip archive does.
+    if (this.window.bytes.toString('latin1', 0, 2) === 'PK') await this.window.fill(4);
+    const magic = this.window.bytes.toString('hex', 0, 4);
+    return Object.values(FILE_FORMATS).find(({ workbook }) => workbook?.magic.test(magic))
+      ?.workbook;
   }
 
   recode(encoding: string): void {

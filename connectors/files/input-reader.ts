@@ -1,22 +1,30 @@
 import { InputError } from '../../src/errors.js';
 import type { Chunk } from '../../src/runtime/source.js';
 import type { Decoded } from '../formats/decoder.js';
-import { type Detected, detectLayout, isText, type TextLayout } from '../formats/layout.js';
+import {
+  type Detected,
+  detectLayout,
+  detectSheetLayout,
+  isText,
+  type TextLayout,
+} from '../formats/layout.js';
 import { MAX_RECORD_BYTES } from '../formats/limits.js';
-import { FILE_FORMATS, type FormatWith } from '../formats/registry.js';
+import { FILE_FORMATS, type FormatWith, type Sheet } from '../formats/registry.js';
 import { ByteStream } from './byte-stream.js';
 import type { ByteWindow } from './byte-window.js';
 import { readColumnar } from './columnar-reader.js';
+import { readText, sampleText } from './columnar-text.js';
 import { fingerprint } from './fingerprint.js';
 import type { Input } from '../shared/listing.js';
 import type { FileSourceOptions } from './options.js';
+import { withPartitions } from './partitions.js';
 import type { Bookmark, FilePosition, Progress } from './progress.js';
 import { NO_RECORDS, SAMPLE_PATIENCE, TextReader } from './text-reader.js';
 
 /** A layout is told from this many leading bytes, or more where lines are very long. */
 const HEAD_BYTES = 2 ** 18;
 
-/** A columnar file is unreadable until it is whole, so a followed one must be at rest this long. */
+/** A columnar file or a workbook is unreadable until it is whole, so a followed one must be at rest this long. */
 const SETTLE_MS = 2000;
 
 type FileChunks = AsyncGenerator<Chunk<FilePosition>>;
@@ -43,13 +51,20 @@ export class InputReader {
     const print = input.pipe ? { size: 0, digest: '' } : await fingerprint(input, input.size);
     const earlier = known && progress.layoutOf(known);
     // Only in plain UTF-8 is an offset in the text also an offset in the file.
-    const seekable = earlier && isText(earlier) && earlier.encoding === 'utf-8' && !known.gzip;
+    const isPlain = earlier && isText(earlier) && earlier.encoding === 'utf-8' && !known.gzip;
+    const knownSheet = earlier?.format === 'csv' ? earlier.sheet : undefined;
+    const seekable = isPlain && !knownSheet;
+    const isSettling = growing && Math.abs(Date.now() - input.modified) < SETTLE_MS;
     const stream = new ByteStream(input, seekable ? known.offset : 0, this.signal);
     try {
       const gzip = !seekable && (await stream.unpack(growing));
+      if (!seekable && isSettling && (await stream.workbookReader())) return false;
+      const wanted = knownSheet?.name ?? this.options.sheet?.toString();
+      const sheet = seekable ? undefined : await stream.openSheet(wanted, progress.schema.log);
+      const mayGrow = growing && !sheet;
       const found = earlier
         ? { layout: earlier, start: known }
-        : await this.detect(input, stream.window, growing);
+        : await this.detect(input, stream.window, mayGrow, sheet);
       if (!found) return true;
       const { layout, start } = found;
       const bookmark: Bookmark = {
@@ -64,9 +79,9 @@ export class InputReader {
       };
       if (isText(layout)) {
         stream.recode(layout.encoding);
-        yield* this.readText(input, stream.window, layout, bookmark, growing);
+        yield* this.readText(input, stream.window, layout, bookmark, mayGrow);
       } else {
-        if (growing && Math.abs(Date.now() - input.modified) < SETTLE_MS) return false;
+        if (isSettling) return false;
         const bytes = gzip || input.pipe ? stream.window : undefined;
         yield* this.readRows(input, bytes, layout.format, bookmark);
       }
@@ -80,14 +95,22 @@ export class InputReader {
     input: Input,
     window: ByteWindow,
     growing: boolean,
+    sheet: Omit<Sheet, 'csv'> | undefined,
   ): Promise<Detected | undefined> {
     const { schema } = this.progress;
     await window.fill(HEAD_BYTES, SAMPLE_PATIENCE);
     for (let length = HEAD_BYTES; ;) {
       const whole = window.ended && window.bytes.length <= length;
       const bytes = window.bytes.subarray(0, length);
-      const head = { name: input.name, bytes, final: whole && !growing };
-      const detected = detectLayout(head, this.options, schema);
+      const head = {
+        name: input.name,
+        bytes,
+        final: whole && !growing,
+        earlier: this.progress.lastDialect,
+      };
+      const detected = sheet
+        ? detectSheetLayout(head, sheet, this.options, schema)
+        : detectLayout(head, this.options, schema);
       if (!detected && head.final) schema.log.warn(`${input.name} is empty.`, 'empty_input');
       if (detected || whole) return detected;
       if (bytes.length > MAX_RECORD_BYTES) {
@@ -128,11 +151,12 @@ export class InputReader {
     bookmark: Bookmark,
   ): FileChunks {
     let { units } = bookmark;
-    for await (const whole of readColumnar(input, format, units, bytes)) {
+    const { schema } = this.progress;
+    for await (const whole of readColumnar(input, format, units, bytes, schema, this.options)) {
+      if (units === 0) sampleText(whole, schema);
       const batch = whole.numRows > this.remaining ? whole.slice(0, this.remaining) : whole;
-      const count = batch.numRows;
-      units += count;
-      yield this.chunk(input, { batch, rejected: [], count }, { ...bookmark, units });
+      units += batch.numRows;
+      yield this.chunk(input, readText(batch, schema), { ...bookmark, units });
       if (this.remaining <= 0 || this.signal.aborted) return;
     }
     yield this.chunk(input, NO_RECORDS, { ...bookmark, units, done: true });
@@ -140,14 +164,15 @@ export class InputReader {
 
   private chunk(input: Input, decoded: Decoded, bookmark: Bookmark): Chunk<FilePosition> {
     const { schema, records } = this.progress;
+    const batch = withPartitions(decoded.batch, input, schema);
     for (const name of records === 0 && decoded.count > 0 ? schema.unseen() : []) {
       schema.log.warn(
-        `--types names "${name}", but ${input.name} has shown no such column to type. It applies to CSV and JSON.`,
+        `--types names "${name}", but ${input.name} has shown no such column to type. In Parquet and Arrow it applies only to text.`,
         'typed_column_absent',
       );
     }
     this.progress.records += decoded.count;
     if (!input.pipe) this.progress.mark(bookmark);
-    return { batch: decoded.batch, rejected: decoded.rejected, position: this.progress.position() };
+    return { batch, rejected: decoded.rejected, position: this.progress.position() };
   }
 }

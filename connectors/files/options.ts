@@ -1,6 +1,6 @@
 import { UsageError } from '../../src/errors.js';
 import { oneOf } from '../../src/util/check.js';
-import { checkOptions, type Rules } from '../../src/util/options.js';
+import { checkOptions, oneOf as choiceOf, type Rules } from '../../src/util/options.js';
 import { encodingNamed } from '../formats/encoding.js';
 import type { LayoutOptions } from '../formats/layout.js';
 import { checkTyping, TYPING_OPTIONS } from '../formats/options.js';
@@ -12,6 +12,8 @@ export interface FileSourceOptions extends LayoutOptions, TypingOptions {
   readonly follow?: boolean;
   /** Ends after this many records, rejected ones included, counted across resumes. */
   readonly limit?: number;
+  /** Reads the index that pandas wrote to a Parquet or Arrow file as columns. */
+  readonly keepIndex?: boolean;
 }
 
 export const FILE_SOURCE_OPTIONS: Rules<FileSourceOptions> = {
@@ -19,6 +21,9 @@ export const FILE_SOURCE_OPTIONS: Rules<FileSourceOptions> = {
   encoding: true,
   delimiter: true,
   decimal: true,
+  header: choiceOf([true, false]),
+  sheet: true,
+  keepIndex: choiceOf([true, false]),
   follow: true,
   limit: true,
   ...TYPING_OPTIONS,

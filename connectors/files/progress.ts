@@ -1,4 +1,5 @@
 import type { Place } from '../formats/csv-dialect.js';
+import type { CsvDialect } from '../formats/csv-parser.js';
 import type { Layout } from '../formats/layout.js';
 import type { Schema, SchemaState } from '../formats/schema.js';
 import type { Fingerprint } from './fingerprint.js';
@@ -38,6 +39,13 @@ export class Progress {
     this.records = position?.records ?? 0;
     this.layouts = position?.layouts ?? [];
     this.bookmarks = new Map(position?.files.map((bookmark) => [bookmark.path, bookmark]));
+  }
+
+  /** That of the file that was read last, if it is delimited text. */
+  get lastDialect(): CsvDialect | undefined {
+    const last = [...this.bookmarks.values()].at(-1);
+    const layout = last ? this.layoutOf(last) : this.layouts.at(-1);
+    return layout?.format === 'csv' ? layout.dialect : undefined;
   }
 
   layoutOf(bookmark: Bookmark): Layout {

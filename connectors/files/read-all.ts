@@ -4,6 +4,7 @@ import { Schema } from '../formats/schema.js';
 import { InputReader } from './input-reader.js';
 import { type Input, listInputs } from '../shared/listing.js';
 import type { FileSourceOptions } from './options.js';
+import { typePartitions } from './partitions.js';
 import { type FilePosition, Progress } from './progress.js';
 import { checkLayouts, reconcile } from './reconcile.js';
 
@@ -42,6 +43,7 @@ export async function* readAll(
   const isFinished = (): boolean => signal.aborted || reader.remaining <= 0;
   try {
     for (;;) {
+      typePartitions(inputs, progress.schema);
       const read = new Map<string, Input>();
       for (const input of interruptedFirst(inputs, progress)) {
         if (isFinished()) return;

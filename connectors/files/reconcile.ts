@@ -75,9 +75,18 @@ function changed(input: Input, bookmark: Bookmark): ResumeError {
 export function checkLayouts(progress: Progress, options: FileSourceOptions): void {
   for (const bookmark of progress.bookmarks.values()) {
     if (bookmark.done) continue;
-    const used = optionsOf(progress.layoutOf(bookmark));
-    const told = { ...options, format: options.format && family(options.format) };
-    for (const option of ['format', 'encoding', 'delimiter', 'decimal'] as const) {
+    const layout = progress.layoutOf(bookmark);
+    const sheet = layout.format === 'csv' ? layout.sheet : undefined;
+    const used: Partial<Record<string, string>> = sheet
+      ? { format: 'xlsx', sheet: sheet.name }
+      : optionsOf(layout);
+    const told = {
+      ...options,
+      format: options.format && family(options.format),
+      sheet:
+        `${options.sheet ?? ''}` === `${sheet?.number}` ? undefined : options.sheet?.toString(),
+    };
+    for (const option of ['format', 'encoding', 'delimiter', 'decimal', 'sheet'] as const) {
       const [was, now] = [used[option], told[option]];
       if (was === undefined || now === undefined || was === now) continue;
       throw new ResumeError(

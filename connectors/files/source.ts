@@ -11,7 +11,7 @@ export type { FileSourceOptions };
 
 /**
  * Rows from files, folders, globs or `-` for standard input: CSV, TSV, JSON Lines, JSON arrays,
- * Parquet, Arrow IPC or libsvm, gzipped or not.
+ * Parquet, Arrow IPC, Excel workbooks, ARFF, libsvm or Vowpal Wabbit, gzipped or not.
  *
  * @example
  * readFrom(fileSource('events/*.jsonl.gz', { follow: true, types: { zip: 'text' } }))

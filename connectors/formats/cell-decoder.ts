@@ -1,7 +1,7 @@
 import type { Column } from '../../src/batch/column.js';
 import type { Origin, WrittenCells } from '../../src/batch/origin.js';
 import { InputError } from '../../src/errors.js';
-import type { CellParser } from './cells.js';
+import { BARE, type CellParser } from './cells.js';
 import { cellTypeOf, ColumnBuilder, decimalMarkOf } from './column-builder.js';
 import {
   type Decoded,
@@ -13,7 +13,7 @@ import {
 import { MAX_BATCH_CELLS, MAX_COLUMNS } from './limits.js';
 import { IRREGULAR, PLAIN } from './scan/assembly/codes.js';
 import { scan, type Template } from './scan/scanner.js';
-import type { Field, Schema } from './schema.js';
+import type { Schema } from './schema.js';
 import { TypeCounts } from './type-counts.js';
 
 export const TOO_MANY_COLUMNS: Fault = {
@@ -41,7 +41,7 @@ export class CellDecoder implements Decoder {
 
   sample(records: RawRecords): void {
     const { parser, schema } = this;
-    if (parser.header?.every((name) => isSettled(schema.get(name)) && schema.has(name))) return;
+    if (parser.header?.every((name) => isSettled(schema, name) && schema.has(name))) return;
     const { cells } = parser;
     const { starts, ends } = records.raw;
     const assembler = new BatchAssembler(records);
@@ -52,18 +52,20 @@ export class CellDecoder implements Decoder {
         const name = cells.names[cell];
         let counts = countsByName.get(name);
         if (!counts) {
+          const settled = isSettled(schema, name);
           const field = schema.get(name);
           schema.set(field);
-          if (isSettled(field)) continue;
-          countsByName.set(name, (counts = new TypeCounts(field, parser.numbers)));
+          if (settled) continue;
+          countsByName.set(name, (counts = new TypeCounts(field, parser.numbers, schema)));
         }
+        // A JSON number has no unit to show, and a request to score is mostly those.
+        if (!parser.header && cells.kind(cell) === BARE && counts.isOfNumbers) continue;
         counts.add(cells.kind(cell), cells.text(cell));
       }
     }
     for (const counts of countsByName.values()) {
-      const { field, ambiguity, warning } = counts.infer(schema.dateOrder);
+      const { field, ambiguity } = counts.infer();
       if (ambiguity) throw new InputError(`${records.source}: ${ambiguity}`);
-      if (warning) schema.log.warn(warning, 'numbers_as_text');
       schema.set(field);
     }
   }
@@ -190,7 +192,13 @@ export class CellDecoder implements Decoder {
   }
 }
 
-/** Whether a sample has nothing to add. A time column may still have to show its date order. */
-function isSettled(field: Field): boolean {
-  return field.type !== 'unknown' && (field.type !== 'time' || field.dateOrder !== undefined);
+/**
+ * Whether a sample has nothing to add. A column whose type was given may still have to show its unit,
+ * or how it writes dates.
+ */
+function isSettled(schema: Schema, name: string): boolean {
+  const { type, dateOrder, numericDates } = schema.get(name);
+  if (type === 'number') return schema.isTyped(name);
+  if (type === 'time') return schema.isTyped(name) && (dateOrder ?? numericDates) !== undefined;
+  return type !== 'unknown';
 }

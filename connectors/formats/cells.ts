@@ -1,5 +1,5 @@
 import type { Fault } from './decoder.js';
-import type { NumberStyle } from './number.js';
+import type { NumberStyle } from '../../src/batch/numerals.js';
 import { viewOf } from './words.js';
 
 /** Text whose meaning depends on its column: a CSV cell, or a JSON number or boolean. */
@@ -45,7 +45,12 @@ export class Cells {
 
   /** Adds a cell whose text differs from its bytes in the record. */
   addUnescaped(kind: number, text: string): void {
-    this.unescaped.set(this.count, Buffer.from(text));
+    this.addBytes(kind, Buffer.from(text));
+  }
+
+  /** Adds a cell that is not in the record at all. */
+  addBytes(kind: number, bytes: Buffer): void {
+    this.unescaped.set(this.count, bytes);
     this.add(kind, -1, 0);
   }
 

@@ -1,11 +1,13 @@
 import type { Column, TextColumn } from '../../src/batch/column.js';
+import { dateOfNumber } from '../../src/batch/numeric-dates.js';
+import { isInteger, type NumberStyle, numeralOf } from '../../src/batch/numerals.js';
 import { takeColumn } from '../../src/batch/take.js';
 import { COMMA, DOT } from './ascii.js';
 import { type Cells, NESTED, NULL, STRING } from './cells.js';
 import { excerpt, type Fault } from './decoder.js';
 import { Dictionary } from './dictionary.js';
 import { typeNested } from './nested-types.js';
-import { isInteger, isMissing, type NumberStyle, numeralOf, parseNumber } from './number.js';
+import { numeralIn, parseNumber } from './number.js';
 import { BOOLEAN, IRREGULAR, NO_VALUE, NUMBER, TEXT, TIME } from './scan/assembly/codes.js';
 import type { CellType, ScannedCells } from './scan/scanner.js';
 import type { Field, Schema } from './schema.js';
@@ -53,7 +55,8 @@ export class ColumnBuilder {
   private readonly mark: number;
   /** See `WrittenCells.spans`. */
   readonly spans: Int32Array;
-  private readonly hasTypedPaths: boolean;
+  /** The places inside objects that have a type. */
+  private paths: readonly Field[] = [];
   /** Why `put` last refused a nested value. */
   private nestedFault?: Fault;
 
@@ -68,7 +71,6 @@ export class ColumnBuilder {
     this.mark = decimalMarkOf(style);
     this.spans = scanned?.spans ?? new Int32Array(2 * capacity);
     this.layout = scanned?.layout;
-    this.hasTypedPaths = schema.toldWithin(name).length > 0;
     this.field = schema.get(name);
     if (scanned && 'values' in scanned) this.values = scanned.values;
     if (scanned && 'codes' in scanned) {
@@ -106,8 +108,8 @@ export class ColumnBuilder {
   /** Why `put` refused this text. */
   fault(text: string): Fault {
     if (this.nestedFault) return this.nestedFault;
-    const { name, type } = this.field;
-    const found = `Column "${name}" holds ${type === 'text' ? type : `${type}s`}, but this record has ${excerpt(text)}.`;
+    const { name, type, unit } = this.field;
+    const found = `Column "${name}" holds ${type === 'text' ? type : `${type}s`}${unit ? ` in ${unit}` : ''}, but this record has ${excerpt(text)}.`;
     const remedies = ['Mend the value'];
     if (type === 'number' && this.style !== 'plain' && /\d[.,]\d+$/.test(text)) {
       remedies.push('name the decimal mark with --decimal');
@@ -119,7 +121,7 @@ export class ColumnBuilder {
 
   /** The cells of the records that became rows. */
   finish(records: Int32Array): Column {
-    const column = this.whole();
+    const column = this.schema.missing.without(this.whole());
     return records.length === this.capacity ? column : takeColumn(column, records);
   }
 
@@ -128,7 +130,8 @@ export class ColumnBuilder {
     if (type === 'object') return { kind: type, values: this.objects };
     const dictionary = this.scannedTexts ?? this.dictionary.texts;
     const text: TextColumn = { kind: 'text', codes, dictionary };
-    if (type === 'text') return text;
+    if (type === 'text' && this.field.declared) return { ...text, literal: 'all' };
+    if (type === 'text') return this.field.shortCodes ? { ...text, literal: 'NA' } : text;
     if (type === 'time')
       return {
         kind: type,
@@ -192,8 +195,13 @@ export class ColumnBuilder {
         // Only JSON has the plain style. A CSV cell is text, even under a name that JSON typed.
         const isJson = kind !== STRING && this.style === 'plain';
         this.objects[record] = isJson ? JSON.parse(text) : text;
-        if (!this.hasTypedPaths) return true;
-        const { value, fault } = typeNested(this.objects[record], this.field.name, this.schema);
+        if (this.paths.length === 0) return true;
+        const { value, fault } = typeNested(
+          this.objects[record],
+          this.field.name,
+          this.paths,
+          this.schema,
+        );
         this.objects[record] = value;
         this.nestedFault = fault;
         return !fault;
@@ -208,8 +216,11 @@ export class ColumnBuilder {
     this.field = field;
     const type = (this.type = field.type);
     this.schema.set(field);
-    if (type === 'object') this.objects = new Array<unknown>(this.capacity).fill(null);
-    else if (type !== 'text' && this.values === NO_VALUES)
+    if (type === 'object') {
+      this.objects = new Array<unknown>(this.capacity).fill(null);
+      const told = this.schema.toldWithin(field.name).map(([name, type]) => ({ name, type }));
+      this.paths = [...(field.paths ?? []), ...told];
+    } else if (type !== 'text' && this.values === NO_VALUES)
       this.values = new Float64Array(this.capacity).fill(NaN);
     if ((type === 'text' || type === 'time') && this.codes === NO_CODES)
       this.codes = new Int32Array(this.capacity).fill(-1);
@@ -217,20 +228,20 @@ export class ColumnBuilder {
 
   /** Types the column by its first value. Returns false if this is not a value. */
   private typeBy(kind: number, text: string): boolean {
-    const counts = new TypeCounts(this.field, this.style);
+    const counts = new TypeCounts(this.field, this.style, this.schema);
     counts.add(kind, text);
-    const { field, ambiguity, warning } = counts.infer(this.schema.dateOrder);
+    const { field, ambiguity } = counts.infer();
     if (field.type === 'unknown') return false;
     if (ambiguity) this.schema.log.warn(`${ambiguity} They are read as text.`, 'ambiguous_dates');
-    if (warning) this.schema.log.warn(warning, 'numbers_as_text');
     this.adopt(field);
     return true;
   }
 
   private putUnusualNumber(record: number, text: string): boolean {
     this.clear(record);
-    const numeral = numeralOf(text, this.style);
-    if (numeral === undefined) return isMissing(text);
+    const numeral = numeralIn(text, this.field, this.style, this.schema);
+    if (this.schema.missing.told && this.schema.missing.has(text)) return true;
+    if (numeral === undefined) return this.schema.missing.has(text);
     const value = Number(numeral);
     if (!Number.isFinite(value)) return true;
     this.values[record] = value;
@@ -258,11 +269,12 @@ export class ColumnBuilder {
   }
 
   private meaningOf(text: string): number {
-    if (isMissing(text)) return NaN;
+    if (this.schema.missing.has(text)) return NaN;
     if (this.type === 'boolean') {
       return text === '0' || text === '1' ? Number(text) : (booleanOf(text) ?? UNREADABLE);
     }
-    const time = parseTime(text, this.field.dateOrder);
+    const numeral = this.field.numericDates && numeralOf(text, this.style);
+    const time = numeral ? dateOfNumber(Number(numeral)) : parseTime(text, this.field.dateOrder);
     return Number.isNaN(time) ? UNREADABLE : time;
   }
 }

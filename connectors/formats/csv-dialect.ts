@@ -1,11 +1,13 @@
+import { amountOf, CLOCK } from '../../src/batch/amounts.js';
 import { InputError } from '../../src/errors.js';
 import { Cells } from './cells.js';
 import { CsvFramer } from './csv-framer.js';
+import { beginsWithData, firstRowOf, numericCells } from './csv-header.js';
 import { type CsvDialect, splitRow } from './csv-parser.js';
 import { excerpt } from './decoder.js';
 import { Frame } from './framer.js';
 import { MAX_COLUMNS, SAMPLE } from './limits.js';
-import { type DecimalMark, type NumberStyle, numeralOf } from './number.js';
+import { type DecimalMark, type NumberStyle, numeralOf } from '../../src/batch/numerals.js';
 import type { Schema } from './schema.js';
 
 /** The start of a text file, as UTF-8. */
@@ -15,6 +17,10 @@ export interface TextHead {
   /** Whether these bytes are all there will be. */
   readonly final: boolean;
   readonly newline: number;
+  /** That of the file that was read before, of which this may be a further part. */
+  readonly earlier?: CsvDialect;
+  /** Set for text that is known to have no stray quotes. */
+  readonly trustsQuotes?: boolean;
 }
 
 /** A place in the input: the bytes before it, and the lines or rows that they complete. */
@@ -28,6 +34,8 @@ export interface CsvOptions {
   readonly delimiter?: string;
   /** By default, the mark that the leading rows show. */
   readonly decimal?: DecimalMark;
+  /** Whether the first row names the columns. By default it does, unless it is like the rows below. */
+  readonly header?: boolean;
 }
 
 interface Row {
@@ -42,16 +50,18 @@ const MAX_TITLE_ROWS = 40;
 
 /** The dialect, and where the data starts. Undefined until a header and a row are in sight. */
 export function detectCsv(
-  head: TextHead,
+  given: TextHead,
   options: CsvOptions,
   schema: Schema,
 ): { dialect: CsvDialect; start: Place } | undefined {
+  const head = { ...given, trustsQuotes: given.trustsQuotes ?? schema.isFirstRelease };
   const declared = /^\ufeff?"?sep=([\t -~])"?[,;]*[\r\n]/i.exec(head.bytes.toString('utf8', 0, 64));
   const delimiter = options.delimiter ?? declared?.[1] ?? likeliestDelimiter(head);
   const rows = rowsOf(head, delimiter, SAMPLE.records).filter(
     (row) => !declared || row.before.units > 0,
   );
-  const index = headerIndex(rows);
+  const table = rows.map(({ cells }) => cells);
+  const index = options.header === false || beginsWithData(table, schema) ? 0 : headerIndex(rows);
   if (rows.length < index + (head.final ? 1 : 2)) return undefined;
   const header = rows[index];
   const place = `${head.name}, line ${header.before.units + 1}`;
@@ -62,22 +72,39 @@ export function detectCsv(
   }
   const { log } = schema;
   if (index > 0) log.info(`${place} is taken as the header; the text above it is skipped.`);
-  // Frames written from pandas without column names have the header 0, 1, 2…
-  const headless =
-    header.cells.every((cell) => cell === '' || isNumeral(cell)) &&
-    header.cells.some((cell, i) => cell !== '' && cell !== `${i}` && cell !== `${i - 1}`);
-  if (headless)
-    log.warn(`${place} holds only numbers, so columns are named column1, column2…`, 'no_header');
-  const data = rows.slice(headless ? index : index + 1);
-  const names = columnNames(headless ? header.cells.map(() => '') : header.cells, data, schema);
-  const numbers = options.decimal ?? numberStyle(head.name, delimiter, data, names, schema);
-  return { dialect: { delimiter, numbers, names }, start: headless ? header.before : header.after };
+  const earlier = head.earlier?.delimiter === delimiter ? head.earlier : undefined;
+  const first = firstRowOf(table.slice(index), options.header, earlier?.names, schema);
+  if (first === 'data' && options.header === undefined) {
+    log.warn(
+      `${place} is like the rows below it, so it is read as data, and columns are named column1, column2… If it is a header, give --header.`,
+      'no_header',
+    );
+  }
+  if (first === 'continuation')
+    log.info(
+      `${head.name} has no header, so it takes that of the file before it. If it has one, give --header.`,
+    );
+  const data = rows.slice(first === 'header' ? index + 1 : index);
+  const start = first === 'header' ? header.after : header.before;
+  const continued = first === 'continuation' ? earlier : undefined;
+  const written = first === 'header' ? header.cells : header.cells.map(() => '');
+  const names = continued?.names ?? columnNames(written, data, schema);
+  const settled = continued?.numbers === 'either' ? undefined : continued?.numbers;
+  const numbers =
+    options.decimal ?? settled ?? numberStyle(head.name, delimiter, data, names, schema);
+  if (head.trustsQuotes) return { dialect: { delimiter, numbers, names }, start };
+  const numeric = continued?.numeric ?? numericCells(data.map(({ cells }) => cells));
+  return { dialect: { delimiter, numbers, names, numeric }, start };
 }
 
 function rowsOf(head: TextHead, delimiter: string, most: number): Row[] {
   const { bytes, final, newline } = head;
   const byte = delimiter.charCodeAt(0);
-  const [framer, frame, cells] = [new CsvFramer(byte, newline), new Frame(), new Cells()];
+  const [framer, frame, cells] = [
+    new CsvFramer(byte, newline, undefined, head.trustsQuotes ? undefined : []),
+    new Frame(),
+    new Cells(),
+  ];
   const rows: Row[] = [];
   let before: Place = { offset: 0, units: 0 };
   while (rows.length < most && before.offset < bytes.length) {
@@ -166,8 +193,10 @@ function numberStyle(
   let doubtful: { text: string; line: number } | undefined;
   const numeric = names.map((name) => ['number', 'unknown'].includes(schema.get(name).type));
   for (const { cells, before } of data) {
-    cells.forEach((text, index) => {
-      if (!numeric[index] || !/\d[.,]\d/.test(text)) return;
+    cells.forEach((cell, index) => {
+      if (!numeric[index] || !/\d[.,]\d/.test(cell)) return;
+      const amount = schema.isFirstRelease ? undefined : amountOf(cell);
+      const text = amount && amount.unit !== CLOCK ? amount.digits : cell;
       const [point, comma] = [numeralOf(text, '.'), numeralOf(text, ',')];
       if (point && comma) doubtful ??= { text, line: before.units + 1 };
       else if (point ?? comma) votes[point ? '.' : ',']++;

@@ -1,4 +1,5 @@
 import { CR, isSpace, LF, QUOTE } from './ascii.js';
+import { hasNumbersAt } from './csv-header.js';
 import { closingQuote, skipPadding } from './csv-parser.js';
 import { type Frame, type Framer, skipMark } from './framer.js';
 import { MAX_RECORD_BYTES, MAX_ROW_LINES } from './limits.js';
@@ -7,7 +8,8 @@ const UNFINISHED = -1;
 
 /**
  * One row to a line, or to several where a quoted cell holds line breaks. Lines are joined only if
- * that makes a well-formed row of the header's width, so a stray quote costs its own line alone.
+ * that makes a well-formed row of the header's width, and they are not each a row already. So a
+ * stray quote costs at most its own line.
  */
 export class CsvFramer implements Framer {
   readonly unit = 'line';
@@ -20,6 +22,7 @@ export class CsvFramer implements Framer {
     private readonly delimiter: number,
     private readonly newline: number,
     private readonly width?: number,
+    private readonly numeric?: readonly number[],
   ) {}
 
   frame(bytes: Buffer, from: number, final: boolean, frame: Frame): boolean {
@@ -81,7 +84,28 @@ export class CsvFramer implements Framer {
       while (at < end && bytes[at] === CR) at++;
       if (at < end && bytes[at] !== delimiter) return firstEnd;
     }
-    return end === firstEnd || cells !== (this.width ?? cells) || tooLong(end) ? firstEnd : end;
+    if (end === firstEnd || cells !== (this.width ?? cells) || tooLong(end)) return firstEnd;
+    return this.areRows(bytes.toString('utf8', start, end), cells) ? firstEnd : end;
+  }
+
+  /**
+   * Whether lines that two quotes would join are rows in their own right, and the quotes strays. Text
+   * seldom has tabs, but often commas, so rows parted by those must show more than their width.
+   */
+  private areRows(text: string, width: number): boolean {
+    const { numeric } = this;
+    if (!numeric || width < 2) return false;
+    const delimiter = String.fromCharCode(this.delimiter);
+    const lines = text.split(String.fromCharCode(this.newline)).filter((line) => line.trim());
+    const isRow = lines.map((line) => {
+      const cells = line.split(delimiter);
+      if (cells.length !== width) return false;
+      if (numeric.length > 0) return hasNumbersAt(cells, numeric);
+      return delimiter === '\t' || cells.every((cell) => /^"?[^\s"]/.test(cell));
+    });
+    const rows = isRow.filter(Boolean).length;
+    const isShown = numeric.length > 0 || delimiter === '\t' || rows > 2 || /\d"/.test(text);
+    return isShown && isRow[0] && isRow.at(-1)! && rows * 2 > lines.length;
   }
 
   /** Stops counting at the limit, past which the number does not matter. */

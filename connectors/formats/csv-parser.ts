@@ -1,7 +1,7 @@
 import { QUOTE, SPACE, TAB } from './ascii.js';
 import { BARE, type CellParser, Cells } from './cells.js';
 import type { Fault } from './decoder.js';
-import type { NumberStyle } from './number.js';
+import type { NumberStyle } from '../../src/batch/numerals.js';
 import { findByte } from './words.js';
 
 export interface CsvDialect {
@@ -9,6 +9,8 @@ export interface CsvDialect {
   readonly numbers: NumberStyle;
   /** A name for each cell of a row. An empty one marks a margin, which holds no values. */
   readonly names: readonly string[];
+  /** The cells that hold numbers. If it is absent, quotes are trusted wherever they make a whole row. */
+  readonly numeric?: readonly number[];
 }
 
 const BAD_QUOTE: Fault = {

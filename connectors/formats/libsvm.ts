@@ -1,4 +1,5 @@
 import type { Column } from '../../src/batch/column.js';
+import { isMissingWord } from '../../src/batch/numerals.js';
 import { COLON, DOT, HASH, isSpace, skipDigits, skipSpace } from './ascii.js';
 import {
   type Decoded,
@@ -8,7 +9,7 @@ import {
   BatchAssembler,
   type RawRecords,
 } from './decoder.js';
-import { isMissing, parseNumber } from './number.js';
+import { parseNumber } from './number.js';
 import type { Schema } from './schema.js';
 
 /** The highest index whose vector size still fits in 32 signed bits. */
@@ -91,11 +92,13 @@ export class LibsvmDecoder implements Decoder {
 }
 
 /** NaN for a missing value, and undefined for text. */
-function valueOf(bytes: Buffer, start: number, end: number): number | undefined {
+export function valueOf(bytes: Buffer, start: number, end: number): number | undefined {
   if (start === end) return undefined;
   const value = parseNumber(bytes, start, end, DOT);
   if (Number.isFinite(value)) return value;
-  return !Number.isNaN(value) || isMissing(bytes.toString('utf8', start, end)) ? NaN : undefined;
+  return !Number.isNaN(value) || isMissingWord(bytes.toString('utf8', start, end))
+    ? NaN
+    : undefined;
 }
 
 function badEntry(bytes: Buffer, start: number, end: number): Fault {

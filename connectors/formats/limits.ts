@@ -1,8 +1,11 @@
 /** The longest record: a line, a quoted CSV row or an element of a JSON array. */
 export const MAX_RECORD_BYTES = 16 * 2 ** 20;
 
-/** The most that a compressed Kafka batch, or one Arrow value in it, may unpack to. */
+/** The most that a compressed Kafka batch, one Arrow value in it, or a workbook may unpack to. */
 export const MAX_UNPACKED_BYTES = 256 * 2 ** 20;
+
+/** The most cells in the rectangles around the values of a workbook's sheets. */
+export const MAX_WORKBOOK_CELLS = 30_000_000;
 
 /** The most lines in one CSV row. Past it, an open quote is taken to be a stray one. */
 export const MAX_ROW_LINES = 1000;

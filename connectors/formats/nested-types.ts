@@ -1,41 +1,46 @@
 import { mapAtPath } from '../../src/batch/find.js';
 import { plainText } from '../../src/batch/json.js';
 import { excerpt, type Fault } from './decoder.js';
-import { isMissing, numeralOf } from './number.js';
-import type { ColumnType, Schema } from './schema.js';
+import { numeralIn } from './number.js';
+import type { ColumnType, Field, Schema } from './schema.js';
 import { booleanOf } from './type-counts.js';
-import { type DateOrder, parseTime } from './time.js';
+import { parseTime } from './time.js';
 
 /** Each gives undefined for text that is not of its type. */
-const READERS: Record<ColumnType, (text: string, order: DateOrder | undefined) => unknown> = {
+const READERS: Record<ColumnType, (text: string, field: Field, schema: Schema) => unknown> = {
   text: (text) => text,
-  number(text) {
-    const numeral = numeralOf(text, 'plain');
+  number(text, field, schema) {
+    const numeral = numeralIn(text, field, 'plain', schema);
     return numeral === undefined ? undefined : Number(numeral);
   },
   boolean(text) {
     const value = text === '0' || text === '1' ? Number(text) : booleanOf(text);
     return value === undefined ? undefined : Boolean(value);
   },
-  time(text, order) {
-    const time = parseTime(text, order);
+  time(text, _, schema) {
+    const time = parseTime(text, schema.dateOrder);
     return Number.isNaN(time) ? undefined : new Date(time);
   },
 };
 
-/** Gives the values inside a column's cell the types that were named for their paths. */
+/** Gives the values at some paths inside a column's cell their types. */
 export function typeNested(
   cell: unknown,
   column: string,
+  paths: readonly Field[],
   schema: Schema,
 ): { value: unknown; fault?: Fault } {
   let value = cell;
   let fault: Fault | undefined;
-  for (const [path, type] of schema.toldWithin(column)) {
+  for (const field of paths) {
+    const { name: path } = field;
+    const type = field.type as ColumnType;
     value = mapAtPath(value, path.slice(column.length + 1), (inner) => {
       const text = plainText(inner);
-      if (inner === null || (type !== 'text' && isMissing(text))) return null;
-      const typed = READERS[type](text, schema.dateOrder);
+      if (inner === null || ((type !== 'text' || schema.missing.told) && schema.missing.has(text)))
+        return null;
+      if (type === 'number' && typeof inner === 'number') return inner;
+      const typed = READERS[type](text, field, schema);
       if (typed !== undefined) return typed;
       fault ??= {
         code: `bad_${type}`,

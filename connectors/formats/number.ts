@@ -1,12 +1,7 @@
+import { amountOf, numeralOfAmount } from '../../src/batch/amounts.js';
+import { type NumberStyle, numeralOf } from '../../src/batch/numerals.js';
 import { DOT, isExponent, MINUS, PLUS, skipDigits, ZERO } from './ascii.js';
-
-export type DecimalMark = '.' | ',';
-
-/**
- * How a source spells numbers. `plain` is the spelling of programs. The others also allow grouped
- * thousands, and `either` is for a file that has not shown its decimal mark yet.
- */
-export type NumberStyle = DecimalMark | 'either' | 'plain';
+import type { Field, Schema } from './schema.js';
 
 /** Every power of ten that float64 holds exactly. */
 const POWERS = Float64Array.from({ length: 23 }, (_, power) => Number(`1e${power}`));
@@ -41,33 +36,16 @@ function isExponentPart(bytes: Buffer, at: number, end: number): boolean {
   return isExponent(bytes[at]) && digits < end && skipDigits(bytes, digits, end) === end;
 }
 
-const PLAIN = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$/i;
-const WITH_COMMA = /^[+-]?(?:\d+(?:,\d*)?|,\d+)(?:e[+-]?\d+)?$/i;
-const GROUPED = {
-  '.': /^[+-]?[1-9]\d{0,2}(?:(?:[,'’\s]\d{3})+|(?:,\d\d)+,\d{3})(?:\.\d+)?$/,
-  ',': /^[+-]?[1-9]\d{0,2}(?:[.'’\s]\d{3})+(?:,\d+)?$/,
-};
-
-/** A number as people write it, respelled for `Number` and `BigInt`; undefined if it is none. */
-export function numeralOf(written: string, style: NumberStyle): string | undefined {
-  const text = written.trim().replace('\u2212', '-');
-  if (style === 'plain') return PLAIN.test(text) ? text : undefined;
-  if (style === 'either') {
-    if (PLAIN.test(text)) return text;
-    const [point, comma] = [numeralOf(text, '.'), numeralOf(text, ',')];
-    return point && comma && point !== comma ? undefined : (point ?? comma);
-  }
-  if (GROUPED[style].test(text)) {
-    return text.replace(style === '.' ? /[,'’\s]/g : /[.'’\s]/g, '').replace(',', '.');
-  }
-  return (style === '.' ? PLAIN : WITH_COMMA).test(text) ? text.replace(',', '.') : undefined;
-}
-
-export function isInteger(numeral: string): boolean {
-  return /^[+-]?\d+$/.test(numeral);
-}
-
-/** Whether text stands for "no value" in a column that is not text. */
-export function isMissing(text: string): boolean {
-  return /^(?:[+-]?(?:nan|inf|infinity)|na|#?n\/a|null|none|\\n|)$/i.test(text.trim());
+/** A cell of a column of numbers, respelled for `Number`. Undefined if it is none, or in another unit. */
+export function numeralIn(
+  text: string,
+  { unit, decimal }: Field,
+  style: NumberStyle,
+  schema: Schema,
+): string | undefined {
+  const numeral = numeralOf(text, style);
+  if (numeral !== undefined || schema.isFirstRelease) return numeral;
+  const amount = amountOf(text);
+  if (!amount || (amount.unit !== '' && amount.unit !== unit)) return undefined;
+  return numeralOfAmount(amount, style === 'plain' ? (decimal ?? style) : style);
 }

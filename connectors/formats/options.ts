@@ -5,7 +5,13 @@ import { COLUMN_TYPES, type TypingOptions } from './schema.js';
 export const TYPING_OPTIONS: Rules<TypingOptions> = {
   types: true,
   dateOrder: true,
+  missing: {
+    expected: 'a list of texts',
+    accepts: (value) => Array.isArray(value) && value.every((text) => typeof text === 'string'),
+  },
   learnedTypes: 'internal',
+  namedColumns: 'internal',
+  timeColumns: 'internal',
 };
 
 export function checkTyping({ dateOrder, types = {} }: TypingOptions): void {

@@ -1,7 +1,10 @@
 // The formats of files. To add one, write its reader or encoder and give it an entry here: sources,
 // sinks, the command line and SQL all take their names and extensions from this table.
 import type { Batch } from '../../src/batch/batch.js';
-import { HASH } from './ascii.js';
+import type { Logger } from '../../src/log.js';
+import type { Attribute } from './arff/header.js';
+import { arffDecoder } from './arff/parser.js';
+import { HASH, PERCENT } from './ascii.js';
 import { CellDecoder } from './cell-decoder.js';
 import { CsvFramer } from './csv-framer.js';
 import { type CsvDialect, CsvParser } from './csv-parser.js';
@@ -12,26 +15,50 @@ import { JsonFramer } from './json-framer.js';
 import { jsonDecoder } from './json-parser.js';
 import { LibsvmDecoder } from './libsvm.js';
 import type { Schema } from './schema.js';
+import { VowpalWabbitDecoder } from './vowpal-wabbit.js';
 
-/** What was detected of a text input. Only delimited text has a dialect. */
+/** What was detected of a text input. Only delimited text has a dialect, and only ARFF attributes. */
 interface TextSyntax {
   readonly newline: number;
   readonly dialect?: CsvDialect;
+  readonly attributes?: readonly Attribute[];
+}
+
+export interface ColumnarContext {
+  /** Whether durations that are stored as plain integers keep their own unit. */
+  readonly rawDurations: boolean;
+  /** Is told the columns that hold a pandas index, before the first batch. */
+  onIndex(columns: readonly string[]): void;
+}
+
+/** One sheet of a workbook. */
+export interface Sheet {
+  readonly name: string;
+  /** From 1. */
+  readonly number: number;
+  readonly csv: Iterable<Buffer>;
+}
+
+export interface WorkbookReader {
+  /** The file's leading bytes, in hexadecimal. */
+  readonly magic: RegExp;
+  open(bytes: Buffer, name: string, sheet: string | undefined, log: Logger): Promise<Sheet>;
 }
 
 export interface ColumnarReader {
   /** The file's leading bytes, in hexadecimal. */
   readonly magic: RegExp;
-  file(path: string, skipRows: number): Promise<AsyncIterable<Batch>>;
+  file(path: string, skipRows: number, context: ColumnarContext): Promise<AsyncIterable<Batch>>;
   /** Absent for a format that needs to seek. */
   stream?(
     bytes: AsyncIterable<Buffer>,
     name: string,
     skipRows: number,
+    context: ColumnarContext,
   ): Promise<AsyncIterable<Batch>>;
 }
 
-/** A format is read either as `text` or as `columnar`. Libraries and encoders load on first use. */
+/** A format is read as `text`, as `columnar` or as a `workbook`. Libraries and encoders load on first use. */
 export interface FileFormat {
   /** What messages call it. */
   readonly title: string;
@@ -39,6 +66,9 @@ export interface FileFormat {
   /** The two halves of reading text: cutting out its records, and decoding them. */
   readonly text?: (syntax: TextSyntax, schema: Schema) => [Framer, Decoder];
   readonly columnar?: ColumnarReader;
+  readonly workbook?: WorkbookReader;
+  /** Columns that every row has, and that are no features. */
+  readonly roles?: { readonly weight: string; readonly tag: string };
   /** `streaming` asks for the variant that needs no seeking, where a format has two. */
   readonly encoder?: (context: EncoderContext<never>, streaming: boolean) => Promise<Encoder>;
 }
@@ -47,12 +77,17 @@ function delimited(
   title: string,
   delimiter: ',' | '\t',
   extensions: readonly string[],
-): Required<Omit<FileFormat, 'columnar'>> {
+): Required<Pick<FileFormat, 'title' | 'extensions' | 'text' | 'encoder'>> {
   return {
     title,
     extensions,
     text: ({ newline, dialect }, schema) => [
-      new CsvFramer(dialect!.delimiter.charCodeAt(0), newline, dialect!.names.length),
+      new CsvFramer(
+        dialect!.delimiter.charCodeAt(0),
+        newline,
+        dialect!.names.length,
+        dialect!.numeric,
+      ),
       new CellDecoder(new CsvParser(dialect!), schema),
     ],
     encoder: async (context) => (await import('./encode/csv.js')).csvEncoder(delimiter, context),
@@ -96,6 +131,28 @@ const TABLE = {
     title: 'libsvm',
     extensions: ['.libsvm', '.svm', '.svmlight'],
     text: ({ newline }, schema) => [new LineFramer(newline, HASH), new LibsvmDecoder(schema)],
+  },
+  arff: {
+    title: 'ARFF',
+    extensions: ['.arff'],
+    text: ({ newline, attributes }, schema) => [
+      new LineFramer(newline, PERCENT),
+      arffDecoder(attributes!, schema),
+    ],
+  },
+  vw: {
+    title: 'Vowpal Wabbit',
+    extensions: ['.vw'],
+    text: ({ newline }, schema) => [new LineFramer(newline), new VowpalWabbitDecoder(schema)],
+    roles: { weight: 'weight', tag: 'tag' },
+  },
+  xlsx: {
+    title: 'an Excel workbook',
+    extensions: ['.xlsx', '.xlsm'],
+    workbook: {
+      magic: /^504b0304/,
+      open: async (...given) => (await import('./workbook.js')).openSheet(...given),
+    },
   },
 } satisfies Record<string, FileFormat>;
 

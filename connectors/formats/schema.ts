@@ -1,6 +1,9 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { DecimalMark } from '../../src/batch/numerals.js';
 import { ResumeError } from '../../src/errors.js';
 import type { Logger } from '../../src/log.js';
 import type { LearnedType } from '../../src/runtime/roles.js';
+import { MissingValues } from './missing.js';
 import type { DateOrder } from './time.js';
 
 export const COLUMN_TYPES = ['number', 'text', 'time', 'boolean'] as const;
@@ -11,6 +14,12 @@ export interface TypingOptions {
   readonly types?: Readonly<Record<string, ColumnType>>;
   /** How to read dates such as 01/02/2001. By default the leading records must show it. */
   readonly dateOrder?: DateOrder;
+  /** The spellings of a missing value, in place of the defaults. They apply to text too. */
+  readonly missing?: readonly string[];
+  /** Every column that the job's options name, where those are known. @internal */
+  readonly namedColumns?: readonly string[];
+  /** Those of them that are named as a time, in which numbers may be dates. @internal */
+  readonly timeColumns?: readonly string[];
   /** The columns of the model that will score the rows. `types` overrules them. @internal */
   readonly learnedTypes?: readonly (readonly [name: string, type: LearnedType])[];
 }
@@ -27,19 +36,45 @@ export interface Field {
   /** `unknown` until the column has had a value. After that it never changes. */
   readonly type: ColumnType | 'object' | 'unknown';
   readonly dateOrder?: DateOrder;
+  /** Set for times that are written as 20240131, or as a spreadsheet's serial days. */
+  readonly numericDates?: true;
+  /** What numbers may be written with, such as `$` or `kg`. See `Amount.unit`. */
+  readonly unit?: string;
+  /** The decimal mark of numbers in JSON strings. */
+  readonly decimal?: DecimalMark;
+  /** Set for text such as EU and US, among which `NA` is a value. */
+  readonly shortCodes?: true;
+  /** Set where the file's header gave the type, and has its own way to mark missing values. */
+  readonly declared?: true;
+  /** The places inside objects at which strings are numbers. */
+  readonly paths?: readonly Field[];
 }
+
+/** The edition of the rules for reading. A stream keeps the one that it began with. */
+const RULES = 2;
 
 /** Plain data that belongs in a source's position. */
 export interface SchemaState {
   readonly fields: readonly Field[];
   /** One more than the highest libsvm index so far. */
   readonly sparseSize: number;
+  /** Absent for the rules of the first release. */
+  readonly rules?: number;
+  readonly missing?: readonly string[];
 }
 
 /** The columns that a stream has had so far, in order of appearance, and their types. */
 export class Schema {
   readonly dateOrder: DateOrder | undefined;
+  readonly missing: MissingValues;
+  /** Whether the stream began under the first release, and so goes on without later guesses. */
+  readonly isFirstRelease: boolean;
+  /** Whether all the columns that the job names are known, as they are on the command line. */
+  readonly knowsNames: boolean;
   sparseSize: number;
+  /** In lower case, as are `times`. */
+  private readonly named: ReadonlySet<string>;
+  private readonly times: ReadonlySet<string>;
   private readonly told: ReadonlyMap<string, ColumnType>;
   private readonly learned: ReadonlyMap<string, LearnedType>;
   /** In lower case. Any cell can be read as text, so that may go by a name in another case. */
@@ -59,6 +94,17 @@ export class Schema {
     this.learnedAsText = new Set(
       options.learnedTypes?.flatMap(([name, type]) => (type === 'text' ? name.toLowerCase() : [])),
     );
+    const lowered = (names: readonly string[] = []): Set<string> =>
+      new Set(names.map((name) => name.toLowerCase()));
+    this.named = lowered([
+      ...(options.namedColumns ?? []),
+      ...this.told.keys(),
+      ...this.learned.keys(),
+    ]);
+    this.times = lowered(options.timeColumns);
+    this.knowsNames = options.namedColumns !== undefined;
+    this.isFirstRelease = state !== undefined && state.rules === undefined;
+    this.missing = new MissingValues(missingOf(options, state), !this.isFirstRelease);
     this.sparseSize = state?.sparseSize ?? 0;
     for (const field of state?.fields ?? []) this.restore(field);
   }
@@ -75,6 +121,28 @@ export class Schema {
     return this.byName.has(name);
   }
 
+  /** Whether the column has its type for good, and not only one that it would start as. */
+  isTyped(name: string): boolean {
+    return (this.byName.get(name)?.type ?? 'unknown') !== 'unknown';
+  }
+
+  /** Whether an option names the column. */
+  isNamed(name: string): boolean {
+    return this.named.has(name.toLowerCase());
+  }
+
+  isTimeColumn(name: string): boolean {
+    return this.times.has(name.toLowerCase());
+  }
+
+  isTold(name: string): boolean {
+    return this.told.has(name);
+  }
+
+  isLearned(name: string): boolean {
+    return this.learned.has(name);
+  }
+
   /** The named field, or what it would start as. Only `set` adds one. */
   get(name: string): Field {
     const known = this.byName.get(name);
@@ -86,7 +154,7 @@ export class Schema {
 
   set(field: Field): void {
     const known = this.byName.get(field.name);
-    if (known?.type === field.type && known.dateOrder === field.dateOrder) return;
+    if (known === field || isDeepStrictEqual(known, field)) return;
     this.byName.set(field.name, field);
     this.list = undefined;
   }
@@ -107,7 +175,13 @@ export class Schema {
   }
 
   snapshot(): SchemaState {
-    return { fields: this.fields, sparseSize: this.sparseSize };
+    const { told } = this.missing;
+    return {
+      fields: this.fields,
+      sparseSize: this.sparseSize,
+      ...(!this.isFirstRelease && { rules: RULES }),
+      ...(told && { missing: told }),
+    };
   }
 
   private learnedTypeOf(name: string): Field['type'] {
@@ -122,6 +196,10 @@ export class Schema {
         `Column "${field.name}" has been read as ${was}, but ${option} now says ${now}. Leave that out to go on, or use a new store to start again.`,
       );
     };
+    for (const path of field.paths ?? []) {
+      const now = this.told.get(path.name) ?? path.type;
+      if (now !== path.type) refuse(`${path.type} at ${path.name}`, '--types', now);
+    }
     const type = this.told.get(field.name) ?? field.type;
     if (field.type !== 'unknown' && type !== field.type) refuse(field.type, '--types', type);
     const dateOrder = field.type === 'time' ? (this.dateOrder ?? field.dateOrder) : undefined;
@@ -130,4 +208,14 @@ export class Schema {
     }
     this.set(dateOrder ? { ...field, dateOrder } : field);
   }
+}
+
+/** A stream keeps the spellings that it was once given. */
+function missingOf({ missing }: TypingOptions, state?: SchemaState): readonly string[] | undefined {
+  const earlier = state?.missing;
+  if (!missing || !earlier || isDeepStrictEqual(new Set(missing), new Set(earlier)))
+    return missing ?? earlier;
+  throw new ResumeError(
+    `The rows so far were read with --missing ${JSON.stringify(earlier.join())}, not ${JSON.stringify(missing.join())}. Leave the option out to go on, or use a new store to start again.`,
+  );
 }

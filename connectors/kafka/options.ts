@@ -1,8 +1,9 @@
 import { UsageError } from '../../src/errors.js';
 import { oneOf, wholeNumber } from '../../src/util/check.js';
 import { milliseconds } from '../../src/util/duration.js';
-import { checkOptions, nested, type Rules } from '../../src/util/options.js';
+import { checkOptions, nested, pickOptions, type Rules } from '../../src/util/options.js';
 import { checkTyping, TYPING_OPTIONS } from '../formats/options.js';
+import type { TypingOptions } from '../formats/schema.js';
 import { CONNECTION_OPTIONS, type ConnectionOptions } from './address.js';
 import { setting } from '../../src/util/setting.js';
 import { VALUE_FORMATS, type ValueOptions } from './values.js';
@@ -77,9 +78,9 @@ function timeIn(text: string): number {
 }
 
 export function valueOptionsOf(options: KafkaSourceOptions): ValueOptions {
-  const { format, types, learnedTypes, dateOrder } = options;
+  const { format } = options;
   const { schemaRegistry = setting('SCHEMA_REGISTRY_URL') } = options;
-  const reading = { format, types, learnedTypes, dateOrder };
+  const reading = { format, ...pickOptions<TypingOptions>(TYPING_OPTIONS, options) };
   if (typeof schemaRegistry !== 'string') return { ...reading, schemaRegistry };
   const [username, password, ca] = ['USERNAME', 'PASSWORD', 'TLS_CA'].map((name) =>
     setting(`SCHEMA_REGISTRY_${name}`),

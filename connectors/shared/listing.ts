@@ -1,6 +1,6 @@
 import type { Stats } from 'node:fs';
 import { realpath, stat } from 'node:fs/promises';
-import { isAbsolute, join } from 'node:path';
+import { dirname, isAbsolute, join, relative, sep } from 'node:path';
 import { InputError, messageOf } from '../../src/errors.js';
 
 export interface Input {
@@ -12,6 +12,8 @@ export interface Input {
   readonly pipe: boolean;
   readonly size: number;
   readonly modified: number;
+  /** The folders that lead to it from the one that was named, or from a glob's first wildcard. */
+  readonly folders?: readonly string[];
 }
 
 export const STANDARD_INPUT: Input = {
@@ -45,6 +47,7 @@ async function expand(pattern: string, mustExist: boolean): Promise<Input[]> {
   const { glob, isDynamicPattern } = await import('tinyglobby');
   let names: string[] = [];
   let problem = `${pattern} does not exist`;
+  let root = pattern;
   if (stats) {
     const inside = await glob('**', { cwd: pattern, ignore: NOT_DATA });
     names = inside.map((name) => join(pattern, name));
@@ -52,6 +55,7 @@ async function expand(pattern: string, mustExist: boolean): Promise<Input[]> {
   } else if (isDynamicPattern(pattern)) {
     names = await glob(pattern, { absolute: isAbsolute(pattern), expandDirectories: false });
     problem = `No file matches ${pattern}`;
+    while (isDynamicPattern(root) && root !== dirname(root)) root = dirname(root);
   }
   if (mustExist && names.length === 0) {
     throw new InputError(`${problem}. Check the path, or give --follow to wait for it.`);
@@ -59,7 +63,8 @@ async function expand(pattern: string, mustExist: boolean): Promise<Input[]> {
   const inputs = await Promise.all(
     inNaturalOrder(names).map(async (name) => {
       const each = await statIfPresent(name);
-      return each?.isFile() ? [await inputOf(name, each)] : [];
+      const folders = relative(root, dirname(name)).split(sep);
+      return each?.isFile() ? [{ ...(await inputOf(name, each)), folders }] : [];
     }),
   );
   return inputs.flat();

@@ -89,7 +89,7 @@ function settingsOf(options: AggregateOptions): AggregatorSettings {
       expected: 'a duration above 0, such as 10m',
       accepts: (value) => milliseconds(value as Duration, `${TYPE}: "over"`) > 0,
     },
-    timeUnit: oneOf(['s', 'ms', 'us', 'ns']),
+    timeUnit: oneOf(['s', 'ms', 'us', 'ns', 'date']),
     maxKeys: countUpTo(),
   });
   const { by, column, over, statistics = [column === undefined ? 'count' : 'mean'] } = options;

@@ -1,5 +1,5 @@
 import { Batch } from '../../src/batch/batch.js';
-import { valueAt } from '../../src/batch/column.js';
+import { labelCell } from '../../src/learning/label-values.js';
 import { EventClock, type TimeUnit } from '../../src/batch/event-time.js';
 import { columnNamed, withoutNamed } from '../../src/batch/find.js';
 import { partitionOf } from '../../src/batch/origin.js';
@@ -307,7 +307,11 @@ export class Joining implements Joiner<JoinState> {
       const id = idAt(row);
       if (id === null) this.reject(batch, row, labelId, false);
       else
-        labels.push([id, (values && storable(valueAt(values, row))) ?? label ?? null, times[row]]);
+        labels.push([
+          id,
+          (values && storable(labelCell(values, row))) ?? label ?? null,
+          times[row],
+        ]);
     }
     this.checkTimes(batch, labels);
     this.inbox.add(partitionOf(batch.origin), labels);

@@ -1,9 +1,9 @@
 import type { Batch } from '../../src/batch/batch.js';
-import { type Column, columnOf, valueAt } from '../../src/batch/column.js';
+import { type Column, columnOf } from '../../src/batch/column.js';
 import { EventClock, type TimeUnit } from '../../src/batch/event-time.js';
 import { findColumn } from '../../src/batch/find.js';
 import type { LateLabels } from '../../src/batch/labels.js';
-import { labelReader } from '../../src/learning/label-values.js';
+import { labelCell, labelReader } from '../../src/learning/label-values.js';
 import type { OperatorContext } from '../../src/runtime/operator.js';
 import { storable } from '../../src/store/codec.js';
 import { DueQueue } from '../../src/util/due-queue.js';
@@ -69,7 +69,7 @@ export class Delay {
         before.push(tickets.length);
         queue.popInto(revealed, values);
       }
-      const value = undated ? null : valueAt(labels, row);
+      const value = undated ? null : labelCell(labels, row);
       const ticket = value === null || this.isFull() ? NaN : this.nextTicket++;
       if (!Number.isNaN(ticket)) queue.push(due[row], ticket, storable(value));
       tickets.push(ticket);

@@ -22,6 +22,8 @@ export interface TextColumn {
   readonly kind: 'text';
   readonly codes: Int32Array;
   readonly dictionary: readonly string[];
+  /** Which of the words that would mean a missing label are values in this column. @internal */
+  readonly literal?: 'NA' | 'all';
 }
 
 /** `size` numbers for each row, row after row. A missing row is all NaN. */

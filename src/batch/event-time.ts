@@ -1,10 +1,18 @@
 import type { Logger } from '../log.js';
 import type { Batch } from './batch.js';
 import { columnNamed } from './find.js';
+import { dateOfNumber, isNumericDate } from './numeric-dates.js';
 
-export type TimeUnit = 's' | 'ms' | 'us' | 'ns';
+/** With `date`, numbers are such as 20240131, or a spreadsheet's serial days. */
+export type TimeUnit = 's' | 'ms' | 'us' | 'ns' | 'date';
 
-const MILLISECONDS: Record<TimeUnit, number> = { s: 1e3, ms: 1, us: 1e-3, ns: 1e-6 };
+const MILLISECONDS: Record<TimeUnit, number> = {
+  s: 1e3,
+  ms: 1,
+  us: 1e-3,
+  ns: 1e-6,
+  date: 86_400_000,
+};
 
 /** Reads event times, in milliseconds, from a column of times or of numbers. */
 export class EventClock {
@@ -17,7 +25,9 @@ export class EventClock {
 
   static logged(column: string, unit: TimeUnit | undefined, log: Logger): EventClock {
     return new EventClock(column, unit ?? null, (guess) =>
-      log.info(`Reading the numbers in "${column}" as times in ${guess}.`),
+      log.info(
+        `Reading the numbers in "${column}" as ${guess === 'date' ? 'dates' : `times in ${guess}`}. To choose, give --time-unit.`,
+      ),
     );
   }
 
@@ -44,6 +54,7 @@ export class EventClock {
     if (column?.kind !== 'number') return new Float64Array(batch.numRows).fill(NaN);
     const first = this.unit ? undefined : column.values.find((value) => !Number.isNaN(value));
     if (first !== undefined) this.settle(first);
+    if (this.unit === 'date') return column.values.map(dateOfNumber);
     const { scale } = this;
     return scale === 1 ? column.values : column.values.map((value) => value * scale);
   }
@@ -58,7 +69,7 @@ export class EventClock {
     const number = typeof value === 'number' || typeof value === 'bigint' ? Number(value) : NaN;
     if (!Number.isFinite(number)) return NaN;
     if (!this.unit) this.settle(number);
-    return number * this.scale;
+    return this.unit === 'date' ? dateOfNumber(number) : number * this.scale;
   }
 
   private settle(first: number): void {
@@ -66,8 +77,9 @@ export class EventClock {
   }
 }
 
-/** The unit in which a number is a date between 1973 and 5000; for smaller numbers, milliseconds. */
+/** The unit in which a number is a date between 1973 and 5000; for smaller numbers that spell no date, milliseconds. */
 function unitOf(value: number): TimeUnit {
+  if (isNumericDate(value)) return 'date';
   if (value >= 1e17) return 'ns';
   if (value >= 1e14) return 'us';
   return value >= 1e8 && value < 1e11 ? 's' : 'ms';

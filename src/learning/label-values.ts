@@ -1,4 +1,4 @@
-import { type Column, valueAt } from '../batch/column.js';
+import { type Column, type TextColumn, valueAt } from '../batch/column.js';
 import { storable } from '../store/codec.js';
 
 /** A label as the trainer sees it. Null is missing. */
@@ -21,13 +21,33 @@ export function labelReader(column: Column): (row: number) => LabelValue | typeo
     return (row) => (Number.isNaN(values[row]) ? null : values[row] !== 0);
   }
   if (column.kind === 'text') {
-    const labels = column.dictionary.map(labelOf);
+    const labels = column.dictionary.map((text) => labelOf(cellOf(column, text)));
     return (row) => (column.codes[row] < 0 ? null : labels[column.codes[row]]);
   }
   return (row) => labelOf(valueAt(column, row));
 }
 
+/** A label's cell, to be kept until it is due. Read from any column, it gives the same label. */
+export function labelCell(column: Column, row: number): unknown {
+  const value = valueAt(column, row);
+  return column.kind === 'text' && typeof value === 'string' ? cellOf(column, value) : value;
+}
+
+/** Whether text in a column is a word that makes its label missing, though it may be meant as a class. */
+export function isDoubtful(column: TextColumn, text: string): boolean {
+  return text.trim() === 'NA' && column.literal === undefined;
+}
+
+/** A word that would mean "missing" is wrapped where its column has it as a value. */
+function cellOf({ literal }: TextColumn, text: string): string | { literalLabel: string } {
+  const word = text.trim();
+  const isValue = literal === 'all' ? word !== '' && MISSING.test(word) : word === literal;
+  return isValue ? { literalLabel: word } : text;
+}
+
 function labelOf(cell: unknown): LabelValue | typeof UNUSABLE {
+  const { literalLabel } = (cell ?? {}) as { literalLabel?: unknown };
+  if (typeof literalLabel === 'string') return literalLabel;
   const value: unknown = Array.isArray(cell)
     ? cell.flat(Infinity)
     : cell instanceof Float32Array || cell instanceof Float64Array

@@ -3,7 +3,7 @@ import type { Labels, LateLabels } from '../batch/labels.js';
 import type { Task } from '../stats/report.js';
 import type { OperatorContext, Table } from '../runtime/operator.js';
 import { waitingRow, type WaitingRow } from './held-rows.js';
-import { inferTask } from './infer-task.js';
+import { inferTask, type TaskHints } from './infer-task.js';
 import { labelReader, UNUSABLE } from './label-values.js';
 import { weightReader } from './row-weights.js';
 import type { Columns, RunBuilder } from './run-builder.js';
@@ -27,6 +27,7 @@ export interface PairingOptions {
   readonly keepsCells: boolean;
   /** The model's, if they are fixed. */
   readonly outputs: number | undefined;
+  readonly hints: () => TaskHints;
 }
 
 /** Pairs each row with its label, whenever that comes. Until there is a `builder`, it holds the labelled rows. */
@@ -77,8 +78,9 @@ export class Pairing {
 
   /** What the labels so far point to. When they have `ended`, they must point to something. */
   verdict(ended: boolean): Verdict | undefined {
+    const { hints, outputs } = this.options;
     const labels = this.state.undecided.map(({ label }) => label);
-    return labels.length > 0 ? inferTask(labels, ended, this.options.outputs) : undefined;
+    return labels.length > 0 ? inferTask(labels, ended, { ...hints(), outputs }) : undefined;
   }
 
   /** The held rows are learned just as if the task had been given. */

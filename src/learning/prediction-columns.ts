@@ -130,7 +130,9 @@ export function writtenClasses(
   const { size, names, values: given } = probabilities;
   const places = names!.map((name) => targets.indexOf!(name, 'prediction'));
   const width = Math.max(2, ...places.map((place) => place + 1));
-  const read = labelReader(prediction);
+  const read = labelReader(
+    prediction.kind === 'text' ? { ...prediction, literal: 'all' } : prediction,
+  );
   const chosen = new Int32Array(given.length / size);
   const values = new Float64Array(chosen.length * width);
   for (let row = 0; row < chosen.length; row++) {

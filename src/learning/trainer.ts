@@ -7,7 +7,9 @@ import type { OperatorContext } from '../runtime/operator.js';
 import type { Predicted, Seen, TrainerRole } from '../runtime/roles.js';
 import { Ensemble } from './ensemble.js';
 import { upgraded } from './format-1.js';
+import type { TaskHints } from './infer-task.js';
 import { checkLayout, featuresOf } from './inputs.js';
+import { LabelCheck } from './label-check.js';
 import { LabelWatch } from './label-watch.js';
 import { candidatesOf, type ModelState, modelStateOf } from './model-state.js';
 import { type Cursor, Pairing, type Verdict } from './pairing.js';
@@ -50,6 +52,7 @@ export class Trainer implements TrainerRole<TrainerState> {
   /** Whether some learner reads more of a row than its features. */
   private readonly keepsCells: boolean;
   private readonly watch: LabelWatch;
+  private readonly labelCheck: LabelCheck;
   private readonly pairing: Pairing;
   private readonly gate?: PublishGate;
   private seen?: Seen[];
@@ -65,7 +68,13 @@ export class Trainer implements TrainerRole<TrainerState> {
     const keepsCells = (this.keepsCells = candidates.some(({ learner }) => !learner.features));
     this.labelName = labelCol;
     this.watch = new LabelWatch(labelCol);
-    this.pairing = new Pairing({ weightCol, keepsCells, outputs: candidates[0].outputs }, context);
+    this.labelCheck = new LabelCheck(context.log, this.settings.task === 'auto');
+    const hints = (): TaskHints => ({
+      name: this.labelName,
+      isFirstRelease: this.recipe === RECIPE.first,
+    });
+    const { outputs } = candidates[0];
+    this.pairing = new Pairing({ weightCol, keepsCells, outputs, hints }, context);
     this.gate = rules.publishIf && new PublishGate(rules.publishIf);
   }
 
@@ -78,6 +87,7 @@ export class Trainer implements TrainerRole<TrainerState> {
     this.checkWeights(batch);
     const labels = this.labelsOf(batch);
     this.hasLateLabels ||= labels?.late !== undefined;
+    if (labels) this.labelCheck.cells(labels);
     this.seen?.push({
       first: this.pairing.state.given,
       rows: batch.numRows,
@@ -102,6 +112,7 @@ export class Trainer implements TrainerRole<TrainerState> {
     await this.flush(true);
     this.builder?.targets.review?.(this.context.log);
     this.builder?.validation.review(this.labelName, true);
+    this.labelCheck.classes(this.labelName, this.builder?.targets.named);
   }
 
   /** Learns every labelled row that it holds, and tells whether it could. Unless `now`, it cannot before the task is clear. */
@@ -291,6 +302,7 @@ export class Trainer implements TrainerRole<TrainerState> {
     if (verdict) return this.decide(verdict).then(() => this.advance(columns, labels, cursor));
     const { builder } = this;
     builder?.validation.review(this.labelName, false);
+    this.labelCheck.classes(this.labelName, builder?.targets.named);
     if (builder && before < REVIEW_AFTER && builder.validation.learned >= REVIEW_AFTER)
       builder.targets.review?.(this.context.log);
     return undefined;

@@ -29,7 +29,7 @@ test('a scheme or a format chooses the connector, which checks the options', () 
 
 test("a reader's warnings about the data have codes", async () => {
   const path = scratch()('rows.csv');
-  writeFileSync(path, Buffer.from('city,city,price\nK\xf6ln,Bonn,$5\n', 'latin1'));
+  writeFileSync(path, Buffer.from('city,city,price\nK\xf6ln,Bonn,$5\nA,B,5 kg\n', 'latin1'));
   const source = f.fileSource(path, { types: { absent: 'text' } });
   const codes = new Set<string | undefined>();
   const log = { ...silentLogger, warn: (_: string, code?: string) => void codes.add(code) };
@@ -40,7 +40,7 @@ test("a reader's warnings about the data have codes", async () => {
   expect([...codes].sort()).toEqual([
     'duplicate_column',
     'encoding_guessed',
-    'numbers_as_text',
+    'mixed_units',
     'typed_column_absent',
   ]);
 });

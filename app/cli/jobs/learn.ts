@@ -16,6 +16,7 @@ import { readFrom } from '../../../src/runtime/graph.js';
 import { defineJob } from '../../../src/runtime/job.js';
 import { sourceAt } from '../../addresses.js';
 import { raceNamed, tuned } from '../../estimators.js';
+import { ignoredBy } from '../column-flags.js';
 import type { LearnFlags } from '../learn.js';
 import { labelsFor } from './labels.js';
 import { writeScores } from './output.js';
@@ -68,20 +69,4 @@ async function raceAt(flags: LearnFlags): Promise<EstimatorRace> {
     .setOptimMethod(new Adam())
     .setBatchSize(32);
   return race([estimator.setRawPrediction(isOnnx)]);
-}
-
-function ignoredBy({
-  features,
-  ignore = [],
-  metadata = [],
-  id,
-  weight,
-}: LearnFlags): string[] | undefined {
-  const parts = features ? [] : metadata.map((part) => `_${part}`);
-  const ignored = new Set([
-    ...ignore,
-    ...parts,
-    ...[id, weight].filter((name) => name !== undefined),
-  ]);
-  return ignored.size > 0 ? [...ignored].sort() : undefined;
 }

@@ -21,14 +21,17 @@ export default defineJob(async (flags: ScoreParams) =>
 
 /**
  * The columns that the model has learned as text, for the source to read as such. Left to itself, it
- * would take a column of mostly numeric codes for numbers, and reject the rest.
+ * would take a column of mostly numeric codes for numbers, and reject the rest. Likewise for
+ * nested objects, whose strings the model itself reads as it learned them.
  */
 export async function textColumnsFor(flags: ScoreParams): Promise<ScoreFlags['learnedTypes']> {
   if (flags.format === 'images') return [];
   const { definition } = await scorerFor(flags);
   const scorer = (await definition.create(new Pass(silentLogger).context())) as HeldScorer;
   try {
-    return [...((await scorer.current())?.columns ?? [])].filter(([, type]) => type === 'text');
+    return [...((await scorer.current())?.columns ?? [])].filter(
+      ([, type]) => type === 'text' || type === 'mixed',
+    );
   } finally {
     await scorer.close();
   }

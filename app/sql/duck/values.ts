@@ -1,6 +1,6 @@
 // Cells between batches and DuckDB.
 import * as duck from '@duckdb/node-api';
-import { type Column, columnOf, valueAt } from '../../../src/batch/column.js';
+import { type Column, columnOf, type NumericColumn, valueAt } from '../../../src/batch/column.js';
 import { plainText } from '../../../src/batch/json.js';
 
 /** A wider sparse vector stays sparse, as a struct. A wider object is JSON text. */
@@ -15,12 +15,38 @@ export type Shape =
   | { readonly kind: 'list'; readonly item: Shape }
   | { readonly kind: 'struct'; readonly fields: ReadonlyMap<string, Shape> };
 
+/** A time with the microseconds that a `Date` drops. */
+class PreciseDate extends Date {
+  constructor(
+    milliseconds: number,
+    readonly microseconds: number,
+  ) {
+    super(milliseconds);
+  }
+}
+
+function microsecondsOf(time: unknown): number {
+  return time instanceof PreciseDate ? time.microseconds : 0;
+}
+
+function timeAt({ values, spelling }: NumericColumn, row: number): Date {
+  const whole = Math.floor(values[row]);
+  // Text is read to the millisecond, but its spelling is kept.
+  const written =
+    spelling && /:\d\d[.,]\d{3}(\d{1,3})/.exec(spelling.dictionary[spelling.codes[row]] ?? '');
+  return new PreciseDate(
+    whole,
+    written ? Number(written[1].padEnd(3, '0')) : Math.round((values[row] - whole) * 1000),
+  );
+}
+
 export const NULL: Shape = { kind: 'null' };
 
 /** `size` is that of the widest part of a sparse column. */
 export function cellsOf(column: Column | undefined, rows: number, size: number): unknown[] {
   return Array.from({ length: rows }, (_, row) => {
     const value = column ? valueAt(column, row) : null;
+    if (column?.kind === 'time' && value !== null) return timeAt(column, row);
     if (column?.kind !== 'sparse') return value;
     const { indices, values } = value as Record<string, number[]>;
     if (size > WIDEST.list) return { size, indices, values };
@@ -91,7 +117,11 @@ function presentWriterOf(shape: Shape): [duck.DuckDBType, (value: never) => duck
     case 'boolean':
       return [duck.BOOLEAN, Boolean];
     case 'time':
-      return [duck.TIMESTAMP, (time: Date) => duck.timestampValue(BigInt(time.getTime()) * 1000n)];
+      return [
+        duck.TIMESTAMP,
+        (time: Date) =>
+          duck.timestampValue(BigInt(time.getTime()) * 1000n + BigInt(microsecondsOf(time))),
+      ];
     case 'bytes':
       return [duck.BLOB, duck.blobValue];
     case 'text':
@@ -125,6 +155,14 @@ function presentWriterOf(shape: Shape): [duck.DuckDBType, (value: never) => duck
 export function valuesIn(chunk: duck.DuckDBDataChunk, place: number): unknown[] {
   return chunk.convertColumnValues<unknown>(place, function convert(value, type): unknown {
     if (typeof value === 'bigint' && Number.isSafeInteger(Number(value))) return Number(value);
+    if (
+      value instanceof duck.DuckDBTimestampValue ||
+      value instanceof duck.DuckDBTimestampTZValue
+    ) {
+      const rest = ((value.micros % 1000n) + 1000n) % 1000n;
+      if (value.isFinite && rest > 0n)
+        return new PreciseDate(Number((value.micros - rest) / 1000n), Number(rest));
+    }
     const isClock = [
       duck.DuckDBTypeId.TIME,
       duck.DuckDBTypeId.TIME_TZ,
@@ -142,7 +180,14 @@ export function columnFrom(values: readonly unknown[]): Column {
     typeof value === 'object' &&
     !Array.isArray(value) &&
     String(Object.keys(value)) === 'size,indices,values';
-  if (values.length === 0 || !values.every(isSparse)) return columnOf(values);
+  if (values.length === 0 || !values.every(isSparse)) {
+    const column = columnOf(values);
+    if (column.kind !== 'time') return column;
+    return {
+      ...column,
+      values: column.values.map((time, row) => time + microsecondsOf(values[row]) / 1000),
+    };
+  }
   const rows = values as { size: number; indices: number[]; values: number[] }[];
   let end = 0;
   return {

@@ -2,11 +2,13 @@ import type * as Arrow from 'apache-arrow';
 import { decompressZstd } from 'hyparquet-compressors';
 import { arrow } from '../../../src/batch/arrow/library.js';
 import { Batch } from '../../../src/batch/batch.js';
+import type { ColumnarContext } from '../registry.js';
 import { checkLengths } from './arrow-checks.js';
 import { FILE_START, type Frame, framesFrom, framesOfFile } from './arrow-messages.js';
 import { detach, rowsPerBatch, withinTarget } from './batch-size.js';
 import { decompressLz4Frame } from './lz4.js';
 import { decodeFile, type ReadAt, readerOfStream, readExactly, unreadable } from './read-at.js';
+import { pandasIndex } from './writer-notes.js';
 
 const FORMAT = 'Arrow IPC';
 
@@ -14,8 +16,12 @@ const FORMAT = 'Arrow IPC';
  * The rows of a file in Arrow's IPC file or stream format, after the first `skipRows`. It holds one
  * record batch at a time, and does not read those that it skips.
  */
-export function readArrowFile(path: string, skipRows: number): AsyncIterable<Batch> {
-  return decodeFile(path, FORMAT, (read, size) => decodeWhole(read, size, skipRows));
+export function readArrowFile(
+  path: string,
+  skipRows: number,
+  context?: ColumnarContext,
+): AsyncIterable<Batch> {
+  return decodeFile(path, FORMAT, (read, size) => decodeWhole(read, size, skipRows, context));
 }
 
 /** Like `readArrowFile`, for bytes in memory. Its errors give the cause alone. */
@@ -27,9 +33,14 @@ export function readArrowBytes(bytes: Uint8Array): AsyncIterable<Batch> {
   return decodeWhole(read, bytes.length, 0);
 }
 
-async function* decodeWhole(read: ReadAt, size: number, skipRows: number): AsyncGenerator<Batch> {
+async function* decodeWhole(
+  read: ReadAt,
+  size: number,
+  skipRows: number,
+  context?: ColumnarContext,
+): AsyncGenerator<Batch> {
   const frames = (await isFileFormat(read)) ? framesOfFile(read, size) : framesFrom(read, 0);
-  yield* decode(read, frames, skipRows);
+  yield* decode(read, frames, skipRows, context);
 }
 
 /** Like `readArrowFile`, for bytes that come only once. Each batch is given as soon as it is whole. */
@@ -37,12 +48,13 @@ export async function* readArrowStream(
   bytes: AsyncIterable<Uint8Array>,
   name: string,
   skipRows: number,
+  context?: ColumnarContext,
 ): AsyncIterable<Batch> {
   const source = bytes[Symbol.asyncIterator]();
   try {
     const read = readerOfStream(source);
     const start = (await isFileFormat(read)) ? FILE_START.length : 0;
-    yield* decode(read, framesFrom(read, start), skipRows);
+    yield* decode(read, framesFrom(read, start), skipRows, context);
   } catch (error) {
     throw unreadable(name, FORMAT, error);
   } finally {
@@ -58,11 +70,13 @@ async function* decode(
   read: ReadAt,
   frames: AsyncIterable<Frame>,
   skipRows: number,
+  context?: ColumnarContext,
 ): AsyncGenerator<Batch> {
   const decoder = new MessageDecoder();
   let skip = skipRows;
   for await (const frame of frames) {
     const { offset, head, message } = frame;
+    if (message.isSchema()) context?.onIndex(pandasIndex(message.header().metadata));
     const numRows = message.isRecordBatch() ? message.header().length : undefined;
     if (numRows !== undefined && numRows <= skip) {
       skip -= numRows;

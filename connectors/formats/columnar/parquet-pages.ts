@@ -7,7 +7,7 @@ import { decompressPage, readDataPage } from 'hyparquet/src/datapage.js';
 import { readPlain } from 'hyparquet/src/plain.js';
 import { type Column, lengthOf } from '../../../src/batch/column.js';
 import { readRuns } from './parquet-runs.js';
-import { converterFor } from './parquet-types.js';
+import type { Converter } from './parquet-types.js';
 import { type ReadAt, readExactly } from './read-at.js';
 
 /** Some rows of one column: row `r` is entry `codes[r]`, or is missing if that is -1. */
@@ -29,11 +29,11 @@ export async function* flatPages(
   element: SchemaElement,
   chunk: ColumnMetaData,
   skipRows: number,
+  convert: Converter,
 ): AsyncGenerator<Page> {
   const { type, codec, path_in_schema: pathInSchema } = chunk;
   // An empty schema path tells hyparquet that the bytes it is given hold no levels.
   const decoder = { pathInSchema, type, element, schemaPath: [], codec, parsers: DEFAULT_PARSERS };
-  const convert = converterFor(element);
   const valuesOf = (
     bytes: Uint8Array,
     count: number,

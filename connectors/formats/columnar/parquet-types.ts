@@ -57,6 +57,27 @@ export function converterFor(element: SchemaElement): Converter {
   }
 }
 
+/** Gives durations in milliseconds, as Arrow's are. Undefined for any other column. */
+export function durationConverter(
+  { type, converted_type: converted }: SchemaElement,
+  perSecond: number | undefined,
+): Converter | undefined {
+  if (type === 'INT64' && perSecond)
+    return (values) => ({ kind: 'number', values: millisecondsOf(int64s(values), perSecond) });
+  if (converted !== 'INTERVAL') return undefined;
+  return (values) => ({
+    kind: 'number',
+    values: Float64Array.from(values as Uint8Array[], interval),
+  });
+}
+
+/** Months, days and milliseconds. A month counts as 30 days, as it does in SQL. */
+function interval(bytes: Uint8Array): number {
+  const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+  const days = 30 * view.getUint32(0, true) + view.getUint32(4, true);
+  return days * MS_PER_DAY + view.getUint32(8, true);
+}
+
 /** A page with no values is a plain empty array, whatever its type. */
 function int64s(values: DecodedArray): BigInt64Array {
   return values instanceof BigInt64Array ? values : BigInt64Array.from(values as bigint[]);

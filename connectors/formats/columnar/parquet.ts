@@ -13,25 +13,33 @@ import type { Column } from '../../../src/batch/column.js';
 import { lookUp } from '../../../src/batch/lookup.js';
 import { range } from '../../../src/batch/take.js';
 import { messageOf } from '../../../src/errors.js';
+import type { ColumnarContext } from '../registry.js';
 import { rowsPerBatch, withinTarget } from './batch-size.js';
 import { flatPages, type Page } from './parquet-pages.js';
-import { plainValue } from './parquet-types.js';
+import { converterFor, durationConverter, plainValue } from './parquet-types.js';
 import { decodeFile, type ReadAt, readExactly } from './read-at.js';
+import { durationUnits, pandasIndex } from './writer-notes.js';
 
 interface ParquetFile {
   readonly read: ReadAt;
   readonly buffer: AsyncBuffer;
   readonly metadata: FileMetaData;
   readonly schema: SchemaTree;
+  /** See `durationUnits`. Absent if durations are left as they are stored. */
+  readonly durations?: ReadonlyMap<string, number>;
 }
 
 /**
  * The rows of a Parquet file after the first `skipRows`. It holds one page of each column at a
  * time, or one row group of a nested column, and does not read the groups and pages that it skips.
  */
-export function readParquet(path: string, skipRows: number): AsyncIterable<Batch> {
+export function readParquet(
+  path: string,
+  skipRows: number,
+  context?: ColumnarContext,
+): AsyncIterable<Batch> {
   return decodeFile(path, 'Parquet', async function* (read, size) {
-    const file = await openParquet(read, size);
+    const file = await openParquet(read, size, context);
     let skip = skipRows;
     for (const group of file.metadata.row_groups) {
       const numRows = Number(group.num_rows);
@@ -41,7 +49,11 @@ export function readParquet(path: string, skipRows: number): AsyncIterable<Batch
   });
 }
 
-async function openParquet(read: ReadAt, size: number): Promise<ParquetFile> {
+async function openParquet(
+  read: ReadAt,
+  size: number,
+  context?: ColumnarContext,
+): Promise<ParquetFile> {
   const magic = size < 12 ? '' : Buffer.from(await read(size - 4, 4)).toString('latin1');
   if (magic === 'PARE') throw new Error('it is encrypted');
   if (magic !== 'PAR1') throw new Error('it does not end with a Parquet footer');
@@ -53,7 +65,10 @@ async function openParquet(read: ReadAt, size: number): Promise<ParquetFile> {
   const schema = parquetSchema(metadata);
   const names = schema.children.map(({ element }) => element.name);
   if (new Set(names).size < names.length) throw new Error('two of its columns have the same name');
-  return { read, buffer, metadata, schema };
+  const notes = new Map(metadata.key_value_metadata?.map(({ key, value }) => [key, value]));
+  context?.onIndex(pandasIndex(notes));
+  const durations = context?.rawDurations ? undefined : durationUnits(notes);
+  return { read, buffer, metadata, schema, durations };
 }
 
 /** A batch ends where any column's page does, so that pages never have to be joined. */
@@ -82,7 +97,11 @@ async function* pagesOf(
   if (field.children.length === 0 && repetition !== 'REPEATED') {
     const chunk = group.columns.find((column) => column.meta_data?.path_in_schema[0] === name);
     if (chunk?.file_path) throw new Error(`its values are in another file, ${chunk.file_path}`);
-    if (chunk?.meta_data) yield* flatPages(file.read, field.element, chunk.meta_data, skip);
+    const convert =
+      (file.durations && durationConverter(field.element, file.durations.get(name))) ??
+      converterFor(field.element);
+    if (chunk?.meta_data)
+      yield* flatPages(file.read, field.element, chunk.meta_data, skip, convert);
     return;
   }
   let rows: unknown[][] = [];

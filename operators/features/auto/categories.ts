@@ -1,7 +1,7 @@
-import { isRecord } from '../shared/cells.js';
+import { isRecord, writtenNumberIn } from '../shared/cells.js';
 import { KnownCategories } from '../shared/known-categories.js';
 import { ENCODINGS } from './encodings.js';
-import type { Slots } from './slots.js';
+import { type Slots, UNSEEN } from './slots.js';
 
 const { category, token } = ENCODINGS;
 /** The start of a stored feature that is a category or a token: its column's number, its path, its tag. */
@@ -23,7 +23,7 @@ export function categoriesOf(
   return index.get(column)?.get(place) ?? NONE;
 }
 
-/** A cell in which the text, however nested, is spelled as it was learned. */
+/** A cell in which the text, however nested, is spelled as it was learned, or is a number where numbers were. */
 export function withKnownCategories(
   value: unknown,
   slots: Slots,
@@ -31,8 +31,12 @@ export function withKnownCategories(
   path = '',
   depth = 0,
 ): unknown {
-  if (typeof value === 'string')
-    return categoriesOf(slots, column, path + category.tag).match(value);
+  if (typeof value === 'string') {
+    const known = categoriesOf(slots, column, path + category.tag);
+    const isNumber =
+      path !== '' && known === NONE && slots.find(column, path + ENCODINGS.number.tag) !== UNSEEN;
+    return isNumber ? (writtenNumberIn(value) ?? value) : known.match(value);
+  }
   if (typeof value !== 'object' || value === null || depth === DEEPEST_PATH) return value;
   const inner = (item: unknown, key: string): unknown =>
     typeof item === 'number'

@@ -1,8 +1,9 @@
 import type { Batch } from '../../../src/batch/batch.js';
 import { valueAt } from '../../../src/batch/column.js';
+import { dateOfNumber, isNumericDate } from '../../../src/batch/numeric-dates.js';
 import type { OperatorContext } from '../../../src/runtime/operator.js';
 import type { LearnedType } from '../../../src/runtime/roles.js';
-import { categoryIn, numberIn } from '../shared/cells.js';
+import { categoryIn, numberIn, writtenNumberIn } from '../shared/cells.js';
 import { matchedCategories } from '../shared/known-categories.js';
 import { categoriesOf, withKnownCategories } from './categories.js';
 import type { Slots } from './slots.js';
@@ -24,7 +25,7 @@ function typeOf(tags = ''): LearnedType {
 
 /** `read` gives a value as the type: NaN if it is missing, and undefined if it is something else. */
 const READERS = {
-  number: { example: '12.5', read: numberIn },
+  number: { example: '12.5', read: writtenNumberIn },
   boolean: {
     example: 'true',
     read(value: unknown): number | undefined {
@@ -36,6 +37,7 @@ const READERS = {
     example: '"2024-05-01T12:00:00Z"',
     read(value: unknown): number | undefined {
       if (value instanceof Date) return value.getTime();
+      if (typeof value === 'number' && isNumericDate(value)) return dateOfNumber(value);
       const time = typeof value === 'string' && ISO_TIME.test(value) ? Date.parse(value) : NaN;
       return Number.isNaN(time) ? ifMissing(value) : time;
     },

@@ -1,3 +1,4 @@
+import { amountOf, numeralOfAmount } from '../../../src/batch/amounts.js';
 import type { Batch } from '../../../src/batch/batch.js';
 import {
   type Column,
@@ -7,6 +8,7 @@ import {
   valueAt,
 } from '../../../src/batch/column.js';
 import { columnOrPath } from '../../../src/batch/find.js';
+import { isMissingMark } from '../../../src/batch/numerals.js';
 
 // A column's kind depends on which rows share its batch: it may be absent, all missing, or of
 // mixed types. These readers go by each value alone, so that batch cuts never show in results.
@@ -50,6 +52,17 @@ export function numberIn(value: unknown): number | undefined {
   } else if (typeof value === 'object' && !(value instanceof Date)) return undefined;
   const number = Number(value);
   return Number.isFinite(number) ? number : NaN;
+}
+
+/** Like `numberIn`, where a number is expected: text may also have a unit, or be a mark such as `?`. */
+export function writtenNumberIn(value: unknown): number | undefined {
+  const number = numberIn(value);
+  if (number !== undefined || typeof value !== 'string') return number;
+  if (isMissingMark(value)) return NaN;
+  const amount = amountOf(value);
+  if (!amount) return undefined;
+  const numeral = numeralOfAmount(amount, '.') ?? numeralOfAmount(amount, ',');
+  return numeral === undefined ? undefined : Number(numeral);
 }
 
 /** Each cell as a number, or NaN if it is not one. The result may be the column's own array. */

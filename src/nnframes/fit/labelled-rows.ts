@@ -136,17 +136,17 @@ export async function* labelsOf(frame: DataFrame, learning: Learning): AsyncGene
 }
 
 export async function taskOf(frame: DataFrame, learning: Learning): Promise<Task> {
-  const { task } = learning.settings;
+  const { task, labelCol: name } = learning.settings;
   if (task !== 'auto') return task;
   const labels: Label[] = [];
   for await (const some of labelsOf(frame, learning)) {
     for (const label of some) {
       labels.push(label);
-      const verdict = inferTask(labels, false);
+      const verdict = inferTask(labels, false, { name });
       if (verdict) return verdict.task;
     }
   }
-  return inferTask(labels, true)!.task;
+  return inferTask(labels, true, { name })!.task;
 }
 
 export function checkFrame(frame: DataFrame): DataFrame {

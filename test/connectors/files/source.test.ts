@@ -61,7 +61,7 @@ test('files that are empty, cut short or not data say so', async () => {
   await expect(readText('a.gz', gzipSync('a\n1\n').subarray(0, -6))).rejects.toThrow(
     /a.gz cannot be read/,
   );
-  await expect(readText('a.csv', 'PK\x03\x04')).rejects.toThrow(/spreadsheet/);
+  await expect(readText('a.csv', 'PK\x03\x04')).rejects.toThrow(/zip archive/);
   await expect(readText('a', 'x\0\0\0\0\0\0\x01')).rejects.toThrow(/not text/);
 });
 

@@ -1,8 +1,10 @@
-import { writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { MAX_RECORD_BYTES } from '../../../connectors/formats/limits.js';
+import { InputError } from '../../../src/errors.js';
 import { fileOf, linesOf, readAll, readText } from '../reading.js';
+import { workbookOf } from './workbooks.js';
 
 const PIECES = [
   ...'{}[]",:\\ \n\n\n\r\t\x00\xff\xc3.-e#',
@@ -12,14 +14,20 @@ const PIECES = [
   '"a":',
   '{"a":1}',
   'null',
+  ..."'|?$%(",
 ];
 const noise = fc.array(fc.constantFrom(...PIECES), { maxLength: 60, size: 'max' });
+
+/** Set it higher for a longer search. */
+const RUNS = Number(process.env.FRESHET_FUZZ_RUNS ?? 120);
 
 const STARTS = {
   csv: `a,b\n${linesOf(60, (i) => `${i},x`)}`,
   jsonl: linesOf(60, (i) => `{"a":${i}}`),
   json: `[${linesOf(60, (i) => `{"a":${i}},`)}`,
   libsvm: linesOf(60, (i) => `1 ${i}:1`),
+  vw: linesOf(60, (i) => `1 |a x:${i}`),
+  arff: `@relation r\n@attribute a real\n@attribute b string\n@data\n${linesOf(60, (i) => `${i},x`)}`,
 };
 
 test.each(Object.entries(STARTS))(
@@ -40,7 +48,11 @@ test.each(Object.entries(STARTS))(
         }
         const kept = Buffer.concat(records).toString('latin1');
         const uncommented = (all: string) =>
-          format === 'libsvm' ? all.replace(/^\s*#[^\n]*/gm, '') : all;
+          format === 'libsvm'
+            ? all.replace(/^\s*#[^\n]*/gm, '')
+            : format === 'arff'
+              ? all.replace(/^\s*%[^\n]*/gm, '')
+              : all;
         const digits = (all: string) => all.replace(/\D/g, '').length;
         expect(digits(kept)).toBe(digits(uncommented(text.replaceAll('\r', ' '))));
 
@@ -50,7 +62,47 @@ test.each(Object.entries(STARTS))(
         expect([...head.rejected, ...rest.rejected]).toEqual(whole.rejected);
         expect(rest.position?.schema).toEqual(whole.position?.schema);
       }),
-      { seed: 6, numRuns: 120 },
+      { seed: 6, numRuns: RUNS },
+    );
+  },
+);
+
+test.each([
+  [
+    'a.arff',
+    `@relation r\n@attribute a {x,'y z'}\n@attribute b date "yyyy-MM-dd'T'HH"\n@data\nx,2024-01-01T05\n{0 'y z'},{2}\n`,
+  ],
+  ['a.csv', 'Title\n\na;b;c\n"4,50 €";01:30;"x\ny"\n(3,00 €);?;z\n'],
+  ['a.jsonl', '{"o":{"a":"$4.50","b":{"c":"1.5"}}}\n{"o":{"a":"?","b":[1]}}\n'],
+  ['a.vw', "1 2 'tag |a:2 x:3 y |b z\n"],
+  [
+    'a.xlsx',
+    workbookOf([
+      ['a', 'b'],
+      [1, 'x'],
+      [2, 'y'],
+    ]),
+  ],
+  ['a.parquet', readFileSync(new URL('written/pandas.parquet', import.meta.url))],
+])(
+  'damage anywhere in %s gives rows, dead letters or a refusal that names the file',
+  async (name, content) => {
+    const path = fileOf(name, '');
+    const edits = fc.array(fc.tuple(fc.nat(content.length - 1), fc.constantFrom(...PIECES)), {
+      minLength: 1,
+      maxLength: 4,
+    });
+    await fc.assert(
+      fc.asyncProperty(edits, async (changes) => {
+        const bytes = Buffer.from(content);
+        for (const [at, piece] of changes) bytes.write(piece, at, 'latin1');
+        writeFileSync(path, bytes);
+        const outcome = await readAll(path).catch((error: Error) => error);
+        if (outcome instanceof Error) expect(outcome).toEqual(expect.any(InputError));
+        if (outcome instanceof Error) expect(outcome.message).toContain(name);
+        else expect(outcome.rows.length + outcome.rejected.length).toBeLessThan(12);
+      }),
+      { seed: 17, numRuns: RUNS / 2 },
     );
   },
 );

@@ -85,8 +85,8 @@ test('values take the type of their column, and names and ids are kept as they a
 
 test('text that may have been meant as amounts is pointed out', async () => {
   const { rows, messages } = await readText('a.jsonl', '{"id":"7","x":"7.5","price":"$7"}');
-  expect(rows).toEqual([{ id: '7', x: 7.5, price: '$7' }]);
-  expect(messages.join('\n')).toMatch(/--types id=number.*\n.*"price" has currency/);
+  expect(rows).toEqual([{ id: '7', x: 7.5, price: 7 }]);
+  expect(messages.join('\n')).toMatch(/--types id=number.*\n.*--types price=text/);
 });
 
 test('bad lines are dead letters with their bytes, and leave nothing in the next row', async () => {

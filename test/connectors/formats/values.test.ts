@@ -1,8 +1,9 @@
 import fc from 'fast-check';
+import { numeralOf } from '../../../src/batch/numerals.js';
 import { expect, test } from 'vitest';
 import { DOT } from '../../../connectors/formats/ascii.js';
 import { Dictionary } from '../../../connectors/formats/dictionary.js';
-import { numeralOf, parseNumber } from '../../../connectors/formats/number.js';
+import { parseNumber } from '../../../connectors/formats/number.js';
 import { parseIsoTime, parseTime } from '../../../connectors/formats/time.js';
 import { viewOf } from '../../../connectors/formats/words.js';
 
