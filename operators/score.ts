@@ -8,7 +8,7 @@ import { Plan } from '../src/runtime/plan.js';
 import type { ModelChannel, ScorerDefinition } from '../src/runtime/roles.js';
 import { DEFAULT_MODEL } from '../src/store/models.js';
 import { checkOptions } from '../src/util/options.js';
-import { FollowingScorer, HeldScorer, shelfIn } from './score/scorers.js';
+import { FollowingScorer, HeldScorer, repositoryIn } from './score/scorers.js';
 
 export interface ScoreOptions {
   /** The model's name, as given to `train`. */
@@ -85,10 +85,12 @@ export function score(options: ScoreOptions = {}): Step {
       if (!follows) return new HeldScorer(context, { isBacktest: backtest });
       const steps =
         job && new Plan(await buildJob(job, [])).preprocessing(name).map((step) => step.definition);
-      const [shelf, place] = from
+      const [repository, place] = from
         ? [await from.follow(context), `The topic ${from.name}`]
-        : [shelfIn(store!, !allowEmpty), `The store ${store}`];
-      return new FollowingScorer(context, shelf, place, name, steps, threshold).start(allowEmpty);
+        : [repositoryIn(store!, !allowEmpty), `The store ${store}`];
+      return new FollowingScorer(context, repository, place, name, steps, threshold).start(
+        allowEmpty,
+      );
     },
   };
   return operator(definition);

@@ -7,7 +7,7 @@ import {
   TYPING,
   type TypingOptions,
 } from '../../connectors/formats/schema.js';
-import { FollowingScorer, type HeldScorer, shelfOf } from '../../operators/score/scorers.js';
+import { FollowingScorer, type HeldScorer, repositoryOf } from '../../operators/score/scorers.js';
 import type { DeadLetter } from '../../src/batch/origin.js';
 import { InputError, UsageError } from '../../src/errors.js';
 import type { ServedModel } from '../../src/learning/serving.js';
@@ -131,7 +131,7 @@ export class RequestScorer {
       const scorer =
         name === undefined
           ? ((await own!.create(context)) as HeldScorer)
-          : new FollowingScorer(context, shelfOf(this.models), 'The store', name, steps);
+          : new FollowingScorer(context, repositoryOf(this.models), 'The store', name, steps);
       scorers.set(name, scorer);
     }
     return scorers.get(name)!;

@@ -1,12 +1,11 @@
-import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { peersPath, pythonPath } from '#python';
 import { compare, freshet, type Result } from '../compare.js';
 import type { Figure } from '../figure.js';
 import { flightsFile } from '../flights.js';
-import { inBench, measure, median, MLP } from '../measure.js';
+import { measure, median, MLP } from '../measure.js';
 import { hashedFlightsFile, numbersFile, ordersFile, tensorsFile } from '../inputs.js';
+import { python } from './python.js';
 
 const [NUMBERS, FLIGHTS, ORDERS, TENSORS] = [3_000_000, 3_000_000, 4_000_000, 1_280_000];
 const STEPS = [
@@ -17,11 +16,7 @@ const STEPS = [
 
 const built = (name: string): string => fileURLToPath(new URL(name, import.meta.url));
 
-async function peer(...args: (string | number)[]): Promise<Result> {
-  const env = { ...process.env, PYTHONPATH: await peersPath() };
-  const command = [inBench('peers/peers.py'), ...args.map(String)];
-  return JSON.parse(execFileSync(await pythonPath(), command, { env, encoding: 'utf8' })) as Result;
-}
+const peer = (...args: (string | number)[]): Promise<Result> => python('peers.py', ...args);
 
 export async function benchRiver(): Promise<Figure[]> {
   const path = await numbersFile(NUMBERS);

@@ -17,7 +17,7 @@ import type {
   LabelNews,
   Scorer,
   ScorerReport,
-  Shelf,
+  ModelRepository,
   Tested,
   TrainerDefinition,
 } from '../../src/runtime/roles.js';
@@ -193,7 +193,7 @@ export class HeldScorer implements Scorer {
 export class FollowingScorer extends HeldScorer {
   constructor(
     context: OperatorContext,
-    private readonly shelf: Shelf,
+    private readonly repository: ModelRepository,
     private readonly place: string,
     private readonly name: string,
     private readonly jobSteps: readonly OperatorDefinition[] | undefined,
@@ -206,7 +206,7 @@ export class FollowingScorer extends HeldScorer {
     try {
       await this.update();
       if (this.model) return this;
-      const others = this.shelf.names();
+      const others = this.repository.names();
       const lack = `${this.place} has no model ${others.length > 0 ? `named "${this.name}", only ${others.join(', ')}` : 'yet'}.`;
       if (!allowEmpty)
         throw new StoreError(`${lack} Train one with freshet learn, or name another with --name.`);
@@ -225,11 +225,11 @@ export class FollowingScorer extends HeldScorer {
 
   override async close(): Promise<void> {
     await super.close();
-    await this.shelf.close();
+    await this.repository.close();
   }
 
   private async update(): Promise<void> {
-    const newest = this.shelf.serving(this.name);
+    const newest = this.repository.serving(this.name);
     if (
       !newest ||
       (newest.version === this.model?.snapshot.version && newest.digest === this.digest)
@@ -246,7 +246,7 @@ export class FollowingScorer extends HeldScorer {
 }
 
 /** Models that are open already, and that another closes. */
-export function shelfOf(models: Models): Shelf {
+export function repositoryOf(models: Models): ModelRepository {
   return {
     names: () => models.names(),
     serving(name) {
@@ -257,12 +257,12 @@ export function shelfOf(models: Models): Shelf {
   };
 }
 
-/** A store as a shelf. Unless it must exist, it is empty until it does. */
-export function shelfIn(folder: string, mustExist: boolean): Shelf {
+/** A store as a repository. Unless it must exist, it is empty until it does. */
+export function repositoryIn(folder: string, mustExist: boolean): ModelRepository {
   let models = mustExist ? Models.open(folder) : undefined;
-  const opened = (): Shelf | undefined => {
+  const opened = (): ModelRepository | undefined => {
     models ??= Database.exists(folder) ? Models.open(folder) : undefined;
-    return models && shelfOf(models);
+    return models && repositoryOf(models);
   };
   return {
     names: () => opened()?.names() ?? [],

@@ -8,7 +8,6 @@ import {
   encodeSnapshot,
   type FittedStep,
   sameContent,
-  sizeOf,
   type Snapshot,
   type VersionInfo,
 } from '../store/snapshot.js';
@@ -154,16 +153,12 @@ export class Publisher {
   save(last = false): void {
     if (this.latest && this.unsaved) {
       const { snapshot, report, createdAt } = this.latest;
-      const { name } = this;
-      this.saved = {
-        name,
-        version: snapshot.version,
-        digest: this.digest!,
-        createdAt,
-        bytes: sizeOf(snapshot),
-        ...report,
-      };
-      this.models.add(this.saved, snapshot, this.keep);
+      this.saved = this.models.add(
+        this.name,
+        snapshot,
+        { ...report, digest: this.digest, createdAt },
+        this.keep,
+      );
     }
     this.reserved = this.lastUsed + (last || !this.latest ? 0 : RESERVE);
     this.models.reserve(this.name, this.reserved);

@@ -126,7 +126,7 @@ export interface Typed {
 }
 
 /** A version that a scorer may take. */
-export interface Shelved {
+export interface OfferedVersion {
   readonly version: number;
   readonly digest: string;
   readonly createdAt: number;
@@ -135,10 +135,10 @@ export interface Shelved {
 }
 
 /** Where a scorer finds the versions that another job makes. */
-export interface Shelf {
+export interface ModelRepository {
   names(): string[];
   /** The one that is pinned, or else the newest. */
-  serving(model: string): Shelved | undefined;
+  serving(model: string): OfferedVersion | undefined;
   close(): void | Promise<void>;
 }
 
@@ -146,7 +146,7 @@ export interface Shelf {
 export interface ModelChannel {
   readonly name: string;
   /** @internal */
-  follow(context: Pick<OperatorContext, 'signal' | 'log'>): Promise<Shelf>;
+  follow(context: Pick<OperatorContext, 'signal' | 'log'>): Promise<ModelRepository>;
 }
 
 export interface SinkDefinition<State = unknown> extends OperatorDefinition<State> {

@@ -1,7 +1,15 @@
 import { StoreError } from '../errors.js';
+import type { Report } from '../stats/report.js';
 import { type Access, Database } from './database.js';
 import { versionsToDrop } from './retention.js';
-import { decodeSnapshot, encodeSnapshot, type Snapshot, type VersionInfo } from './snapshot.js';
+import {
+  decodeSnapshot,
+  digestOf,
+  encodeSnapshot,
+  sizeOf,
+  type Snapshot,
+  type VersionInfo,
+} from './snapshot.js';
 
 /** The name of a model that was given none. */
 export const DEFAULT_MODEL = 'model';
@@ -98,9 +106,16 @@ export class Models {
     return decodeSnapshot(bytes, `Version ${version} in ${this.db.folder}`);
   }
 
-  /** Call within a transaction. */
-  add(info: VersionInfo, snapshot: Snapshot, keep: number): void {
-    const { name, version } = info;
+  /** Stores a version, and drops those that retention then has no room for. Call within a transaction. */
+  add(
+    name: string,
+    snapshot: Snapshot,
+    about: Report & Partial<Pick<VersionInfo, 'digest' | 'createdAt'>>,
+    keep: number,
+  ): VersionInfo {
+    const { version } = snapshot;
+    const { digest = digestOf(snapshot), createdAt = Date.now(), ...report } = about;
+    const info = { name, version, digest, createdAt, bytes: sizeOf(snapshot), ...report };
     const names = this.db.get<string[]>(['models']) ?? [];
     if (!names.includes(name)) this.db.put(['models'], [...names, name]);
     this.db.put(['version', name, version], info);
@@ -114,6 +129,7 @@ export class Models {
     )) {
       this.remove(name, versions[index].version);
     }
+    return info;
   }
 
   /** Call within a transaction. */

@@ -1,5 +1,6 @@
-// What is in api.txt is promised to every later release. Add to it with `vitest --update`, and never take from it.
-import { readFileSync } from 'node:fs';
+// What is in api.txt is promised to every later release. Add to it with `vitest run PATH -u`, and never take
+// from it. Each api-COMMIT.txt is that file as a release had it, and is never changed.
+import { readdirSync, readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import ts from 'typescript';
 import { expect, test } from 'vitest';
@@ -69,6 +70,66 @@ test('the public API is as recorded', async () => {
   parts.push('// Types that those name', ...reached.sort());
   parts.push('// The command line', ...commandLines(createProgram()).map((line) => line.trim()));
   await expect(`${parts.join('\n')}\n`).toMatchFileSnapshot('api.txt');
+});
+
+/** Each thing that a record of the API offers, such as `freshet Batch.slice(2)` or `freshet learn --out`. */
+function offeredBy(record) {
+  const [code, commands] = record.split('// The command line\n');
+  const offered = commands
+    .trim()
+    .split('\n')
+    .flatMap((line) => {
+      const [command, ...flags] = line.split(/ (?=--)/);
+      return [command, ...flags.map((flag) => `${command} ${flag}`)];
+    });
+  // A class's members may move to a base class that is not exported, so those count as its own.
+  const sections = code
+    .split(/^\/\/ /m)
+    .slice(1)
+    .map((text) => {
+      const [title] = text.split('\n', 1);
+      return [
+        title,
+        ts.createSourceFile('api.d.ts', text.slice(title.length), ts.ScriptTarget.Latest)
+          .statements,
+      ];
+    });
+  const all = sections.flatMap(([, statements]) => statements);
+  const membersOf = (node) => [
+    ...(node.members ?? node.type?.members ?? []),
+    ...(node.heritageClauses ?? [])
+      .flatMap(({ types }) => types)
+      .flatMap(({ expression }) =>
+        all.filter(({ name }) => name?.text === expression.text).flatMap(membersOf),
+      ),
+  ];
+  const callsOf = (name, { parameters = [] }) => [
+    name,
+    ...parameters.map((_, i) => `${name}(${i + 1})`),
+  ];
+  for (const [title, statements] of sections.filter(([title]) => title.startsWith('freshet')))
+    for (const node of statements) {
+      const name = `${title} ${(node.name ?? node.expression ?? node.label)?.text}`;
+      offered.push(...callsOf(name, node));
+      for (const member of membersOf(node))
+        offered.push(...callsOf(`${name}.${member.name?.text ?? 'constructor'}`, member));
+    }
+  return new Set(offered);
+}
+
+const RELEASED = readdirSync('test/package').filter((name) => /^api-\w+\.txt$/.test(name));
+
+test.each(RELEASED)('no export, member, argument or flag of %s has been removed', (name) => {
+  const [released, present] = [name, 'api.txt'].map((file) =>
+    offeredBy(readFileSync(`test/package/${file}`, 'utf8')),
+  );
+  for (const known of [
+    'freshet NNEstimator.setBatchSize(1)',
+    'freshet DRAM',
+    'freshet learn --label',
+  ])
+    expect(released).toContain(known);
+  expect([...released].filter((each) => !present.has(each))).toEqual([]);
 });
 
 test('every export has a doc comment', () => {

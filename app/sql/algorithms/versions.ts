@@ -1,8 +1,8 @@
 // What `train` leaves in a store. The best group is the default model, and any other is the model "group N".
 import { StoreError, UsageError } from '../../../src/errors.js';
-import type { Task } from '../../../src/stats/report.js';
+import { NOTHING_MEASURED, type Task } from '../../../src/stats/report.js';
 import { DEFAULT_MODEL, Models } from '../../../src/store/models.js';
-import { digestOf, sizeOf, type Snapshot, type VersionInfo } from '../../../src/store/snapshot.js';
+import type { Snapshot, VersionInfo } from '../../../src/store/snapshot.js';
 import { Store } from '../../../src/store/store.js';
 import { OptionError } from '../language/script.js';
 import { METRICS, type Metrics } from './evaluate.js';
@@ -104,29 +104,12 @@ export async function saveVersion(
     const add = (name: string, { learned, metrics }: Trained): void => {
       const { task, engine, rows } = learned!;
       const snapshot = { ...learned!.snapshot, version };
-      const info: Info = {
-        ...{
-          name,
-          version,
-          digest: digestOf(snapshot),
-          createdAt: Date.now(),
-          bytes: sizeOf(snapshot),
-          task,
-          engine,
-          learned: rows,
-          metrics,
-        },
-        ...{
-          pending: 0,
-          unlabeled: 0,
-          baseline: {},
-          recent: { rows: 0, metrics: {}, baseline: {} },
-          drifts: 0,
-          rollbacks: 0,
-        },
+      const about = {
+        ...{ task, engine, learned: rows, metrics, baseline: {}, recent: NOTHING_MEASURED },
+        ...{ pending: 0, unlabeled: 0, drifts: 0, rollbacks: 0 },
         training: { algorithm, groups, best: best.algIndex },
       };
-      models.add(info, snapshot, Infinity);
+      models.add(name, snapshot, about, Infinity);
     };
     const replaced = keep || previous === models.pin(DEFAULT_MODEL)?.version ? [] : models.names();
     store.commit(() => {

@@ -1,5 +1,5 @@
 import type { Logger } from '../../../src/log.js';
-import type { Shelf, Shelved } from '../../../src/runtime/roles.js';
+import type { ModelRepository, OfferedVersion } from '../../../src/runtime/roles.js';
 import { decode, encode } from '../../../src/store/codec.js';
 import {
   decodeSnapshot,
@@ -40,7 +40,7 @@ interface Notice {
 }
 
 /** Follows a model topic, and holds the last whole message of each kind. */
-export class ModelLog implements Shelf {
+export class ModelLog implements ModelRepository {
   private readonly notices = new Map<string, Notice>();
   private readonly news = new Wakeup();
   private next = 0;
@@ -78,7 +78,7 @@ export class ModelLog implements Shelf {
     return [...new Set([...this.notices.values()].map(({ model }) => model))];
   }
 
-  serving(model: string): Shelved | undefined {
+  serving(model: string): OfferedVersion | undefined {
     const held = this.held(model, 'pin') ?? this.held(model, 'newest');
     return (
       held && {

@@ -14,7 +14,7 @@ import {
 import { type LabelCounts, summarize, type Summary } from '../../../src/runtime/summary.js';
 import { encode } from '../../../src/store/codec.js';
 import type { Models } from '../../../src/store/models.js';
-import { digestOf, sizeOf, type VersionInfo } from '../../../src/store/snapshot.js';
+import { type VersionInfo } from '../../../src/store/snapshot.js';
 import { unshareable } from './inputs.js';
 import type { Ledger, LedgerState } from './ledger.js';
 
@@ -117,15 +117,8 @@ export class SharedModel {
       fittedStepOf(definition, states[i - this.first] ?? undefined),
     );
     const snapshot = { version, steps, model: encode(shared.model) };
-    const info = {
-      ...this.report(ledger.state, own),
-      name: this.name,
-      version,
-      digest: digestOf(snapshot),
-      createdAt: Date.now(),
-      bytes: sizeOf(snapshot),
-    };
-    return () => this.models.add((this.saved = info), snapshot, this.keep);
+    const report = this.report(ledger.state, own);
+    return () => void (this.saved = this.models.add(this.name, snapshot, report, this.keep));
   }
 
   /** The metrics are this worker's own. */

@@ -99,8 +99,10 @@ test('the file stops growing once retention is reached', async () => {
     const model = new Uint8Array(100_000 + ((version * 7919) % 50_000));
     for (let i = 0; i < 100; i++) store.table('op', 't').set(version * 100 + i, [i]);
     for (let i = 0; i < 100; i++) store.table('op', 't').delete((version - 5) * 100 + i);
-    const info = { name: 'model', version, createdAt: version * 250 };
-    store.writeCheckpoint(model, () => store.models.add(info, { version, steps: [], model }, 10));
+    const about = { createdAt: version * 250, digest: '' };
+    store.writeCheckpoint(model, () =>
+      store.models.add('model', { version, steps: [], model }, about, 10),
+    );
     sizes.push(store.bytes);
   }
   expect(store.models.list('model')).toHaveLength(10);
