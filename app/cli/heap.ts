@@ -1,13 +1,13 @@
 import { getHeapStatistics, setFlagsFromString } from 'node:v8';
 
 const HEADROOM_BYTES = 96 * 2 ** 20;
-const MOST_PERCENT = 400;
+const MOST_PERCENT = 200;
 const REVIEW_MS = 500;
 
 /**
  * Stops V8 from making a full collection every few batches. It counts typed arrays against the growth
  * that it allows the heap, and a job's heap is so small that short-lived columns soon use that up.
- * So a small heap may grow by a fixed amount, and a large one is left to V8's own rule (0%). The flag
+ * So a small heap may grow up to threefold, and a large one is left to V8's own rule (0%). The flag
  * holds for the whole process, which is why only the command line sets it.
  */
 export function keepHeadroom(): void {
