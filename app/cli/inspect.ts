@@ -147,7 +147,10 @@ function checkLabels(batches: readonly Batch[], name: string, log: Logger): void
   watch.end();
   let verdict: ReturnType<typeof inferTask>;
   for (let count = 1; count <= labels.length && !verdict; count++)
-    verdict = inferTask(labels.slice(0, count), count === labels.length, { name });
+    verdict = inferTask(labels.slice(0, count), count === labels.length, {
+      name,
+      isNominal: check.isNominal,
+    });
   if (!verdict) return;
   log.info(
     `"${name}" would be learned by ${verdict.task}, as ${verdict.why}. To choose, give --task.`,

@@ -130,7 +130,7 @@ export class ColumnBuilder {
     if (type === 'object') return { kind: type, values: this.objects };
     const dictionary = this.scannedTexts ?? this.dictionary.texts;
     const text: TextColumn = { kind: 'text', codes, dictionary };
-    if (type === 'text' && this.field.declared) return { ...text, literal: 'all' };
+    if (type === 'text' && this.field.declared) return { ...text, literal: 'all', nominal: true };
     if (type === 'text') return this.field.shortCodes ? { ...text, literal: 'NA' } : text;
     if (type === 'time')
       return {

@@ -13,8 +13,12 @@ export type FirstRow = 'header' | 'data' | 'continuation';
 /** So many rows below the first are compared with it. */
 const COMPARED_ROWS = 100;
 
-const isBlank = (text: string): boolean => isMissingWord(text) || isMissingMark(text);
-const isNumber = (text: string): boolean => amountOf(text) !== undefined;
+/** Most cells are such, and need no closer look. */
+const PLAIN_NUMBER = /^-?\d+(?:\.\d+)?$/;
+
+const isBlank = (text: string): boolean =>
+  !PLAIN_NUMBER.test(text) && (isMissingWord(text) || isMissingMark(text));
+const isNumber = (text: string): boolean => PLAIN_NUMBER.test(text) || amountOf(text) !== undefined;
 const isTime = (text: string): boolean =>
   !Number.isNaN(parseTime(text, 'dmy')) || !Number.isNaN(parseTime(text, 'mdy'));
 
@@ -52,17 +56,18 @@ export function firstRowOf(
 
 /** Whether the very first row is data, which however few cells it fills is then not a title. */
 export function beginsWithData(table: Table, schema: Schema): boolean {
-  if (schema.isFirstRelease || table.length < 2) return false;
+  if (schema.isFirstRelease || table.length < 2 || !isLikeRest(table)) return false;
   const rest = table.slice(1, COMPARED_ROWS);
   // Under a title that happens to be a number, the header is still to come.
   const isHeaderBelow = numericCells(rest).some((cell) =>
     rest.slice(0, 5).some((cells) => !mayBeNumber(cells[cell] ?? '')),
   );
-  return table[0].length === table[1].length && !isHeaderBelow && isLikeRest(table);
+  return table[0].length === table[1].length && !isHeaderBelow;
 }
 
 /** Whether the first row has numbers or times wherever the rows below do. */
 function isLikeRest([first, ...rest]: Table): boolean {
+  if (!first.some((text) => isNumber(text) || isTime(text))) return false;
   const checked = [isNumber, isTime].flatMap((fits) =>
     cellsWith(fits, rest)
       .filter((cell) => !isBlank(first[cell] ?? ''))

@@ -8,8 +8,8 @@ import { MAX_UNPACKED_BYTES, MAX_WORKBOOK_CELLS } from './limits.js';
 import type { Sheet } from './registry.js';
 
 const MS_PER_DAY = 86_400_000;
-/** Times of day and durations are dates counted from this one, which no real date is near. */
-const DAY_ZERO = Date.UTC(1899, 11, 30);
+/** Times of day and durations are dates counted from a workbook's day zero, which no real date is near. */
+const DAY_ZERO = { usual: Date.UTC(1899, 11, 30), date1904: Date.UTC(1904, 0, 1) } as const;
 const LONGEST_DURATION = 366 * MS_PER_DAY;
 /** Unpacks to at most 16 MiB, so the limit is never passed by much. */
 const STEP_BYTES = 2 ** 14;
@@ -24,7 +24,7 @@ export async function openSheet(
   wanted: string | undefined,
   log: Logger,
 ): Promise<Sheet> {
-  const sheets = await parse(bytes, name);
+  const { sheets, dayZero } = await parse(bytes, name);
   const names = sheets.map(({ sheet }) => sheet);
   const filled = sheets.filter(({ data }) => data.length > 0);
   const chosen =
@@ -41,10 +41,17 @@ export async function openSheet(
       'sheet_guessed',
     );
   }
-  return { name: chosen.sheet, number: sheets.indexOf(chosen) + 1, csv: csvOf(chosen.data) };
+  return {
+    name: chosen.sheet,
+    number: sheets.indexOf(chosen) + 1,
+    csv: csvOf(chosen.data, dayZero),
+  };
 }
 
-async function parse(bytes: Buffer, name: string): Promise<{ sheet: string; data: Rows }[]> {
+async function parse(
+  bytes: Buffer,
+  name: string,
+): Promise<{ sheets: { sheet: string; data: Rows }[]; dayZero: number }> {
   try {
     const parts = unpack(bytes, name);
     if (!parts['xl/workbook.xml'])
@@ -56,7 +63,9 @@ async function parse(bytes: Buffer, name: string): Promise<{ sheet: string; data
     const checked = zipSync(parts, { level: 0 });
     const whole = Buffer.from(checked.buffer, checked.byteOffset, checked.length);
     // Numbers stay as they were written, with every digit.
-    return await readWorkbook(whole, { parseNumber: (text) => text });
+    const sheets = await readWorkbook(whole, { parseNumber: (text) => text });
+    const is1904 = /date1904=["'](1|true)/.test(Buffer.from(parts['xl/workbook.xml']).toString());
+    return { sheets, dayZero: is1904 ? DAY_ZERO.date1904 : DAY_ZERO.usual };
   } catch (cause) {
     if (cause instanceof FreshetError) throw cause;
     throw new InputError(
@@ -136,11 +145,11 @@ function isTable(rows: Rows): boolean {
   return rows.slice(0, 100).filter(isWide).length > 1;
 }
 
-function* csvOf(rows: Rows): Generator<Buffer> {
+function* csvOf(rows: Rows, dayZero: number): Generator<Buffer> {
   let block = '';
   for (const row of rows) {
     for (let cell = 0; cell < row.length; cell++) {
-      block += textOf(row[cell]) + (cell + 1 < row.length ? ',' : '\n');
+      block += textOf(row[cell], dayZero) + (cell + 1 < row.length ? ',' : '\n');
       if (block.length < BLOCK_CHARACTERS) continue;
       yield Buffer.from(block);
       block = '';
@@ -149,18 +158,18 @@ function* csvOf(rows: Rows): Generator<Buffer> {
   yield Buffer.from(block);
 }
 
-function textOf(cell: unknown): string {
-  if (cell instanceof Date) return timeText(cell.getTime());
+function textOf(cell: unknown, dayZero: number): string {
+  if (cell instanceof Date) return timeText(cell.getTime(), dayZero);
   const text = cell === null ? '' : (cell as string | boolean).toString();
   return /[",\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
 }
 
-function timeText(given: number): string {
+function timeText(given: number, dayZero: number): string {
   // The library rounds a fraction of a day down, so a whole second may be a millisecond short.
   const time = (given + 1) % 1000 === 0 ? given + 1 : given;
   if (Number.isNaN(new Date(time).getTime())) return '#NUM!';
   const iso = new Date(time).toISOString().replace(/(T00:00:00)?\.000Z$/, '');
-  const elapsed = time - DAY_ZERO;
+  const elapsed = time - dayZero;
   if (elapsed < 0 || elapsed >= LONGEST_DURATION) return iso;
   const minutesAndSeconds = new Date(elapsed).toISOString().slice(13, 23).replace('.000', '');
   return `${Math.floor(elapsed / 3_600_000)}`.padStart(2, '0') + minutesAndSeconds;

@@ -35,6 +35,9 @@ const ATTACHED =
 /** These scale a number, so dropping them would be wrong. */
 const NO_UNIT = /^(?:k|K|M|B|bn|mn|thousand|million|billion|am|pm|AM|PM)$/;
 
+/** Digits and separators as East Asian keyboards type them. */
+const FULL_WIDTH = /[\uff0b-\uff0e\uff10-\uff19]/g;
+
 const TIME_OF_DAY = /^(?:[01]\d|2[0-4]):[0-5]\d$/;
 const ELAPSED =
   /^(?:(-?\d{1,6}) days?,? )?([-+]?)(\d{1,6}):([0-5]\d)(?::([0-5]\d(?:\.\d{1,9})?))?$/;
@@ -42,7 +45,10 @@ const ISO_DURATION = /^(-?)P(?:(-?\d+)D)?T(?=\d)(?:(\d+)H)?(?:(\d+)M)?(?:(\d+(?:
 
 /** The parts of a written amount, or undefined if the text is none. */
 export function amountOf(written: string): Amount | undefined {
-  const text = written.trim().replace(/[\u2212\u2013]/g, '-');
+  const text = written
+    .trim()
+    .replace(/[\u2212\u2013]/g, '-')
+    .replace(FULL_WIDTH, (character) => String.fromCharCode(character.charCodeAt(0) - 0xfee0));
   if (text.length > LONGEST) return undefined;
   const elapsed = millisecondsIn(text);
   if (elapsed !== undefined)

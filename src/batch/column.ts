@@ -24,6 +24,8 @@ export interface TextColumn {
   readonly dictionary: readonly string[];
   /** Which of the words that would mean a missing label are values in this column. @internal */
   readonly literal?: 'NA' | 'all';
+  /** Set where the source declares the values to be categories, even those that spell numbers. @internal */
+  readonly nominal?: true;
 }
 
 /** `size` numbers for each row, row after row. A missing row is all NaN. */

@@ -21,15 +21,18 @@ export interface TaskHints {
   readonly outputs?: number;
   /** Whether the job began under the first release, which did not tell codes, counts and amounts. */
   readonly isFirstRelease?: boolean;
+  /** See `TextColumn.nominal`. */
+  readonly isNominal?: boolean;
 }
 
 /** The task that the first labels point to, and why; or undefined if it takes more of them. */
 export function inferTask(
   labels: readonly LabelValue[],
   ended: boolean,
-  { name, outputs, isFirstRelease }: TaskHints,
+  { name, outputs, isFirstRelease, isNominal }: TaskHints,
 ): { task: Task; why: string } | undefined {
   const first = labels[0];
+  if (isNominal) return { task: 'classification', why: 'their file declares them to be classes' };
   if (Array.isArray(first)) return { task: 'regression', why: 'they are lists of numbers' };
   if (typeof first === 'boolean') return { task: 'classification', why: 'they are true or false' };
   const numbers = labels.map(numberOf);

@@ -1,4 +1,4 @@
-// Warnings about how labels are written. They never affect results.
+// Looks at how labels are written, and warns of what may not be meant.
 import type { Labels } from '../batch/labels.js';
 import type { Logger } from '../log.js';
 import type { ClassValue } from './classes.js';
@@ -14,6 +14,8 @@ const PUNCTUATION = /[\s_'’"“”`!?;:()[\]。]|[.,](?!\d)|(?<=[a-z])-(?=[a-z
 
 /** Gives each of its warnings once. */
 export class LabelCheck {
+  /** Whether the latest labels were declared to be classes. */
+  isNominal = false;
   private readonly warned = new Set<string>();
   private checked?: readonly unknown[];
 
@@ -23,6 +25,7 @@ export class LabelCheck {
   ) {}
 
   cells({ name, values }: Labels): void {
+    this.isNominal = values.kind === 'text' && values.nominal === true;
     if (values.kind !== 'text' || this.warned.has('label_read_as_missing')) return;
     if (!values.dictionary.some((text) => isDoubtful(values, text))) return;
     this.warn(
@@ -43,7 +46,7 @@ export class LabelCheck {
         `The label "${name}" has classes that differ only in punctuation: ${pairs.slice(0, PAIRS_SHOWN).join('; ')}. They are learned as different classes. If they are the same, spell them alike.`,
       );
     }
-    if (!this.isTaskGuessed || met.some(isPadded)) return;
+    if (!this.isTaskGuessed || this.isNominal || met.some(isPadded)) return;
     const numbers = met.map(numberOf).filter((number) => !Number.isNaN(number));
     const hasFractions = numbers.length * 2 > met.length && !numbers.every(Number.isInteger);
     if (numbers.length <= MOST_NUMBERED && !hasFractions) return;

@@ -71,6 +71,7 @@ export class Trainer implements TrainerRole<TrainerState> {
     this.labelCheck = new LabelCheck(context.log, this.settings.task === 'auto');
     const hints = (): TaskHints => ({
       name: this.labelName,
+      isNominal: this.labelCheck.isNominal,
       isFirstRelease: this.recipe === RECIPE.first,
     });
     const { outputs } = candidates[0];

@@ -103,6 +103,38 @@ test('the task suits codes, marks for no label, and headless files', full, async
   expect([prices.models[0].task, prices.rows.learned]).toEqual(['regression', 20]);
 });
 
+test("ARFF's nominal label is classes, though they are many numbers", async () => {
+  const header = `@relation r\n@attribute x real\n@attribute y {${linesOf(40, String).trim().split('\n').join()}}\n@data\n`;
+  const report = await summaryOf([
+    'inspect',
+    fileOf('a.arff', header + linesOf(80, (i) => `${i},${i % 40}`)),
+    '--label',
+    'y',
+  ]);
+  expect(report.guesses).toContainEqual(expect.stringContaining('by classification'));
+  expect(report.warnings).toEqual([]);
+});
+
+test('late labels keep NA as a class, also from a stream of their own', full, async () => {
+  const path = fileOf(
+    'a.csv',
+    `id,x,y\n${linesOf(20, (i) => `${i},${i % 3},${i % 2 ? 'NA' : 'EU'}`)}`,
+  );
+  const flags = [
+    '--label',
+    'y',
+    '--labels',
+    path,
+    '--id',
+    'id',
+    '--features',
+    'x',
+    '--model',
+    'linear',
+  ];
+  expect((await summaryOf(['learn', path, ...flags])).rows.learned).toBe(20);
+});
+
 test('sentences with no spaces are learned as text', full, async () => {
   const random = new Random(3);
   const words = ['昨天', '商店', '电话', '衣服', '快递', '时间', '家里', '问题', '一样', '可以'];

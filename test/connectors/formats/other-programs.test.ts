@@ -85,6 +85,7 @@ test('a workbook gives its first table, or the sheet that is named', async () =>
       note: 'd',
     },
   ]);
+  expect((await readAll(written('openpyxl-1904.xlsx'))).rows).toEqual(rows);
   expect(messages.join()).toMatch(/only "Orders" is read. To choose, give --sheet/);
   expect((await readText('book.gz', gzipSync(readFileSync(path)))).rows).toEqual(rows);
   for (const sheet of ['Returns', 3])

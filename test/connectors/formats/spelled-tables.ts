@@ -70,6 +70,9 @@ export const SPELLINGS: Record<string, Spelling> = {
     amount: amounts('#\u00a0kr', '\u2212#\u00a0kr', '\u00a0', ','),
     delimiter: '\t',
   }),
+  'full-width digits': csv({
+    amount: (cents) => plain(cents).replace(/\d/g, (digit) => '０１２３４５６７８９'[+digit]),
+  }),
   percentages: csv({ amount: amounts('#%', '-#%') }),
   'a unit': csv({ amount: amounts('# kg', '-#kg') }),
   brackets: csv({ amount: amounts('#', '(#)', ',') }),

@@ -29,3 +29,5 @@ sheet.append([dt.datetime(2024, 2, 1, 0, 0, 1), dt.date(2024, 2, 1), dt.time(0, 
 book.create_sheet("Returns").append(["reason"])
 book["Returns"].append(["late"])
 book.save("openpyxl.xlsx")
+book.epoch = dt.datetime(1904, 1, 1)
+book.save("openpyxl-1904.xlsx")
