@@ -95,8 +95,13 @@ function cellsWith(fits: (text: string) => boolean, table: Table): number[] {
   const rows = table.slice(0, COMPARED_ROWS);
   const width = Math.max(0, ...rows.map((cells) => cells.length));
   return Array.from({ length: Math.min(width, MAX_COLUMNS) }, (_, cell) => cell).filter((cell) => {
-    const values = rows.map((cells) => cells[cell] ?? '').filter((text) => !isBlank(text));
-    return values.filter(fits).length > 0.8 * values.length;
+    let fitting = 0;
+    let others = 0;
+    for (const { [cell]: text = '' } of rows) {
+      if (fits(text)) fitting++;
+      else if (!isBlank(text) && ++others * 4 > rows.length) return false;
+    }
+    return fitting > 4 * others;
   });
 }
 

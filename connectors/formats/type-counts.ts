@@ -27,6 +27,8 @@ export class TypeCounts {
   private nested = 0;
   private booleans = 0;
   private readonly numbers: NumberCounts;
+  private readonly isNamedTime: boolean;
+  /** Counted only in a column that is named as a time. */
   private numericDates = 0;
   /** Times that need no date order, and times under each order. */
   private readonly times = { any: 0, dmy: 0, mdy: 0 };
@@ -42,6 +44,7 @@ export class TypeCounts {
     private readonly schema: Schema,
   ) {
     this.numbers = new NumberCounts(style, !schema.isFirstRelease);
+    this.isNamedTime = field.type === 'time' || schema.isTimeColumn(field.name);
   }
 
   get isOfNumbers(): boolean {
@@ -56,10 +59,13 @@ export class TypeCounts {
     }
     this.total++;
     if (kind === NESTED) this.addNested(text);
-    else if (this.numbers.addNumeral(kind, text)) this.numericDates += Number(isNumericDate(+text));
-    else if (booleanOf(text) !== undefined) this.booleans++;
+    else if (this.numbers.addNumeral(kind, text)) {
+      if (this.isNamedTime && isNumericDate(Number(text))) this.numericDates++;
+    } else if (booleanOf(text) !== undefined) this.booleans++;
+    else if (/^[A-Z]{2,5}$/.test(text)) this.addCode(text);
+    else if (!/[-\d\uff10-\uff19]/.test(text)) return;
     else if (!Number.isNaN(parseTime(text, undefined))) this.times.any++;
-    else if (!this.numbers.addAmount(text)) this.addOther(text);
+    else if (!this.numbers.addAmount(text)) this.addOrderedTime(text);
   }
 
   /** The column's type. What had to be guessed goes to the log. */
@@ -89,8 +95,7 @@ export class TypeCounts {
     const { name } = field;
     if (this.total === 0) return { field };
     if (field.type === 'number') return { field: this.asNumbers() };
-    const isNamedTime = field.type === 'time' || schema.isTimeColumn(name);
-    if (isNamedTime && !schema.isFirstRelease && this.isMajority(this.numericDates)) {
+    if (!schema.isFirstRelease && this.isMajority(this.numericDates)) {
       schema.log.info(
         `The numbers in column "${name}" are read as dates: 20240131, or a spreadsheet's days since 1900. If they count something else, give --time-unit.`,
       );
@@ -207,13 +212,13 @@ export class TypeCounts {
     else counts.add(BARE, JSON.stringify(value));
   }
 
-  private addOther(text: string): void {
-    if (/^[A-Z]{2,5}$/.test(text)) {
-      this.codes.all++;
-      if (text.length === 2) this.codes.ofTwoLetters++;
-      if (ANSWERS.test(text)) this.codes.answers++;
-      return;
-    }
+  private addCode(text: string): void {
+    this.codes.all++;
+    if (text.length === 2) this.codes.ofTwoLetters++;
+    if (ANSWERS.test(text)) this.codes.answers++;
+  }
+
+  private addOrderedTime(text: string): void {
     for (const order of ['dmy', 'mdy'] as const) {
       if (Number.isNaN(parseTime(text, order))) continue;
       this.times[order]++;

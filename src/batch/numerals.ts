@@ -17,6 +17,7 @@ const GROUPED = {
 
 /** A number as people write it, respelled for `Number` and `BigInt`; undefined if it is none. */
 export function numeralOf(written: string, style: NumberStyle): string | undefined {
+  if (style !== ',' && PLAIN.test(written)) return written;
   const text = written.trim().replace('\u2212', '-');
   if (style === 'plain') return PLAIN.test(text) ? text : undefined;
   if (style === 'either') {
