@@ -2,6 +2,7 @@ import { realpathSync } from 'node:fs';
 import { basename, dirname, join, resolve, sep } from 'node:path';
 import picomatch from 'picomatch';
 import { isKafka, parseAddress } from '../connectors/kafka/address.js';
+import { covers } from '../connectors/kafka/client/topic-names.js';
 import { UsageError } from '../src/errors.js';
 
 interface OutputFlags {
@@ -42,7 +43,7 @@ export function checkOutputs(
     const overlaps =
       topics || to
         ? to &&
-          topics?.topics.includes(to.topics[0]) &&
+          topics?.topics.some((name) => covers(name, to.topics[0])) &&
           to.brokers.some((b) => topics.brokers.includes(b))
         : place === input || inFolder || (flag !== '--store' && matches(place));
     if (source !== '-' && path !== '-' && overlaps) {

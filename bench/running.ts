@@ -7,12 +7,18 @@ import { FRESHET } from './measure.js';
 export class Running {
   private readonly child: ChildProcess;
   private stderr = '';
+  /** Rejects when the command ends. */
+  readonly failure: Promise<never>;
 
   private constructor(args: readonly string[]) {
     this.child = spawn(process.execPath, [FRESHET, ...args, '--metrics-port', '0'], {
       stdio: ['ignore', 'ignore', 'pipe'],
     });
     this.child.stderr!.on('data', (text) => (this.stderr += String(text)));
+    this.failure = once(this.child, 'close').then(() => {
+      throw new Error(`The job has ended:\n${this.stderr}`);
+    });
+    this.failure.catch(() => {});
   }
 
   static async use<T>(args: readonly string[], use: (job: Running) => Promise<T>): Promise<T> {

@@ -4,6 +4,7 @@ import type { TimeUnit } from '../src/batch/event-time.js';
 import { columnNamed, withoutNamed } from '../src/batch/find.js';
 import { UsageError } from '../src/errors.js';
 import { LabelWatch } from '../src/learning/label-watch.js';
+import type { Logger } from '../src/log.js';
 import { operator, type Step } from '../src/runtime/graph.js';
 import type { Operator } from '../src/runtime/operator.js';
 import { wholeNumber } from '../src/util/check.js';
@@ -65,6 +66,7 @@ export function label(column: string, options: LabelOptions = {}): Step {
         rule === undefined
           ? undefined
           : new Delay({ time: time!, rule, timeUnit, maxWaiting }, context),
+        context.log,
       ),
   });
 }
@@ -96,8 +98,9 @@ class Labelling implements Operator<LabelState> {
   constructor(
     private readonly name: string,
     private readonly delay: Delay | undefined,
+    log: Logger,
   ) {
-    this.watch = new LabelWatch(name);
+    this.watch = new LabelWatch(name, log);
   }
 
   process(input: Batch): Batch {

@@ -5,7 +5,7 @@ import kafkajs, { type Kafka, type Message, type Producer } from 'kafkajs';
 export const PARTITIONS = 4;
 
 export function clientOf(broker: string): Kafka {
-  return new kafkajs.Kafka({ brokers: [broker], logLevel: kafkajs.logLevel.NOTHING });
+  return new kafkajs.Kafka({ brokers: broker.split(','), logLevel: kafkajs.logLevel.NOTHING });
 }
 
 /** Makes and fills topics. */

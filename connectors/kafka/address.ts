@@ -1,12 +1,14 @@
 import { UsageError } from '../../src/errors.js';
-import { nested, type Rules } from '../../src/util/options.js';
+import { countUpTo, nested, type Rules } from '../../src/util/options.js';
 import { type ClusterAddress } from './client/cluster.js';
 import { type Security, securityFrom } from './client/security.js';
+import { isPattern } from './client/topic-names.js';
 
 export interface KafkaAddress {
   /** The URL, which holds no secret. */
   readonly name: string;
   readonly brokers: readonly string[];
+  /** Names, or patterns with `*`. */
   readonly topics: readonly string[];
 }
 
@@ -19,11 +21,16 @@ export const CONNECTION_OPTIONS: Rules<ConnectionOptions> = {
   security: nested<Security>({
     tls: nested<Required<Security>['tls']>({ ca: true, cert: true, key: true, passphrase: true }),
     sasl: nested<Required<Security>['sasl']>({ mechanism: true, username: true, password: true }),
+    client: nested<Required<Security>['client']>({
+      id: true,
+      requestTimeoutMs: countUpTo(),
+      connectTimeoutMs: countUpTo(),
+    }),
   }),
 };
 
 const BROKER = /^(\[[\da-f:.]+\]|[\w.-]+)(:\d{1,5})?$/i;
-const TOPIC = /^[\w.-]{1,249}$/;
+const TOPIC = /^[\w.*-]{1,249}$/;
 
 export function isKafka(address: string): boolean {
   return /^kafka:/i.test(address);
@@ -46,6 +53,11 @@ export function parseAddress(url: string): KafkaAddress {
   throw new UsageError(
     `${url} is not a Kafka address. Write kafka://HOST:PORT/TOPIC, with commas between several brokers or topics.`,
   );
+}
+
+/** Whether an address can stand for more than one topic. */
+export function namesSeveral({ topics }: KafkaAddress): boolean {
+  return topics.length > 1 || isPattern(topics[0]);
 }
 
 export function clusterAddress(

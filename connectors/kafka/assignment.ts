@@ -76,12 +76,15 @@ export class Assignment {
     const added = cluster.partitions().filter((partition) => !known.has(nameOf(partition)));
     const earliest = await cluster.offsets(added, EARLIEST);
     const stored = new Map(this.from.offsets);
-    for (const place of added)
+    for (const place of added.filter((each) => earliest.has(nameOf(each))))
       logs.push(new PartitionLog(place, stored.get(nameOf(place)) ?? earliest.get(nameOf(place))!));
     const ends = await cluster.offsets(logs, LATEST);
-    for (const log of logs)
-      if (log.stableEnd === Infinity || log.stableEnd < ends.get(log.name)!)
-        log.stableEnd = ends.get(log.name)!;
+    for (const log of logs) {
+      // A topic that is gone ends with what has been fetched.
+      const end = ends.get(log.name) ?? log.fetchAt;
+      if (log.stableEnd === Infinity || log.stableEnd < end || cluster.isGone(log))
+        log.stableEnd = end;
+    }
     return earliest;
   }
 

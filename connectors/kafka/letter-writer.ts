@@ -8,7 +8,8 @@ import { nameOf } from './client/calls.js';
 import { type Cluster, LATEST } from './client/cluster.js';
 import { Fetcher } from './client/fetcher.js';
 import { partitionOfKey } from './client/partitioner.js';
-import { encodeHeaders, ProduceBatch, type Span } from './client/produce-batch.js';
+import { encodeHeaders, headersAt } from './client/headers.js';
+import { ProduceBatch, type Span } from './client/produce-batch.js';
 import { PartitionLog } from './client/partition-log.js';
 import { type Destination, PlainSender } from './client/produce.js';
 import { connectTo } from './destination.js';
@@ -64,6 +65,7 @@ export class KafkaLetterWriter implements LetterWriter<LettersPosition> {
   }
 
   async write(letters: readonly DeadLetter[]): Promise<void> {
+    await this.to.cluster.keepFresh();
     const partitions = this.to.cluster.partitions().length;
     const produceBatch = new ProduceBatch();
     for (const { source, unit, position, code, reason, record, key } of letters) {
@@ -127,8 +129,11 @@ async function idsAfter(position: LettersPosition, cluster: Cluster): Promise<st
       while (log.next < ends.get(log.name)! && ids.length < MAX_AHEAD && !cluster.signal.aborted) {
         fetcher.check();
         if (log.next === log.fetchAt) await fetcher.news.wait(Infinity, cluster.signal);
-        const { headers } = await log.take(ends.get(log.name)!, MAX_AHEAD, true);
-        for (const { 'freshet.id': id } of headers!) if (id) ids.push(id);
+        const { records } = await log.take(ends.get(log.name)!, MAX_AHEAD);
+        for (let i = 0; i < records.positions.length; i++) {
+          const id = headersAt(records.headers, i)['freshet.id'];
+          if (id) ids.push(id);
+        }
       }
     }
     return ids;

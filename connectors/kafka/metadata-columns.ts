@@ -1,6 +1,7 @@
 import type { Batch } from '../../src/batch/batch.js';
 import { type Column, textColumn } from '../../src/batch/column.js';
 import type { TopicPartition } from './client/calls.js';
+import { headersAt } from './client/headers.js';
 import type { Messages } from './client/partition-log.js';
 import type { Metadata } from './options.js';
 
@@ -8,7 +9,7 @@ import type { Metadata } from './options.js';
 export function withMetadata(
   batch: Batch,
   parts: readonly Metadata[],
-  { records, headers }: Messages,
+  { records }: Messages,
   { topic, partition }: TopicPartition,
 ): Batch {
   if (parts.length === 0 || batch.numRows === 0) return batch;
@@ -22,7 +23,10 @@ export function withMetadata(
       textColumn(
         Array.from(rows, (i) => (starts[i] < 0 ? null : keys.toString('utf8', starts[i], ends[i]))),
       ),
-    headers: () => ({ kind: 'object', values: Array.from(rows, (record) => headers![record]) }),
+    headers: () => ({
+      kind: 'object',
+      values: Array.from(rows, (record) => headersAt(records.headers, record)),
+    }),
     timestamp: () => ({ kind: 'time', values: numbers(records.timestamps) }),
     topic: () => ({ kind: 'text', codes: new Int32Array(rows.length), dictionary: [topic] }),
     partition: () => ({ kind: 'number', values: new Float64Array(rows.length).fill(partition) }),

@@ -5,6 +5,7 @@ import {
   CONNECTION_OPTIONS,
   type ConnectionOptions,
   type KafkaAddress,
+  namesSeveral,
   parseAddress,
 } from './address.js';
 
@@ -30,7 +31,7 @@ export interface ModelTopic extends ModelChannel {
 export function modelTopic(url: string, options: ModelTopicOptions = {}): ModelTopic {
   checkOptions('modelTopic', options, { bytesPerSecond: true, ...CONNECTION_OPTIONS });
   const address = parseAddress(url);
-  if (address.topics.length > 1)
+  if (namesSeveral(address))
     throw new UsageError(`${url} names several topics. Models travel on one.`);
   const topic: ModelTopic = {
     name: address.name,

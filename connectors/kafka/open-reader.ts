@@ -55,7 +55,7 @@ export async function openReader(
     const { length } = assignment.logs;
     if (!share)
       reporter.info(
-        `Reading ${url.topics.join(', ')} (${length} partition${length === 1 ? '' : 's'}) as the group ${group}.`,
+        `Reading ${cluster.topics.join(', ')} (${length} partition${length === 1 ? '' : 's'}) as the group ${group}.`,
       );
     return new KafkaReader(
       { cluster, assignment, values, member, share },

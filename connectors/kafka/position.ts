@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { ResumeError } from '../../src/errors.js';
 import { nameOf } from './client/calls.js';
 import { type Cluster, EARLIEST, LATEST } from './client/cluster.js';
-import { fetch } from './client/fetch.js';
+import { fetch, type Fetched } from './client/fetch.js';
 import { replaced } from './client/fetcher.js';
 import { PartitionLog } from './client/partition-log.js';
 import { type KafkaSourceOptions, startOf } from './options.js';
@@ -80,7 +80,10 @@ async function checkLast(cluster: Cluster, { last }: KafkaPosition): Promise<voi
   const log = new PartitionLog(place, offset);
   await cluster.persist(`read ${name}`, async () => {
     const wanted = [{ ...place, offset, maxBytes: 1 }];
-    for (const fetched of await fetch(cluster.broker(cluster.leaderOf(place)), wanted, 0)) {
+    let answers: Fetched[] = [];
+    // Under a quota, an answer may be empty.
+    while (answers.length === 0) answers = await fetch(cluster, wanted, 0);
+    for (const fetched of answers) {
       if (!fetched.fault) log.receive(fetched);
       else if (fetched.fault.kind !== 'OFFSET_OUT_OF_RANGE') throw fetched.fault;
     }

@@ -4,6 +4,7 @@ import type { LogContext } from '../../src/runtime/roles.js';
 import type { Chunk } from '../../src/runtime/source.js';
 import { CHUNK, SAMPLE } from '../formats/limits.js';
 import type { Assignment } from './assignment.js';
+import { nameOf } from './client/calls.js';
 import type { Cluster } from './client/cluster.js';
 import type { GroupMember } from './client/member.js';
 import { type Messages, type PartitionLog, splitMessages } from './client/partition-log.js';
@@ -66,7 +67,11 @@ export class KafkaReader implements AsyncIterable<Chunk<KafkaPosition>> {
         const log = assignment.pick(this.limitOf);
         const bounded = leader ? leader.ended : this.limits !== undefined;
         if (log) yield* this.chunksOf(log);
-        else if (bounded && logs.every((log) => log.next >= this.limitOf(log))) return;
+        else if (
+          bounded &&
+          logs.every((log) => log.next >= this.limitOf(log) || cluster.isGone(log))
+        )
+          return;
         else await fetcher.news.wait(Infinity, signal);
       }
     } catch (error) {
@@ -80,6 +85,7 @@ export class KafkaReader implements AsyncIterable<Chunk<KafkaPosition>> {
     const now = performance.now();
     const behind = (log: PartitionLog): boolean => {
       const at = this.offsets.get(log.name) ?? log.next;
+      if (this.parts.cluster.isGone(log)) return at < log.fetchAt;
       if (this.options.untilEnd && !this.context.leader) return at < this.limitOf(log);
       return at < log.stableEnd || now - log.heardAt > STALE_MS;
     };
@@ -97,7 +103,7 @@ export class KafkaReader implements AsyncIterable<Chunk<KafkaPosition>> {
   }
 
   committed(position: KafkaPosition): void {
-    const known = new Set(this.parts.assignment.logs.map(({ name }) => name));
+    const known = new Set(this.parts.cluster.partitions().map(nameOf));
     this.parts.member?.commit(position.offsets.filter(([name]) => known.has(name)));
     if (this.taken === 0) this.position = position;
   }
@@ -143,7 +149,6 @@ export class KafkaReader implements AsyncIterable<Chunk<KafkaPosition>> {
     const taken = await log.take(
       this.limitOf(log),
       Math.min(most, this.remaining, share?.chunkRows ?? most),
-      metadata.includes('headers'),
     );
     assignment.fetcher.check();
     const partition = {

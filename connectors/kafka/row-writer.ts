@@ -12,15 +12,25 @@ import { type Destination, PlainSender } from './client/produce.js';
 import {
   compareMarks,
   forgetMarks,
+  type Mark,
+  type MarkedBatch,
   type Marks,
   TransactionalSender,
 } from './client/transactions.js';
 import { connectTo } from './destination.js';
-import { SendQueue } from './send-queue.js';
+import { BATCH_BYTES, SendQueue } from './send-queue.js';
 import type { KafkaSinkOptions } from './sink.js';
 
 /** The job waits when this much is unacknowledged. */
 const MAX_BYTES = 8 << 20;
+
+interface Marking {
+  /** The batch's first row that the topic lacks. */
+  readonly first: number;
+  readonly markAt?: (row: number) => Mark;
+}
+
+const UNMARKED: Marking = { first: 0 };
 
 /**
  * After a crash the job writes again what followed its checkpoint. The marks in Kafka say which of
@@ -59,6 +69,7 @@ export class RowWriter implements SinkWriter<null> {
 
   async write(batch: Batch): Promise<void> {
     const { cluster, topic } = this.to;
+    await cluster.keepFresh();
     const from = batch.origin?.records.partition;
     const input = from?.cluster === cluster.id ? from : undefined;
     const group = input && `${input.group ?? `freshet-${input.topic}`}-to-${topic}`;
@@ -68,7 +79,7 @@ export class RowWriter implements SinkWriter<null> {
         await this.queueFor(group, input?.shared ? batch.origin!.records.source : undefined),
       );
     const queue = this.queues.get(group)!;
-    const first = input ? this.firstUnwritten(batch, queue, input) : 0;
+    const { first, markAt } = input ? this.mark(batch, queue, input) : UNMARKED;
     if (first > 0 && !input?.shared && this.context.position === undefined && !this.saidWritten) {
       this.saidWritten = true;
       this.context.log.warn(
@@ -76,9 +87,10 @@ export class RowWriter implements SinkWriter<null> {
         'rows_already_written',
       );
     }
-    this.pack(batch, queue, first);
+    this.pack(batch, queue, first, markAt);
     queue.post();
-    await this.drainTo(MAX_BYTES);
+    // Under a quota, a long queue would only hold up the next checkpoint.
+    await this.drainTo(cluster.throttledFor > 0 ? BATCH_BYTES : MAX_BYTES);
   }
 
   async flush(): Promise<null> {
@@ -97,7 +109,11 @@ export class RowWriter implements SinkWriter<null> {
       this.context.log.info(
         `Rows for ${to.topic} do not come from its cluster, so after a crash some may be written twice.`,
       );
-      return new SendQueue((produceBatch) => plain.send(produceBatch), new Map(), progress);
+      const send = async (batches: readonly MarkedBatch[]): Promise<number> => {
+        for (const { rows } of batches) await plain.send(rows);
+        return batches.length;
+      };
+      return new SendQueue(send, new Map(), progress);
     }
     // Another worker may have written since the topic was found empty.
     if (this.isNew && only === undefined) await forgetMarks(to.cluster, group);
@@ -108,18 +124,14 @@ export class RowWriter implements SinkWriter<null> {
       throw new ResumeError(
         `${to.topic} is empty, but the group ${group} shows rows written to it, so it was made anew. Delete that group, or give another --group.`,
       );
-    return new SendQueue(
-      (produceBatch, marks) => sender.send(produceBatch, marks),
-      written,
-      progress,
-    );
+    return new SendQueue((batches) => sender.send(batches), written, progress);
   }
 
-  /** Marks the batch's last row, and returns the first that the topic lacks. */
-  private firstUnwritten({ origin }: Batch, queue: SendQueue, { topic, index }: Partition): number {
+  private mark({ origin }: Batch, queue: SendQueue, { topic, index }: Partition): Marking {
     const { source, positions } = origin!.records;
     const mark = { topic, partition: index, offset: -1, rows: 0, ...this.offered.get(source) };
     const written = queue.written.get(source);
+    const counts = new Int32Array(origin!.rows.length);
     let first = 0;
     origin!.rows.forEach((record, row) => {
       if (positions[record] < mark.offset) {
@@ -127,16 +139,18 @@ export class RowWriter implements SinkWriter<null> {
           `Rows of ${source} reach ${this.to.topic} out of order, so they cannot be written exactly once. Give each branch a topic of its own.`,
         );
       }
-      mark.rows = positions[record] === mark.offset ? mark.rows + 1 : 1;
+      counts[row] = mark.rows = positions[record] === mark.offset ? mark.rows + 1 : 1;
       mark.offset = positions[record];
       if (first === row && compareMarks(mark, written) <= 0) first++;
     });
     this.offered.set(source, mark);
-    if (first < origin!.rows.length) queue.marks.set(source, mark);
-    return first;
+    return {
+      first,
+      markAt: (row) => ({ ...mark, offset: positions[origin!.rows[row]], rows: counts[row] }),
+    };
   }
 
-  private pack(batch: Batch, { pending }: SendQueue, first: number): void {
+  private pack(batch: Batch, queue: SendQueue, first: number, markAt: Marking['markAt']): void {
     if (first === batch.numRows) return;
     const partitions = this.to.cluster.partitions().length;
     const ends = new Int32Array(batch.numRows);
@@ -145,18 +159,23 @@ export class RowWriter implements SinkWriter<null> {
     const key = { view: keys ? viewOf(keys.bytes) : value.view, start: -1, end: 0 };
     // Rows without a key keep their partition's order, or else go to each partition in turn.
     const unkeyed = (partition?.index ?? this.batches++) % partitions;
+    let open: MarkedBatch | undefined;
     for (let row = first; row < batch.numRows; row++) {
+      open ??= queue.open();
       value.start = row === 0 ? 0 : ends[row - 1];
       value.end = ends[row] - 1;
       if (keys) {
         key.start = keys.starts[batch.origin!.rows[row]];
         key.end = keys.ends[batch.origin!.rows[row]];
       }
-      pending.add(
+      open.rows.add(
         key.start < 0 ? unkeyed : partitionOfKey(key.view, key.start, key.end, partitions),
         key,
         value,
       );
+      if (open.rows.bytes < BATCH_BYTES && row < batch.numRows - 1) continue;
+      if (markAt) open.marks.set(batch.origin!.records.source, markAt(row));
+      open = undefined;
     }
   }
 

@@ -1,32 +1,41 @@
 import { pause, type Wakeup } from '../../src/util/wakeup.js';
 import { ProduceBatch } from './client/produce-batch.js';
-import type { Marks } from './client/transactions.js';
+import type { MarkedBatch, Marks } from './client/transactions.js';
 
-/** Batches leave at least this far apart, since each costs the brokers a transaction. */
+/** Sends are at least this far apart, since each costs the brokers a transaction. */
 const PACE_MS = 20;
+/** The least that a transaction can be cut down to, when a quota or a slow network calls for that. */
+export const BATCH_BYTES = 480_000;
 
-/** Sends rows in the background. Those that come meanwhile gather, and go together in the next batch. */
+/** Sends rows in the background. Those that come meanwhile gather, and go together in the next send. */
 export class SendQueue {
-  pending = new ProduceBatch();
-  /** Of the pending batch's rows. */
-  marks: Marks = new Map();
   failure?: { error: unknown };
-  private sending?: ProduceBatch;
+  private readonly batches: MarkedBatch[] = [];
+  /** How many of them are under way. */
+  private sending = 0;
   private sentAt = -Infinity;
   private running = false;
 
   constructor(
-    private readonly send: (produceBatch: ProduceBatch, marks: Marks) => Promise<void>,
+    /** Sends one or more leading batches, and tells how many. */
+    private readonly send: (batches: readonly MarkedBatch[]) => Promise<number>,
     /** Rows up to these were written by earlier runs. */
     readonly written: Marks,
     private readonly progress: Wakeup,
   ) {}
 
   get bytes(): number {
-    return this.pending.bytes + (this.sending?.bytes ?? 0);
+    return this.batches.reduce((sum, { rows }) => sum + rows.bytes, 0);
   }
 
-  /** Call after adding rows. */
+  /** The batch to add rows to, until it has `BATCH_BYTES`. Add one at least, and then `post`. */
+  open(): MarkedBatch {
+    const { batches } = this;
+    if (batches.length === this.sending || batches.at(-1)!.rows.bytes >= BATCH_BYTES)
+      batches.push({ rows: new ProduceBatch(), marks: new Map() });
+    return batches.at(-1)!;
+  }
+
   post(): void {
     if (this.running || this.failure) return;
     this.running = true;
@@ -34,20 +43,16 @@ export class SendQueue {
   }
 
   private async drain(): Promise<void> {
+    const { batches } = this;
     try {
-      while (this.pending.bytes > 0) {
+      while (batches.length > 0) {
         const early = this.sentAt + PACE_MS - performance.now();
         if (early > 1) await pause(early);
-        const { pending: produceBatch, marks } = this;
-        [this.sending, this.pending, this.marks] = [
-          produceBatch,
-          new ProduceBatch(),
-          new Map() as Marks,
-        ];
+        this.sending = batches.length;
         this.sentAt = performance.now();
-        await this.send(produceBatch, marks);
-        produceBatch.recycle();
-        this.sending = undefined;
+        const count = await this.send([...batches]);
+        for (const { rows } of batches.splice(0, count)) rows.recycle();
+        this.sending = 0;
         this.progress.wake();
       }
     } catch (error) {

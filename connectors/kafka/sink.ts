@@ -3,7 +3,12 @@ import type { LetterSink } from '../../src/runtime/roles.js';
 import type { Sink } from '../../src/runtime/sink.js';
 import { oneOf } from '../../src/util/check.js';
 import { checkOptions, type Rules } from '../../src/util/options.js';
-import { CONNECTION_OPTIONS, type ConnectionOptions, parseAddress } from './address.js';
+import {
+  CONNECTION_OPTIONS,
+  type ConnectionOptions,
+  namesSeveral,
+  parseAddress,
+} from './address.js';
 import { type Codec, CODECS } from './compression.js';
 import type { LettersPosition } from './letter-writer.js';
 
@@ -28,7 +33,7 @@ export const KAFKA_SINK_OPTIONS: Rules<KafkaSinkOptions> = {
 export function kafkaSink(url: string, options: KafkaSinkOptions = {}): Sink {
   checkOptions('kafkaSink', options, KAFKA_SINK_OPTIONS);
   const address = parseAddress(url);
-  if (address.topics.length > 1)
+  if (namesSeveral(address))
     throw new UsageError(`${url} names several topics. A sink writes to one.`);
   if (options.compression !== undefined) oneOf(options.compression, CODECS, '--compression');
   const sink: LetterSink<LettersPosition> = {

@@ -51,5 +51,22 @@ export interface Broker {
 /** Starts one Apache Kafka node on loopback, fetching it if needed. It dies with this process. */
 export function startBroker(options?: BrokerOptions): Promise<Broker>;
 
+export interface Cluster {
+  /** Node `i` has the id `i + 1`. */
+  readonly nodes: readonly Broker[];
+  /** Those of the nodes, with commas between. */
+  readonly address: string;
+  readonly crashed: Promise<Error>;
+  stop(): Promise<void>;
+}
+
+/**
+ * Starts three nodes, each a broker and a controller, on `port` and the two after it. Topics have
+ * three replicas, of which two must be in sync.
+ */
+export function startCluster(
+  options?: Pick<BrokerOptions, 'folder' | 'port' | 'settings'>,
+): Promise<Cluster>;
+
 /** Runs a class of `org.apache.kafka.tools`, such as `TopicCommand`, and returns what it prints. */
 export function runTool(name: string, args: string[]): Promise<string>;

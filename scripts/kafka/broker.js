@@ -10,16 +10,58 @@ import { claimPort, freePort, HOST } from './ports.js';
 import { run } from './programs.js';
 import { prepareSecurity, scramArguments } from './security.js';
 import { javaCommand, Server } from './server.js';
-import { serverProperties } from './settings.js';
+import { REPLICATED, serverProperties } from './settings.js';
 
 /** @type {typeof import('./broker.js').startBroker} */
-export async function startBroker({
-  folder: kept,
-  port,
-  secure = false,
-  settings = {},
-  clusterId = randomBytes(16).toString('base64url'),
-} = {}) {
+export async function startBroker(options = {}) {
+  return startNode(options, { id: 1, controllerPorts: [await freePort()] });
+}
+
+/** @type {typeof import('./broker.js').startCluster} */
+export async function startCluster({ folder, port, settings } = {}) {
+  const controllerPorts = [await freePort(), await freePort(), await freePort()];
+  const clusterId = clusterIdIn(folder);
+  const starts = await Promise.allSettled(
+    controllerPorts.map((_, i) =>
+      startNode(
+        {
+          folder: folder && join(folder, `node-${i + 1}`),
+          port: port && port + i,
+          settings: { ...REPLICATED, ...settings },
+          clusterId,
+        },
+        { id: i + 1, controllerPorts },
+      ),
+    ),
+  );
+  const nodes = starts.flatMap((start) => (start.status === 'fulfilled' ? [start.value] : []));
+  // A node cannot hand its partitions over once the quorum has gone.
+  const stop = async () => void (await Promise.all(nodes.map((node) => node.stop('SIGKILL'))));
+  const failed = starts.find((start) => start.status === 'rejected');
+  if (failed) throw await stop().then(() => failed.reason);
+  return {
+    nodes,
+    address: nodes.map(({ address }) => address).join(),
+    crashed: Promise.race(nodes.map(({ crashed }) => crashed)),
+    stop,
+  };
+}
+
+/** That of the nodes that the folder has, or else a new one. @param {string | undefined} folder */
+function clusterIdIn(folder) {
+  const path = folder && join(folder, 'node-1/data/meta.properties');
+  const stored = path && existsSync(path) && /cluster\.id=(.+)/.exec(readFileSync(path, 'utf8'));
+  return stored ? stored[1] : randomBytes(16).toString('base64url');
+}
+
+/**
+ * @param {import('./broker.js').BrokerOptions} options @param {import('./settings.js').Quorum} quorum
+ * @returns {Promise<import('./broker.js').Broker>}
+ */
+async function startNode(
+  { folder: kept, port, secure = false, settings = {}, clusterId = clusterIdIn(undefined) },
+  quorum,
+) {
   const plaintext = port === undefined ? await freePort() : await claimPort(port);
   const jars = await classPath();
   const folder = kept ? resolve(kept) : mkdtempSync(join(tmpdir(), 'freshet-kafka-'));
@@ -27,7 +69,15 @@ export async function startBroker({
     if (!kept) rmSync(folder, { recursive: true, force: true });
   };
   try {
-    const { server, access } = await prepare(folder, jars, plaintext, secure, settings, clusterId);
+    const { server, access } = await prepare(
+      folder,
+      jars,
+      plaintext,
+      secure,
+      settings,
+      clusterId,
+      quorum,
+    );
     await server.resume();
     return {
       address: `${HOST}:${plaintext}`,
@@ -61,8 +111,9 @@ export async function runTool(name, args) {
  * Writes a node's configuration, and formats its storage if that is new.
  * @param {string} folder @param {string} jars @param {number} port @param {boolean} secure
  * @param {import('./settings.js').Settings} settings @param {string} clusterId
+ * @param {import('./settings.js').Quorum} quorum
  */
-async function prepare(folder, jars, port, secure, settings, clusterId) {
+async function prepare(folder, jars, port, secure, settings, clusterId, quorum) {
   const data = join(folder, 'data');
   const properties = join(folder, 'server.properties');
   const log = join(folder, 'broker.log');
@@ -76,7 +127,7 @@ async function prepare(folder, jars, port, secure, settings, clusterId) {
   const security = secure ? await prepareSecurity(folder, password) : undefined;
   const text = serverProperties({
     data,
-    controllerPort: await freePort(),
+    quorum,
     listeners: [{ name: 'PLAINTEXT', protocol: 'PLAINTEXT', port }, ...(security?.listeners ?? [])],
     settings: { ...security?.settings, ...settings },
   });

@@ -1,6 +1,6 @@
-// `npm run kafka [PORT]`: a broker for development, which keeps its data and stops on Ctrl-C.
+// `npm run kafka [PORT] [cluster]`: a broker for development, or three, which keep their data and stop on Ctrl-C.
 import { join, relative } from 'node:path';
-import { startBroker } from './broker.js';
+import { startBroker, startCluster } from './broker.js';
 import { CACHE } from './jars.js';
 import { BrokerError } from './programs.js';
 
@@ -8,15 +8,19 @@ import { BrokerError } from './programs.js';
 function portOf(args) {
   const text = args.join(' ') || '9092';
   if (/^\d+$/.test(text) && Number(text) >= 1 && Number(text) <= 65_535) return Number(text);
-  throw new BrokerError(`"${text}" is not a port from 1 to 65535. Usage: npm run kafka [PORT]`);
+  throw new BrokerError(
+    `"${text}" is not a port from 1 to 65535. Usage: npm run kafka [PORT] [cluster]`,
+  );
 }
 
 async function main() {
-  const port = portOf(process.argv.slice(2));
+  const args = process.argv.slice(2);
+  const isCluster = args.includes('cluster');
+  const port = portOf(args.filter((arg) => arg !== 'cluster'));
   // A folder for each port lets two brokers run side by side.
-  const folder = join(CACHE, `broker-${port}`);
+  const folder = join(CACHE, `${isCluster ? 'cluster' : 'broker'}-${port}`);
   const settings = { 'auto.create.topics.enable': true };
-  const broker = await startBroker({ folder, port, settings });
+  const broker = await (isCluster ? startCluster : startBroker)({ folder, port, settings });
   // The handlers stay, because npm forwards a signal that the terminal has already delivered.
   const interrupted = new Promise((resolve) => {
     for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => resolve(undefined));

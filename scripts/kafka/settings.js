@@ -1,4 +1,4 @@
-// The configuration of a single KRaft node that starts quickly and stays small.
+// The configuration of a KRaft node that starts quickly and stays small.
 import { HOST } from './ports.js';
 
 /** @typedef {Record<string, string | number | boolean>} Settings */
@@ -7,7 +7,6 @@ import { HOST } from './ports.js';
 /** @type {Settings} */
 const SINGLE_NODE = {
   'process.roles': 'broker,controller',
-  'node.id': 1,
   'controller.listener.names': 'CONTROLLER',
   'inter.broker.listener.name': 'PLAINTEXT',
   'auto.create.topics.enable': false,
@@ -42,18 +41,36 @@ const SINGLE_NODE = {
   'log.retention.ms': -1,
 };
 
+/** What changes when there are three nodes. @type {Settings} */
+export const REPLICATED = {
+  'default.replication.factor': 3,
+  'min.insync.replicas': 2,
+  'offsets.topic.num.partitions': 3,
+  'offsets.topic.replication.factor': 3,
+  'transaction.state.log.num.partitions': 3,
+  'transaction.state.log.replication.factor': 3,
+  'transaction.state.log.min.isr': 2,
+};
+
+/** A node's id counts from 1, and is its controller's place among the quorum's ports. */
+/** @typedef {{ id: number, controllerPorts: number[] }} Quorum */
+
 /**
- * @param {{ data: string, controllerPort: number, listeners: Listener[], settings: Settings }} node
+ * @param {{ data: string, quorum: Quorum, listeners: Listener[], settings: Settings }} node
  * @returns {string} the text of server.properties
  */
-export function serverProperties({ data, controllerPort, listeners, settings }) {
+export function serverProperties({ data, quorum, listeners, settings }) {
+  const controllerPort = quorum.controllerPorts[quorum.id - 1];
   const all = [...listeners, { name: 'CONTROLLER', protocol: 'PLAINTEXT', port: controllerPort }];
   /** @param {Listener} listener */
   const url = ({ name, port }) => `${name}://${HOST}:${port}`;
   const properties = {
     ...SINGLE_NODE,
     'log.dirs': data,
-    'controller.quorum.voters': `1@${HOST}:${controllerPort}`,
+    'node.id': quorum.id,
+    'controller.quorum.voters': quorum.controllerPorts
+      .map((port, i) => `${i + 1}@${HOST}:${port}`)
+      .join(),
     listeners: all.map(url).join(),
     'advertised.listeners': listeners.map(url).join(),
     'listener.security.protocol.map': all.map(({ name, protocol }) => `${name}:${protocol}`).join(),

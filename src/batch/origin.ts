@@ -10,6 +10,8 @@ export interface Records {
   /** Set for the messages of a log such as Kafka, along with their keys and times. */
   readonly partition?: Partition;
   readonly keys?: Spans;
+  /** As the log encodes them. Absent if no record has any. */
+  readonly headers?: Spans;
   /** Milliseconds since 1970. */
   readonly timestamps?: Float64Array;
 }

@@ -3,16 +3,18 @@ import { expect } from 'vitest';
 import { freshet, start, summaryOf, until } from '../support/cli.js';
 import { orders, shareOf } from '../support/jobs.js';
 import {
-  admin,
+  addPartitions,
   consume,
   createTopic,
   kafkaTest as test,
+  groupOffsets,
   produce,
+  recreateTopic,
   urlOf,
 } from '../support/kafka.js';
 import { jsonLines, scratch } from '../support/scratch.js';
 import { ROWS, setUp, stopped, withFaults } from './groups.js';
-import { orderMessages, range, rowsOf, sorted, valuesOf } from './support.js';
+import { numbered, orderMessages, range, rowsOf, sorted, valuesOf } from './support.js';
 
 test('three scorers commit each score once through the same faults', async () => {
   const { path, events, sharing } = await setUp();
@@ -48,6 +50,32 @@ test('three scorers commit each score once through the same faults', async () =>
   expect(shareOf(rows, ({ late, prediction }) => late === prediction)).toBeGreaterThan(0.93);
 });
 
+test('scorers that began at the latest offsets read later partitions from their start', async () => {
+  const { path, events, sharing } = await setUp(1);
+  const [input, scores] = [path('in.jsonl', jsonLines(orders(100))), await createTopic()];
+  await summaryOf(['learn', input, '--label', 'late', '--model-topic', urlOf(`${events}-models`)]);
+  const args = ['score', urlOf(events), '--out', urlOf(scores), ...sharing, '--start', 'latest'];
+  const grow = async (partition) => {
+    await addPartitions(events, partition + 1);
+    await produce(events, numbered(10 * partition, 10 * partition + 10, { partition }).map(withX));
+  };
+  const withX = (message) => ({ ...message, value: { ...message.value, x: 1 } });
+  await produce(events, numbered(0, 10).map(withX));
+  const job = start([...args, '--json']);
+  await until(async () => (await groupOffsets(`${events}-group`, events))[0] === 10);
+  await grow(1);
+  await until(async () => (await rowsOf(job, 'scored')) === 10);
+  await stopped(job);
+  // This one comes while no worker runs.
+  await grow(2);
+  await summaryOf([...args, '--until-end']);
+  await expect
+    .poll(async () => sorted(valuesOf(await consume(scores)).map(({ n }) => n)), {
+      timeout: 30_000,
+    })
+    .toEqual(range(10, 30));
+});
+
 test('a group does not leave rows out of an output topic that was made anew', async () => {
   const { path, events, sharing } = await setUp(1);
   const [input, scores] = [path('in.jsonl', jsonLines(orders(100))), await createTopic()];
@@ -56,9 +84,7 @@ test('a group does not leave rows out of an output topic that was made anew', as
   const args = ['score', urlOf(events), '--out', urlOf(scores), ...sharing, '--until-end'];
   await summaryOf(args);
 
-  const client = await admin();
-  await client.deleteTopics({ topics: [scores] });
-  await until(() => client.createTopics({ topics: [{ topic: scores }] }).catch(() => false));
+  await recreateTopic(scores);
   await produce(events, orderMessages(20));
   expect((await freshet(args)).stderr).toMatch(/was made anew.*another --group/);
   await summaryOf([...args, '--group', `${events}-anew`]);

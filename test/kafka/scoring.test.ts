@@ -169,3 +169,23 @@ test('a job can learn from a file while it scores a topic', async () => {
     });
   expect(await groupOffsets(events, events)).toEqual([3001]);
 });
+
+test('the served quality of a topic is that of the scores in the output topic', async () => {
+  const [events, scores] = [await createTopic({ partitions: 3 }), await createTopic()];
+  await produce(events, orderMessages(30_000, 3));
+  const flags = ['--label', 'late', '--ignore', 'id,at', '--until-end', '--out', urlOf(scores)];
+  const { served } = await summaryOf(['learn', urlOf(events), ...flags]);
+  const written = await until(async () => {
+    const found = await consume(scores);
+    return found.length === 30_000 && valuesOf(found);
+  });
+  const rows = written.filter(({ prediction }) => prediction !== null);
+  const mean = (of) => rows.reduce((sum, row) => sum + of(row), 0) / rows.length;
+  const recomputed = [
+    [served.rows, rows.length],
+    [served.metrics.accuracy, mean(({ late, prediction }) => Number(late === prediction))],
+    [served.metrics.logLoss, mean(({ late, probabilities }) => -Math.log(probabilities[late]))],
+  ];
+  for (const [reported, actual] of recomputed)
+    expect(Math.abs(reported / actual - 1)).toBeLessThan(0.02);
+});

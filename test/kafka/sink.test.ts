@@ -5,33 +5,26 @@ import { kafkaSink, kafkaSource, readFrom, select, writeTo } from '../../index.j
 import { freshet, start, summaryOf, until } from '../support/cli.js';
 import { orders, runGraph } from '../support/jobs.js';
 import {
-  admin,
   consume,
   createTopic,
   groupOffsets,
   kafkaTest as test,
   kcat,
   produce,
+  recreateTopic,
   urlOf,
 } from '../support/kafka.js';
 import { jsonLines, readLines, scratch } from '../support/scratch.js';
-import { numbered, orderMessages, range, readInAll, sorted, valuesOf } from './support.js';
-
-const copy = (from, to, { source = {}, sink = {}, ...run } = {}) =>
-  runGraph(
-    () =>
-      readFrom(kafkaSource(urlOf(from), { untilEnd: true, ...source })).pipe(
-        writeTo(kafkaSink(urlOf(to), sink)),
-      ),
-    run,
-  );
-
-/** Markers are written just after a commit is acknowledged, so a reader may have to look twice. */
-const settled = (topic, count) =>
-  until(async () => {
-    const messages = await consume(topic);
-    return messages.length >= count && messages;
-  });
+import {
+  copy,
+  numbered,
+  orderMessages,
+  range,
+  readInAll,
+  settled,
+  sorted,
+  valuesOf,
+} from './support.js';
 
 test.each(['none', 'gzip', 'snappy', 'lz4', 'zstd'])(
   'kcat reads what is written with %s',
@@ -79,9 +72,7 @@ test('rows that the topic has are not written again, unless the group or the top
   await copy(from, to, { source: { group: 'again' } });
   expect(await settled(to, 20)).toHaveLength(20);
 
-  const client = await admin();
-  await client.deleteTopics({ topics: [to] });
-  await until(() => client.createTopics({ topics: [{ topic: to }] }).catch(() => false));
+  await recreateTopic(to);
   await copy(from, to);
   expect(await settled(to, 10)).toHaveLength(10);
 });

@@ -11,6 +11,7 @@ import {
   kafkaTest as test,
   kcat,
   produce,
+  recreateTopic,
   runTool,
   transactionalProducer,
   urlOf,
@@ -206,9 +207,7 @@ test('refuses to resume on another topic, or on one that was made anew', async (
   await produce(topic, numbered(0, 10, { timestamp: Date.now() - 9000 }));
   await read(topic, {}, { store });
   await expect(read(other, {}, { store })).rejects.toThrow(/has been reading .* and not /);
-  const client = await admin();
-  await client.deleteTopics({ topics: [topic] });
-  await until(() => client.createTopics({ topics: [{ topic }] }).catch(() => false));
+  await recreateTopic(topic);
   await expect(read(topic, {}, { store })).rejects.toThrow(/it ends at offset 0/);
   await produce(topic, numbered(0, 20));
   await expect(read(topic, {}, { store })).rejects.toThrow(/offset 9 is another one/);

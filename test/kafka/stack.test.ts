@@ -67,10 +67,14 @@ kafkaTest.skipIf(!prometheus || !promtool)(
     const scorers = Array.from({ length: services.scorer.deploy.replicas }, (_, i) =>
       launch('scorer', broker, path(`scorer-${i}`)),
     );
-    // The stack has no regression, which one of the queries is for.
-    const amounts = path('amounts.jsonl', jsonLines(orders(500)));
-    const regression = start(['learn', amounts, '--label', 'x', '--follow', '--metrics-port', 0]);
-    const api = await scrape({ trainer: [trainer], scorer: scorers, amounts: [regression] }, path);
+    // Some queries are for a regression, or for a job that scores what it learns. The stack has neither.
+    const input = path('orders.jsonl', jsonLines(orders(3000)));
+    const [regression, classification] = ['x', 'late'].map((label) => {
+      const out = ['--out', path(`${label}.jsonl`)];
+      return start(['learn', input, '--label', label, ...out, '--follow', '--metrics-port', 0]);
+    });
+    const jobs = { trainer: [trainer], scorer: scorers, orders: [regression, classification] };
+    const api = await scrape(jobs, path);
 
     await produce('ad-views', [{ value: '{"broken' }], broker);
     await until(async () => (await rowsOf(trainer, 'learned')) > 9000, 120);
@@ -94,7 +98,7 @@ kafkaTest.skipIf(!prometheus || !promtool)(
       .filter(({ type }) => type === 'query')
       .map(({ query }) => /^label_values\((.*), (\w+)\)$/.exec(filled(query)))
       .map(([, series, label]) => api(`label/${label}/values`, { 'match[]': series }));
-    expect((await Promise.all(choices)).map(({ length }) => length)).toEqual([3, 4]);
+    expect((await Promise.all(choices)).map(({ length }) => length)).toEqual([3, 5]);
 
     for (const job of [trainer, scorers[0], regression]) {
       const input = await (await fetch(`http://${await addressOf(job)}/metrics`)).text();

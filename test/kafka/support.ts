@@ -1,7 +1,8 @@
 import { tap } from 'rxjs';
-import { kafkaSource, readFrom } from '../../index.js';
+import { kafkaSink, kafkaSource, readFrom, writeTo } from '../../index.js';
+import { until } from '../support/cli.js';
 import { orders, runGraph } from '../support/jobs.js';
-import { urlOf } from '../support/kafka.js';
+import { consume, urlOf } from '../support/kafka.js';
 
 /** Orders as messages, keyed by id. */
 export const orderMessages = (count, partitions = 1, seed = 1) =>
@@ -50,3 +51,19 @@ export const resumedAfter = ({ output }) =>
   Number(/after ([\d,]+) rows/.exec(output.stderr)?.[1].replaceAll(',', '') ?? 0);
 
 export const readInAll = async (job) => (await rowsOf(job, 'read')) + resumedAfter(job);
+
+export const copy = (from, to, { source = {}, sink = {}, ...run } = {}) =>
+  runGraph(
+    () =>
+      readFrom(kafkaSource(urlOf(from), { untilEnd: true, ...source })).pipe(
+        writeTo(kafkaSink(urlOf(to), sink)),
+      ),
+    run,
+  );
+
+/** Markers are written just after a commit is acknowledged, so a reader may have to look twice. */
+export const settled = (topic, count) =>
+  until(async () => {
+    const messages = await consume(topic);
+    return messages.length >= count && messages;
+  });

@@ -4,6 +4,7 @@ import { expect } from 'vitest';
 import { freshet, start, summaryOf, until } from '../support/cli.js';
 import { orders, shareOf } from '../support/jobs.js';
 import {
+  addPartitions,
   admin,
   createTopic,
   groupOffsets,
@@ -242,22 +243,14 @@ test('what cannot be shared is refused at the start', async () => {
     expect((await freshet(learn(`other${i}`, ...flags))).stderr).toMatch(message);
 });
 
-test('new partitions stop a group, which goes on once its state topic has as many', async () => {
+test('a group that began at the latest offsets takes in a new partition, from its start', async () => {
   const { events, learn } = await setUp(1);
-  const [args, client] = [learn('a', ...MLP), await admin()];
-  const grow = async (topic) => {
-    await client.createPartitions({ topicPartitions: [{ topic, count: 2 }] });
-    await until(async () => (await client.fetchTopicOffsets(topic).catch(() => [])).length === 2);
-  };
+  await produce(events, orderMessages(77));
+  const job = start(learn('a', ...MLP, '--start', 'latest', '--json'));
+  await until(async () => (await groupOffsets(`${events}-group`, events))[0] === 77);
   await produce(events, orderMessages(300));
-  const job = start(args);
-  await until(async () => (await rowsOf(job, 'learned')) === 300);
-  await grow(events);
-  const { status, stderr } = await job.done;
-  expect(status).toBe(1);
-  const [, stateTopic] = /has gained partitions\. Give (\S+) /.exec(stderr);
-
-  await grow(stateTopic);
+  await addPartitions(events, 2);
   await produce(events, orderMessages(200, 2));
-  expect((await summaryOf([...args, '--until-end'])).rows.learned).toBe(500);
+  await until(async () => (await rowsOf(job, 'learned')) === 500);
+  expect((await stopped(job)).rows.learned).toBe(500);
 });

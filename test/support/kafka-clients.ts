@@ -25,6 +25,8 @@ export interface Produced {
 }
 
 export interface TopicOptions extends On {
+  /** By default a new one. */
+  name?: string;
   partitions?: number;
   config?: Record<string, string | number | boolean>;
 }
@@ -70,8 +72,8 @@ export const transactionalProducer = (transactionalId: string, on: On = {}) =>
   untilTestEnds(client(on).producer({ ...PRODUCER, transactionalId }));
 
 /** Creates a topic with a new name, and returns that once every partition answers. */
-export function createTopic({ partitions = 1, config = {}, ...on }: TopicOptions = {}) {
-  const topic = `freshet-test-${randomBytes(6).toString('hex')}`;
+export function createTopic({ name, partitions = 1, config = {}, ...on }: TopicOptions = {}) {
+  const topic = name ?? `freshet-test-${randomBytes(6).toString('hex')}`;
   const configEntries = Object.entries(config).map(([name, value]) => ({
     name,
     value: String(value),
@@ -83,6 +85,34 @@ export function createTopic({ partitions = 1, config = {}, ...on }: TopicOptions
     await vi.waitFor(() => admin.fetchTopicOffsets(topic), PATIENTLY);
     return topic;
   });
+}
+
+/** Gives a topic `count` partitions in all, and returns once each answers. */
+export function addPartitions(topic: string, count: number, on: On = {}) {
+  return during(client(on).admin(), (admin) =>
+    admin.createPartitions({ topicPartitions: [{ topic, count }] }),
+  ).then(() => untilAnswering(topic, count, on));
+}
+
+/** Deletes a topic and creates it again, with one partition. */
+export async function recreateTopic(topic: string, on: On = {}) {
+  await during(client(on).admin(), async (admin) => {
+    await admin.deleteTopics({ topics: [topic] });
+    await vi.waitUntil(
+      () => admin.createTopics({ topics: [{ topic, numPartitions: 1 }], waitForLeaders: false }),
+      PATIENTLY,
+    );
+  });
+  await untilAnswering(topic, 1, on);
+}
+
+async function untilAnswering(topic: string, partitions: number, on: On) {
+  const count = () =>
+    during(client(on).admin(), (admin) => admin.fetchTopicOffsets(topic)).then(
+      ({ length }) => length,
+      () => 0,
+    );
+  await vi.waitUntil(async () => (await count()) === partitions, PATIENTLY);
 }
 
 /** A group's committed offset for each partition in order, or null where it has none. */

@@ -1,26 +1,9 @@
 /** The requests that we make through kafkajs, each with its parameters and its response. */
 export interface Calls {
-  Metadata: [
-    { topics: readonly string[]; allowAutoTopicCreation: boolean },
-    {
-      clusterId: string;
-      brokers: Node[];
-      controllerId: number;
-      topicMetadata: {
-        topic: string;
-        topicErrorCode: number;
-        partitionMetadata: { partitionId: number; leader: number }[];
-      }[];
-    },
-  ];
   GroupCoordinator: [{ groupId: string; coordinatorType: 0 | 1 }, { coordinator: Node }];
   ListOffsets: [
     { isolationLevel: 0 | 1; topics: ByTopic<{ timestamp: number }> },
     { responses: ByTopic<{ offset: string }> },
-  ];
-  OffsetFetch: [
-    { groupId: string; topics: ByTopic<object> },
-    { responses: ByTopic<{ offset: string; metadata: string | null }> },
   ];
   OffsetCommit: [Member & { groupGenerationId: number; topics: ByTopic<Committed> }, object];
   JoinGroup: [
@@ -53,6 +36,10 @@ export interface Calls {
         configEntries: { name: string; value: string }[];
       }[];
     },
+    { topicErrors: { errorCode: number }[] },
+  ];
+  CreatePartitions: [
+    { topicPartitions: { topic: string; count: number }[] },
     { topicErrors: { errorCode: number }[] },
   ];
   DeleteRecords: [

@@ -1,38 +1,46 @@
-import { InputError } from '../../../src/errors.js';
+import { InputError, ResumeError } from '../../../src/errors.js';
 import type { Logger } from '../../../src/log.js';
 import { abortedAfter } from '../../../src/util/signals.js';
 import { pause } from '../../../src/util/wakeup.js';
 import { byTopic, groupBy, nameOf, type Node, type TopicPartition } from './calls.js';
-import { explain, isMisconfigured } from './faults.js';
-import { faultOfCode, KafkaFault, Link } from './link.js';
-import type { Security } from './security.js';
+import { explain, isMisconfigured, KafkaFault } from './faults.js';
+import { type Link, REQUEST_MS } from './link.js';
+import { type ClusterAddress, Links, type Purpose } from './links.js';
+import { type Metadata, metadata, type TopicMetadata } from './metadata.js';
+import { covers, isPattern } from './topic-names.js';
 
 /** A job that has never reached the cluster gives up soon. One that has waits for it to return. */
 const FIRST_CONTACT_MS = 4000;
 /** A topic that was just made may be unknown for a moment. */
 const NEW_TOPIC_MS = 1500;
 const WARN_AFTER_MS = 2000;
+/** A lookup turns to another broker after this long. Each one that fails gives the next twice as long. */
+const LOOKUP_MS = { first: 10_000, least: 2000 } as const;
+/** Metadata is asked for again when it is this old, or this often while a request is overdue. */
+const REFRESH_MS = { usual: 5000, overdue: 500 } as const;
 
 export const EARLIEST = -2;
 export const LATEST = -1;
 
-export interface ClusterAddress {
-  readonly brokers: readonly string[];
-  readonly security: Security;
-}
+export type { ClusterAddress };
 
 /** Knows which broker leads each partition and coordinates each group, and retries requests. */
 export class Cluster {
   id = '';
   controller = -1;
-  private readonly links = new Map<string, Link>();
+  private readonly links: Links;
   private nodes: readonly Node[] = [];
-  private readonly leaders = new Map<string, number[]>();
+  private readonly known = new Map<string, TopicMetadata>();
+  /** Topics that a pattern covered, and that have been deleted since. */
+  private readonly gone = new Set<string>();
   private readonly coordinators = new Map<string, Node>();
   private stale = false;
+  private refreshedAt = -Infinity;
   private refreshing?: Promise<void>;
-  private attempts = 0;
+  private lookupMs: number = LOOKUP_MS.least;
+  private watching = false;
   private warned = false;
+  private warnedOfQuota = false;
   private reached = false;
   private readonly closing = new AbortController();
   /** Once it is aborted, nothing is tried again. */
@@ -40,13 +48,27 @@ export class Cluster {
 
   constructor(
     private readonly address: ClusterAddress,
-    readonly topics: readonly string[],
+    /** Topics, or patterns for them. */
+    private readonly wanted: readonly string[],
     signal: AbortSignal | undefined,
     private readonly log: Logger,
     /** If set, it knows only the partition of this number in each topic. */
     private readonly only?: number,
   ) {
     this.signal = abortedAfter(0, signal, this.closing.signal);
+    this.links = new Links(address, {
+      overdue: () => void this.watch(),
+      throttled: (ms) => this.warnOfQuota(ms),
+    });
+  }
+
+  /** Those that are named, and those that a pattern covers now. */
+  get topics(): string[] {
+    const present = [...this.known.keys()].filter((topic) => !this.gone.has(topic)).sort();
+    const expanded = this.wanted.flatMap((name) =>
+      isPattern(name) ? present.filter((topic) => covers(name, topic)) : name,
+    );
+    return [...new Set(expanded)];
   }
 
   get name(): string {
@@ -62,8 +84,10 @@ export class Cluster {
     let deadline: number | undefined;
     try {
       for (;;) {
-        await this.persist(`look up ${this.topics.join(', ')}`, () => this.refresh());
-        const missing = this.topics.find((topic) => !this.leaders.has(topic));
+        await this.persist(`look up ${this.wanted.join(', ')}`, () => this.refresh());
+        const missing = this.wanted.find(
+          (name) => ![...this.known.keys()].some((topic) => covers(name, topic)),
+        );
         if (missing === undefined) return this;
         if (!patiently && performance.now() > (deadline ??= performance.now() + NEW_TOPIC_MS))
           throw this.noTopic(missing);
@@ -79,7 +103,7 @@ export class Cluster {
   partitions(topics = this.topics): TopicPartition[] {
     return topics
       .flatMap((topic) =>
-        (this.leaders.get(topic) ?? []).map((_, partition) => ({ topic, partition })),
+        (this.known.get(topic)?.partitions ?? []).map((_, partition) => ({ topic, partition })),
       )
       .filter(({ partition }) => partition === (this.only ?? partition));
   }
@@ -90,23 +114,57 @@ export class Cluster {
 
   /** The id of the broker that leads a partition, or -1. */
   leaderOf({ topic, partition }: TopicPartition): number {
-    return this.leaders.get(topic)?.[partition] ?? -1;
+    return this.known.get(topic)?.partitions[partition]?.leader ?? -1;
   }
 
-  broker(id: number): Link {
+  epochOf({ topic, partition }: TopicPartition): number {
+    return this.known.get(topic)?.partitions[partition]?.epoch ?? -1;
+  }
+
+  idOf(topic: string): Buffer | undefined {
+    return this.known.get(topic)?.id;
+  }
+
+  replicasOf(topic: string): number {
+    return this.known.get(topic)?.partitions[0]?.replicas ?? 0;
+  }
+
+  isGone({ topic }: TopicPartition): boolean {
+    return this.gone.has(topic);
+  }
+
+  /** For how many milliseconds more a quota holds back some connection. */
+  get throttledFor(): number {
+    return Math.max(0, this.links.throttledUntil - performance.now());
+  }
+
+  broker(id: number, purpose: Purpose = 'control'): Link {
     const node = this.nodes.find(({ nodeId }) => nodeId === id);
-    if (node) return this.linkTo(node);
+    if (node) return this.links.to(node, purpose);
     throw new KafkaFault('LEADER_NOT_AVAILABLE', 'a partition has no leader', true);
   }
 
   async coordinator(kind: 'group' | 'transaction', groupId: string): Promise<Link> {
     const key = `${kind} ${groupId}`;
-    if (!this.coordinators.has(key)) {
-      const coordinatorType = kind === 'group' ? 0 : 1;
-      const found = await this.anyBroker().call('GroupCoordinator', { groupId, coordinatorType });
-      this.coordinators.set(key, found.coordinator);
+    let node = this.coordinators.get(key);
+    if (!node) {
+      const request = { groupId, coordinatorType: kind === 'group' ? 0 : 1 } as const;
+      const found = await this.ask((link, ms) => link.call('GroupCoordinator', request, { ms }));
+      this.coordinators.set(key, (node = found.coordinator));
     }
-    return this.linkTo(this.coordinators.get(key)!);
+    return this.links.to(node, 'control');
+  }
+
+  /** Makes a request that any broker can answer. */
+  async ask<T>(request: (link: Link, ms: number) => Promise<T>): Promise<T> {
+    const ms = this.reached ? this.lookupMs : LOOKUP_MS.first;
+    const start = performance.now();
+    try {
+      return await request(this.links.any(), ms);
+    } finally {
+      const took = performance.now() - start;
+      this.lookupMs = Math.min(REQUEST_MS, Math.max(LOOKUP_MS.least, Math.round(2 * took)));
+    }
   }
 
   /**
@@ -120,7 +178,8 @@ export class Cluster {
   ): Promise<Map<string, number>> {
     return this.persist('list offsets', async () => {
       const found = new Map<string, number>();
-      for (const [leader, led] of groupBy(partitions, (partition) => this.leaderOf(partition))) {
+      const present = partitions.filter((partition) => !this.isGone(partition));
+      for (const [leader, led] of groupBy(present, (partition) => this.leaderOf(partition))) {
         const topics = byTopic(
           led.map(({ topic, partition }) => ({ topic, partition, timestamp })),
         );
@@ -150,11 +209,13 @@ export class Cluster {
       } catch (error) {
         if (!(error instanceof KafkaFault)) throw error;
         const waited = performance.now() - start;
-        const transient = error.retriable || error.kind === 'CONCURRENT_TRANSACTIONS';
-        const tried = waited > FIRST_CONTACT_MS && this.attempts >= this.address.brokers.length;
+        const isBusy = ['CONCURRENT_TRANSACTIONS', 'UNSTABLE_OFFSET_COMMIT'].includes(error.kind);
+        const transient = error.retriable || isBusy;
+        const tried =
+          waited > FIRST_CONTACT_MS && this.links.attempts >= this.address.brokers.length;
         const hopeless = !this.reached && (tried || isMisconfigured(error));
         if (!transient || hopeless || this.signal.aborted) throw this.explain(error, doing);
-        if (error.kind !== 'CONCURRENT_TRANSACTIONS') this.doubt();
+        if (!isBusy) this.doubt();
         if (waited > WARN_AFTER_MS && this.reached && !this.warned) {
           this.warned = true;
           this.log.warn(
@@ -180,34 +241,78 @@ export class Cluster {
     return (this.refreshing ??= this.lookUp().finally(() => (this.refreshing = undefined)));
   }
 
+  /** Learns of new partitions, unless it has looked lately. */
+  async keepFresh(): Promise<void> {
+    if (performance.now() - this.refreshedAt > REFRESH_MS.usual)
+      await this.persist('look for new partitions', () => this.refresh());
+  }
+
   close(): void {
     this.closing.abort();
-    for (const link of this.links.values()) link.close();
+    this.links.close();
   }
 
   private async lookUp(): Promise<void> {
-    const { clusterId, brokers, controllerId, topicMetadata } = await this.anyBroker().call(
-      'Metadata',
-      { topics: this.topics, allowAutoTopicCreation: false },
-      { lenient: true, ms: this.reached ? undefined : 10_000 },
-    );
-    for (const { topic, topicErrorCode, partitionMetadata } of topicMetadata) {
-      const fault = topicErrorCode === 0 ? undefined : faultOfCode(topicErrorCode);
-      if (fault?.kind === 'UNKNOWN_TOPIC_OR_PARTITION') {
-        // A broker that has just restarted may not know a topic yet, so this is no proof of deletion.
-        if (this.leaders.has(topic))
-          throw new KafkaFault(fault.kind, `the topic "${topic}" is gone`, true);
-      } else if (fault) throw fault;
-      else {
-        const ordered = partitionMetadata.toSorted((a, b) => a.partitionId - b.partitionId);
-        this.leaders.set(
-          topic,
-          ordered.map(({ leader }) => leader),
-        );
-      }
+    const names = this.wanted.some(isPattern) ? null : this.wanted;
+    this.update(await this.ask((link, ms) => metadata(link, names, ms)));
+    this.refreshedAt = performance.now();
+    this.stale = false;
+    this.reached = true;
+  }
+
+  private update({ clusterId, brokers, controller, topics }: Metadata): void {
+    if (this.id !== '' && clusterId !== this.id) {
+      throw new ResumeError(
+        `The job has been using the Kafka cluster ${this.id}, and ${this.name} is now ${clusterId}. Bring the first one back, or start afresh with another --store.`,
+      );
     }
-    this.controller = controllerId;
-    [this.id, this.nodes, this.stale, this.reached] = [clusterId, brokers, false, true];
+    // A broker that has just started may know of none yet.
+    if (brokers.length === 0) throw new KafkaFault('NETWORK', 'no broker is ready', true);
+    const found = topics.filter(
+      ({ name, fault }) =>
+        fault?.kind !== 'UNKNOWN_TOPIC_OR_PARTITION' &&
+        this.wanted.some((each) => covers(each, name)),
+    );
+    const deposed = new Set<number>();
+    for (const topic of found) {
+      if (topic.fault) throw topic.fault;
+      this.known.set(topic.name, merged(this.known.get(topic.name), topic, deposed));
+      this.gone.delete(topic.name);
+    }
+    this.id = clusterId;
+    this.nodes = brokers;
+    this.controller = controller;
+    this.links.update(brokers, deposed);
+    const listed = new Set(found.map(({ name }) => name));
+    for (const topic of this.known.keys()) {
+      if (listed.has(topic) || this.gone.has(topic)) continue;
+      // A broker that has just restarted may not know a topic yet, so this is no proof of deletion.
+      if (this.wanted.includes(topic))
+        throw new KafkaFault('UNKNOWN_TOPIC_OR_PARTITION', `the topic "${topic}" is gone`, true);
+      this.gone.add(topic);
+      this.log.warn(`The topic ${topic} is gone, so it is no longer read.`);
+    }
+  }
+
+  /** A broker that is frozen or cut off closes no connection. Only the others can tell that it has left. */
+  private async watch(): Promise<void> {
+    if (this.watching) return;
+    this.watching = true;
+    while (this.links.anyOverdue && !this.closing.signal.aborted) {
+      // Whatever is wrong, the next task then meets it too.
+      await this.refresh().catch(() => this.doubt());
+      await pause(REFRESH_MS.overdue, this.closing.signal);
+    }
+    this.watching = false;
+  }
+
+  private warnOfQuota(ms: number): void {
+    if (this.warnedOfQuota) return;
+    this.warnedOfQuota = true;
+    this.log.warn(
+      `Kafka at ${this.name} is throttling this client on ${this.wanted.join(', ')} (for ${ms} ms), so the job goes at the pace of its quota. Raise the quota, or compress the records.`,
+      'throttled',
+    );
   }
 
   private noTopic(topic: string): InputError {
@@ -215,23 +320,25 @@ export class Cluster {
       `Kafka at ${this.name} has no topic "${topic}". Check the name, or create the topic first.`,
     );
   }
+}
 
-  /** A broker that is connected, or else the next one in turn. */
-  anyBroker(): Link {
-    for (const link of this.links.values()) if (!link.closed) return link;
-    const seeds = this.address.brokers.map((broker) => {
-      const { hostname, port } = new URL(`kafka://${broker}`);
-      return { host: hostname.replace(/^\[|\]$/g, ''), port: Number(port || 9092) };
-    });
-    const candidates = [...seeds, ...this.nodes];
-    return this.linkTo(candidates[this.attempts++ % candidates.length]);
+/** The newer of what two brokers say of each partition. Brokers that have lost one are added to `deposed`. */
+function merged(
+  before: TopicMetadata | undefined,
+  now: TopicMetadata,
+  deposed: Set<number>,
+): TopicMetadata {
+  if (!before) return now;
+  if (before.id && now.id && !before.id.equals(now.id)) {
+    throw new ResumeError(
+      `The topic ${now.name} was deleted and made anew while the job was using it. Start afresh with another --store, and another --group if you gave one.`,
+    );
   }
-
-  private linkTo({ host, port }: Omit<Node, 'nodeId'>): Link {
-    if (this.closing.signal.aborted) throw new KafkaFault('NETWORK', 'the job has stopped', true);
-    const key = `${host}:${port}`;
-    if (this.links.get(key)?.closed ?? true)
-      this.links.set(key, new Link(host, port, this.address.security));
-    return this.links.get(key)!;
-  }
+  const partitions = [...now.partitions, ...before.partitions.slice(now.partitions.length)];
+  before.partitions.forEach((old, i) => {
+    // Without an id, a lower epoch may as well be that of a new topic.
+    if (now.id && old.epoch > partitions[i].epoch) partitions[i] = old;
+    else if (old.leader !== partitions[i].leader) deposed.add(old.leader);
+  });
+  return { ...now, partitions };
 }

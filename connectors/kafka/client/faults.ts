@@ -1,6 +1,33 @@
 import { InputError } from '../../../src/errors.js';
-import type { KafkaFault } from './link.js';
 import type { Security } from './security.js';
+
+/** A request that failed. `kind` is Kafka's name for the error, or `NETWORK`, `SASL` or `TOKEN`. */
+export class KafkaFault extends Error {
+  constructor(
+    readonly kind: string,
+    message: string,
+    readonly retriable: boolean,
+    /** For `NETWORK`, the system's code, such as ECONNREFUSED. */
+    readonly code?: string,
+  ) {
+    super(message);
+  }
+}
+
+/** By code, the errors that our requests can meet and that came after kafkajs's table ends. */
+export const NEWER_ERRORS: ReadonlyMap<number, Omit<KafkaFault, 'name'>> = new Map(
+  (
+    [
+      [89, 'THROTTLING_QUOTA_EXCEEDED', 'a quota on changes to topics is spent', true],
+      [90, 'PRODUCER_FENCED', 'a newer producer has the same transactional id', false],
+      [100, 'UNKNOWN_TOPIC_ID', 'the broker does not know the topic', true],
+      [103, 'INCONSISTENT_TOPIC_ID', 'the broker has another topic of that name', true],
+      [106, 'FETCH_SESSION_TOPIC_ID_ERROR', 'the fetch has mixed names and ids', true],
+      [120, 'TRANSACTION_ABORTABLE', 'the transaction must be begun again', false],
+      [129, 'REBOOTSTRAP_REQUIRED', 'what is known of the brokers is out of date', true],
+    ] as const
+  ).map(([code, kind, message, retriable]) => [code, { kind, message, retriable }]),
+);
 
 const UNTRUSTED = /CERT|SELF_SIGNED|UNABLE_TO_VERIFY/;
 const TLS = /^ERR_(SSL|OSSL|TLS)|^EPROTO$/;

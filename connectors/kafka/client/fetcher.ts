@@ -1,8 +1,9 @@
 import { ResumeError } from '../../../src/errors.js';
 import { pause, Wakeup } from '../../../src/util/wakeup.js';
+import { placeOf } from './calls.js';
 import { type Cluster, EARLIEST, LATEST } from './cluster.js';
-import { fetch } from './fetch.js';
-import { KafkaFault } from './link.js';
+import { KafkaFault } from './faults.js';
+import { epochEnds, fetch } from './fetch.js';
 import type { PartitionLog } from './partition-log.js';
 
 /** A partition is fetched while it holds less than its share of this, so at most twice it is held. */
@@ -37,7 +38,7 @@ export class Fetcher {
     this.room.wake();
     for (const log of this.logs) {
       const leader = this.cluster.leaderOf(log);
-      if (this.running.has(leader)) continue;
+      if (this.running.has(leader) || this.cluster.isGone(log)) continue;
       this.running.add(leader);
       void this.keepFetching(leader).catch(this.fail);
     }
@@ -50,11 +51,12 @@ export class Fetcher {
 
   private async keepFetching(leader: number): Promise<void> {
     const { cluster } = this;
-    const led = (): PartitionLog[] => this.logs.filter((log) => cluster.leaderOf(log) === leader);
+    const led = (): PartitionLog[] =>
+      this.logs.filter((log) => cluster.leaderOf(log) === leader && !cluster.isGone(log));
     for (let round = 0; !cluster.signal.aborted && led().length > 0; round++) {
       const start = performance.now();
       await cluster.persist(`read ${cluster.topics.join(', ')}`, () =>
-        this.fetchOnce(leader, led(), round),
+        this.fetchOnce(led(), round),
       );
       const early = start + this.rules.paceMs - performance.now();
       if (early > 1 && led().every((log) => log.fetchAt >= log.stableEnd))
@@ -64,7 +66,8 @@ export class Fetcher {
     this.news.wake();
   }
 
-  private async fetchOnce(leader: number, led: PartitionLog[], round: number): Promise<void> {
+  private async fetchOnce(led: PartitionLog[], round: number): Promise<void> {
+    if (led.length === 0) return;
     const maxBytes = Math.min(
       BUFFER.most,
       Math.max(BUFFER.least, Math.floor(BUFFER.bytes / this.logs.length)),
@@ -73,17 +76,19 @@ export class Fetcher {
     if (hungry.length === 0) return this.room.wait(WAIT_MS.idle, this.cluster.signal);
     // Only the first partition may exceed its limit, so each takes that place in turn.
     hungry.push(...hungry.splice(0, round % hungry.length));
-    const wanted = hungry.map(({ topic, partition, fetchAt }) => ({
+    await this.checkTruncation(hungry);
+    const wanted = hungry.map(({ topic, partition, fetchAt, checkedEpoch }) => ({
       topic,
       partition,
       offset: fetchAt,
       maxBytes,
+      epoch: checkedEpoch,
     }));
     const heard = hungry.every((log) => log.heardAt > -Infinity);
     const waitMs = !heard ? 0 : hungry.length < led.length ? WAIT_MS.partial : WAIT_MS.idle;
     const byName = new Map(hungry.map((log) => [log.name, log]));
     let fault: KafkaFault | undefined;
-    for (const fetched of await fetch(this.cluster.broker(leader), wanted, waitMs)) {
+    for (const fetched of await fetch(this.cluster, wanted, waitMs)) {
       const log = byName.get(`${fetched.topic}/${fetched.partition}`)!;
       if (fetched.fault?.kind === 'OFFSET_OUT_OF_RANGE') await this.recover(log);
       else if (fetched.fault) fault = fetched.fault;
@@ -91,6 +96,30 @@ export class Fetcher {
     }
     this.news.wake();
     if (fault) throw fault;
+  }
+
+  /** A leader that was elected from outside the in-sync replicas may lack records that have been fetched. */
+  private async checkTruncation(logs: readonly PartitionLog[]): Promise<void> {
+    const { cluster } = this;
+    const moved = logs
+      .filter((log) => log.checkedEpoch !== cluster.epochOf(log))
+      .map((log) => ({
+        ...placeOf(log.name),
+        log,
+        epoch: cluster.epochOf(log),
+        lastEpoch: log.lastEpoch,
+      }));
+    const asked = moved.filter(({ epoch, lastEpoch }) => lastEpoch >= 0 && lastEpoch < epoch);
+    const ends = asked.length > 0 ? await epochEnds(cluster, asked) : undefined;
+    for (const { log, epoch } of moved) {
+      const end = ends?.get(log.name) ?? -1;
+      if (end >= 0 && end < log.fetchAt) {
+        throw new ResumeError(
+          `${log.name} was cut back to offset ${end} when its leader changed, and the job has read up to ${log.fetchAt}. Kafka has lost those records: turn unclean.leader.election.enable off, and start afresh with another --store.`,
+        );
+      }
+      log.checkedEpoch = epoch;
+    }
   }
 
   private async recover(log: PartitionLog): Promise<void> {

@@ -6,13 +6,14 @@ import { Wakeup } from '../../../src/util/wakeup.js';
 import { assign } from './assign.js';
 import { byTopic, placeOf } from './calls.js';
 import { Cluster } from './cluster.js';
-import { faultOfCode, KafkaFault, type Link, MemberAssignment, MemberMetadata } from './link.js';
+import { KafkaFault } from './faults.js';
+import { faultOfCode, type Link, MemberAssignment, MemberMetadata } from './link.js';
 import type { MemberNews, MemberRequest, MemberSetup } from './member.js';
 
 const SESSION_MS = 30_000;
 /** Members that share partitions hear of a change in the group by their heartbeats. */
 const HEARTBEAT_MS = { alone: 2000, sharing: 500 } as const;
-const LOOK_FOR_PARTITIONS_MS = 10_000;
+const LOOK_FOR_PARTITIONS_MS = 5000;
 /** With a fixed id, a job that restarts takes its old place at once, and fences whoever has it. */
 const INSTANCE = 'freshet';
 const REJOIN = ['UNKNOWN_MEMBER_ID', 'ILLEGAL_GENERATION', 'REBALANCE_IN_PROGRESS'];
@@ -23,6 +24,7 @@ const cluster = new Cluster(address, topics, undefined, silentLogger);
 const member = { groupId: group, groupInstanceId: shares ? null : INSTANCE, memberId: '' };
 const requests = new Wakeup();
 const unsent = new Map<string, number>();
+let note = '';
 let generation: number | undefined;
 let assigned: number[] = [];
 /** The partitions that there were when it last joined, and when it looked. */
@@ -30,18 +32,20 @@ let known = { partitions: 0, at: 0 };
 let leaving = false;
 
 parentPort!.on('message', (request: MemberRequest) => {
-  if ('commit' in request) for (const [name, offset] of request.commit) unsent.set(name, offset);
-  else leaving = true;
+  if ('commit' in request) {
+    for (const [name, offset] of request.commit) unsent.set(name, offset);
+    ({ note } = request);
+  } else leaving = true;
   requests.wake();
 });
 
-const countsOf = (): number[] => topics.map((topic) => cluster.partitions([topic]).length);
+const countsOf = (): number[] => cluster.topics.map((topic) => cluster.partitions([topic]).length);
 
 async function join(link: Link): Promise<number> {
   const timeout = sessionMs ?? SESSION_MS;
   const metadata = MemberMetadata.encode({
     version: 0,
-    topics,
+    topics: cluster.topics,
     userData: Buffer.from(JSON.stringify(assigned)),
   });
   const request = {
@@ -67,10 +71,10 @@ async function join(link: Link): Promise<number> {
     ({ memberMetadata }) =>
       JSON.parse(String(MemberMetadata.decode(memberMetadata).userData)) as number[],
   );
-  const groupAssignment = assign(shares ? known.partitions : Math.max(...counts), had).map(
+  const groupAssignment = assign(shares ? known.partitions : Math.max(0, ...counts), had).map(
     (own, i) => {
       const assignment = Object.fromEntries(
-        topics.map((topic, t) => [topic, own.filter((partition) => partition < counts[t])]),
+        cluster.topics.map((topic, t) => [topic, own.filter((partition) => partition < counts[t])]),
       );
       return {
         memberId: members[i].memberId,
@@ -83,7 +87,7 @@ async function join(link: Link): Promise<number> {
     generationId,
     groupAssignment,
   });
-  assigned = MemberAssignment.decode(memberAssignment)?.assignment[topics[0]] ?? [];
+  assigned = MemberAssignment.decode(memberAssignment)?.assignment[cluster.topics[0]] ?? [];
   parentPort!.postMessage(assigned satisfies MemberNews);
   return generationId;
 }
@@ -100,8 +104,8 @@ async function beat(): Promise<void> {
     await link.call('Heartbeat', current);
     const sent = [...unsent];
     const own = sent
-      .map(([name, offset]) => ({ ...placeOf(name), offset, metadata: '' }))
-      .filter(({ partition }) => !shares || assigned.includes(partition));
+      .map(([name, offset]) => ({ ...placeOf(name), offset, metadata: note }))
+      .filter((place) => (shares ? assigned.includes(place.partition) : !cluster.isGone(place)));
     if (own.length > 0) await link.call('OffsetCommit', { ...current, topics: byTopic(own) });
     for (const [name, offset] of sent) if (unsent.get(name) === offset) unsent.delete(name);
   } catch (error) {

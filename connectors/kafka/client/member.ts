@@ -18,7 +18,8 @@ export interface MemberSetup {
 
 /** The next offset of partitions, by name. */
 export type GroupOffsets = readonly (readonly [partition: string, offset: number])[];
-export type MemberRequest = { readonly commit: GroupOffsets } | { readonly leave: true };
+export type MemberRequest =
+  { readonly commit: GroupOffsets; readonly note: string } | { readonly leave: true };
 /** Why it has failed for good, or the numbers of the partitions that it has been given. */
 export type MemberNews = string | number[];
 
@@ -53,8 +54,9 @@ export class GroupMember {
     });
   }
 
-  commit(offsets: GroupOffsets): void {
-    this.worker.postMessage({ commit: offsets } satisfies MemberRequest);
+  /** The note is kept as each offset's metadata. */
+  commit(offsets: GroupOffsets, note = ''): void {
+    this.worker.postMessage({ commit: offsets, note } satisfies MemberRequest);
   }
 
   /** Sends the last offsets first. Nothing depends on them, so a failure is only a warning. */

@@ -8,11 +8,10 @@ import { type RecordBatch, RecordCursor, splitBatches } from './record-batches.j
 /** Consecutive messages of one partition. Those with a null value are only in `tombstones`. */
 export interface Messages {
   readonly records: RawRecords & Required<Pick<RawRecords, 'keys' | 'timestamps'>>;
-  readonly headers?: readonly Record<string, string | null>[];
   readonly tombstones: readonly number[];
 }
 
-const [values, keys] = [new ByteWriter(), new ByteWriter()];
+const [values, keys, headers] = [new ByteWriter(), new ByteWriter(), new ByteWriter()];
 
 /** What has been fetched from a partition and not yet taken. */
 export class PartitionLog implements TopicPartition {
@@ -25,6 +24,9 @@ export class PartitionLog implements TopicPartition {
   stableEnd = Infinity;
   heardAt = -Infinity;
   bytes = 0;
+  /** The leader epoch of the last batch fetched, and the one in which the log was last found to have that batch. */
+  lastEpoch = -1;
+  checkedEpoch = -1;
   private readonly batches: RecordBatch[] = [];
   /** In the first batch, and at a record that is still to be taken. */
   private cursor?: RecordCursor;
@@ -47,6 +49,7 @@ export class PartitionLog implements TopicPartition {
     for (const batch of splitBatches(fetched)) {
       if (batch.nextOffset <= this.fetchAt) continue;
       this.fetchAt = batch.nextOffset;
+      this.lastEpoch = batch.epoch;
       if (batch.count === 0) continue;
       this.batches.push(batch);
       this.bytes += batch.body.length;
@@ -55,7 +58,7 @@ export class PartitionLog implements TopicPartition {
   }
 
   /** Takes at most `most` messages before the offset `limit`, and moves `next` past any gaps. */
-  async take(limit: number, most: number, withHeaders = false): Promise<Messages> {
+  async take(limit: number, most: number): Promise<Messages> {
     const cursors = await this.openAhead(most);
     const size = Math.min(
       most,
@@ -63,9 +66,10 @@ export class PartitionLog implements TopicPartition {
     );
     const [positions, timestamps] = [new Float64Array(size), new Float64Array(size)];
     const [starts, ends, keyStarts, keyEnds] = [0, 0, 0, 0].map(() => new Int32Array(size));
-    const [headers, tombstones]: [Record<string, string | null>[], number[]] = [[], []];
+    const tombstones: number[] = [];
+    let headerSpans: { starts: Int32Array; ends: Int32Array } | undefined;
     let count = 0;
-    values.length = keys.length = 0;
+    values.length = keys.length = headers.length = 0;
     filling: for (const cursor of cursors) {
       for (let more = cursor === this.cursor || cursor.next(); more; more = cursor.next()) {
         if (cursor.offset < this.next) continue;
@@ -83,8 +87,13 @@ export class PartitionLog implements TopicPartition {
         ends[count] = values.length;
         keyStarts[count] = cursor.keyStart < 0 ? -1 : keys.length;
         if (cursor.keyStart >= 0) keys.copy(cursor.view, cursor.keyStart, cursor.keyEnd);
+        if (cursor.end - cursor.valueEnd > 1) {
+          headerSpans ??= { starts: new Int32Array(size).fill(-1), ends: new Int32Array(size) };
+          headerSpans.starts[count] = headers.length;
+          headers.copy(cursor.view, cursor.valueEnd, cursor.end);
+          headerSpans.ends[count] = headers.length;
+        }
         keyEnds[count++] = keys.length;
-        if (withHeaders) headers.push(cursor.headers());
       }
       this.cursor = undefined;
       this.bytes -= this.batches.shift()!.body.length;
@@ -100,8 +109,13 @@ export class PartitionLog implements TopicPartition {
       timestamps: timestamps.subarray(0, count),
       raw: { bytes: new Uint8Array(values.written()), starts: cut(starts), ends: cut(ends) },
       keys: { bytes: new Uint8Array(keys.written()), starts: cut(keyStarts), ends: cut(keyEnds) },
+      headers: headerSpans && {
+        bytes: new Uint8Array(headers.written()),
+        starts: cut(headerSpans.starts),
+        ends: cut(headerSpans.ends),
+      },
     };
-    return { records, tombstones, ...(withHeaders && { headers }) };
+    return { records, tombstones };
   }
 
   /** Unpacks the batches that a chunk needs. Copying then needs no pause, so it can share buffers. */
@@ -122,7 +136,7 @@ export class PartitionLog implements TopicPartition {
 
 /** The first `count` messages and the rest, each with its own tombstones. */
 export function splitMessages(messages: Messages, count: number): [Messages, Messages] {
-  const { records, headers, tombstones } = messages;
+  const { records, tombstones } = messages;
   const boundary = records.positions[count] ?? Infinity;
   const part = (start: number, end: number | undefined, dead: number[]): Messages => {
     const spans = ({ bytes, starts, ends }: RawRecords['raw']): RawRecords['raw'] => ({
@@ -137,8 +151,8 @@ export function splitMessages(messages: Messages, count: number): [Messages, Mes
         timestamps: records.timestamps.subarray(start, end),
         raw: spans(records.raw),
         keys: spans(records.keys),
+        headers: records.headers && spans(records.headers),
       },
-      headers: headers?.slice(start, end),
       tombstones: dead,
     };
   };

@@ -2,7 +2,14 @@ import type { Compression } from '../compression.js';
 import type { Producer } from './calls.js';
 import { crc32c } from '../../../src/util/crc32c.js';
 import { ATTRIBUTES, HEADER } from './record-batches.js';
-import { recycleWriter, spareWriter, varintSize, WireWriter } from './wire.js';
+import {
+  recycleWriter,
+  spareWriter,
+  varintSize,
+  varlongSize,
+  WireReader,
+  WireWriter,
+} from './wire.js';
 
 /** Half of what a broker takes by default. */
 const BATCH_BYTES = 500_000;
@@ -19,6 +26,8 @@ export interface Span {
 export interface OpenBatch {
   readonly records: WireWriter;
   count: number;
+  /** If its records have times of their own: the one that they count from, and the latest. */
+  times?: { readonly first: number; latest: number };
 }
 
 /** Records on their way to a topic, by partition. */
@@ -26,7 +35,14 @@ export class ProduceBatch {
   readonly batches = new Map<number, OpenBatch[]>();
   bytes = 0;
 
-  add(partition: number, key: Span, value: Span, headers: Uint8Array = NO_HEADERS): void {
+  /** Give a `time` for all records or for none, which then get that of their sending. */
+  add(
+    partition: number,
+    key: Span,
+    value: Span,
+    headers: Uint8Array = NO_HEADERS,
+    time?: number,
+  ): void {
     const keySize = key.start < 0 ? -1 : key.end - key.start;
     const valueSize = value.end - value.start;
     const size =
@@ -35,14 +51,7 @@ export class ProduceBatch {
       varintSize(valueSize) +
       valueSize +
       headers.length;
-    const batch = this.batchWithRoom(partition, size);
-    const { records } = batch;
-    // No attributes, and the time of the batch.
-    records
-      .varint(2 + varintSize(batch.count) + size)
-      .int8(0)
-      .int8(0)
-      .varint(batch.count++);
+    const records = beginRecord(this.batchWithRoom(partition, size), size, time);
     records.varint(keySize);
     if (keySize > 0) records.copy(key.view, key.start, key.end);
     records.varint(valueSize).copy(value.view, value.start, value.end);
@@ -68,11 +77,42 @@ export class ProduceBatch {
   }
 }
 
-export function encodeHeaders(headers: Readonly<Record<string, string>>): Uint8Array {
-  const out = new WireWriter().varint(Object.keys(headers).length);
-  for (const text of Object.entries(headers).flat())
-    out.varint(Buffer.byteLength(text)).append(Buffer.from(text));
-  return out.written();
+/** Writes what comes before a record's key. `size` is that of the rest. */
+function beginRecord(batch: OpenBatch, size: number, time: number | undefined): WireWriter {
+  const { records } = batch;
+  const rest = 1 + varintSize(batch.count) + size;
+  // After the length come no attributes, and the differences in time and offset.
+  if (time === undefined)
+    return records
+      .varint(1 + rest)
+      .int8(0)
+      .int8(0)
+      .varint(batch.count++);
+  const times = (batch.times ??= { first: time, latest: time });
+  times.latest = Math.max(times.latest, time);
+  const delta = time - times.first;
+  return records
+    .varint(varlongSize(delta) + rest)
+    .int8(0)
+    .varlong(delta)
+    .varint(batch.count++);
+}
+
+/** The same records in batches of at most `bytes`, or else of one record. */
+export function splitBatch({ records, count, times }: OpenBatch, bytes: number): OpenBatch[] {
+  const wire = new WireReader(records.buffer());
+  const parts: OpenBatch[] = [];
+  for (let i = 0; i < count; i++) {
+    const start = wire.at;
+    const end = wire.varint() + wire.at;
+    const delta = wire.skip(1).varint();
+    wire.varint();
+    if (i === 0 || parts.at(-1)!.records.length + end - start > bytes)
+      parts.push({ records: new WireWriter(), count: 0 });
+    const rest = wire.take(end - wire.at);
+    beginRecord(parts.at(-1)!, rest.length, times && times.first + delta).append(rest);
+  }
+  return parts;
 }
 
 export interface Packing {
@@ -83,7 +123,7 @@ export interface Packing {
 /** Appends a whole record batch, after its length. */
 export function writeBatch(
   out: WireWriter,
-  { records, count }: OpenBatch,
+  { records, count, times }: OpenBatch,
   { codec, compression }: Packing,
   producer: Producer,
   sequence: number,
@@ -101,8 +141,8 @@ export function writeBatch(
   out
     .int16(attributes)
     .int32(count - 1)
-    .int64(now)
-    .int64(now);
+    .int64(times?.first ?? now)
+    .int64(times?.latest ?? now);
   out
     .int64(producer.producerId)
     .int16(producer.producerEpoch)

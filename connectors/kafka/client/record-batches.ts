@@ -6,7 +6,14 @@ import { crc32c } from '../../../src/util/crc32c.js';
 import { WireReader } from './wire.js';
 
 /** Where the fields of a record batch's header are, and what its attribute bits mean. */
-export const HEADER = { length: 8, magic: 16, crc: 17, attributes: 21, size: 61 } as const;
+export const HEADER = {
+  length: 8,
+  epoch: 12,
+  magic: 16,
+  crc: 17,
+  attributes: 21,
+  size: 61,
+} as const;
 export const ATTRIBUTES = { codec: 7, appendTime: 8, transactional: 16, control: 32 } as const;
 
 /** A record batch as it is in the log. */
@@ -16,6 +23,8 @@ export interface RecordBatch {
   readonly nextOffset: number;
   /** How many records are to be read from it: none if it is a marker or was aborted. */
   readonly count: number;
+  /** That of the leader which appended it. */
+  readonly epoch: number;
   readonly attributes: number;
   readonly firstTimestamp: number;
   readonly maxTimestamp: number;
@@ -54,7 +63,17 @@ export function splitBatches(fetched: Fetched): RecordBatch[] {
       count = 0;
     } else if (attributes & ATTRIBUTES.transactional && aborting.has(producer)) count = 0;
     const body = records.subarray(start + HEADER.size, end);
-    batches.push({ baseOffset, nextOffset, count, attributes, firstTimestamp, maxTimestamp, body });
+    const epoch = records.readInt32BE(start + HEADER.epoch);
+    batches.push({
+      baseOffset,
+      nextOffset,
+      count,
+      epoch,
+      attributes,
+      firstTimestamp,
+      maxTimestamp,
+      body,
+    });
     start = end;
   }
   return batches;
@@ -69,7 +88,8 @@ export class RecordCursor {
   keyEnd = 0;
   valueStart = 0;
   valueEnd = 0;
-  headersStart = 0;
+  /** The headers are between `valueEnd` and this, and begin with their count. */
+  end = 0;
   readonly bytes: Buffer;
   readonly view: DataView;
   private readonly wire: WireReader;
@@ -113,21 +133,9 @@ export class RecordCursor {
     this.keyEnd = wire.at += Math.max(0, length);
     length = wire.varint();
     this.valueStart = length < 0 ? -1 : wire.at;
-    this.headersStart = this.valueEnd = wire.at + Math.max(0, length);
-    wire.at = end;
+    this.valueEnd = wire.at + Math.max(0, length);
+    this.end = wire.at = end;
     return true;
-  }
-
-  /** The current record's headers as text. Of two with one name, the last counts. */
-  headers(): Record<string, string | null> {
-    const wire = new WireReader(this.bytes, this.headersStart);
-    const text = (length: number): string | null =>
-      length < 0 ? null : wire.take(length).toString();
-    const pairs = Array.from({ length: wire.varint() }, () => [
-      text(wire.varint()),
-      text(wire.varint()),
-    ]);
-    return Object.fromEntries(pairs) as Record<string, string | null>;
   }
 }
 

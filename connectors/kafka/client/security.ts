@@ -17,6 +17,14 @@ export interface Security {
     readonly username: string;
     readonly password: string;
   };
+  readonly client?: {
+    /** What brokers know the client by, in their logs and quotas. Default `freshet`. */
+    readonly id?: string;
+    /** Default 30,000. */
+    readonly requestTimeoutMs?: number;
+    /** Default 5,000. */
+    readonly connectTimeoutMs?: number;
+  };
 }
 
 export function securityFrom(environment: Environment = process.env): Security {

@@ -1,12 +1,16 @@
 import { InputError } from '../../../src/errors.js';
-import { byTopic, nameOf, type TopicPartition } from './calls.js';
+import { pause } from '../../../src/util/wakeup.js';
+import { byTopic, nameOf, placeOf, type TopicPartition } from './calls.js';
 import type { Cluster } from './cluster.js';
-import { KafkaFault } from './link.js';
+import { KafkaFault } from './faults.js';
+import { groupOffsets } from './group-offsets.js';
 import type { ProduceBatch } from './produce-batch.js';
-import { allSettled, type Destination, FORGOTTEN, roundsOf, Session } from './produce.js';
+import { allSettled, type Destination, FORGOTTEN, Session, unsentOf } from './produce.js';
 
 /** How long a transaction left by a dead job can hold up the topic's readers. */
 const TIMEOUT_MS = 30_000;
+/** A transaction that has lasted this long takes no more rows, so that it ends well within its timeout. */
+const FILL_MS = 2000;
 
 /** The previous transaction is still being completed, and nothing of this one has begun. */
 const BUSY = new KafkaFault('CONCURRENT_TRANSACTIONS', 'a transaction is being completed', true);
@@ -23,13 +27,19 @@ export interface Mark extends TopicPartition {
 /** By the name of the input partition. */
 export type Marks = Map<string, Mark>;
 
+/** Rows that are committed together or not at all, and how far they take their input. */
+export interface MarkedBatch {
+  readonly rows: ProduceBatch;
+  readonly marks: Marks;
+}
+
 /** No mark at all comes before every other. */
 export function compareMarks(a: Mark | undefined, b: Mark | undefined): number {
   return a && b ? a.offset - b.offset || Math.sign(a.rows - b.rows) || 0 : Number(!b) - Number(!a);
 }
 
 /**
- * Writes each batch in a transaction with its marks. Those are the group's committed offsets, so
+ * Writes batches in transactions with their marks. Those are the group's committed offsets, so
  * the topic and the marks cannot disagree. A job that has all of its topics' partitions has one
  * transactional id, which costs the brokers a fraction of one each. Workers have one for each partition.
  */
@@ -50,25 +60,34 @@ export class TransactionalSender {
     return new Map(this.committed);
   }
 
-  /** Whatever fails, the transaction is abandoned and the group asked whether it took effect. */
-  async send(produceBatch: ProduceBatch, marks: Marks): Promise<void> {
-    const sent = new Map([...this.committed, ...marks]);
+  /**
+   * Commits one or more leading batches, and tells how many. Whatever fails, the transaction is
+   * abandoned and the group asked whether it took effect.
+   */
+  async send(batches: readonly MarkedBatch[]): Promise<number> {
+    const { cluster } = this.to;
+    const after = (count: number): Marks =>
+      new Map([...this.committed, ...marksIn(batches.slice(0, count))]);
+    const attempt = { count: 0 };
+    // A quota is waited out between transactions, where no timeout runs.
+    if (cluster.throttledFor > 0) await pause(cluster.throttledFor, cluster.signal);
     await this.persist(async () => {
       if (!this.session) {
         const found = await this.takeOver();
         if ([...found].some(([name, mark]) => compareMarks(mark, this.committed.get(name)) > 0)) {
+          const sent = after(attempt.count);
           if ([...found].every(([name, mark]) => compareMarks(mark, sent.get(name)) === 0)) return;
           throw this.rival();
         }
       }
       const start = performance.now();
       try {
-        await this.transact(this.session!, produceBatch, marks);
+        await this.transact(this.session!, batches, attempt);
       } catch (error) {
         if (!(error instanceof KafkaFault) || error === BUSY) throw error;
         this.session = undefined;
         // A transaction that outlives its timeout is fenced just as a rival would fence it.
-        const fenced = error.kind === 'INVALID_PRODUCER_EPOCH';
+        const fenced = ['INVALID_PRODUCER_EPOCH', 'PRODUCER_FENCED'].includes(error.kind);
         if (fenced && performance.now() - start < TIMEOUT_MS) throw this.rival();
         throw new KafkaFault(
           error.kind,
@@ -77,7 +96,8 @@ export class TransactionalSender {
         );
       }
     });
-    this.committed = sent;
+    this.committed = after(attempt.count);
+    return attempt.count;
   }
 
   /** Fences any earlier writer and settles its transaction, and only then reads the marks. */
@@ -89,36 +109,52 @@ export class TransactionalSender {
       transactionalId,
       transactionTimeout: TIMEOUT_MS,
     });
-    const marks = new Map(
-      [...(await marksOf(to.cluster, group))].filter(([name]) => name === (only ?? name)),
-    );
+    const offsets = await groupOffsets(to.cluster, group, {
+      only: only === undefined ? undefined : placeOf(only),
+    });
+    // A mark is on the record before its committed offset. One that was set by hand has no count, and stands for whole records.
+    const marks: Marks = new Map();
+    for (const { offset, metadata, ...place } of offsets) {
+      const rows = Number(metadata) || Infinity;
+      if (offset > 0) marks.set(nameOf(place), { ...place, offset: offset - 1, rows });
+    }
     this.session = new Session(to, { ...producer, transactionalId });
     return marks;
   }
 
   private async transact(
     session: Session,
-    produceBatch: ProduceBatch,
-    marks: Marks,
+    batches: readonly MarkedBatch[],
+    attempt: { count: number },
   ): Promise<void> {
     const { cluster, topic } = this.to;
     const [{ producer }, groupId] = [session, this.group];
     const coordinator = await cluster.coordinator('transaction', producer.transactionalId!);
     const offsets = await cluster.coordinator('group', groupId);
+    const partitions = [...new Set(batches.flatMap(({ rows }) => [...rows.batches.keys()]))];
+    const deadline = performance.now() + FILL_MS;
     await coordinator
       .call('AddPartitionsToTxn', {
         ...producer,
-        topics: [{ topic, partitions: [...produceBatch.batches.keys()] }],
+        topics: [{ topic, partitions }],
       })
       .catch((fault: KafkaFault) => Promise.reject(fault.kind === BUSY.kind ? BUSY : fault));
     await coordinator.call('AddOffsetsToTxn', { ...producer, groupId });
-    const next = [...marks.values()].map((mark) => ({
+    let sent = 0;
+    let isFull = false;
+    while (!isFull && sent < batches.length - 1) {
+      await session.send(unsentOf(batches[sent++].rows));
+      isFull = cluster.throttledFor > 0 || performance.now() > deadline;
+    }
+    // The last batch, which is usually the only one, goes at the same time as the marks.
+    attempt.count = isFull ? sent : batches.length;
+    const next = [...marksIn(batches.slice(0, attempt.count)).values()].map((mark) => ({
       ...mark,
       offset: mark.offset + 1,
       metadata: String(mark.rows),
     }));
     await allSettled([
-      ...roundsOf(produceBatch).map((round) => session.send(round)),
+      ...batches.slice(sent, attempt.count).map(({ rows }) => session.send(unsentOf(rows))),
       offsets.call('TxnOffsetCommit', { ...producer, groupId, topics: byTopic(next) }),
     ]);
     await coordinator.call('EndTxn', { ...producer, transactionResult: true });
@@ -135,32 +171,19 @@ export class TransactionalSender {
   }
 }
 
-/** A mark is on the record before its committed offset. With `least` at -1, it may be on none. */
-export async function marksOf(cluster: Cluster, groupId: string, least = 0): Promise<Marks> {
-  const { responses } = await (
-    await cluster.coordinator('group', groupId)
-  ).call('OffsetFetch', { groupId, topics: [] });
-  const marks = responses.flatMap(({ topic, partitions }) =>
-    // An offset that was set by hand has no count, and stands for whole records.
-    partitions.map(({ partition, offset, metadata }) => ({
-      topic,
-      partition,
-      offset: Number(offset) - 1,
-      rows: Number(metadata) || Infinity,
-    })),
-  );
-  return new Map(marks.filter(({ offset }) => offset >= least).map((mark) => [nameOf(mark), mark]));
+function marksIn(batches: readonly MarkedBatch[]): Marks {
+  return new Map(batches.flatMap(({ marks }) => [...marks]));
 }
 
 /** Sets every offset of a group back to 0. */
 export function forgetMarks(cluster: Cluster, groupId: string): Promise<void> {
   return cluster.persist(`reset the group ${groupId}`, async () => {
+    // A transaction that a dead writer left open is not waited for, since the next writer aborts it.
+    const found = await groupOffsets(cluster, groupId, { stable: false });
     const topics = byTopic(
-      [...(await marksOf(cluster, groupId)).values()].map((mark) => ({
-        ...mark,
-        offset: 0,
-        metadata: '',
-      })),
+      found
+        .filter(({ offset }) => offset > 0)
+        .map((each) => ({ ...each, offset: 0, metadata: '' })),
     );
     if (topics.length === 0) return;
     const outsider = { groupId, memberId: '', groupInstanceId: '', groupGenerationId: -1 };

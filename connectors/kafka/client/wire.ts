@@ -5,7 +5,14 @@ export class WireReader {
   constructor(
     readonly bytes: Buffer,
     public at = 0,
+    /** Whether lengths are varints and structures end in tagged fields, as in newer versions (KIP-482). */
+    readonly compact = false,
   ) {}
+
+  skip(bytes: number): this {
+    this.at += bytes;
+    return this;
+  }
 
   int16(): number {
     return this.bytes.readInt16BE((this.at += 2) - 2);
@@ -38,15 +45,51 @@ export class WireReader {
   }
 
   string(): string {
-    return this.take(this.int16()).toString();
+    return this.take(this.compact ? this.count() : this.int16()).toString();
+  }
+
+  /** The length of an array or of some bytes, which is -1 for null. */
+  count(): number {
+    return this.compact ? this.unsigned() - 1 : this.int32();
   }
 
   array<Item>(item: () => Item): Item[] {
-    return Array.from({ length: Math.max(0, this.int32()) }, item);
+    return Array.from({ length: Math.max(0, this.count()) }, item);
+  }
+
+  /** An array whose items may end in tagged fields. */
+  structs<Item>(read: () => Item): Item[] {
+    return this.array(() => {
+      const item = read();
+      this.tags();
+      return item;
+    });
+  }
+
+  /** Passes over tagged fields. */
+  tags(): this {
+    for (let left = this.compact ? this.unsigned() : 0; left > 0; left--) {
+      this.unsigned();
+      this.skip(this.unsigned());
+    }
+    return this;
+  }
+
+  private unsigned(): number {
+    const signed = this.varint();
+    return signed < 0 ? -2 * signed - 1 : 2 * signed;
   }
 }
 
 export class WireWriter extends ByteWriter {
+  constructor(
+    capacity?: number,
+    /** See `WireReader`. */
+    private readonly compact = false,
+  ) {
+    super(capacity);
+  }
+
   int8(value: number): this {
     this.byte(value);
     return this;
@@ -72,11 +115,14 @@ export class WireWriter extends ByteWriter {
 
   /** For values that fit in 31 bits. */
   varint(value: number): this {
-    this.reserve(5);
-    let rest = ((value << 1) ^ (value >> 31)) >>> 0;
-    for (; rest >= 0x80; rest >>>= 7) this.bytes[this.length++] = rest | 0x80;
-    this.bytes[this.length++] = rest;
-    return this;
+    return this.unsigned(((value << 1) ^ (value >> 31)) >>> 0);
+  }
+
+  /** For values that fit in 52 bits. */
+  varlong(value: number): this {
+    let rest = zigzag(value);
+    for (; rest >= 0x80; rest = Math.floor(rest / 0x80)) this.byte((rest % 0x80) | 0x80);
+    return this.int8(rest);
   }
 
   append(bytes: Uint8Array): this {
@@ -87,21 +133,45 @@ export class WireWriter extends ByteWriter {
   }
 
   string(text: string | null): this {
-    return text === null
-      ? this.int16(-1)
-      : this.int16(Buffer.byteLength(text)).append(Buffer.from(text));
+    const length = text === null ? -1 : Buffer.byteLength(text);
+    if (this.compact) this.unsigned(length + 1);
+    else this.int16(length);
+    return this.append(Buffer.from(text ?? ''));
   }
 
-  array<Item>(items: readonly Item[], write: (item: Item) => void): this {
-    this.int32(items.length);
-    for (const item of items) write(item);
+  array<Item>(items: readonly Item[] | null, write: (item: Item) => void): this {
+    const length = items?.length ?? -1;
+    if (this.compact) this.unsigned(length + 1);
+    else this.int32(length);
+    for (const item of items ?? []) write(item);
     return this;
+  }
+
+  /** Ends a structure, with no tagged fields. */
+  tags(): this {
+    return this.compact ? this.int8(0) : this;
   }
 
   /** A view of what was written. */
   buffer(): Buffer {
     return this.bytes.subarray(0, this.length);
   }
+
+  private unsigned(value: number): this {
+    this.reserve(5);
+    let rest = value;
+    for (; rest >= 0x80; rest >>>= 7) this.bytes[this.length++] = rest | 0x80;
+    this.bytes[this.length++] = rest;
+    return this;
+  }
+}
+
+const zigzag = (value: number): number => (value < 0 ? -2 * value - 1 : 2 * value);
+
+export function varlongSize(value: number): number {
+  let size = 1;
+  for (let rest = zigzag(value); rest >= 0x80; rest /= 0x80) size++;
+  return size;
 }
 
 export function varintSize(value: number): number {

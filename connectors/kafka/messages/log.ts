@@ -1,9 +1,9 @@
 import { spanAt } from '../../../src/batch/origin.js';
-import { InputError } from '../../../src/errors.js';
 import type { Logger } from '../../../src/log.js';
 import { Serial } from '../../../src/util/serial.js';
 import { viewOf } from '../../formats/encode/byte-writer.js';
 import { Cluster, type ClusterAddress, EARLIEST, LATEST } from '../client/cluster.js';
+import { KafkaFault } from '../client/faults.js';
 import { fetch } from '../client/fetch.js';
 import { faultOfCode } from '../client/link.js';
 import { ProduceBatch } from '../client/produce-batch.js';
@@ -13,6 +13,8 @@ import { type Codec, CODECS, loadCompression } from '../compression.js';
 import { chunksOf, type Message } from './chunks.js';
 
 const FETCH = { bytes: 8 << 20, waitMs: 500 } as const;
+/** Asks for the cluster's own replication factor, which counts brokers that are down too (KIP-464). */
+const CLUSTER_DEFAULT = { replicas: -1, version: 4 } as const;
 /** So many of a message's bytes show whether it is mostly zeros. */
 const PROBES = 1009;
 
@@ -45,9 +47,13 @@ export class MessageLog {
     settings?: TopicSettings,
   ): Promise<MessageLog> {
     const cluster = new Cluster(address, [topic], signal, log);
-    if (settings && (await create(cluster, topic, settings)))
-      log.info(`Created the topic ${topic}.`);
+    const isNew = settings !== undefined && (await create(cluster, topic, settings));
     await cluster.connect({ patiently: settings !== undefined });
+    if (isNew) log.info(`Created the topic ${topic}.`);
+    if (isNew && cluster.replicasOf(topic) === 1 && cluster.brokers > 1)
+      log.warn(
+        `${topic} has one replica, which is the cluster's default.replication.factor, so it is away whenever its broker is. Give it more.`,
+      );
     const senderOf = async (codec: Codec): Promise<PlainSender> =>
       new PlainSender({
         codec: CODECS.indexOf(codec),
@@ -101,14 +107,12 @@ export class MessageLog {
     const log = new PartitionLog(place, from);
     while (log.next < end && !cluster.signal.aborted) {
       const isKept = await cluster.persist(`read ${this.topic}`, async () => {
-        const [fetched] = await fetch(
-          cluster.broker(cluster.leaderOf(place)),
-          [{ ...place, offset: log.fetchAt, maxBytes: FETCH.bytes }],
-          FETCH.waitMs,
-        );
-        if (fetched.fault?.kind === 'OFFSET_OUT_OF_RANGE') return false;
-        if (fetched.fault) throw fetched.fault;
-        log.receive(fetched);
+        const wanted = [{ ...place, offset: log.fetchAt, maxBytes: FETCH.bytes }];
+        for (const fetched of await fetch(cluster, wanted, FETCH.waitMs)) {
+          if (fetched.fault?.kind === 'OFFSET_OUT_OF_RANGE') return false;
+          if (fetched.fault) throw fetched.fault;
+          log.receive(fetched);
+        }
         return true;
       });
       if (!isKept) return;
@@ -138,6 +142,23 @@ export class MessageLog {
     });
   }
 
+  /** Adds partitions until it has this many. */
+  grow(count: number): Promise<void> {
+    const { cluster, topic } = this;
+    return cluster.persist(`add partitions to ${topic}`, async () => {
+      if (cluster.partitions().length >= count) return;
+      const [{ errorCode }] = (
+        await cluster
+          .broker(cluster.controller)
+          .call('CreatePartitions', { topicPartitions: [{ topic, count }] }, { lenient: true })
+      ).topicErrors;
+      // Another worker may have added them.
+      if (errorCode !== 0 && faultOfCode(errorCode).kind !== 'INVALID_PARTITIONS')
+        throw faultOfCode(errorCode);
+      throw new KafkaFault('LEADER_NOT_AVAILABLE', 'its new partitions are not ready', true);
+    });
+  }
+
   close(): void {
     this.cluster.close();
   }
@@ -158,12 +179,7 @@ async function create(
   try {
     return await cluster.persist(`create the topic ${topic}`, async () => {
       await cluster.refresh();
-      const found = cluster.partitions().length;
-      if (found >= partitions) return false;
-      if (found > 0)
-        throw new InputError(
-          `The topic ${topic} has ${found} partitions, and needs ${partitions}. Add partitions to it.`,
-        );
+      if (cluster.partitions().length > 0) return false;
       const configEntries = Object.entries(config).map(([name, value]) => ({
         name,
         value: String(value),
@@ -173,13 +189,15 @@ async function create(
           {
             topic,
             numPartitions: partitions,
-            replicationFactor: Math.min(3, cluster.brokers),
+            replicationFactor: CLUSTER_DEFAULT.replicas,
             configEntries,
           },
         ],
       };
       const [{ errorCode }] = (
-        await cluster.broker(cluster.controller).call('CreateTopics', request, { lenient: true })
+        await cluster
+          .broker(cluster.controller)
+          .call('CreateTopics', request, { lenient: true, version: CLUSTER_DEFAULT.version })
       ).topicErrors;
       if (errorCode !== 0 && faultOfCode(errorCode).kind !== 'TOPIC_ALREADY_EXISTS')
         throw faultOfCode(errorCode);

@@ -9,6 +9,7 @@ import type { Plan } from '../../../src/runtime/plan.js';
 import { abortedAfter } from '../../../src/util/signals.js';
 import { clusterAddress } from '../address.js';
 import { Cluster, type ClusterAddress, LATEST } from '../client/cluster.js';
+import { isPattern } from '../client/topic-names.js';
 import { openReader } from '../open-reader.js';
 import { type KafkaSource, TOPICS } from '../source.js';
 
@@ -40,6 +41,8 @@ export async function inputsOf(
   const [first] = sources;
   if (sources.some(({ options }) => options.limit !== undefined))
     throw unshareable('--limit would count in each partition', 'Leave it out');
+  if (sources.some(({ address }) => address.topics.some(isPattern)))
+    throw unshareable('its workers could find different topics for a pattern', 'Name the topics');
   if (sources.some(({ address }) => String(address.brokers) !== String(first.address.brokers)))
     throw unshareable('its topics are on different brokers', 'Name the same for all');
   const [address, topics] = [

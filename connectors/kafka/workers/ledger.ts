@@ -53,6 +53,8 @@ export type Sample = readonly [
 export interface Change {
   readonly fingerprint: Fingerprint;
   readonly worker: string;
+  /** How many the input had when that worker started. Format 1 does not say. */
+  readonly partitions?: number;
   /** Rows for the preprocessing to learn from. */
   readonly samples: readonly Sample[];
   /** It is taken only if each of these partitions is still at the state that it went on from. */
@@ -66,6 +68,8 @@ export interface Change {
 
 export interface LedgerState {
   version: number;
+  /** How many partitions the input had when the group began. */
+  firstPartitions?: number;
   sampled: number;
   shared: Shared<NetworkModel> | null;
   optimizers: unknown[] | null;
@@ -167,6 +171,7 @@ export class Ledger {
   async fold({
     fingerprint,
     worker,
+    partitions,
     samples,
     progress,
     tally,
@@ -194,6 +199,7 @@ export class Ledger {
       ...progress,
     ];
     state.optimizers = optimizers ?? state.optimizers;
+    state.firstPartitions ??= partitions;
     state.version++;
     if (shared) {
       state.shared = shared;

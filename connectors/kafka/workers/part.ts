@@ -42,6 +42,8 @@ export interface Beginning {
   readonly tables?: Tables;
   /** By a partition's name, in place of a stored position. */
   readonly offsets?: ReadonlyMap<string, number>;
+  /** Whether the partition came after the group began, so that all of it is read whatever `start` says. */
+  readonly isLate?: boolean;
 }
 
 /** A job's graph over one partition of each of its topics. */
@@ -84,7 +86,8 @@ export class Part {
         log,
         begin: () => undefined,
       };
-      const reader = await openReader(address, { ...options, group }, context, {
+      const start = this.beginning.isLate ? 'earliest' : options.start;
+      const reader = await openReader(address, { ...options, group, start }, context, {
         partition,
         offsets,
         chunkRows: host.chunkRows,

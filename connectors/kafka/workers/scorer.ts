@@ -5,7 +5,8 @@ import { isScorer, isSink, isWatcher, type Scorer } from '../../../src/runtime/r
 import type { Status } from '../../../src/runtime/status.js';
 import { summarize, type Summary } from '../../../src/runtime/summary.js';
 import { CHUNK } from '../../formats/limits.js';
-import { marksOf } from '../client/transactions.js';
+import { nameOf } from '../client/calls.js';
+import { groupOffsets } from '../client/group-offsets.js';
 import { unshareable } from './inputs.js';
 import type { Beginning } from './part.js';
 import { Worker } from './worker.js';
@@ -19,6 +20,8 @@ export class ScoringWorker extends Worker {
   readonly chunkRows = CHUNK.records;
   private readonly scorers = new Map<OperatorNode, Scorer>();
   private dueAt = 0;
+  /** How many partitions there were when the group began. It is passed on with the offsets. */
+  private firstPartitions = this.inputs.partitions;
 
   standIn(node: OperatorNode): Operator | undefined {
     const scorer = this.scorers.get(node);
@@ -58,8 +61,9 @@ export class ScoringWorker extends Worker {
     }
   }
 
-  protected async beginningOf(): Promise<Beginning> {
-    return { offsets: await this.committed() };
+  protected async beginningOf(partition: number): Promise<Beginning> {
+    const offsets = await this.committed();
+    return { offsets, isLate: partition >= this.firstPartitions };
   }
 
   protected async commit(now: boolean): Promise<void> {
@@ -72,7 +76,10 @@ export class ScoringWorker extends Worker {
     await Promise.all(changed.map((part) => part.snapshot()));
     await this.saveLocally(startedAt);
     for (const part of changed) part.changed = false;
-    this.member!.commit([...this.parts.values()].flatMap(({ offsets }) => offsets));
+    this.member!.commit(
+      [...this.parts.values()].flatMap(({ offsets }) => offsets),
+      String(this.firstPartitions),
+    );
   }
 
   protected async isDone(): Promise<boolean> {
@@ -111,9 +118,12 @@ export class ScoringWorker extends Worker {
 
   private async committed(): Promise<Map<string, number>> {
     const { cluster } = this.inputs;
-    const marks = await cluster.persist(`look up the group ${this.group}`, () =>
-      marksOf(cluster, this.group, -1),
+    const found = await cluster.persist(`look up the group ${this.group}`, () =>
+      groupOffsets(cluster, this.group),
     );
-    return new Map([...marks].map(([name, { offset }]) => [name, offset + 1]));
+    for (const { topic, metadata } of found)
+      if (this.inputs.topics.includes(topic))
+        this.firstPartitions = Math.min(this.firstPartitions, Number(metadata) || Infinity);
+    return new Map(found.map((each) => [nameOf(each), each.offset]));
   }
 }

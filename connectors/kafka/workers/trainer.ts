@@ -141,10 +141,7 @@ export class TrainingWorker extends Worker<TrainerSettings> {
   }
 
   protected async beginningOf(partition: number): Promise<Beginning> {
-    if (partition >= this.inputs.partitions)
-      throw new InputError(
-        `The input has gained partitions. Give ${this.states.log.topic} and any topic of labels as many, and start the workers again.`,
-      );
+    await this.states.log.grow(partition + 1);
     for (let missed: string | undefined; ;) {
       await this.changes.catchUp();
       const {
@@ -155,7 +152,8 @@ export class TrainingWorker extends Worker<TrainerSettings> {
       const again = ended && epoch + 1 < this.settings.epochs;
       const beginning = head === null || again ? {} : await this.states.read(partition, head);
       this.chains.set(partition, { chain: { ...NO_CHAIN, head }, epoch: epoch + Number(again) });
-      if (beginning) return beginning;
+      const { firstPartitions = this.inputs.partitions } = this.changes.ledger.state;
+      if (beginning) return { ...beginning, isLate: partition >= firstPartitions };
       if (missed === head)
         throw new InputError(
           `The topic ${this.states.log.topic} has lost the state of partition ${partition}. Keep its retention off, and start afresh with another --group.`,
@@ -269,11 +267,14 @@ export class TrainingWorker extends Worker<TrainerSettings> {
     await this.propose({ progress: [], tally: [] });
   }
 
-  private propose(change: Omit<Change, 'fingerprint' | 'worker' | 'samples'>): Promise<boolean> {
+  private propose(
+    change: Omit<Change, 'fingerprint' | 'worker' | 'samples' | 'partitions'>,
+  ): Promise<boolean> {
     return this.changes.propose({
       ...change,
       fingerprint: this.fingerprint,
       worker: this.id,
+      partitions: this.inputs.partitions,
       samples: this.samples.splice(0),
     });
   }

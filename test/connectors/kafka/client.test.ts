@@ -3,11 +3,8 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { parseAddress } from '../../../connectors/kafka/address.js';
 import { crc32c } from '../../../src/util/crc32c.js';
-import {
-  encodeHeaders,
-  ProduceBatch,
-  writeBatch,
-} from '../../../connectors/kafka/client/produce-batch.js';
+import { encodeHeaders, headersAt } from '../../../connectors/kafka/client/headers.js';
+import { ProduceBatch, writeBatch } from '../../../connectors/kafka/client/produce-batch.js';
 import { PartitionLog } from '../../../connectors/kafka/client/partition-log.js';
 import { securityFrom } from '../../../connectors/kafka/client/security.js';
 import { WireWriter } from '../../../connectors/kafka/client/wire.js';
@@ -54,13 +51,13 @@ async function readAll(batches, aborted, from, most) {
     records: Buffer.concat([...batches, batches[0].subarray(0, -1)]),
   });
   for (let limit = from; log.next < log.fetchAt; limit += most + 1) {
-    const { records, headers } = await log.take(limit, most, true);
+    const { records } = await log.take(limit, most);
     records.positions.forEach((offset, i) =>
       found.push({
         offset,
         key: spanAt(records.keys, i),
         value: spanAt(records.raw, i),
-        headers: headers[i],
+        headers: headersAt(records.headers, i),
       }),
     );
   }
