@@ -1,8 +1,10 @@
 // From the flags of a command, or the options of a statement, to a source or a sink.
 import type { FileSourceOptions } from '../connectors/files/source.js';
+import { isKafka } from '../connectors/kafka/address.js';
 import type { KafkaSinkOptions } from '../connectors/kafka/sink.js';
 import type { KafkaSourceOptions } from '../connectors/kafka/source.js';
 import { type AnySourceOptions, connectorFor, sinkFor, sourceFor } from '../connectors/registry.js';
+import { UsageError } from '../src/errors.js';
 import type { Sink } from '../src/runtime/sink.js';
 import type { Source } from '../src/runtime/source.js';
 import { pickOptions } from '../src/util/options.js';
@@ -15,7 +17,10 @@ export type SourceOptions = Omit<FileSourceOptions, 'format'> &
     readonly label?: string;
   };
 
-export type SinkOptions = KafkaSinkOptions;
+export interface SinkOptions extends Omit<KafkaSinkOptions, 'format' | 'metadata'> {
+  readonly outFormat?: KafkaSinkOptions['format'];
+  readonly outMetadata?: KafkaSinkOptions['metadata'];
+}
 
 /** The source that a SOURCE argument names. */
 export function sourceAt(address: string, flags: SourceOptions): Source {
@@ -28,9 +33,20 @@ export function sourceAt(address: string, flags: SourceOptions): Source {
 }
 
 /** The sink that a SINK argument names. A command's `--format` is that of its source, so it is apart. */
-export function sinkAt(address: string, { compression }: SinkOptions = {}, format?: string): Sink {
+export function sinkAt(address: string, flags: SinkOptions = {}, format?: string): Sink {
+  const { compression, schemaRegistry, outFormat, outMetadata: metadata } = flags;
+  if ((outFormat ?? metadata) !== undefined && !isKafka(address))
+    throw new UsageError(
+      `--out-format and --out-metadata are for a topic, and ${address} is not one. A file's format comes from its name.`,
+    );
   const options = connectorFor(address).sink?.options ?? {};
-  return sinkFor(address, pickOptions<object>(options, { compression, format }));
+  const given = {
+    compression,
+    schemaRegistry,
+    metadata,
+    format: isKafka(address) ? outFormat : format,
+  };
+  return sinkFor(address, pickOptions<object>(options, given));
 }
 
 /** Whether a source runs on until it is stopped. */

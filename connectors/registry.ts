@@ -11,7 +11,7 @@ import { fileSource } from './files/source.js';
 import { FORMATS, formatsWith } from './formats/registry.js';
 import { IMAGE_OPTIONS, imageSource, type ImageSourceOptions } from './images/source.js';
 import { KAFKA_SOURCE_OPTIONS, type KafkaSourceOptions } from './kafka/options.js';
-import { KAFKA_SINK_OPTIONS, kafkaSink } from './kafka/sink.js';
+import { KAFKA_SINK_OPTIONS, kafkaSink, OUT_FORMATS } from './kafka/sink.js';
 import { kafkaSource } from './kafka/source.js';
 import { VALUE_FORMATS } from './kafka/values.js';
 
@@ -68,7 +68,7 @@ const TABLE = {
         kafkaSource(url, { ...options, format: format === 'jsonl' ? 'json' : format }),
       isEndless: ({ untilEnd }) => !untilEnd,
     },
-    sink: { formats: [], options: KAFKA_SINK_OPTIONS, create: kafkaSink },
+    sink: { formats: OUT_FORMATS, options: KAFKA_SINK_OPTIONS, create: kafkaSink },
   },
 } satisfies Record<string, Connector>;
 

@@ -8,6 +8,7 @@ import { promisify } from 'node:util';
 const FETCHED = [
   ['python', 'PyTorch, TensorFlow, ONNX and scikit-learn, with pip', '8 GB'],
   ['kafka', 'Apache Kafka, with Maven', '50 MB'],
+  ['confluent', "Confluent's serialisers and Buf, with npm", '250 MB'],
   ['node-', 'three builds of Node.js, with npm', '500 MB'],
   ['tfjs-node', 'the source of tfjs-node, with npm, if its binary does not load', '20 MB'],
 ];

@@ -1,5 +1,8 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
+import { ENVELOPES } from '../../connectors/formats/envelopes/envelope.js';
 import { CODECS, type Codec } from '../../connectors/kafka/compression.js';
+import { KEY_FORMATS } from '../../connectors/kafka/keys.js';
+import { OUT_FORMATS } from '../../connectors/kafka/sink.js';
 import { CONNECTORS } from '../../connectors/registry.js';
 
 export function wholeNumberArgument(text: string): number {
@@ -98,7 +101,19 @@ export function addSourceOptions(command: Command): Command {
       'add key, headers, timestamp, topic, partition or offset, as _key and so on',
       listArgument,
     )
-    .option('--schema-registry <url>', 'for Avro values')
+    .addOption(
+      choice('--key-format <name>', 'for _key; default: told from the first keys', KEY_FORMATS),
+    )
+    .addOption(
+      choice('--envelope <name>', 'the row is in a change event, or beside its schema', ENVELOPES),
+    )
+    .option('--schema-registry <url>', 'for Avro, Protobuf and JSON Schema')
+    .addOption(choice('--out-format <name>', 'of what is written; default: json', OUT_FORMATS))
+    .option(
+      '--out-metadata <a,b>',
+      "keep the input's headers or timestamp, as its key is kept",
+      listArgument,
+    )
     .addOption(choice('--compression <codec>', 'of what is written; default: none', CODECS));
 }
 

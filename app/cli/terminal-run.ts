@@ -55,7 +55,10 @@ export async function inTerminal<Result>(
 
   return use({
     ...{ store, checkpointEvery, keepVersions, metricsPort, host, report },
-    deadLetters: flags.deadLetters === undefined ? undefined : sinkAt(flags.deadLetters, flags),
+    deadLetters:
+      flags.deadLetters === undefined
+        ? undefined
+        : sinkAt(flags.deadLetters, { compression: flags.compression }),
     modelTopic: flags.modelTopic === undefined ? undefined : modelTopic(flags.modelTopic),
     ...{
       group: flags.workers,

@@ -3,10 +3,14 @@ import { existsSync } from 'node:fs';
 import type { SinkFormat } from '../../connectors/files/sink.js';
 import { CODECS } from '../../connectors/kafka/compression.js';
 import { isKafka } from '../../connectors/kafka/address.js';
+import { ENVELOPES } from '../../connectors/formats/envelopes/envelope.js';
+import { KEY_FORMATS } from '../../connectors/kafka/keys.js';
+import { OUT_FORMATS } from '../../connectors/kafka/sink.js';
+import { VALUE_FORMATS } from '../../connectors/kafka/values.js';
 import { CONNECTORS } from '../../connectors/registry.js';
 import { UsageError } from '../../src/errors.js';
 import { suggestion } from '../../src/util/suggest.js';
-import type { SourceOptions } from '../addresses.js';
+import type { SinkOptions, SourceOptions } from '../addresses.js';
 import { type Options, type Params, readOptions } from './algorithms/params.js';
 import { OptionError } from './language/script.js';
 
@@ -41,7 +45,9 @@ const TOPICS = {
   ...{
     ...READING,
     ...BROKERS,
-    valueFormat: choice('json', 'avro', 'arrow'),
+    valueFormat: choice(...VALUE_FORMATS),
+    keyFormat: choice(...KEY_FORMATS),
+    envelope: choice(...ENVELOPES),
     startingOffsets: text,
     'kafka.group.id': text,
   },
@@ -56,6 +62,9 @@ const WRITING = {
   ...BROKERS,
   header: choice('true'),
   compression: choice(...CODECS),
+  valueFormat: choice(...OUT_FORMATS),
+  schemaRegistry: text,
+  metadata: list,
   checkpointLocation: text,
   duration: { type: 'number', description: '' },
   mode: choice('append'),
@@ -107,6 +116,8 @@ export function readingOf(
     } = values;
     const options = {
       format: valueFormat,
+      keyFormat: values.keyFormat,
+      envelope: values.envelope,
       start,
       group: values['kafka.group.id'],
       skipLost: failOnDataLoss === false,
@@ -172,23 +183,26 @@ export function readingOf(
   return { address: path, streams: follow || stream, options: { ...options, follow } };
 }
 
-export interface Writing {
+export interface Writing extends SinkOptions {
   readonly address: string;
   readonly format: SinkFormat | 'parquet' | 'kafka';
-  readonly compression?: (typeof CODECS)[number];
   readonly checkpointLocation?: string;
   /** Seconds between checkpoints. */
   readonly duration?: number;
 }
 
 export function writingOf(format: string, path: string, given: Options): Writing {
-  const { compression, checkpointLocation, duration } = readOptions(WRITING, given);
+  const { compression, checkpointLocation, duration, valueFormat, schemaRegistry, metadata } =
+    readOptions(WRITING, given);
   const address = format === 'kafka' ? topicAt(path, given) : format === 'console' ? '-' : path;
   if (address === '') throw new UsageError('The path is empty. Name a file between the backticks.');
   return {
     address,
     format: (['json', 'console'].includes(format) ? 'jsonl' : format) as Writing['format'],
     compression,
+    schemaRegistry,
+    outFormat: valueFormat,
+    outMetadata: metadata as SinkOptions['outMetadata'],
     checkpointLocation,
     duration,
   };

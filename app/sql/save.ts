@@ -25,12 +25,12 @@ import { identifier, literal } from './duck/quote.js';
 import type { Writing } from './formats.js';
 import type { SaveMode } from './language/parse.js';
 
-export function sinkOf({ address, format, compression }: Writing): Sink {
+export function sinkOf({ address, format, ...options }: Writing): Sink {
   if (format === 'parquet')
     throw new UsageError(
       'Parquet cannot be added to row by row. Save a stream as json, csv or arrow.',
     );
-  return sinkAt(address, { compression }, format);
+  return sinkAt(address, options, format);
 }
 
 /** A file is written beside its place and then moved there, so a failure leaves what was there. */

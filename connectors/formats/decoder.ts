@@ -12,6 +12,8 @@ export interface Decoded {
   readonly rejected: readonly DeadLetter[];
   /** How many leading records were used: at least one, and all unless the batch grew too wide. */
   readonly count: number;
+  /** How many of those hold no row and are not at fault, such as the events for deleted rows. */
+  readonly skipped?: number;
 }
 
 /** Turns records into typed columns. What it gives never depends on how records are grouped. */

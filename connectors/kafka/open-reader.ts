@@ -4,6 +4,7 @@ import { clusterAddress, type KafkaAddress } from './address.js';
 import { Assignment } from './assignment.js';
 import { Cluster } from './client/cluster.js';
 import { GroupMember } from './client/member.js';
+import { KeyDecoder } from './keys.js';
 import { type KafkaSourceOptions, valueOptionsOf } from './options.js';
 import { type KafkaPosition, positionIn } from './position.js';
 import { KafkaReader, type Share } from './reader.js';
@@ -47,6 +48,7 @@ export async function openReader(
     };
     const assignment = await new Assignment(cluster, position, rules, reporter).open();
     const values = new ValueDecoder(valueOptionsOf(options), { log, signal }, position.values);
+    const keys = new KeyDecoder(options, values.schemas, log, position.keys);
     const group = options.group ?? position.group;
     const member =
       leads || share
@@ -58,7 +60,7 @@ export async function openReader(
         `Reading ${cluster.topics.join(', ')} (${length} partition${length === 1 ? '' : 's'}) as the group ${group}.`,
       );
     return new KafkaReader(
-      { cluster, assignment, values, member, share },
+      { cluster, assignment, values, keys, member, share },
       position,
       options,
       context,

@@ -1,18 +1,33 @@
 import { UsageError } from '../../src/errors.js';
 import { oneOf, wholeNumber } from '../../src/util/check.js';
 import { milliseconds } from '../../src/util/duration.js';
-import { checkOptions, nested, pickOptions, type Rules } from '../../src/util/options.js';
+import { checkOptions, nested, type Rules } from '../../src/util/options.js';
+import { ENVELOPES } from '../formats/envelopes/envelope.js';
 import { checkTyping, TYPING_OPTIONS } from '../formats/options.js';
-import type { TypingOptions } from '../formats/schema.js';
 import { CONNECTION_OPTIONS, type ConnectionOptions } from './address.js';
 import { setting } from '../../src/util/setting.js';
+import { KEY_FORMATS, type KeyFormat } from './keys.js';
 import { VALUE_FORMATS, type ValueOptions } from './values.js';
 
 export const METADATA = ['key', 'headers', 'timestamp', 'topic', 'partition', 'offset'] as const;
 export type Metadata = (typeof METADATA)[number];
 
+export interface RegistrySettings {
+  /** For Avro, Protobuf and JSON Schema. With a bare URL, credentials come from the `SCHEMA_REGISTRY_` variables. */
+  readonly schemaRegistry?: string | ValueOptions['schemaRegistry'];
+}
+
+export const REGISTRY_OPTIONS: Rules<RegistrySettings> = {
+  schemaRegistry: nested<Required<ValueOptions>['schemaRegistry']>({
+    url: true,
+    username: true,
+    password: true,
+    ca: true,
+  }),
+};
+
 export interface KafkaSourceOptions
-  extends ConnectionOptions, Omit<ValueOptions, 'schemaRegistry'> {
+  extends ConnectionOptions, RegistrySettings, Omit<ValueOptions, 'schemaRegistry'> {
   /** The consumer group that the offsets are mirrored to. The default is one of the job's own. */
   readonly group?: string;
   /** Where a first run begins: `earliest` (the default), `latest`, a time, or an age such as `2h`. */
@@ -25,8 +40,8 @@ export interface KafkaSourceOptions
   readonly skipLost?: boolean;
   /** Parts of each message to add as columns, named `_key`, `_headers` and so on. */
   readonly metadata?: readonly Metadata[];
-  /** For Avro. With a bare URL, credentials come from the `SCHEMA_REGISTRY_` variables. */
-  readonly schemaRegistry?: string | ValueOptions['schemaRegistry'];
+  /** How to read keys for `_key`. By default it is told from a topic's first keys, and logged. */
+  readonly keyFormat?: KeyFormat;
 }
 
 export const KAFKA_SOURCE_OPTIONS: Rules<KafkaSourceOptions> = {
@@ -37,12 +52,9 @@ export const KAFKA_SOURCE_OPTIONS: Rules<KafkaSourceOptions> = {
   limit: true,
   skipLost: true,
   metadata: true,
-  schemaRegistry: nested<Required<ValueOptions>['schemaRegistry']>({
-    url: true,
-    username: true,
-    password: true,
-    ca: true,
-  }),
+  keyFormat: true,
+  envelope: true,
+  ...REGISTRY_OPTIONS,
   ...TYPING_OPTIONS,
   ...CONNECTION_OPTIONS,
 };
@@ -50,6 +62,8 @@ export const KAFKA_SOURCE_OPTIONS: Rules<KafkaSourceOptions> = {
 export function checkSourceOptions(options: KafkaSourceOptions): void {
   checkOptions('kafkaSource', options, KAFKA_SOURCE_OPTIONS);
   if (options.format !== undefined) oneOf(options.format, VALUE_FORMATS, '--format for Kafka');
+  if (options.envelope !== undefined) oneOf(options.envelope, ENVELOPES, '--envelope');
+  if (options.keyFormat !== undefined) oneOf(options.keyFormat, KEY_FORMATS, '--key-format');
   checkTyping(options);
   for (const part of options.metadata ?? []) oneOf(part, METADATA, '--metadata');
   if (options.limit !== undefined) wholeNumber(options.limit, '--limit', 0);
@@ -78,15 +92,15 @@ function timeIn(text: string): number {
 }
 
 export function valueOptionsOf(options: KafkaSourceOptions): ValueOptions {
-  const { format } = options;
-  const { schemaRegistry = setting('SCHEMA_REGISTRY_URL') } = options;
-  const reading = { format, ...pickOptions<TypingOptions>(TYPING_OPTIONS, options) };
-  if (typeof schemaRegistry !== 'string') return { ...reading, schemaRegistry };
+  return { ...options, schemaRegistry: registryOptionsOf(options) };
+}
+
+export function registryOptionsOf({
+  schemaRegistry = setting('SCHEMA_REGISTRY_URL'),
+}: RegistrySettings): ValueOptions['schemaRegistry'] {
+  if (typeof schemaRegistry !== 'string') return schemaRegistry;
   const [username, password, ca] = ['USERNAME', 'PASSWORD', 'TLS_CA'].map((name) =>
     setting(`SCHEMA_REGISTRY_${name}`),
   );
-  return {
-    ...reading,
-    schemaRegistry: { url: schemaRegistry, username, password, ca },
-  };
+  return { url: schemaRegistry, username, password, ca };
 }

@@ -5,6 +5,7 @@ import { type Cluster, EARLIEST, LATEST } from './client/cluster.js';
 import { fetch, type Fetched } from './client/fetch.js';
 import { replaced } from './client/fetcher.js';
 import { PartitionLog } from './client/partition-log.js';
+import type { KeyFormats } from './keys.js';
 import { type KafkaSourceOptions, startOf } from './options.js';
 import type { ValueState } from './values.js';
 
@@ -21,6 +22,7 @@ export interface KafkaPosition {
   /** The record read last, by which a topic that was made anew is told from the old one. */
   readonly last?: readonly [partition: string, offset: number, timestamp: number];
   readonly values?: ValueState;
+  readonly keys?: KeyFormats;
 }
 
 /** The stored position if it fits the cluster, or else where a first run begins. */

@@ -8,6 +8,7 @@ import { nameOf } from './client/calls.js';
 import type { Cluster } from './client/cluster.js';
 import type { GroupMember } from './client/member.js';
 import { type Messages, type PartitionLog, splitMessages } from './client/partition-log.js';
+import type { KeyDecoder } from './keys.js';
 import { withMetadata } from './metadata-columns.js';
 import type { KafkaSourceOptions } from './options.js';
 import type { KafkaPosition } from './position.js';
@@ -30,6 +31,7 @@ export interface ReaderParts {
   readonly cluster: Cluster;
   readonly assignment: Assignment;
   readonly values: ValueDecoder;
+  readonly keys: KeyDecoder;
   readonly member: GroupMember | undefined;
   readonly share?: Share;
 }
@@ -134,10 +136,11 @@ export class KafkaReader implements AsyncIterable<Chunk<KafkaPosition>> {
     this.followed = ahead;
     this.limits = new Map(ahead.offsets);
     if (ahead.values) this.parts.values.adopt(ahead.values);
+    if (ahead.keys) this.parts.keys.adopt(ahead.keys);
   }
 
   private async *chunksOf(log: PartitionLog): AsyncGenerator<Chunk<KafkaPosition>> {
-    const { cluster, assignment, values, share } = this.parts;
+    const { cluster, assignment, values, keys, share } = this.parts;
     const { metadata = [], group } = this.options;
     const samples = this.position.count === 0 && !this.context.leader;
     const most = samples
@@ -160,19 +163,26 @@ export class KafkaReader implements AsyncIterable<Chunk<KafkaPosition>> {
     };
     let rest: Messages = { ...taken, records: { ...taken.records, partition } };
     if (samples && rest.records.positions.length > 0) values.sample(rest.records);
+    if (metadata.includes('key')) await keys.sample(log.topic, rest.records);
     do {
       // Scoring begins in small steps, so that few rows come before the first model.
       const step = this.context.leads ? Math.max(8, this.taken >> 2) : Infinity;
       const [offered] = splitMessages(rest, Math.min(step, rest.records.positions.length));
-      const { batch, rejected, count } =
+      const decoded =
         offered.records.positions.length > 0 ? await values.decode(offered.records) : NO_ROWS;
+      const {
+        batch,
+        rejected,
+        count,
+        skipped = 0,
+      } = await withMetadata(decoded, metadata, offered, log, { keys, schema: values.schema });
       const { tombstones } = ([, rest] = splitMessages(rest, count))[0];
       this.offsets.set(log.name, rest.records.positions[0] ?? log.next);
       this.taken += count;
       yield {
-        batch: withMetadata(batch, metadata, offered, log),
+        batch,
         rejected: rejected.map((letter) => withKey(letter, offered)),
-        skipped: tombstones.length,
+        skipped: skipped + tombstones.length,
         position: this.moveOn(offered, count),
       };
     } while (rest.records.positions.length > 0);
@@ -185,6 +195,7 @@ export class KafkaReader implements AsyncIterable<Chunk<KafkaPosition>> {
       count: this.position.count + count,
       offsets: [...this.offsets],
       values: this.parts.values.snapshot(),
+      ...(this.parts.keys.formats.length > 0 && { keys: this.parts.keys.formats }),
       ...(count > 0 && { last: [source, positions[count - 1], timestamps[count - 1]] }),
     });
   }

@@ -1,10 +1,9 @@
 import type { Batch } from '../../src/batch/batch.js';
-import type { Partition } from '../../src/batch/origin.js';
+import { type Partition, spanAt } from '../../src/batch/origin.js';
 import { ResumeError, UsageError } from '../../src/errors.js';
 import type { SinkContext, SinkWriter } from '../../src/runtime/sink.js';
 import { Wakeup } from '../../src/util/wakeup.js';
 import { viewOf } from '../formats/encode/byte-writer.js';
-import { JsonLinesEncoder } from '../formats/encode/jsonl.js';
 import type { KafkaAddress } from './address.js';
 import { LATEST } from './client/cluster.js';
 import { partitionOfKey } from './client/partitioner.js';
@@ -18,6 +17,7 @@ import {
   TransactionalSender,
 } from './client/transactions.js';
 import { connectTo } from './destination.js';
+import { type RowEncoder, rowEncoder } from './row-encoder.js';
 import { BATCH_BYTES, SendQueue } from './send-queue.js';
 import type { KafkaSinkOptions } from './sink.js';
 
@@ -30,6 +30,7 @@ interface Marking {
   readonly markAt?: (row: number) => Mark;
 }
 
+const NO_TIMES = new Float64Array(0);
 const UNMARKED: Marking = { first: 0 };
 
 /**
@@ -39,7 +40,6 @@ const UNMARKED: Marking = { first: 0 };
 export class RowWriter implements SinkWriter<null> {
   /** By the group that has their marks, if any does. */
   private readonly queues = new Map<string | undefined, SendQueue>();
-  private readonly encoder = new JsonLinesEncoder();
   private readonly progress = new Wakeup();
   /** The last row of each input partition, whether or not it had been written before. */
   private readonly offered: Marks = new Map();
@@ -50,6 +50,8 @@ export class RowWriter implements SinkWriter<null> {
     private readonly to: Destination,
     /** Whether nothing was ever written to the topic, so that any marks are of an earlier one. */
     private readonly isNew: boolean,
+    private readonly encoder: RowEncoder,
+    private readonly kept: NonNullable<KafkaSinkOptions['metadata']>,
     private readonly context: SinkContext<unknown>,
   ) {}
 
@@ -60,7 +62,11 @@ export class RowWriter implements SinkWriter<null> {
   ): Promise<RowWriter> {
     const to = await connectTo(url, options, context);
     try {
-      return new RowWriter(to, await isEmpty(to), context);
+      const encoder = await rowEncoder(to.topic, options, {
+        ...context,
+        signal: to.cluster.signal,
+      });
+      return new RowWriter(to, await isEmpty(to), encoder, options.metadata ?? [], context);
     } catch (error) {
       to.cluster.close();
       throw error;
@@ -87,7 +93,7 @@ export class RowWriter implements SinkWriter<null> {
         'rows_already_written',
       );
     }
-    this.pack(batch, queue, first, markAt);
+    await this.pack(batch, queue, first, markAt);
     queue.post();
     // Under a quota, a long queue would only hold up the next checkpoint.
     await this.drainTo(cluster.throttledFor > 0 ? BATCH_BYTES : MAX_BYTES);
@@ -150,12 +156,20 @@ export class RowWriter implements SinkWriter<null> {
     };
   }
 
-  private pack(batch: Batch, queue: SendQueue, first: number, markAt: Marking['markAt']): void {
+  private async pack(
+    batch: Batch,
+    queue: SendQueue,
+    first: number,
+    markAt: Marking['markAt'],
+  ): Promise<void> {
     if (first === batch.numRows) return;
     const partitions = this.to.cluster.partitions().length;
     const ends = new Int32Array(batch.numRows);
-    const value = { view: viewOf(this.encoder.encode(batch, ends)), start: 0, end: 0 };
-    const { keys, partition } = batch.origin?.records ?? {};
+    const value = { view: viewOf(await this.encoder.encode(batch, ends)), start: 0, end: 0 };
+    const { records, rows } = batch.origin ?? {};
+    const { keys, partition } = records ?? {};
+    const headers = this.kept.includes('headers') ? records?.headers : undefined;
+    const times = this.kept.includes('timestamp') ? (records?.timestamps ?? NO_TIMES) : undefined;
     const key = { view: keys ? viewOf(keys.bytes) : value.view, start: -1, end: 0 };
     // Rows without a key keep their partition's order, or else go to each partition in turn.
     const unkeyed = (partition?.index ?? this.batches++) % partitions;
@@ -163,15 +177,19 @@ export class RowWriter implements SinkWriter<null> {
     for (let row = first; row < batch.numRows; row++) {
       open ??= queue.open();
       value.start = row === 0 ? 0 : ends[row - 1];
-      value.end = ends[row] - 1;
+      value.end = ends[row] - this.encoder.separator;
+      const record = rows?.[row] ?? -1;
       if (keys) {
-        key.start = keys.starts[batch.origin!.rows[row]];
-        key.end = keys.ends[batch.origin!.rows[row]];
+        key.start = keys.starts[record];
+        key.end = keys.ends[record];
       }
       open.rows.add(
         key.start < 0 ? unkeyed : partitionOfKey(key.view, key.start, key.end, partitions),
         key,
         value,
+        headers && spanAt(headers, record),
+        // A message with no time has -1.
+        times && (times[record] >= 0 ? times[record] : Date.now()),
       );
       if (open.rows.bytes < BATCH_BYTES && row < batch.numRows - 1) continue;
       if (markAt) open.marks.set(batch.origin!.records.source, markAt(row));

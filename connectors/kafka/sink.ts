@@ -11,19 +11,30 @@ import {
 } from './address.js';
 import { type Codec, CODECS } from './compression.js';
 import type { LettersPosition } from './letter-writer.js';
+import { REGISTRY_OPTIONS, registryOptionsOf, type RegistrySettings } from './options.js';
 
-export interface KafkaSinkOptions extends ConnectionOptions {
+export const OUT_FORMATS = ['json', 'avro', 'protobuf'] as const;
+const KEPT = ['headers', 'timestamp'] as const;
+
+export interface KafkaSinkOptions extends ConnectionOptions, RegistrySettings {
+  /** Default `json`. The others have their schema registered as `TOPIC-value`. */
+  readonly format?: (typeof OUT_FORMATS)[number];
+  /** What a row keeps of its input's message, besides the key. */
+  readonly metadata?: readonly (typeof KEPT)[number][];
   /** Default `none`. */
   readonly compression?: Codec;
 }
 
 export const KAFKA_SINK_OPTIONS: Rules<KafkaSinkOptions> = {
+  format: true,
+  metadata: true,
   compression: true,
+  ...REGISTRY_OPTIONS,
   ...CONNECTION_OPTIONS,
 };
 
 /**
- * Writes each row as a JSON message with its input's key. Rows that come from the same cluster are
+ * Writes each row as a message with its input's key. Rows that come from the same cluster are
  * written in one transaction with their offsets, so `read_committed` consumers see each once.
  * As the sink for dead letters, it keeps their original bytes.
  *
@@ -36,6 +47,13 @@ export function kafkaSink(url: string, options: KafkaSinkOptions = {}): Sink {
   if (namesSeveral(address))
     throw new UsageError(`${url} names several topics. A sink writes to one.`);
   if (options.compression !== undefined) oneOf(options.compression, CODECS, '--compression');
+  const { format = 'json', metadata = [] } = options;
+  oneOf(format, OUT_FORMATS, '--out-format');
+  for (const part of metadata) oneOf(part, KEPT, '--out-metadata');
+  if (format !== 'json' && !registryOptionsOf(options))
+    throw new UsageError(
+      `Rows written as ${format} need their schema registered. Give --schema-registry.`,
+    );
   const sink: LetterSink<LettersPosition> = {
     name: address.name,
     key: `kafka ${address.topics[0]}`,

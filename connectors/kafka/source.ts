@@ -15,8 +15,8 @@ export interface KafkaSource extends LogSource<KafkaPosition>, TypedSource {
 }
 
 /**
- * Rows from every partition of one or more topics, whose values are JSON, Avro or Arrow IPC. The
- * offsets live in the job's checkpoint, and are mirrored to a consumer group.
+ * Rows from every partition of one or more topics, whose values are JSON, Avro, Protobuf or Arrow IPC.
+ * The offsets live in the job's checkpoint, and are mirrored to a consumer group.
  *
  * @example
  * readFrom(kafkaSource('kafka://localhost:9092/orders', { group: 'late-orders' }))

@@ -34,6 +34,12 @@
         </exclusion>
       </exclusions>
     </dependency>
+    <!-- Tests read what Kafka Connect's own converter writes. -->
+    <dependency>
+      <groupId>org.apache.kafka</groupId>
+      <artifactId>connect-json</artifactId>
+      <version>${kafka.version}</version>
+    </dependency>
     <dependency>
       <groupId>org.slf4j</groupId>
       <artifactId>slf4j-simple</artifactId>

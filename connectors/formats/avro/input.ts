@@ -1,7 +1,5 @@
 import { MAX_NESTING, MAX_RECORD_BYTES } from '../limits.js';
-
-/** A value that does not follow its schema. */
-export class BadAvro extends Error {}
+import { BadValue } from '../schemas/value-schema.js';
 
 /**
  * Reads Avro's binary encoding, and never past the end of the value. `avsc` trusts the counts that
@@ -23,6 +21,10 @@ export class AvroInput {
     return this.bytes.subarray(this.skip(length), this.at);
   }
 
+  rest(): Buffer {
+    return this.take(this.bytes.length - this.at);
+  }
+
   float(): number {
     return this.bytes.readFloatLE(this.skip(4));
   }
@@ -37,7 +39,7 @@ export class AvroInput {
     let value = 0;
     for (let scale = 1, more = true; more; scale *= 0x80) {
       if (this.at >= bytes.length || this.at - start >= 10)
-        throw new BadAvro('a number in it is cut short or too long');
+        throw new BadValue('a number in it is cut short or too long');
       value += (bytes[this.at] & 0x7f) * scale;
       more = bytes[this.at++] >= 0x80;
     }
@@ -56,7 +58,7 @@ export class AvroInput {
   choice<Choice>(choices: readonly Choice[]): Choice {
     const index = Number(this.long());
     if (index >= 0 && index < choices.length) return choices[index];
-    throw new BadAvro(`it has choice ${index} where there are ${choices.length}`);
+    throw new BadValue(`it has choice ${index} where there are ${choices.length}`);
   }
 
   /** The items of an array or a map. */
@@ -66,12 +68,12 @@ export class AvroInput {
     for (let count = Number(this.long()); count !== 0; count = Number(this.long())) {
       // A negative count is followed by the block's size in bytes.
       if (count < 0) this.long();
-      if ((this.itemsLeft -= Math.abs(count)) < 0) throw new BadAvro('a list in it is too long');
+      if ((this.itemsLeft -= Math.abs(count)) < 0) throw new BadValue('a list in it is too long');
       for (let i = Math.abs(count); i > 0; i--) {
         const item = read();
         // An item of one byte may stand for a long symbol, or for many field names.
         if ((length += item.length) > MAX_RECORD_BYTES)
-          throw new BadAvro('a list in it is too long');
+          throw new BadValue('a list in it is too long');
         items.push(item);
       }
     }
@@ -80,7 +82,7 @@ export class AvroInput {
 
   nested(read: () => string): string {
     if (++this.depth >= MAX_NESTING)
-      throw new BadAvro(`it nests deeper than ${MAX_NESTING} levels`);
+      throw new BadValue(`it nests deeper than ${MAX_NESTING} levels`);
     const json = read();
     this.depth--;
     return json;
@@ -89,7 +91,7 @@ export class AvroInput {
   /** Moves past some bytes, and returns where they began. */
   private skip(length: number): number {
     if (!(length >= 0 && this.at + length <= this.bytes.length))
-      throw new BadAvro('it ends too soon');
+      throw new BadValue('it ends too soon');
     return (this.at += length) - length;
   }
 }

@@ -1,25 +1,28 @@
-import { isUtf8 } from 'node:buffer';
-import { jsonText } from '../../../src/batch/json.js';
-import type { Field } from '../schema.js';
-import { type AvroInput, BadAvro } from './input.js';
+import { jsonCell, jsonText } from '../../../src/batch/json.js';
+import { CONNECT_TIMES, VARIABLE_DECIMAL } from '../envelopes/connect-types.js';
+import {
+  BadValue,
+  decimalOf,
+  textOrBase64,
+  TIME_IN,
+  type TimeReader,
+  type ValueField,
+  type ValueType,
+} from '../schemas/value-schema.js';
+import type { AvroInput } from './input.js';
 
 /** An Avro type, as a way to read its values as JSON text. */
-export interface AvroType {
+export interface AvroType extends ValueType {
   readonly json: (input: AvroInput) => string;
-  /** What a column of it is. `unknown` leaves that to its first value. */
-  readonly column: Field['type'];
-  /** A record's. */
+  /** A record's, or those of the one record in a union with null. */
   readonly fields?: readonly AvroField[];
+  readonly branches?: readonly AvroType[];
   /** Turns a default, as a schema spells it, into JSON text. */
   readonly fromDefault?: (value: unknown) => string;
 }
 
-export interface AvroField {
-  readonly name: string;
-  readonly aliases: readonly string[];
+export interface AvroField extends ValueField {
   readonly type: AvroType;
-  /** As JSON text. */
-  readonly fallback: string | undefined;
 }
 
 interface Declared {
@@ -27,6 +30,7 @@ interface Declared {
   name?: string;
   namespace?: string;
   logicalType?: string;
+  'connect.name'?: string;
   scale?: number;
   size?: number;
   symbols?: string[];
@@ -37,9 +41,7 @@ interface Declared {
 
 const number = (value: number): string => (Number.isFinite(value) ? String(value) : 'null');
 const whole: AvroType = { column: 'number', json: (input) => String(input.long()) };
-/** Bytes and strings may be promoted to each other, so bytes that are text stay text. */
-const text = (bytes: Buffer): string =>
-  JSON.stringify(bytes.toString(isUtf8(bytes) ? 'utf8' : 'base64'));
+const text = (bytes: Buffer): string => JSON.stringify(textOrBase64(bytes));
 const sized: AvroType = { column: 'text', json: (input) => text(input.sized()) };
 
 const NULL: AvroType = { column: 'unknown', json: () => 'null' };
@@ -54,22 +56,19 @@ const PRIMITIVES = new Map<unknown, AvroType>([
   ['string', sized],
 ]);
 
-/** Division is exact where multiplying by 0.001 is not, and a long may be beyond 2^53. */
-const per = (ticks: number) => (value: number | bigint) =>
-  typeof value === 'number'
-    ? Math.floor(value / ticks)
-    : Number(value / BigInt(ticks)) - (value % BigInt(ticks) < 0n ? 1 : 0);
-
-const MILLISECONDS = new Map<string, (value: number | bigint) => number>([
-  ['date', (days) => Number(days) * 86_400_000],
-  ['timestamp-millis', Number],
-  ['timestamp-micros', per(1e3)],
-  ['timestamp-nanos', per(1e6)],
+const TIMES = new Map<string, TimeReader>([
+  ['date', TIME_IN.days],
+  ['timestamp-millis', TIME_IN.millis],
+  ['timestamp-micros', TIME_IN.micros],
+  ['timestamp-nanos', TIME_IN.nanos],
 ]);
 
 /** Reads schemas, each of which may use the named types of those before it. */
 export class AvroTypes {
   private readonly named = new Map<string, AvroType>();
+
+  /** With `connect`, the logical types of Kafka Connect and Debezium are decoded too. */
+  constructor(private readonly connect: boolean) {}
 
   parse(schema: unknown, space = ''): AvroType {
     if (Array.isArray(schema)) return unionOf(schema.map((branch) => this.parse(branch, space)));
@@ -79,17 +78,28 @@ export class AvroTypes {
     const known =
       PRIMITIVES.get(name) ?? this.named.get(fullName(name, space)) ?? this.named.get(name);
     if (known) return known;
-    throw new BadAvro(`its schema uses the unknown type "${name}"`);
+    throw new BadValue(`its schema uses the unknown type "${name}"`);
   }
 
   private declare(schema: Declared, outer: string): AvroType {
     const { type, logicalType = '', size = 0, symbols = [] } = schema;
     const name = fullName(schema.name ?? '', schema.namespace ?? outer);
     const define = (defined: AvroType): AvroType => (this.named.set(name, defined), defined);
-    const unit = MILLISECONDS.get(logicalType.replace(/^local-/, ''));
+    const connectName = (this.connect && schema['connect.name']) || '';
+    const connectTime = CONNECT_TIMES.get(connectName);
+    if (connectTime && type === 'string')
+      return {
+        column: 'time',
+        json: (input) => jsonText(connectTime(jsonCell(sized.json(input)))),
+      };
+    if (connectName === VARIABLE_DECIMAL && type === 'record')
+      return define({ column: 'number', json: variableDecimal });
+    const unit = TIMES.get(logicalType.replace(/^local-/, '')) ?? connectTime;
     if (unit !== undefined && (type === 'int' || type === 'long')) return timeIn(unit);
     const read =
-      logicalType === 'decimal' ? (bytes: Buffer) => decimal(bytes, schema.scale ?? 0) : text;
+      logicalType === 'decimal'
+        ? (bytes: Buffer) => jsonText(decimalOf(bytes, schema.scale ?? 0))
+        : text;
     const column = logicalType === 'decimal' ? 'number' : 'text';
     const fromDefault = (value: unknown): string => read(Buffer.from(String(value), 'latin1'));
     if (type === 'bytes') return { column, fromDefault, json: (input) => read(input.sized()) };
@@ -136,17 +146,18 @@ function unionOf(branches: readonly AvroType[]): AvroType {
     column: columns.size === 1 ? present[0].column : columns.size === 0 ? 'unknown' : 'object',
     json: (input) => input.choice(branches).json(input),
     fromDefault: present[0]?.fromDefault,
+    fields: present.length === 1 ? present[0].fields : undefined,
+    branches,
   };
 }
 
-function timeIn(milliseconds: (value: number | bigint) => number): AvroType {
+function timeIn(read: TimeReader): AvroType {
   const iso = (value: unknown): string =>
-    JSON.stringify(new Date(milliseconds(typeof value === 'bigint' ? value : Number(value))));
+    JSON.stringify(read(typeof value === 'bigint' ? value : Number(value)));
   return { column: 'time', json: (input) => iso(input.long()), fromDefault: iso };
 }
 
-function decimal(bytes: Buffer, scale: number): string {
-  if (bytes.length > 64) throw new BadAvro('a decimal in it is too long');
-  const digits = BigInt.asIntN(8 * bytes.length, BigInt(`0x0${bytes.toString('hex')}`));
-  return scale === 0 ? String(digits) : number(Number(`${digits}e${-scale}`));
+function variableDecimal(input: AvroInput): string {
+  const scale = Number(input.long());
+  return jsonText(decimalOf(input.sized(), scale));
 }

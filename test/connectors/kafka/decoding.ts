@@ -26,6 +26,7 @@ export function recordsOf(values, first = 0) {
 /** Decodes values in groups of at most `size`, with a new decoder from the last one's state for each. */
 export async function decodeAll(values, options = {}, size = Infinity) {
   const [rows, rejected] = [[], []];
+  let skipped = 0;
   let decoder = new ValueDecoder(options, contextOf());
   for (let at = 0; at < values.length;) {
     const records = recordsOf(values.slice(at, at + size), at);
@@ -36,8 +37,9 @@ export async function decodeAll(values, options = {}, size = Infinity) {
       rows.push(Object.fromEntries(Object.entries(row).filter(([, value]) => value !== null)));
     rejected.push(...decoded.rejected);
     at += decoded.count;
+    skipped += decoded.skipped ?? 0;
     if (size < Infinity)
       decoder = new ValueDecoder(options, contextOf(), decode(encode(decoder.snapshot())));
   }
-  return { rows, rejected };
+  return { rows, rejected, ...(skipped > 0 && { skipped }) };
 }

@@ -127,18 +127,44 @@ test('a damaged Avro value costs that record alone, and keeps its bytes', async 
   await fc.assert(property, { seed: 1, numRuns: 150, examples: [[huge]] });
 });
 
-test('an unknown id or another kind of schema is a dead letter, and is asked for once', async () => {
+test(
+  'an unknown id or kind of schema is a dead letter, and is not asked for each time',
+  { tags: 'full' },
+  async () => {
+    const registry = await startRegistry();
+    const other = registry.add('int', { schemaType: 'THRIFT' })(1);
+    const unknown = Buffer.of(0, 0, 0, 0, 99, 2);
+    const decoder = new ValueDecoder(using(registry), contextOf());
+    const reasonsFor = async (values) =>
+      (await decoder.decode(recordsOf(values))).rejected.map(({ reason }) => reason);
+    expect(await reasonsFor([other])).toEqual([expect.stringContaining('THRIFT')]);
+    expect(await reasonsFor([unknown])).toEqual([expect.stringContaining('no schemas/ids/99')]);
+    const { requests } = registry;
+    expect(await reasonsFor([unknown, other, unknown])).toHaveLength(3);
+    expect(registry.requests).toBe(requests);
+  },
+);
+
+test('a registry that does not know an id for a second costs no row', async () => {
   const registry = await startRegistry();
-  const other = registry.add('int', { schemaType: 'PROTOBUF' })(1);
-  const unknown = Buffer.of(0, 0, 0, 0, 99, 2);
-  const { rejected } = await decodeAll([unknown, other, unknown, unknown], using(registry));
-  expect(rejected.map(({ reason }) => /no schemas\/ids\/99|PROTOBUF/.exec(reason)[0])).toEqual([
-    'no schemas/ids/99',
-    'PROTOBUF',
-    'no schemas/ids/99',
-    'no schemas/ids/99',
-  ]);
-  expect(registry.requests).toBe(2);
+  const value = registry.add(recordOf({ name: 'n', type: 'int' }))({ n: 1 });
+  registry.status = 404;
+  setTimeout(() => (registry.status = 200), 1000);
+  expect(await decodeAll([value], using(registry))).toEqual({ rows: [{ n: 1 }], rejected: [] });
+});
+
+test("an id and its references are looked up in the context of the topic's subject", async () => {
+  const registry = await startRegistry();
+  const value = registry.add(recordOf({ name: 'elsewhere', type: 'int' }))({ elsewhere: 1 });
+  registry.register('{"type":"enum","name":"Size","symbols":["S","L"]}', {
+    subject: ':.shop:size',
+  });
+  registry.entries.set('/schemas/ids/1?subject=t-value', {
+    subject: ':.shop:t-value',
+    schema: JSON.stringify(recordOf({ name: 'size', type: 'Size' })),
+    references: [{ name: 'Size', subject: 'size', version: 1 }],
+  });
+  expect((await decodeAll([value.fill(2, 5)], using(registry))).rows).toEqual([{ size: 'L' }]);
 });
 
 test('a registry that fails is waited for, and makes no dead letter', async () => {
