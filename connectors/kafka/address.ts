@@ -1,7 +1,12 @@
 import { UsageError } from '../../src/errors.js';
-import { countUpTo, nested, type Rules } from '../../src/util/options.js';
+import { aFunction, countUpTo, nested, type Rules } from '../../src/util/options.js';
 import { type ClusterAddress } from './client/cluster.js';
-import { type Security, securityFrom } from './client/security.js';
+import {
+  checkTokenLogin,
+  type Security,
+  securityFrom,
+  type TokenLogin,
+} from './client/security.js';
 import { isPattern } from './client/topic-names.js';
 
 export interface KafkaAddress {
@@ -13,14 +18,35 @@ export interface KafkaAddress {
 }
 
 export interface ConnectionOptions {
-  /** TLS and SASL. The default comes from the `KAFKA_` variables in the environment. */
+  /** TLS, SASL and the client's id and timeouts. The default comes from the `KAFKA_` variables in the environment. */
   readonly security?: Security;
 }
 
 export const CONNECTION_OPTIONS: Rules<ConnectionOptions> = {
   security: nested<Security>({
-    tls: nested<Required<Security>['tls']>({ ca: true, cert: true, key: true, passphrase: true }),
-    sasl: nested<Required<Security>['sasl']>({ mechanism: true, username: true, password: true }),
+    tls: nested<Required<Security>['tls']>({
+      ca: true,
+      cert: true,
+      key: true,
+      pfx: true,
+      passphrase: true,
+    }),
+    sasl: nested<
+      Omit<TokenLogin, 'mechanism'> & Record<'mechanism' | 'username' | 'password', unknown>
+    >({
+      mechanism: true,
+      username: true,
+      password: true,
+      tokenUrl: true,
+      clientId: true,
+      clientSecret: true,
+      scope: true,
+      ca: true,
+      tokenFile: true,
+      tokenModule: true,
+      token: aFunction,
+      extensions: true,
+    }),
     client: nested<Required<Security>['client']>({
       id: true,
       requestTimeoutMs: countUpTo(),
@@ -64,5 +90,6 @@ export function clusterAddress(
   { brokers }: KafkaAddress,
   { security }: ConnectionOptions,
 ): ClusterAddress {
+  if (security?.sasl?.mechanism === 'oauthbearer') checkTokenLogin(security.sasl);
   return { brokers, security: security ?? securityFrom() };
 }

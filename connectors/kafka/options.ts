@@ -6,6 +6,7 @@ import { ENVELOPES } from '../formats/envelopes/envelope.js';
 import { checkTyping, TYPING_OPTIONS } from '../formats/options.js';
 import { CONNECTION_OPTIONS, type ConnectionOptions } from './address.js';
 import { setting } from '../../src/util/setting.js';
+import { withProperties } from './client/properties.js';
 import { KEY_FORMATS, type KeyFormat } from './keys.js';
 import { VALUE_FORMATS, type ValueOptions } from './values.js';
 
@@ -95,12 +96,12 @@ export function valueOptionsOf(options: KafkaSourceOptions): ValueOptions {
   return { ...options, schemaRegistry: registryOptionsOf(options) };
 }
 
-export function registryOptionsOf({
-  schemaRegistry = setting('SCHEMA_REGISTRY_URL'),
-}: RegistrySettings): ValueOptions['schemaRegistry'] {
+export function registryOptionsOf(options: RegistrySettings): ValueOptions['schemaRegistry'] {
+  const environment = withProperties(process.env);
+  const { schemaRegistry = setting('SCHEMA_REGISTRY_URL', environment) } = options;
   if (typeof schemaRegistry !== 'string') return schemaRegistry;
   const [username, password, ca] = ['USERNAME', 'PASSWORD', 'TLS_CA'].map((name) =>
-    setting(`SCHEMA_REGISTRY_${name}`),
+    setting(`SCHEMA_REGISTRY_${name}`, environment),
   );
   return { url: schemaRegistry, username, password, ca };
 }

@@ -25,6 +25,10 @@ export interface SecureAccess {
   ca: string;
   cert: string;
   key: string;
+  /** The path of `cert` and `key` in PKCS #12, under `password`. */
+  keystore: string;
+  /** The RSA key, as PEM text, that signs the tokens which OAUTHBEARER takes: by `freshet`, for `kafka`. */
+  tokenKey: string;
 }
 
 /** Calls that start or end the process take effect in the order in which they were made. */

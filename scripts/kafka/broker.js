@@ -133,7 +133,11 @@ async function prepare(folder, jars, port, secure, settings, clusterId, quorum) 
   });
   writeFileSync(properties, text, { mode: 0o600 });
 
-  const java = [...javaCommand(jars), `-Djava.io.tmpdir=${scratch}`];
+  const java = [
+    ...javaCommand(jars),
+    `-Djava.io.tmpdir=${scratch}`,
+    ...(security?.javaOptions ?? []),
+  ];
   if (!existsSync(join(data, 'meta.properties'))) {
     const cluster = `--cluster-id=${clusterId}`;
     const format = ['kafka.tools.StorageTool', 'format', '--config', properties, cluster];

@@ -14,6 +14,7 @@ const KEY_BAG = Buffer.from('060b2a864886f70d010c0a0102', 'hex');
  * @property {string} ca the broker's certificate in PEM, which is its own authority
  * @property {string} cert the client's certificate in PEM
  * @property {string} key the client's key in PEM, not encrypted
+ * @property {string} clientKeystore both of those, in PKCS #12
  */
 
 /** @param {string} folder @param {string} password @returns {Promise<Certificates>} */
@@ -26,7 +27,13 @@ export async function makeCertificates(folder, password) {
   ]);
   const key = join(folder, 'client.key');
   writeFileSync(key, privateKeyOf(readFileSync(client.keystore), password), { mode: 0o600 });
-  return { keystore: broker.keystore, ca: broker.pem, cert: client.pem, key };
+  return {
+    keystore: broker.keystore,
+    ca: broker.pem,
+    cert: client.pem,
+    key,
+    clientKeystore: client.keystore,
+  };
 }
 
 /** @param {string} stem @param {string} name @param {string} password */

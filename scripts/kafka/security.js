@@ -1,5 +1,8 @@
 // The TLS and SASL listeners of a secure broker.
+import { generateKeyPairSync } from 'node:crypto';
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
 import { makeCertificates } from './certificates.js';
 import { freePort, HOST } from './ports.js';
 
@@ -21,10 +24,17 @@ export function scramArguments(password) {
  *   listeners: import('./settings.js').Listener[],
  *   settings: import('./settings.js').Settings,
  *   access: import('./broker.js').SecureAccess,
+ *   javaOptions: string[],
  * }>}
  */
 export async function prepareSecurity(folder, password) {
-  const { keystore, ca, cert, key } = await makeCertificates(join(folder, 'tls'), password);
+  const { keystore, ca, cert, key, clientKeystore } = await makeCertificates(
+    join(folder, 'tls'),
+    password,
+  );
+  const { publicKey, privateKey } = generateKeyPairSync('rsa', { modulusLength: 2048 });
+  const keySet = pathToFileURL(join(folder, 'tls/jwks.json'));
+  writeFileSync(keySet, JSON.stringify({ keys: [publicKey.export({ format: 'jwk' })] }));
   const listeners = [
     { name: 'SSL', protocol: 'SSL', port: await freePort() },
     { name: 'MUTUAL', protocol: 'SSL', port: await freePort() },
@@ -39,13 +49,27 @@ export async function prepareSecurity(folder, password) {
     'ssl.truststore.type': 'PEM',
     'ssl.truststore.location': cert,
     'listener.name.mutual.ssl.client.auth': 'required',
-    'sasl.enabled.mechanisms': ['PLAIN', ...SCRAM].join(),
+    'sasl.enabled.mechanisms': ['PLAIN', ...SCRAM, 'OAUTHBEARER'].join(),
+    'sasl.oauthbearer.jwks.endpoint.url': keySet.href,
+    'sasl.oauthbearer.expected.audience': 'kafka',
+    'sasl.oauthbearer.expected.issuer': USERNAME,
     ...logins('sasl_plaintext', password),
     ...logins('sasl_ssl', password),
   };
   const addresses = { ssl, mutualSsl, saslPlaintext, saslSsl };
-  const access = { ...addresses, username: USERNAME, password, ca, cert, key };
-  return { listeners, settings, access };
+  const tokenKey = String(privateKey.export({ format: 'pem', type: 'pkcs8' }));
+  const access = {
+    ...addresses,
+    username: USERNAME,
+    password,
+    ca,
+    cert,
+    key,
+    keystore: clientKeystore,
+    tokenKey,
+  };
+  const javaOptions = [`-Dorg.apache.kafka.sasl.oauthbearer.allowed.urls=${keySet.href}`];
+  return { listeners, settings, access, javaOptions };
 }
 
 /** @param {string} listener @param {string} password */
@@ -53,11 +77,18 @@ function logins(listener, password) {
   const modules = [
     ['PLAIN', `${MODULES}.plain.PlainLoginModule required user_${USERNAME}="${password}";`],
     ...SCRAM.map((name) => [name, `${MODULES}.scram.ScramLoginModule required;`]),
+    ['OAUTHBEARER', `${MODULES}.oauthbearer.OAuthBearerLoginModule required;`],
   ];
-  return Object.fromEntries(
-    modules.map(([mechanism, module]) => [
-      `listener.name.${listener}.${mechanism.toLowerCase()}.sasl.jaas.config`,
-      module,
-    ]),
-  );
+  const prefix = `listener.name.${listener}`;
+  return {
+    ...Object.fromEntries(
+      modules.map(([mechanism, module]) => [
+        `${prefix}.${mechanism.toLowerCase()}.sasl.jaas.config`,
+        module,
+      ]),
+    ),
+    [`${prefix}.oauthbearer.sasl.server.callback.handler.class`]: `${MODULES}.oauthbearer.OAuthBearerValidatorCallbackHandler`,
+    // With any limit, a session also ends when its token expires.
+    [`${prefix}.oauthbearer.connections.max.reauth.ms`]: 3_600_000,
+  };
 }

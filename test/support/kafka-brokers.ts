@@ -1,5 +1,5 @@
 // The brokers that a test can use: the shared one, a secure one, and one of its own.
-import { inject, onTestFinished, test, TestRunner } from 'vitest';
+import { afterAll, inject, onTestFinished, test, TestRunner } from 'vitest';
 import { startBroker, type Broker, type BrokerOptions, type SecureAccess } from '#broker';
 import { brokerProblem } from '../../scripts/kafka/jars.js';
 
@@ -31,8 +31,13 @@ export async function ownBroker(options?: BrokerOptions): Promise<Broker & Requi
   return Object.assign(broker, { brokers: broker.address });
 }
 
+/** With KAFKA_BROKERS, the tests of a file share a secure broker of their own. */
+let forFile: Promise<Broker> | undefined;
+afterAll(async () => (await forFile)?.stop());
+
 /** The secure listeners of a broker, whose plaintext address is `brokers`. It serves as `On`. */
 export async function secureBroker(): Promise<SecureAccess & Required<On>> {
-  const broker = shared.secure ? shared : await ownBroker({ secure: true });
-  return { ...broker.secure!, brokers: broker.brokers };
+  if (shared.secure) return { ...shared.secure, brokers };
+  const broker = await (forFile ??= startBroker({ secure: true }));
+  return { ...broker.secure!, brokers: broker.address };
 }

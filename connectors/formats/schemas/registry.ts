@@ -1,6 +1,6 @@
 import { InputError, UsageError } from '../../../src/errors.js';
 import type { Logger } from '../../../src/log.js';
-import { httpRequest } from '../../../src/util/http.js';
+import { httpRequest, jsonObject } from '../../../src/util/http.js';
 import { pause } from '../../../src/util/wakeup.js';
 import type { RegisteredFormat } from './value-schema.js';
 
@@ -113,7 +113,9 @@ export class Registry {
         throw new InputError(
           `${this.name} refused us (${status}). Check SCHEMA_REGISTRY_USERNAME and SCHEMA_REGISTRY_PASSWORD.`,
         );
-      const answer = isNarrow ? { result: undefined as Result } : interpret(status, objectIn(body));
+      const answer = isNarrow
+        ? { result: undefined as Result }
+        : interpret(status, jsonObject(body));
       this.answered ||= answer !== undefined;
       if (answer) return answer.result;
       const trouble = `${this.name} ${status === 0 ? `cannot be reached: ${body}` : `gave no schema (status ${status})`}`;
@@ -129,12 +131,4 @@ export class Registry {
 export function formatOf({ schemaType = 'AVRO' }: Registered): RegisteredFormat | undefined {
   const entry = Object.entries(SCHEMA_TYPES).find(([, type]) => type === schemaType);
   return entry?.[0] as RegisteredFormat | undefined;
-}
-
-function objectIn(body: string): Record<string, unknown> {
-  try {
-    return Object(JSON.parse(body)) as Record<string, unknown>;
-  } catch {
-    return {};
-  }
 }

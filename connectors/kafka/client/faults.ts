@@ -56,7 +56,13 @@ function diagnose(
   { kind, code = '', message }: KafkaFault,
   { tls, sasl }: Security,
 ): [cause: string | undefined, remedy: string] | undefined {
+  if (kind === 'TOKEN') return [undefined, 'Check the KAFKA_OAUTH_ settings'];
   if (kind === 'SASL') {
+    if (sasl?.mechanism === 'oauthbearer' && !/mechanism|handshake|state/i.test(message))
+      return [
+        'the broker refused the token',
+        'Check that it has not expired, and its audience, scope and extensions',
+      ];
     if (/authentication failed/i.test(message)) {
       const refused = `the broker refused the name or the password (${sasl?.mechanism})`;
       return [refused, 'Check KAFKA_USERNAME, KAFKA_PASSWORD and KAFKA_SASL_MECHANISM'];
@@ -79,6 +85,11 @@ function diagnose(
       'A compacted topic needs keys, so give the input keys or write to another topic',
     ];
   if (kind !== 'NETWORK') return undefined;
+  if (tls?.pfx && /mac verify|PKCS12|PFX/i.test(message))
+    return [
+      'the key store cannot be opened',
+      'Check that it is PKCS #12, and KAFKA_TLS_PASSPHRASE',
+    ];
   if (/ALERT/.test(code))
     return [
       `the broker refused the TLS handshake (${code})`,

@@ -9,6 +9,7 @@ import { Wakeup } from '../../../src/util/wakeup.js';
 import type { Calls } from './calls.js';
 import { KafkaFault, NEWER_ERRORS } from './faults.js';
 import type { Security } from './security.js';
+import { logInWithToken, RENEW_AFTER } from './tokens.js';
 import { WireWriter } from './wire.js';
 
 const CLIENT = 'freshet';
@@ -41,6 +42,7 @@ interface RequestQueue {
 interface Connection {
   socket: Socket;
   requestQueue: RequestQueue;
+  sessionLifetime: { toNumber(): number };
   authenticate(): Promise<void>;
   nextCorrelationId(): number;
   send(exchange: Exchange): Promise<unknown>;
@@ -117,14 +119,19 @@ export class Link {
       },
       // Its own check wakes ten times a second for each connection.
       enforceRequestTimeout: false,
-      sasl: sasl && { ...sasl },
-      socketFactory: ({ onConnect }: { onConnect: () => void }) => this.dial(tls, onConnect),
+      sasl: sasl && saslOptions(sasl),
+      socketFactory: ({ onConnect }: { onConnect: () => void }) =>
+        this.dial(tls as ConnectionOptions | undefined, onConnect),
     });
     this.connection = this.pool.pool[0];
     // With nothing queued, it would set itself a timer about 900 times a second.
     const queue = this.connection.requestQueue;
     const schedule = queue.scheduleCheckPendingRequests.bind(queue);
     queue.scheduleCheckPendingRequests = () => void (queue.pending.length > 0 && schedule());
+    // Its own margin is a fixed 10 s, which would renew a short session at every request.
+    Object.defineProperty(this.connection, 'reauthenticationThreshold', {
+      get: () => Math.round((1 - RENEW_AFTER.session) * this.connection.sessionLifetime.toNumber()),
+    });
     this.broker = new BrokerClass({ connectionPool: this.pool, logger });
   }
 
@@ -255,6 +262,32 @@ export class Link {
     // A broker that refuses a password answers and hangs up. The answer must be heard first.
     return socket.on('close', () => setImmediate(() => this.close()));
   }
+}
+
+type SaslAuthenticate = (exchange: {
+  request: { encode(): Buffer };
+  response: Exchange['response'];
+}) => Promise<Buffer>;
+
+/** kafkajs's own OAUTHBEARER takes a broker's refusal for success. */
+function saslOptions(sasl: NonNullable<Security['sasl']>): object {
+  if (sasl.mechanism !== 'oauthbearer') return { ...sasl };
+  // Both messages have their length in front.
+  const response = {
+    decode: (bytes: Buffer) => bytes.subarray(4),
+    parse: (bytes: unknown) => bytes,
+  };
+  const sized = (message: Buffer): Buffer =>
+    new WireWriter().int32(message.length).append(message).buffer();
+  return {
+    mechanism: sasl.mechanism,
+    authenticationProvider: ({ saslAuthenticate }: { saslAuthenticate: SaslAuthenticate }) => ({
+      authenticate: () =>
+        logInWithToken(sasl, (message) =>
+          saslAuthenticate({ request: { encode: () => sized(message) }, response }),
+        ),
+    }),
+  };
 }
 
 export function faultOfCode(code: number): KafkaFault {

@@ -8,7 +8,7 @@ import { byTopic, placeOf } from './calls.js';
 import { Cluster } from './cluster.js';
 import { KafkaFault } from './faults.js';
 import { faultOfCode, type Link, MemberAssignment, MemberMetadata } from './link.js';
-import type { MemberNews, MemberRequest, MemberSetup } from './member.js';
+import type { MemberNews, MemberRequest, MemberSetup, TokenAnswer } from './member.js';
 
 const SESSION_MS = 30_000;
 /** Members that share partitions hear of a change in the group by their heartbeats. */
@@ -18,9 +18,15 @@ const LOOK_FOR_PARTITIONS_MS = 5000;
 const INSTANCE = 'freshet';
 const REJOIN = ['UNKNOWN_MEMBER_ID', 'ILLEGAL_GENERATION', 'REBALANCE_IN_PROGRESS'];
 
-const { address, topics, group, sessionMs } = workerData as MemberSetup;
+const { address, topics, group, sessionMs, asksForTokens } = workerData as MemberSetup;
 const shares = sessionMs !== undefined;
-const cluster = new Cluster(address, topics, undefined, silentLogger);
+const security = asksForTokens
+  ? {
+      ...address.security,
+      sasl: { ...address.security.sasl, mechanism: 'oauthbearer', token: askForToken } as const,
+    }
+  : address.security;
+const cluster = new Cluster({ ...address, security }, topics, undefined, silentLogger);
 const member = { groupId: group, groupInstanceId: shares ? null : INSTANCE, memberId: '' };
 const requests = new Wakeup();
 const unsent = new Map<string, number>();
@@ -30,14 +36,23 @@ let assigned: number[] = [];
 /** The partitions that there were when it last joined, and when it looked. */
 let known = { partitions: 0, at: 0 };
 let leaving = false;
+let onToken: ((answer: TokenAnswer) => void) | undefined;
 
 parentPort!.on('message', (request: MemberRequest) => {
   if ('commit' in request) {
     for (const [name, offset] of request.commit) unsent.set(name, offset);
     ({ note } = request);
-  } else leaving = true;
+  } else if ('leave' in request) leaving = true;
+  else return onToken?.(request);
   requests.wake();
 });
+
+async function askForToken(): Promise<string> {
+  parentPort!.postMessage(null satisfies MemberNews);
+  const answer = await new Promise<TokenAnswer>((resolve) => (onToken = resolve));
+  if ('token' in answer) return answer.token;
+  throw new KafkaFault('TOKEN', answer.noToken, true);
+}
 
 const countsOf = (): number[] => cluster.topics.map((topic) => cluster.partitions([topic]).length);
 

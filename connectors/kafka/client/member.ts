@@ -1,9 +1,10 @@
 import { createRequire } from 'node:module';
 import { Worker } from 'node:worker_threads';
-import { InputError } from '../../../src/errors.js';
+import { InputError, messageOf } from '../../../src/errors.js';
 import type { Logger } from '../../../src/log.js';
 import { Wakeup } from '../../../src/util/wakeup.js';
 import type { ClusterAddress } from './cluster.js';
+import { TokenSource } from './tokens.js';
 
 /** Long enough for a first join, which brokers put off for 3 s by default. */
 const LEAVE_MS = 6000;
@@ -14,14 +15,17 @@ export interface MemberSetup {
   readonly group: string;
   /** Set if the group's members share the partitions: how long one may be silent and keep its own. */
   readonly sessionMs?: number;
+  /** A function cannot cross threads, so the member asks for the tokens that it gives. */
+  readonly asksForTokens?: boolean;
 }
 
 /** The next offset of partitions, by name. */
 export type GroupOffsets = readonly (readonly [partition: string, offset: number])[];
 export type MemberRequest =
-  { readonly commit: GroupOffsets; readonly note: string } | { readonly leave: true };
-/** Why it has failed for good, or the numbers of the partitions that it has been given. */
-export type MemberNews = string | number[];
+  { readonly commit: GroupOffsets; readonly note: string } | { readonly leave: true } | TokenAnswer;
+export type TokenAnswer = { readonly token: string } | { readonly noToken: string };
+/** Why it has failed for good, the numbers of the partitions that it has been given, or null to ask for a token. */
+export type MemberNews = string | number[] | null;
 
 /**
  * The job's place in its consumer group, which is there for lag tools, and either shares out
@@ -40,13 +44,29 @@ export class GroupMember {
     onAssigned?: (partitions: number[]) => void,
   ) {
     this.onFailure = fail;
+    const { address } = setup;
+    const { sasl } = address.security;
+    const login = sasl?.mechanism === 'oauthbearer' && sasl.token ? sasl : undefined;
+    const security = { ...address.security, sasl: login ? { ...login, token: undefined } : sasl };
     this.worker = new Worker(createRequire(import.meta.url).resolve('#kafka-member'), {
-      workerData: setup,
+      workerData: {
+        ...setup,
+        address: { ...address, security },
+        asksForTokens: Boolean(login),
+      } satisfies MemberSetup,
       resourceLimits: { maxYoungGenerationSizeMb: 2 },
     });
-    this.worker.on('message', (news: MemberNews) =>
-      typeof news === 'string' ? this.onFailure(new InputError(news)) : onAssigned?.(news),
-    );
+    this.worker.on('message', (news: MemberNews) => {
+      if (typeof news === 'string') return this.onFailure(new InputError(news));
+      if (news) return onAssigned?.(news);
+      void TokenSource.of(login!)
+        .get()
+        .then(
+          (token) => ({ token }),
+          (error) => ({ noToken: messageOf(error) }),
+        )
+        .then((answer: TokenAnswer) => this.worker.postMessage(answer));
+    });
     this.worker.on('error', (error) => this.onFailure(error));
     this.worker.on('exit', () => {
       this.exited = true;
