@@ -81,12 +81,14 @@ export async function underFaults(
     undefined,
     silentLogger,
   );
+  await view.connect({ patiently: true });
   const [read, scored] = [events, scores].map((topic) => new Arrivals(address, topic));
-  const traffic = new Traffic(address, events, ROWS_PER_SECOND);
+  const traffic = new Traffic(view, ROWS_PER_SECOND);
   const { sentAt } = traffic;
   /** Waits until every row so far has been read and scored. */
   const flowing = async (): Promise<void> => {
-    await sleep(500);
+    const dueBy = performance.now() + 500;
+    await until(() => sentAt.at(-1)! > dueBy || traffic.isEnding);
     const ids = [...sentAt.keys()];
     await until(() => ids.every((id) => read.times.has(id) && scored.times.has(id)));
   };
@@ -112,7 +114,6 @@ export async function underFaults(
     }
   };
   try {
-    await view.connect({ patiently: true });
     return await inScratchFolder((folder) => {
       const args = ['learn', `kafka://${address}/${events}`, '--label', 'late', '--id', 'id'];
       args.push('--out', `kafka://${address}/${scores}`, '--group', GROUP);
@@ -132,7 +133,7 @@ export async function underFaults(
           );
           stalls.push({ fault, kcat: kcat / 1000, freshet: freshet / 1000 });
         }
-        traffic.end();
+        await traffic.end();
         await flowing();
         const count = (stage: string): Promise<number> =>
           job.metric(`freshet_rows_total{stage="${stage}"}`);
@@ -148,7 +149,8 @@ export async function underFaults(
       });
     });
   } finally {
-    for (const client of [traffic, read, scored]) client.stop();
+    void traffic.end();
+    for (const client of [read, scored]) client.stop();
     view.close();
   }
 }

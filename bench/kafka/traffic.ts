@@ -1,5 +1,11 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { createInterface } from 'node:readline';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Cluster } from '../../connectors/kafka/client/cluster.js';
+import { ProduceBatch } from '../../connectors/kafka/client/produce-batch.js';
+import { PlainSender } from '../../connectors/kafka/client/produce.js';
+import { loadCompression } from '../../connectors/kafka/compression.js';
+import { viewOf } from '../../connectors/formats/encode/byte-writer.js';
 
 const TICK_MS = 50;
 /** Quiet, and going on after errors. All timeouts are its defaults. */
@@ -28,39 +34,45 @@ export class Arrivals {
   }
 }
 
-/** Writes numbered rows to a topic at a steady rate, with kcat. */
+/**
+ * Writes numbered rows to a topic at a steady rate. It uses our own producer, because kcat's waits a
+ * minute for a frozen broker, which would hide any shorter stall of those who read.
+ */
 export class Traffic {
-  /** By id. */
+  /** By id, when each row was due. */
   readonly sentAt: number[] = [];
-  private readonly child: ChildProcess;
-  private readonly timer: NodeJS.Timeout;
+  isEnding = false;
+  private readonly done: Promise<void>;
 
-  constructor(brokers: string, topic: string, perSecond: number) {
-    const args = ['-P', '-K', '|', '-X', 'enable.idempotence=true'];
-    this.child = spawn('kcat', [...args, ...COMMON, '-b', brokers, '-t', topic], {
-      stdio: ['pipe', 'ignore', 'ignore'],
+  constructor(cluster: Cluster, perSecond: number) {
+    this.done = this.keepSending(cluster, perSecond);
+    this.done.catch(() => {});
+  }
+
+  end(): Promise<void> {
+    this.isEnding = true;
+    return this.done;
+  }
+
+  private async keepSending(cluster: Cluster, perSecond: number): Promise<void> {
+    const [topic] = cluster.topics;
+    const sender = new PlainSender({
+      cluster,
+      topic,
+      codec: 0,
+      compression: await loadCompression('none'),
     });
-    this.child.stdin!.on('error', () => {});
-    this.timer = setInterval(() => this.send((perSecond * TICK_MS) / 1000), TICK_MS);
-  }
-
-  send(count: number): void {
-    const lines = Array.from({ length: count }, () => {
-      const id = this.sentAt.push(performance.now()) - 1;
-      const x = Math.sin(id);
-      return `${id}|${JSON.stringify({ id, x, late: x > 0 })}\n`;
-    });
-    this.child.stdin!.write(lines.join(''));
-  }
-
-  /** Sends what it still holds. */
-  end(): void {
-    clearInterval(this.timer);
-    this.child.stdin!.end();
-  }
-
-  stop(): void {
-    clearInterval(this.timer);
-    this.child.kill('SIGKILL');
+    const start = performance.now();
+    for (let id = 0; !this.isEnding; await sleep(TICK_MS)) {
+      const batch = new ProduceBatch();
+      for (; start + (1000 * id) / perSecond < performance.now(); id++) {
+        this.sentAt.push(start + (1000 * id) / perSecond);
+        const x = Math.sin(id);
+        const value = Buffer.from(JSON.stringify({ id, x, late: x > 0 }));
+        const span = { view: viewOf(value), start: 0, end: value.length };
+        batch.add(id % cluster.partitions().length, { ...span, start: -1 }, span);
+      }
+      await sender.send(batch);
+    }
   }
 }

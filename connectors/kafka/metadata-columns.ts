@@ -21,8 +21,14 @@ export async function withMetadata(
   const { rows } = batch.origin!;
   const misfits = new Set<number>();
   const assembler = new BatchAssembler(records);
+  const typed = schema.toldWithin('_headers').map(([name, type]) => ({ name, type }));
   const headersOf = (record: number): unknown => {
-    const { value, fault } = typeNested(headersAt(records.headers, record), '_headers', schema);
+    const { value, fault } = typeNested(
+      headersAt(records.headers, record),
+      '_headers',
+      typed,
+      schema,
+    );
     if (fault && !misfits.has(record)) assembler.reject(record, fault);
     if (fault) misfits.add(record);
     return value;

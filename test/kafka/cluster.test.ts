@@ -27,7 +27,7 @@ test('each row is learned and scored once while a broker is frozen and a coordin
   const { sent, stalls, ...counts } = await underFaults(await cluster(), plan, new Random(1));
   expect(counts).toEqual({ learned: sent, scored: sent, repeated: 0 });
   // A client that waited for its request to time out would take 30 s.
-  expect(stalls[0].freshet).toBeLessThan(stalls[0].kcat + 20);
+  expect(stalls[0].freshet).toBeLessThan(30);
 });
 
 test('a group outlives its one bootstrap broker and keeps all replicas; a log that was cut back stops its reader', async () => {

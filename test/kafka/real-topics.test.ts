@@ -109,7 +109,7 @@ test('64-bit keys join rows to labels that are in a header, and scores keep keys
   expect(summary).toMatchObject({
     rows: { learned: 2000, rejected: 0 },
     labels: { joined: 2000 },
-    metrics: { mae: expect.any(Number) },
+    models: [{ task: 'regression' }],
   });
   expect(
     (await settled(scores, 2000)).map(({ key, timestamp, headers }) => [key, timestamp, headers]),

@@ -78,7 +78,7 @@ function messageAt(messages: readonly Type[], input: AvroInput): Type {
 
 function decode(type: Type, bytes: Buffer): Message {
   try {
-    return type.decode(bytes) as unknown as Message;
+    return type.decode(bytes);
   } catch (error) {
     throw new BadValue(`it is not a whole ${type.name} (${messageOf(error)})`);
   }
