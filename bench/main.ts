@@ -18,6 +18,7 @@ const BENCHMARKS: Record<string, () => Promise<Figure[]>> = {
   forest: async () => (await import('./forest.js')).benchForest(),
   kafka: async () => (await import('./kafka/kafka.js')).benchKafka(),
   workers: async () => (await import('./kafka/kafka.js')).benchWorkers(),
+  agreement: async () => (await import('./kafka/kafka.js')).benchAgreement(),
   faults: async () => (await import('./kafka/faults.js')).benchFaults(),
   soak: async () => (await import('./kafka/kafka.js')).benchSoak(),
   waiting: async () => (await import('./kafka/kafka.js')).benchWaiting(),

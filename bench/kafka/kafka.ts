@@ -7,6 +7,7 @@ import { startBroker } from '#broker';
 import type { Figure } from '../figure.js';
 import { flightsFile } from '../flights.js';
 import { FRESHET, inScratchFolder, measure, median, MLP } from '../measure.js';
+import { agreement } from './agreement.js';
 import { benchLatency } from './latency.js';
 import { Running } from '../running.js';
 import { soak } from './soak.js';
@@ -20,6 +21,7 @@ type Benchmark = (broker: string, lines: readonly string[]) => Promise<Figure[]>
 
 export const benchKafka = (): Promise<Figure[]> => onBroker(benchThroughput, benchLatency);
 export const benchWaiting = (): Promise<Figure[]> => onBroker(benchCheckpoints);
+export const benchAgreement = (): Promise<Figure[]> => onBroker((broker) => agreement(broker));
 export const benchSoak = (): Promise<Figure[]> => onBroker(soak);
 export const benchWorkers = (): Promise<Figure[]> => onBroker(benchTrainers, benchServing);
 

@@ -67,6 +67,7 @@ export async function benchTrainers(broker: string, lines: readonly string[]): P
     for (const { value } of entries) [bytes, records] = [bytes + value.length, records + 1];
   log.close();
   const value = median(two) / median(one);
+  const share = median(two) / median(apart);
   return [
     { name: 'one trainer, mlp:48,384,384', value: median(one), unit: 'rows/s' },
     { name: 'two trainers', value: median(two), unit: 'rows/s' },
@@ -75,6 +76,13 @@ export async function benchTrainers(broker: string, lines: readonly string[]): P
       name: 'the most that this machine allows: two that share nothing',
       value: median(apart) / median(one),
       unit: '×',
+    },
+    {
+      name: 'two trainers over those',
+      value: share,
+      unit: '×',
+      target: '≥ 0.9',
+      met: share >= 0.9,
     },
     { name: 'rows in a change', value: ROWS / changes, unit: '' },
     {

@@ -7,7 +7,7 @@ import { GroupMember } from './client/member.js';
 import { KeyDecoder } from './keys.js';
 import { type KafkaSourceOptions, valueOptionsOf } from './options.js';
 import { type KafkaPosition, positionIn } from './position.js';
-import { KafkaReader, type Share } from './reader.js';
+import { KafkaReader } from './reader.js';
 import { ValueDecoder } from './values.js';
 
 /** Training that follows scoring is in less of a hurry, and larger batches cost it less. */
@@ -15,11 +15,11 @@ const PACE_MS = { first: 5, following: 25 } as const;
 
 export async function openReader(
   url: KafkaAddress,
-  options: KafkaSourceOptions,
+  given: KafkaSourceOptions,
   context: LogContext<KafkaPosition>,
-  share?: Share,
 ): Promise<KafkaReader> {
-  const { signal, log, leads, leader } = context;
+  const { signal, log, leads, leader, share } = context;
+  const options = share ? { ...given, group: share.group, ...(share.isLate && { start: 'earliest' }) } : given;
   const address = clusterAddress(url, options);
   // The job's own reader has checked the position, and reports whatever both would.
   const reporter = leads ? silentLogger : log;

@@ -1,6 +1,6 @@
 import { Batch } from '../../src/batch/batch.js';
 import { type DeadLetter, spanAt } from '../../src/batch/origin.js';
-import type { LogContext } from '../../src/runtime/roles.js';
+import type { LogContext, Share } from '../../src/runtime/roles.js';
 import type { Chunk } from '../../src/runtime/source.js';
 import { CHUNK, SAMPLE } from '../formats/limits.js';
 import type { Assignment } from './assignment.js';
@@ -18,14 +18,6 @@ import type { ValueDecoder } from './values.js';
 const SHARED_CHUNK = CHUNK.records / 2;
 /** A partition that has not been heard from for this long may have a backlog, for all we know. */
 const STALE_MS = 2000;
-
-/** The part of a source that a worker of a group reads. */
-export interface Share {
-  readonly partition: number;
-  readonly chunkRows: number;
-  /** By name, where to begin in place of the start that the options give. */
-  readonly offsets?: ReadonlyMap<string, number>;
-}
 
 export interface ReaderParts {
   readonly cluster: Cluster;

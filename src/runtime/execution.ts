@@ -1,148 +1,80 @@
-import { setImmediate as yieldToEventLoop } from 'node:timers/promises';
 import { type Batch, withOrigin } from '../batch/batch.js';
 import { InputError } from '../errors.js';
-import type { JobLog } from '../log.js';
 import type { Store } from '../store/store.js';
-import { Serial } from '../util/serial.js';
-import { abortedAfter } from '../util/signals.js';
-import { Checkpoints } from './checkpoints.js';
-import { DeadLetters, deadLetterOf, describeDeadLetter } from './dead-letters.js';
+import type { Checkpoints } from './checkpoints.js';
+import { describeDeadLetter } from './dead-letters.js';
 import { fingerprintOf } from './fingerprint.js';
+import { Flow } from './flow.js';
 import type { OperatorNode, SourceNode } from './graph.js';
-import { Inputs } from './inputs.js';
-import { JoinDriver } from './joins.js';
-import { Lane } from './lane.js';
+import type { Inputs } from './inputs.js';
+import type { Lane } from './lane.js';
 import type { Plan } from './plan.js';
+import { type Progress, Runtime, type RuntimeSettings } from './runtime.js';
 import { ScoreFeed } from './score-feed.js';
 import type { ScoreNews } from './score-lane.js';
 import type { ScoreLink, ScoreListener } from './score-link.js';
 import { FIRST_STEPS } from './score-reading.js';
 import { Scoring } from './scoring.js';
-import type { Sink } from './sink.js';
 import type { Chunk } from './source.js';
-import type { Running, Status } from './status.js';
 import { summarize, type Summary } from './summary.js';
 import { Versions } from './versions.js';
 
 /** Tables that hold more than this in memory bring the next checkpoint forward. */
 const MAX_WAITING_BYTES = 48 << 20;
 
-export interface ExecutionSettings {
-  readonly checkpointEveryMs: number;
-  readonly keepVersions: number;
-  readonly deadLetters: Sink | undefined;
-  readonly signal: AbortSignal | undefined;
-  readonly log: JobLog;
-}
-
-/** One run of a job, from its checkpoint until the input ends, it is stopped, or it fails. */
-export class Execution implements Running {
-  private readonly checkpoints: Checkpoints;
+/** The runtime as a single job: one flow, a scoring lane beside it, and a checkpoint in the store as its commit. */
+export class Execution extends Runtime {
+  private readonly flow: Flow;
   private readonly lane: Lane;
+  private readonly inputs: Inputs;
   private scoring?: Scoring;
   private feed?: ScoreFeed;
-  private readonly deadLetters: DeadLetters;
   private versions?: Versions;
-  /** Chunks, versions and checkpoints take turns, so each of them sees the job at rest. */
-  private readonly turns = new Serial();
-  private readonly stopper = new AbortController();
-  readonly signal: AbortSignal;
-  private failure?: { error: unknown };
-  private readonly inputs: Inputs;
-  private readonly joins = new Map<OperatorNode, JoinDriver>();
-  private read: number;
-  private skipped: number;
-  /** The rows of the current chunk that have been rejected. */
-  private rejected = new Set<string>();
   private checkpointAt = Infinity;
   private timer?: NodeJS.Timeout;
-  private readonly startedAt = performance.now();
 
   constructor(
-    private readonly plan: Plan,
-    private readonly store: Store,
+    plan: Plan,
+    store: Store,
     private readonly link: (listener: ScoreListener) => ScoreLink,
-    private readonly settings: ExecutionSettings,
+    settings: RuntimeSettings,
   ) {
-    this.checkpoints = new Checkpoints(store, fingerprintOf(plan));
-    ({ read: this.read, skipped: this.skipped } = this.checkpoints.counts);
-    this.signal = abortedAfter(0, this.stopper.signal, settings.signal);
-    this.deadLetters = new DeadLetters(this.checkpoints, settings.deadLetters, settings.log);
-    this.inputs = new Inputs(plan, this.checkpoints);
-    this.lane = new Lane(plan, plan.main);
+    super(plan, store, settings, fingerprintOf(plan));
+    this.flow = new Flow(this, {
+      lane: plan.main,
+      positions: this.checkpoints,
+      signal: this.signal,
+      table: (node, name) => store.table(plan.id(node), name),
+    });
+    ({ lane: this.lane, inputs: this.inputs } = this.flow);
   }
 
-  async run(started: () => void): Promise<Summary> {
-    try {
-      await this.open();
-      started();
-      await Promise.all(this.startReading().map((task) => task.catch(this.fail)));
-      await this.turn(() => this.finish());
-    } catch (error) {
-      this.fail(error);
-    }
-    this.stopper.abort();
-    clearTimeout(this.timer);
-    for (const part of [this.lane, this.scoring, this.deadLetters, this.inputs])
-      await part?.close().catch(this.fail);
-    if (this.failure) throw this.failure.error;
-    return this.summary();
+  protected flows(): Flow[] {
+    return [this.flow];
   }
 
-  status(): Status {
-    const { serving, createdAt, load } = this.scoring?.report ?? {};
-    const main = {
-      lane: 'main',
-      busySeconds: this.turns.busySeconds,
-      operators: this.lane.durations,
-    } as const;
-    return {
-      ...this.summary(),
-      serving: serving ? { version: serving.version, createdAt } : null,
-      uncommittedSince: this.checkpoints.uncommittedSince,
-      lanes: load ? [main, load] : [main],
-      steps: this.versions?.steps,
-      latestRejects: this.deadLetters.latest,
-      checkpoint: this.checkpoints.latest,
-      storeBytes: this.store.bytes,
-      lags: this.inputs.lags(),
-    };
+  protected progress(): Progress {
+    return { summary: this.summary(), scoring: this.scoring?.report, steps: this.versions?.steps };
   }
 
-  private summary(): Summary {
-    const seconds = (performance.now() - this.startedAt) / 1000;
+  protected summary(): Summary {
     return summarize(
       this.counts(),
       this.versions?.summaries() ?? [],
       this.scoring?.report,
       { ...this.lane.observations(), warnings: this.settings.log.warnings },
-      seconds,
+      this.seconds,
     );
   }
 
-  /** Sources go first: if one refuses to resume, no sink has been cut back and the store is untouched. */
-  private async open(): Promise<void> {
+  /** If a source refuses to resume, the store is untouched. */
+  protected async open(): Promise<void> {
     const { plan, checkpoints, signal, store, inputs } = this;
     const { log } = this.settings;
     if (plan.scoring.outputs.length > 0)
       this.scoring = new Scoring(this.link, this.deadLetters, this.hear, this.fail);
     signal.addEventListener('abort', () => this.scoring?.tell({ kind: 'stop' }));
-    await inputs.open(signal, log);
-    for (const { node, rows, labels } of plan.joins) {
-      const feeds = rows.map((source) => inputs.feed(source));
-      this.joins.set(node, new JoinDriver(feeds, inputs.feed(labels), signal, this.account));
-    }
-    await this.lane.open(checkpoints.states, (node) => ({
-      log,
-      signal,
-      reject: (...fault) => {
-        // Labels are not counted as rows read, but whatever is rejected is.
-        if (this.joins.get(node)?.gave(fault[0])) this.read++;
-        this.deadLetters.add(deadLetterOf(...fault), this.rejected);
-      },
-      table: (name) => store.table(plan.id(node), name),
-      feeds: this.joins.get(node),
-    }));
+    await this.flow.open();
     this.versions = new Versions(plan, this.lane, store, this.scoring, checkpoints, this.settings);
     this.feed = this.scoring && new ScoreFeed(plan, this.lane, this.scoring, checkpoints.states);
     const scoringIds = new Set(plan.scoring.operators.map((node) => plan.id(node)));
@@ -158,45 +90,36 @@ export class Execution implements Running {
       log.info(`Resuming from ${store.folder}, after ${this.read.toLocaleString('en')} rows.`);
   }
 
-  private startReading(): Promise<void>[] {
-    const { plan, scoring, lane } = this;
+  protected work(): Promise<unknown> {
+    const { scoring } = this;
     scoring?.tell({ kind: 'start', keepStep: this.versions!.serves && !this.checkpoints.resumed });
     if (this.signal.aborted) scoring?.tell({ kind: 'stop' });
-    const pumps = plan.sources.filter((node) => !plan.sides.includes(node)).map(this.pump);
-    const joins = [...this.joins].map(([node, driver]) =>
-      driver.run(
-        (task) => this.turn(task),
-        async () => {
-          this.rejected = new Set();
-          const advanced = await lane.advance(node);
-          if (advanced) this.feed?.forward(this.isPinned);
-          await scoring?.ready();
-          return advanced;
-        },
-        () => (this.versions!.rowsPassed(), this.changed()),
-      ),
-    );
-    return [...pumps, ...joins];
+    return Promise.all(this.flow.start().map((task) => task.catch(this.fail)));
   }
 
-  private readonly pump = async (source: SourceNode): Promise<void> => {
-    const [feed, lead] = [this.inputs.feed(source), this.inputs.lead(source)];
-    if (lead && !this.plan.main.sources.includes(source)) {
-      while (!lead.ended && !this.signal.aborted) await lead.moved.wait(Infinity, this.signal);
-      return;
-    }
-    while (await feed.ready()) {
-      // A chunk that was already read is still taken when stopping: a pipe cannot give it again.
-      await this.turn(() => this.deliver(source, feed.take()));
-      await yieldToEventLoop();
-      if (this.signal.aborted) return;
-    }
-  };
+  protected async close(): Promise<void> {
+    clearTimeout(this.timer);
+    for (const part of [this.lane, this.scoring, this.deadLetters, this.inputs])
+      await part?.close().catch(this.fail);
+  }
 
-  private async deliver(source: SourceNode, chunk: Chunk<unknown>): Promise<void> {
+  async advance({ lane }: Flow, join: OperatorNode): Promise<boolean> {
+    this.rejected = new Set();
+    const advanced = await lane.advance(join);
+    if (advanced) this.feed?.forward(this.isPinned);
+    await this.scoring?.ready();
+    return advanced;
+  }
+
+  joined(): Promise<void> {
+    this.versions!.rowsPassed();
+    return this.changed();
+  }
+
+  async deliver({ inputs }: Flow, source: SourceNode, chunk: Chunk<unknown>): Promise<void> {
     this.rejected = new Set();
     const rows = withOrigin(chunk.batch, source.reads.name, this.read + 1);
-    const keepsStep = this.read < FIRST_STEPS.rows && this.inputs.lead(source);
+    const keepsStep = this.read < FIRST_STEPS.rows && inputs.lead(source);
     this.account(chunk);
     // A young model changes fast, so its first rows go in short pieces with a version after each.
     for (let start = 0; start < rows.numRows;) {
@@ -209,16 +132,6 @@ export class Execution implements Running {
     if (keepsStep) this.scoring!.tell({ kind: 'trained', records: this.read });
     await this.changed();
   }
-
-  /** Counts the records of a chunk that are not rows. */
-  private readonly account = ({
-    rejected = [],
-    skipped = 0,
-  }: Pick<Chunk<unknown>, 'rejected' | 'skipped'>): void => {
-    for (const letter of rejected) this.deadLetters.add(letter);
-    this.read += rejected.length;
-    this.skipped += skipped;
-  };
 
   private readonly hear = ({ source, chunk }: ScoreNews): void => {
     const node = this.plan.sources[source];
@@ -310,10 +223,10 @@ export class Execution implements Running {
     );
   }
 
-  private async finish(): Promise<void> {
+  protected async finish(): Promise<void> {
     clearTimeout(this.timer);
     const ended = !this.signal.aborted;
-    this.stopper.abort();
+    this.stop();
     if (ended) {
       await this.lane.end();
       this.feed?.forward(this.isPinned);
@@ -352,14 +265,4 @@ export class Execution implements Running {
       rejects: [...this.deadLetters.counts],
     };
   }
-
-  /** After a failure nothing runs, so a half-processed batch can never reach a checkpoint. */
-  private turn(task: () => Promise<void>): Promise<void> {
-    return this.turns.run(() => (this.failure ? undefined : task().catch(this.fail)));
-  }
-
-  private readonly fail = (error: unknown): void => {
-    this.failure ??= { error };
-    this.stopper.abort();
-  };
 }

@@ -5,10 +5,12 @@ import type { Checkpoints } from './checkpoints.js';
 import { Feed } from './feed.js';
 import type { SourceNode } from './graph.js';
 import type { Plan } from './plan.js';
-import type { Leader, LogContext } from './roles.js';
+import type { Leader, LogContext, Share } from './roles.js';
 
 /** A batch that is being joined when the job stops may still need labels, and gets this long. */
 const LABEL_GRACE_MS = 2000;
+
+export type Positions = Pick<Checkpoints, 'states' | 'position' | 'begin' | 'setPosition'>;
 
 /** The scoring lane's reader of a source, as the job last heard of it. */
 class Lead implements Leader<unknown> {
@@ -25,21 +27,23 @@ export class Inputs {
 
   constructor(
     private readonly plan: Plan,
-    private readonly checkpoints: Checkpoints,
+    private readonly checkpoints: Positions,
+    private readonly share?: Share,
   ) {}
 
   async open(stopping: AbortSignal, log: Logger): Promise<void> {
-    const { plan, checkpoints } = this;
+    const { plan, checkpoints, share } = this;
     const lingering = abortedAfter(0, abortedAfter(LABEL_GRACE_MS, stopping), this.closing.signal);
     for (const node of plan.sources) {
       const id = plan.id(node);
-      const lead = plan.readByScoring.includes(node) ? new Lead() : undefined;
+      const lead = !share && plan.readByScoring.includes(node) ? new Lead() : undefined;
       const context: LogContext<unknown> = {
         position: checkpoints.position(id),
         signal: plan.sides.includes(node) ? lingering : stopping,
         log,
         begin: (position) => checkpoints.begin(id, position),
         leader: lead,
+        ...(share && { share }),
       };
       this.feeds.set(
         node,

@@ -6,7 +6,6 @@ import {
   decodeSnapshot,
   digestOf,
   encodeSnapshot,
-  type FittedStep,
   sameContent,
   type Snapshot,
   type VersionInfo,
@@ -19,47 +18,20 @@ import { isTrainer, type TrainerRole } from './roles.js';
 /** Version numbers claimed ahead on disk, so that a crash cannot lead to one being used twice. */
 const RESERVE = 1000;
 
-/**
- * Makes the versions of one model. A version costs a copy of the model, so the job's own scorer
- * can have one after nearly every batch; only some of them are also written to the store.
- */
-export class Publisher {
-  /** Whether rows have passed since the latest version was made. */
-  outdated = true;
-  private latest?: { snapshot: Snapshot; report: Report; createdAt: number; digest?: string };
-  readonly trainer: TrainerRole;
-  private readonly preprocessing: readonly PlannedStep[];
-  private lastUsed: number;
-  private reserved: number;
-  private saved?: VersionInfo;
-  /** Steps that another model's preprocessing has too. */
-  private readonly shared: ReadonlySet<unknown>;
+/** The versions of one model: what each holds, which is the latest, and whether the store has it. */
+export class VersionWriter {
+  protected latest?: { snapshot: Snapshot; report: Report; createdAt: number; digest?: string };
+  protected saved?: VersionInfo;
+  protected readonly preprocessing: readonly PlannedStep[];
 
   constructor(
     readonly name: string,
     plan: Plan,
-    private readonly lane: Lane,
-    private readonly models: Models,
+    protected readonly models: Models,
     private readonly keep: number,
   ) {
-    this.trainer = lane.instance(plan.trainerOf(name)) as TrainerRole;
     this.preprocessing = plan.preprocessing(name);
-    const others = plan.operators.flatMap(({ definition }) =>
-      isTrainer(definition) && definition.trains !== name ? [definition.trains] : [],
-    );
-    this.shared = new Set(
-      others.flatMap((other) => plan.preprocessing(other).map(({ node }) => node)),
-    );
-    this.reserved = this.lastUsed = models.reserved(name);
     this.saved = models.newest(name);
-    for (const { node } of this.preprocessing) {
-      const instance = node && lane.instance(node);
-      if (instance?.snapshot && !instance.transform) {
-        throw new UsageError(
-          `Operator ${plan.id(node!)} has state and comes before train(), so scoring must be able to run it. Give it a transform() method, or mark it trainingOnly.`,
-        );
-      }
-    }
   }
 
   get version(): number | undefined {
@@ -74,10 +46,6 @@ export class Publisher {
     return this.latest?.createdAt;
   }
 
-  get steps(): TrainerRole['steps'] {
-    return this.trainer.steps;
-  }
-
   get digest(): string | undefined {
     return this.latest && (this.latest.digest ??= digestOf(this.latest.snapshot));
   }
@@ -85,6 +53,64 @@ export class Publisher {
   /** Whether the store lacks the latest version. */
   get unsaved(): boolean {
     return this.latest !== undefined && this.latest.snapshot.version !== this.saved?.version;
+  }
+
+  /** Call within a transaction. */
+  save(): void {
+    if (!this.latest || !this.unsaved) return;
+    const { snapshot, report, createdAt } = this.latest;
+    const about = { ...report, digest: this.digest, createdAt };
+    this.saved = this.models.add(this.name, snapshot, about, this.keep);
+  }
+
+  /** A snapshot that has yet to get its number. `states` are those of the preprocessing, step by step. */
+  protected draft(states: readonly (Uint8Array | undefined)[], model: unknown): Snapshot {
+    const steps = this.preprocessing.map(({ definition }, i) => fittedStepOf(definition, states[i]));
+    return { version: 0, steps, model: encode(model) };
+  }
+}
+
+/**
+ * Makes the versions of a model that one lane trains. A version costs a copy of the model, so the
+ * job's own scorer can have one after nearly every batch; only some are also written to the store.
+ */
+export class Publisher extends VersionWriter {
+  /** Whether rows have passed since the latest version was made. */
+  outdated = true;
+  readonly trainer: TrainerRole;
+  private lastUsed: number;
+  private reserved: number;
+  /** Steps that another model's preprocessing has too. */
+  private readonly shared: ReadonlySet<unknown>;
+
+  constructor(
+    name: string,
+    plan: Plan,
+    private readonly lane: Lane,
+    models: Models,
+    keep: number,
+  ) {
+    super(name, plan, models, keep);
+    this.trainer = lane.instance(plan.trainerOf(name)) as TrainerRole;
+    const others = plan.operators.flatMap(({ definition }) =>
+      isTrainer(definition) && definition.trains !== name ? [definition.trains] : [],
+    );
+    this.shared = new Set(
+      others.flatMap((other) => plan.preprocessing(other).map(({ node }) => node)),
+    );
+    this.reserved = this.lastUsed = models.reserved(name);
+    for (const { node } of this.preprocessing) {
+      const instance = node && lane.instance(node);
+      if (instance?.snapshot && !instance.transform) {
+        throw new UsageError(
+          `Operator ${plan.id(node!)} has state and comes before train(), so scoring must be able to run it. Give it a transform() method, or mark it trainingOnly.`,
+        );
+      }
+    }
+  }
+
+  get steps(): TrainerRole['steps'] {
+    return this.trainer.steps;
   }
 
   /** Whether `save` must be committed before the latest version may be used. */
@@ -133,13 +159,12 @@ export class Publisher {
     this.outdated = false;
     const exported = this.trainer.approves() ? this.trainer.exportModel() : undefined;
     if (exported === undefined) return undefined;
-    const steps: FittedStep[] = [];
-    for (const { node, definition } of this.preprocessing) {
+    const states: (Uint8Array | undefined)[] = [];
+    for (const { node } of this.preprocessing) {
       const instance = node && this.lane.instance(node);
-      const state = instance?.snapshot ? encode(await instance.snapshot()) : undefined;
-      steps.push(fittedStepOf(definition, state));
+      states.push(instance?.snapshot ? encode(await instance.snapshot()) : undefined);
     }
-    const draft = { version: 0, steps, model: encode(exported) };
+    const draft = this.draft(states, exported);
     if (this.latest && sameContent(this.latest.snapshot, draft)) return undefined;
     // A resumed job usually starts from the very model that it saved last.
     const same = !this.latest && this.saved?.digest === digestOf(draft) ? this.saved : undefined;
@@ -150,16 +175,8 @@ export class Publisher {
   }
 
   /** Call within a transaction. `last` gives back the numbers that were not used. */
-  save(last = false): void {
-    if (this.latest && this.unsaved) {
-      const { snapshot, report, createdAt } = this.latest;
-      this.saved = this.models.add(
-        this.name,
-        snapshot,
-        { ...report, digest: this.digest, createdAt },
-        this.keep,
-      );
-    }
+  override save(last = false): void {
+    super.save();
     this.reserved = this.lastUsed + (last || !this.latest ? 0 : RESERVE);
     this.models.reserve(this.name, this.reserved);
   }

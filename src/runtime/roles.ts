@@ -201,6 +201,19 @@ export interface LogContext<Position> extends SourceContext<Position>, Beginning
   readonly leads?: boolean;
   /** Set for the job's reader when there is also that one, which it must never pass. */
   readonly leader?: Leader<Position>;
+  /** Set for a worker of a group. */
+  readonly share?: Share;
+}
+
+/** The part of a source that a worker of a group reads. */
+export interface Share {
+  readonly group: string;
+  readonly partition: number;
+  readonly chunkRows: number;
+  /** By a partition's name, where to begin in place of the start that the source's options give. */
+  readonly offsets?: ReadonlyMap<string, number>;
+  /** Whether the partition came after the group began, so that all of it is read whatever those options say. */
+  readonly isLate?: boolean;
 }
 
 export interface Beginning<Position> {

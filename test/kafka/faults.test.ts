@@ -1,8 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { tap } from 'rxjs';
 import { expect, onTestFinished, vi } from 'vitest';
+import { Cluster } from '../../connectors/kafka/client/cluster.js';
 import { Link } from '../../connectors/kafka/client/link.js';
 import { kafkaSink, kafkaSource, readFrom, writeTo } from '../../index.js';
+import { silentLogger } from '../../src/log.js';
 import { freshet, start, until } from '../support/cli.js';
 import { arraySource, runGraph } from '../support/jobs.js';
 import {
@@ -92,6 +94,19 @@ test('a topic that is made anew under a running job stops it, and gives it no ro
     expect.stringMatching(/deleted and made anew/),
     300,
   ]);
+});
+
+test('a client that has used one cluster refuses the answers of another', async () => {
+  const address = { brokers: brokers.split(','), security: {} };
+  const cluster = await new Cluster(
+    address,
+    [await createTopic()],
+    undefined,
+    silentLogger,
+  ).connect();
+  onTestFinished(() => cluster.close());
+  cluster.id = 'earlier';
+  await expect(cluster.refresh()).rejects.toThrow(/has been using the Kafka cluster earlier/);
 });
 
 test('a pattern takes in new topics and lets deleted ones go, and an output its new partitions', async () => {

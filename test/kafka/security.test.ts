@@ -138,64 +138,65 @@ test.each([
     expect(text.includes(secure.password) || /PRIVATE KEY|eyJhbGci/.test(text)).toBe(false);
 });
 
-test.each(['a server', 'a function', 'a file'])(
-  'a job outlives its tokens, which come from %s',
-  async (kind) => {
-    const secure = await secureBroker();
-    const [from, to] = [await createTopic(secure), await createTopic(secure)];
-    const [server, path] = [await startTokenServer(secure, 3), scratch()];
-    const rewrite = () => {
-      renameSync(path('next', signToken(secure, 3)), path('token'));
-      return path('token');
-    };
-    const timer = setInterval(rewrite, 500);
-    onTestFinished(() => clearInterval(timer));
-    const source = {
-      'a server': {
-        tokenUrl: server.url,
-        clientId: secure.username,
-        clientSecret: secure.password,
-      },
-      'a function': { token: () => signToken(secure, 3) },
-      'a file': { tokenFile: rewrite() },
-    }[kind];
-    const security = {
-      sasl: { mechanism: 'oauthbearer', ...source },
-      client: { id: 'orders-team' },
-    };
-    const url = (topic) => `kafka://${secure.saslPlaintext}/${topic}`;
-    const running = runGraph(() =>
-      readFrom(kafkaSource(url(from), { security, group: from, limit: 20 })).pipe(
-        writeTo(kafkaSink(url(to), { security })),
-      ),
-    );
-    await produce(from, numbered(0, 10), secure);
-    const client = await admin(secure);
-    const members = async () => (await client.describeGroups([from])).groups[0].members;
-    await expect.poll(members, { timeout: 60_000 }).toMatchObject([{ clientId: 'orders-team' }]);
-    await sleep(3500);
-    await produce(from, numbered(10, 20), secure);
-    await running;
-    await until(async () => (await consume(to, secure)).length === 20);
-    expect(await groupOffsets(from, from, secure)).toEqual([20]);
-  },
-);
+async function outliveTokensFrom(kind) {
+  const secure = await secureBroker();
+  const [from, to] = [await createTopic(secure), await createTopic(secure)];
+  const [server, path] = [await startTokenServer(secure, 3), scratch()];
+  const rewrite = () => {
+    renameSync(path('next', signToken(secure, 3)), path('token'));
+    return path('token');
+  };
+  const timer = setInterval(rewrite, 500);
+  onTestFinished(() => clearInterval(timer));
+  const source = {
+    'a server': {
+      tokenUrl: server.url,
+      clientId: secure.username,
+      clientSecret: secure.password,
+    },
+    'a function': { token: () => signToken(secure, 3) },
+    'a file': { tokenFile: rewrite() },
+  }[kind];
+  const security = {
+    sasl: { mechanism: 'oauthbearer', ...source },
+    client: { id: 'orders-team' },
+  };
+  const url = (topic) => `kafka://${secure.saslPlaintext}/${topic}`;
+  const running = runGraph(() =>
+    readFrom(kafkaSource(url(from), { security, group: from, limit: 20 })).pipe(
+      writeTo(kafkaSink(url(to), { security })),
+    ),
+  );
+  await produce(from, numbered(0, 10), secure);
+  const client = await admin(secure);
+  const members = async () => (await client.describeGroups([from])).groups[0].members;
+  await expect.poll(members, { timeout: 60_000 }).toMatchObject([{ clientId: 'orders-team' }]);
+  await sleep(3500);
+  await produce(from, numbered(10, 20), secure);
+  await running;
+  await until(async () => (await consume(to, secure)).length === 20);
+  expect(await groupOffsets(from, from, secure)).toEqual([20]);
+}
 
-async function expectOneLine(address, env, message) {
+test('jobs outlive their tokens, whether those come from a server, a function or a file', async () => {
+  await Promise.all(['a server', 'a function', 'a file'].map(outliveTokensFrom));
+});
+
+async function expectOneLine(address, env, message, name = undefined) {
   const { status, stderr } = await freshet(
     ['learn', `kafka://${address}/orders`, '--label', 'late'],
     '',
     { env },
   );
-  expect([status, stderr]).toEqual([1, expect.stringMatching(/^error: [^\n]+\n$/)]);
-  expect(stderr).toMatch(message);
+  expect([status, stderr], name).toEqual([1, expect.stringMatching(/^error: [^\n]+\n$/)]);
+  expect(stderr, name).toMatch(message);
   expect(stderr).toContain(address);
   expect(stderr).not.toContain('hunter2');
 }
 
 const wrong = (s, mechanism) => ({ ...sasl(s, mechanism), KAFKA_PASSWORD: 'hunter2' });
 
-test.each([
+const MISTAKES = [
   [
     'a wrong password',
     'saslPlaintext',
@@ -226,9 +227,15 @@ test.each([
   ['no client certificate', 'mutualSsl', tls, /KAFKA_TLS_CERT_FILE/],
   ['no TLS', 'ssl', () => ({}), /TLS \(KAFKA_TLS\)/],
   ['TLS that is not wanted', 'brokers', tls, /speaks TLS/],
-])('%s gives one clear line', async (_, listener, environment, message) => {
+];
+
+// Side by side, since several wait out the time for a first contact.
+test('each mistake in logging in gives one clear line', async () => {
   const secure = await secureBroker();
-  await expectOneLine(secure[listener], await environment(secure), message);
+  const checks = MISTAKES.map(async ([name, listener, environment, message]) =>
+    expectOneLine(secure[listener], await environment(secure), message, name),
+  );
+  await Promise.all(checks);
 });
 
 test('a broker that cannot be reached gives one clear line', async () => {

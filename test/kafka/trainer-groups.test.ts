@@ -1,6 +1,7 @@
 import { readFileSync, rmSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'vitest';
+import { Random } from '../../src/util/random.js';
 import { freshet, start, summaryOf, until } from '../support/cli.js';
 import { orders, shareOf } from '../support/jobs.js';
 import {
@@ -15,7 +16,7 @@ import {
 import { torchCases } from '../support/python.js';
 import { jsonLines, parseLines } from '../support/scratch.js';
 import { ROWS, setUp, stopped, withFaults } from './groups.js';
-import { metric, orderMessages, range, rowsOf } from './support.js';
+import { metric, orderMessages, range, rowsOf, settled, sorted, valuesOf } from './support.js';
 
 const made = await torchCases();
 const MLP = ['--model', 'mlp:32,16', '--batch-size', 16, '--replay', 0];
@@ -29,14 +30,14 @@ async function accuracyOf(from, held = orders(20_000, 9)) {
   return shareOf(parseLines(stdout), ({ late, prediction }) => late === prediction);
 }
 
-test('three trainers end with one model, as good as a single trainer’s, with or without faults', async () => {
-  // At the default rate, the last few steps alone move any model's accuracy by a point.
-  const model = [...MLP, '--learning-rate', 0.001, '--ignore', 'id,at'];
+test('three trainers score each row once and end with one model, as good as a single trainer’s, with or without faults', async () => {
+  const model = [...MLP, '--ignore', 'id,at'];
   const flags = [...model, '--exchange-every', 1024];
   const { path, events, learn } = await setUp();
+  const scores = await createTopic({ partitions: 2 });
   const jobs = await withFaults(
     events,
-    (name) => learn(name, ...flags),
+    (name) => learn(name, ...flags, '--out', urlOf(scores)),
     (job) => rowsOf(job, 'learned'),
     () => rmSync(path('a'), { recursive: true }),
   );
@@ -54,6 +55,9 @@ test('three trainers end with one model, as good as a single trainer’s, with o
       ROWS,
       summaries[0].model.digest,
     ]);
+  const written = valuesOf(await settled(scores, ROWS));
+  expect(sorted(written.map(({ id }) => id))).toEqual(range(0, ROWS));
+  expect(shareOf(written, ({ late, prediction }) => late === prediction)).toBeGreaterThan(0.85);
 
   const calm = (name) =>
     summaryOf(
@@ -149,7 +153,7 @@ test('rows wait for their labels through a change of owner, and classes and cate
       ['--store', path('a')],
       rows.slice(-2000).map((row) => ({ ...row, id: undefined })),
     ),
-  ).toBeGreaterThan(0.9);
+  ).toBeGreaterThan(0.95);
 });
 
 test.skipIf(!made)('a PyTorch model learns for several epochs', async () => {
@@ -212,6 +216,92 @@ test("a TFOptimizer's job is shared, and the group's topics stay bounded", async
   expect((await summaryOf(args)).model.digest).toBe(a.model.digest);
 });
 
+test('a worker scores honestly with late labels, measures what it wrote, and obeys a pin', async () => {
+  const { path, events, learn } = await setUp(3);
+  const scores = await createTopic();
+  // Labels that are noise, and a column by which a model could remember them.
+  const random = new Random(3);
+  const rows = orders(12_000).map(({ id, at }) => ({
+    id,
+    at,
+    name: `n${id}`,
+    late: random.next() < 0.3,
+  }));
+  const send = (some) =>
+    produce(
+      events,
+      some.map((value) => ({ value, partition: value.id % 3 })),
+    );
+  const args = learn(
+    'a',
+    '--features',
+    'name',
+    '--model',
+    'linear',
+    '--time',
+    'at',
+    '--label-delay',
+    '1m',
+    '--exchange-every',
+    512,
+    '--out',
+    urlOf(scores),
+    '--until-end',
+  );
+  await send(rows);
+  const { served, model } = await summaryOf(args);
+  const written = valuesOf(await settled(scores, rows.length)).filter(
+    ({ prediction }) => prediction !== null,
+  );
+  const loss =
+    -written.reduce((sum, { late, probabilities }) => sum + Math.log(probabilities[late]), 0) /
+    written.length;
+  expect(written.length).toBeGreaterThan(8000);
+  expect(loss).toBeGreaterThan(0.59);
+  expect(Math.abs(served.rows / written.length - 1)).toBeLessThan(0.02);
+  expect(Math.abs(served.metrics.logLoss / loss - 1)).toBeLessThan(0.02);
+
+  await summaryOf([
+    'models',
+    'rollback',
+    model.version,
+    '--store',
+    path('a'),
+    '--model-topic',
+    urlOf(`${events}-models`),
+  ]);
+  await send(rows.slice(0, 3000).map((row) => ({ ...row, at: row.at + 2e7 })));
+  expect((await summaryOf([...args, '--store', path('b')])).rows.learned).toBeGreaterThan(14_000);
+  const later = valuesOf(await settled(scores, 15_000)).slice(12_000);
+  expect(new Set(later.map(({ modelVersion }) => modelVersion))).toEqual(new Set([model.version]));
+});
+
+test('a publish rule holds back the versions of a whole group', async () => {
+  const { path, events, sharing } = await setUp(2);
+  const job = path(
+    'job.mjs',
+    `import * as f from '${new URL('../../dist/index.js', import.meta.url)}';
+    export default f.defineJob(() =>
+      f.readFrom(f.kafkaSource('${urlOf(events)}', { untilEnd: true })).pipe(
+        f.label('late'),
+        f.autoFeatures({ ignore: ['id', 'at'] }),
+        f.train(new f.NNClassifier(f.linear()), { publishIf: ({ rows, servingLoss }) => rows > 0 && servingLoss > 0 && process.env.APPROVE === 'yes' }),
+      ));`,
+  );
+  const worker = (APPROVE) => summaryOf(['run', job, ...sharing], '', { env: { APPROVE } });
+  await produce(events, orderMessages(3000, 2));
+  const first = await worker('no');
+  await produce(events, orderMessages(3000, 2, 2));
+  for (const { rows, model } of await Promise.all([worker('no'), worker('no')]))
+    expect([rows.learned, model.version, model.digest]).toEqual([
+      6000,
+      first.model.version,
+      first.model.digest,
+    ]);
+  await produce(events, orderMessages(3000, 2, 3));
+  expect((await worker('yes')).model.version).toBeGreaterThan(first.model.version + 2);
+});
+
 test('what cannot be shared is refused at the start', async () => {
   const { events, learn, path } = await setUp(2);
   const [three, crossed] = [
@@ -234,13 +324,14 @@ test('what cannot be shared is refused at the start', async () => {
       ['--labels', path('labels.jsonl', ''), '--id', 'id'],
       /labels\.jsonl, which has no partitions/,
     ],
-    [['--out', urlOf(three)], /both trains and scores/],
-    [['--publish', 'no-worse'], /a publish rule/],
+    [['--out', path('scores.jsonl')], /only one worker could/],
     [['--epochs', 2], /--until-end/],
     [['--model', 'linear'], /belongs to a different job.*another --group/],
   ];
-  for (const [i, [flags, message]] of refusals.entries())
-    expect((await freshet(learn(`other${i}`, ...flags))).stderr).toMatch(message);
+  const refused = refusals.map(async ([flags, message], i) =>
+    expect((await freshet(learn(`other${i}`, ...flags))).stderr).toMatch(message),
+  );
+  await Promise.all(refused);
 });
 
 test('a group that began at the latest offsets takes in a new partition, from its start', async () => {

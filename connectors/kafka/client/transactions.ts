@@ -77,7 +77,7 @@ export class TransactionalSender {
         if ([...found].some(([name, mark]) => compareMarks(mark, this.committed.get(name)) > 0)) {
           const sent = after(attempt.count);
           if ([...found].every(([name, mark]) => compareMarks(mark, sent.get(name)) === 0)) return;
-          throw this.rival();
+          throw this.fenced();
         }
       }
       const start = performance.now();
@@ -86,9 +86,9 @@ export class TransactionalSender {
       } catch (error) {
         if (!(error instanceof KafkaFault) || error === BUSY) throw error;
         this.session = undefined;
-        // A transaction that outlives its timeout is fenced just as a rival would fence it.
+        // A transaction that outlives its timeout is fenced just as another writer would fence it.
         const fenced = ['INVALID_PRODUCER_EPOCH', 'PRODUCER_FENCED'].includes(error.kind);
-        if (fenced && performance.now() - start < TIMEOUT_MS) throw this.rival();
+        if (fenced && performance.now() - start < TIMEOUT_MS) throw this.fenced();
         throw new KafkaFault(
           error.kind,
           error.message,
@@ -164,7 +164,7 @@ export class TransactionalSender {
     return this.to.cluster.persist(`write to ${this.to.topic}`, task);
   }
 
-  private rival(): Fenced {
+  private fenced(): Fenced {
     return new Fenced(
       `Another job has begun to write to ${this.to.topic} as the group ${this.group}, so this one stops. If both should run, give each its own --group.`,
     );

@@ -34,14 +34,14 @@ export class Forwarder {
       log,
       leads = () => true,
     }: { signal?: AbortSignal; log: Logger; leads?: () => boolean },
-    job: (signal: AbortSignal) => Promise<Result>,
+    job: (signal: AbortSignal, topic: ModelLog) => Promise<Result>,
   ): Promise<Result> {
     const topic = await ModelLog.open(to, { signal: abortedAfter(GRACE_MS, signal), log }, 'write');
     const forwarder = new Forwarder(topic, models, to.options.bytesPerSecond ?? 2 ** 18, leads);
     const { stopper } = forwarder;
     try {
       const tasks = [
-        job(abortedAfter(0, signal, stopper.signal)),
+        job(abortedAfter(0, signal, stopper.signal), topic),
         forwarder.keepForwarding(),
       ] as const;
       await Promise.allSettled(tasks.map((task) => task.finally(() => stopper.abort())));

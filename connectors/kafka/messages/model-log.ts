@@ -25,7 +25,7 @@ const SETTINGS = {
 };
 
 /** A model's newest version and its pin each have two sets of keys, so that writing one never lets compaction take the other. */
-interface Notice {
+interface ModelMessage {
   readonly model: string;
   readonly kind: 'newest' | 'pin';
   readonly slot: number;
@@ -41,7 +41,7 @@ interface Notice {
 
 /** Follows a model topic, and holds the last whole message of each kind. */
 export class ModelLog implements ModelRepository {
-  private readonly notices = new Map<string, Notice>();
+  private readonly latest = new Map<string, ModelMessage>();
   private readonly news = new Wakeup();
   private next = 0;
   private failure?: { error: unknown };
@@ -75,7 +75,7 @@ export class ModelLog implements ModelRepository {
   }
 
   names(): string[] {
-    return [...new Set([...this.notices.values()].map(({ model }) => model))];
+    return [...new Set([...this.latest.values()].map(({ model }) => model))];
   }
 
   serving(model: string): OfferedVersion | undefined {
@@ -88,21 +88,21 @@ export class ModelLog implements ModelRepository {
     );
   }
 
-  held(model: string, kind: Notice['kind']): NonNullable<Notice['held']> | undefined {
+  held(model: string, kind: ModelMessage['kind']): NonNullable<ModelMessage['held']> | undefined {
     if (this.failure) throw this.failure.error;
-    return this.notices.get(`${model}/${kind}`)?.held ?? undefined;
+    return this.latest.get(`${model}/${kind}`)?.held ?? undefined;
   }
 
   /** Gives the bytes that it wrote, which are none if the topic says as much already. */
   async publish(
     model: string,
-    kind: Notice['kind'],
+    kind: ModelMessage['kind'],
     snapshot: Snapshot | undefined,
   ): Promise<number> {
     const [digest, before] = [snapshot && digestOf(snapshot), this.held(model, kind)];
     if (before?.digest === digest && before?.version === snapshot?.version) return 0;
-    const slot = 1 - (this.notices.get(`${model}/${kind}`)?.slot ?? 1);
-    const notice: Notice = {
+    const slot = 1 - (this.latest.get(`${model}/${kind}`)?.slot ?? 1);
+    const content: ModelMessage = {
       model,
       kind,
       slot,
@@ -115,7 +115,7 @@ export class ModelLog implements ModelRepository {
           }
         : null,
     };
-    const message = newMessage(encode(notice));
+    const message = newMessage(encode(content));
     await this.log.append([{ ...message, key: `${model}/${kind}/${slot}` }]);
     await this.catchUp();
     return message.bytes.length;
@@ -139,8 +139,8 @@ export class ModelLog implements ModelRepository {
       for await (const { entries, next } of log.read(0, (await log.bounds())[0])) {
         for (const { value } of entries) {
           const message = assembler.add(value);
-          const notice = message && decode<Notice>(message.bytes);
-          if (notice) this.notices.set(`${notice.model}/${notice.kind}`, notice);
+          const content = message && decode<ModelMessage>(message.bytes);
+          if (content) this.latest.set(`${content.model}/${content.kind}`, content);
         }
         this.next = next;
         this.news.wake();

@@ -3,7 +3,7 @@ import { Serial } from '../../../src/util/serial.js';
 import { Wakeup } from '../../../src/util/wakeup.js';
 import { Assembler, newMessage } from '../messages/chunks.js';
 import type { Entry, MessageLog } from '../messages/log.js';
-import type { Change, Ledger } from './ledger.js';
+import type { Change, GroupState } from './group-state.js';
 
 /** A base is written when the changes since the last have come to this many times its size, and at least so many bytes. */
 const BASE_AFTER = { times: 16, bytes: 2 ** 22 } as const;
@@ -11,15 +11,16 @@ const BASE_AFTER = { times: 16, bytes: 2 ** 22 } as const;
 /** All that the log says before an offset, so that what lies before can be deleted. */
 interface Base {
   readonly next: number;
+  /** The group's state, under the name that format 1 gave it. */
   readonly ledger: Uint8Array;
   readonly unfinished: Assembler['state'];
 }
 
-/** Follows the one partition that orders a group's changes, and folds them into a ledger. */
+/** Follows the one partition that orders a group's changes, and folds them into the group's state. */
 export class ChangeLog {
   readonly news = new Wakeup();
   /** Replaced if the log has moved on too far for it to catch up. */
-  ledger!: Ledger;
+  state!: GroupState;
   private changes!: Assembler;
   private next = -1;
   private readonly folding = new Serial();
@@ -30,7 +31,7 @@ export class ChangeLog {
 
   constructor(
     private readonly log: MessageLog,
-    private readonly openLedger: (stored?: Uint8Array) => Promise<Ledger>,
+    private readonly openState: (stored?: Uint8Array) => Promise<GroupState>,
   ) {
     void this.follow().catch((error: unknown) => {
       this.failure = { error };
@@ -43,33 +44,33 @@ export class ChangeLog {
     await this.until(() => this.next >= end);
   }
 
-  /** Tells whether the change was taken. If that cannot be known it says no, and the ledger shows where things stand. */
+  /** Tells whether the change was taken. If that cannot be known it says no, and the group's state shows where things stand. */
   async propose(change: Change): Promise<boolean> {
-    const [message, { verdicts, ledger }] = [newMessage(encode(change)), this];
+    const [message, { verdicts, state }] = [newMessage(encode(change)), this];
     verdicts.set(message.id, undefined);
     try {
       await this.log.append([{ ...message, key: 'change' }]);
       await this.catchUp();
-      return verdicts.get(message.id) === true && ledger === this.ledger;
+      return verdicts.get(message.id) === true && state === this.state;
     } finally {
       verdicts.delete(message.id);
     }
   }
 
   /** Runs a task between two changes. */
-  atRest<Result>(task: (ledger: Ledger) => Promise<Result>): Promise<Result> {
+  atRest<Result>(task: (state: GroupState) => Promise<Result>): Promise<Result> {
     this.check();
-    return this.folding.run(() => task(this.ledger));
+    return this.folding.run(() => task(this.state));
   }
 
   /** Keeps the topic bounded. What follows the base before is left, for workers that are a little behind. */
   async trim(): Promise<void> {
     const { next: before, bytes, since } = this.base;
     if (since < Math.max(BASE_AFTER.bytes, BASE_AFTER.times * bytes)) return;
-    const base = await this.atRest(async (ledger) =>
+    const base = await this.atRest(async (state) =>
       encode({
         next: this.next,
-        ledger: await ledger.snapshot(),
+        ledger: await state.snapshot(),
         unfinished: this.changes.state,
       } satisfies Base),
     );
@@ -113,8 +114,8 @@ export class ChangeLog {
 
   private begin(base?: Base): Promise<void> {
     return this.folding.run(async () => {
-      [this.ledger, this.changes, this.next] = [
-        await this.openLedger(base?.ledger),
+      [this.state, this.changes, this.next] = [
+        await this.openState(base?.ledger),
         new Assembler(this.log.topic, base?.unfinished),
         base?.next ?? 0,
       ];
@@ -124,7 +125,7 @@ export class ChangeLog {
   private fold({ offset, key, value }: Entry): Promise<void> {
     return this.folding.run(async () => {
       const message = key.startsWith('change') ? this.changes.add(value) : undefined;
-      const taken = message && (await this.ledger.fold(decode(message.bytes)));
+      const taken = message && (await this.state.fold(decode(message.bytes)));
       if (message && this.verdicts.has(message.id)) this.verdicts.set(message.id, taken);
       this.base.since += message?.bytes.length ?? 0;
       this.next = offset + 1;

@@ -6,15 +6,15 @@ import type { Summary } from '../../../src/runtime/summary.js';
 import type { Store } from '../../../src/store/store.js';
 import { Forwarder } from '../messages/forwarder.js';
 import type { ModelTopic } from '../model-topic.js';
-import { inputsOf } from './inputs.js';
-import { ScoringWorker } from './scorer.js';
-import { type TrainerSettings, TrainingWorker } from './trainer.js';
+import { groupTopicsOf } from './group-topics.js';
+import { ScoringWorker } from './scoring-worker.js';
+import { type TrainerSettings, TrainingWorker } from './training-worker.js';
 
 /** Runs a job as one of a group's workers. */
 export async function runWorker(
   plan: Plan,
   store: Store,
-  settings: Omit<TrainerSettings, 'prefix'> & { readonly modelTopic?: ModelTopic },
+  settings: Omit<TrainerSettings, 'prefix' | 'pinned'> & { readonly modelTopic?: ModelTopic },
   watch: (worker: Running) => Promise<Summary>,
 ): Promise<Summary> {
   const { modelTopic, group, signal, log, epochs } = settings;
@@ -27,25 +27,26 @@ export async function runWorker(
     throw new UsageError(
       `The group "${group}" also names topics. Use letters, digits, dots, dashes and underscores.`,
     );
-  const inputs = await inputsOf(plan, signal, log);
+  const topics = await groupTopicsOf(plan, signal, log);
   try {
-    if (epochs > 1 && !inputs.ends)
+    if (epochs > 1 && !topics.ends)
       throw new UsageError('--epochs needs an input that ends. Give --until-end.');
-    if (!trains) return await watch(new ScoringWorker(plan, inputs, store, settings));
+    if (!trains) return await watch(new ScoringWorker(plan, topics, store, settings));
     let worker: TrainingWorker | undefined;
     // At the end of a bounded topic all have the same model, and its publisher may have gone.
     const leads = (): boolean =>
       worker !== undefined && (worker.leads || (worker.signal.aborted && !signal?.aborted));
-    return await Forwarder.during(modelTopic!, store.models, { signal, log, leads }, (stopping) =>
+    return await Forwarder.during(modelTopic!, store.models, { signal, log, leads }, (stopping, models) =>
       watch(
-        (worker = new TrainingWorker(plan, inputs, store, {
+        (worker = new TrainingWorker(plan, topics, store, {
           ...settings,
           signal: stopping,
+          pinned: (name) => models.held(name, 'pin') && models.serving(name),
           prefix: `${modelTopic!.address.topics[0]}-${group}`,
         })),
       ),
     );
   } finally {
-    inputs.cluster.close();
+    topics.cluster.close();
   }
 }

@@ -4,8 +4,8 @@ import type { NetworkModel } from '../../../src/learners/network/model.js';
 import type { Trainer } from '../../../src/learning/trainer.js';
 import type { Report } from '../../../src/stats/report.js';
 import type { OperatorContext, Table } from '../../../src/runtime/operator.js';
-import type { TrainerDefinition } from '../../../src/runtime/roles.js';
-import type { Change, Ledger, LedgerState } from './ledger.js';
+import type { Seen, TrainerDefinition } from '../../../src/runtime/roles.js';
+import type { Change, GroupState, GroupData } from './group-state.js';
 
 /** A worker's copy of the model. It starts each round from the shared weights, and keeps its own optimiser and replay buffer. */
 export class Replica {
@@ -13,11 +13,15 @@ export class Replica {
   private table?: (name: string) => Table<unknown>;
   /** Set while a round is open. */
   private start?: {
-    readonly shared: LedgerState['shared'];
+    readonly shared: GroupData['shared'];
     readonly version: number;
     readonly report: Report;
   };
   private last?: Report;
+  /** The version that a publish rule compares the model with. */
+  private comparedWith?: number;
+  /** Whether to keep what `takeSeen` gives. */
+  isFollowed = false;
 
   constructor(
     private readonly definition: TrainerDefinition,
@@ -37,22 +41,29 @@ export class Replica {
   async learn(
     batch: Batch,
     table: (name: string) => Table<unknown>,
-    { state }: Ledger,
-    learned: number,
+    group: GroupState,
   ): Promise<Batch> {
     this.table = table;
     if (!this.start) {
-      const { shared, version, optimizers } = state;
+      const { shared, version, optimizers } = group.data;
       const isNew = !this.trainer;
       this.trainer ??= (await this.definition.create(
         { ...this.context, table: (name) => this.routed(name) },
         true,
       )) as Trainer;
       if (shared)
-        await this.trainer.adopt(shared, learned, isNew ? (optimizers ?? undefined) : undefined);
+        await this.trainer.adopt(shared, group.count('learned'), isNew ? (optimizers ?? undefined) : undefined);
+      if (isNew && this.isFollowed) this.trainer.follow(false);
+      const { approved } = group.data;
+      if (approved && (isNew || approved.version !== this.comparedWith)) await this.trainer.published(approved.model);
+      this.comparedWith = approved?.version;
       this.start = { shared, version, report: this.trainer.report() };
     }
     return this.trainer!.process(batch);
+  }
+
+  takeSeen(): Seen[] {
+    return (this.isFollowed && this.trainer?.takeSeen()) || [];
   }
 
   /** Whether the round's labels have shown what the task is, or need not. With `now` they must. */
@@ -61,7 +72,7 @@ export class Replica {
   }
 
   /** Ends the round. */
-  take(withOptimizers: boolean): Pick<Change, 'learned' | 'optimizers' | 'tally'> {
+  take(withOptimizers: boolean): Pick<Change, 'learned' | 'optimizers' | 'tally' | 'isApproved'> {
     const { start, trainer } = this;
     this.start = undefined;
     if (!start || !trainer) return { tally: [] };
@@ -74,6 +85,7 @@ export class Replica {
     return {
       tally,
       optimizers,
+      ...(trainer.hasRule && { isApproved: trainer.approves() }),
       learned: {
         ...rest,
         model: changeFrom(start.shared?.model ?? null, model as NetworkModel),

@@ -3,20 +3,18 @@ import type { JobLog } from '../../../src/log.js';
 import type { Report } from '../../../src/stats/report.js';
 import type { OperatorNode } from '../../../src/runtime/graph.js';
 import type { OperatorContext, OperatorDefinition } from '../../../src/runtime/operator.js';
-import type { Plan, PlannedStep } from '../../../src/runtime/plan.js';
-import { fittedStepOf } from '../../../src/runtime/registry.js';
+import type { Plan } from '../../../src/runtime/plan.js';
+import { VersionWriter } from '../../../src/runtime/publisher.js';
 import {
-  isSink,
   isTrainer,
+  type ScorerReport,
   type TrainerRole,
   type TrainerDefinition,
 } from '../../../src/runtime/roles.js';
 import { type LabelCounts, summarize, type Summary } from '../../../src/runtime/summary.js';
-import { encode } from '../../../src/store/codec.js';
 import type { Models } from '../../../src/store/models.js';
-import { type VersionInfo } from '../../../src/store/snapshot.js';
-import { unshareable } from './inputs.js';
-import type { Ledger, LedgerState } from './ledger.js';
+import { unshareable } from './group-topics.js';
+import type { GroupState, GroupData } from './group-state.js';
 
 const NOTHING_YET = {
   metrics: {},
@@ -26,34 +24,27 @@ const NOTHING_YET = {
 } as const;
 
 /** The model of a group of trainers: which steps of the job it takes in, and its versions in a worker's own store. */
-export class SharedModel {
-  private readonly name: string;
-  private readonly steps: readonly PlannedStep[];
-  /** The first step that has state, from which the ledger runs them, and the nodes whose state it has. */
+export class SharedModel extends VersionWriter {
+  /** Whether a rule of the user's decides what is published. */
+  hasRule = false;
+  /** The first step that has state, from which the group's state runs them, and the nodes whose state it has. */
   private first = 0;
   private readonly places = new Map<OperatorNode, number>();
-  private saved?: VersionInfo;
 
   constructor(
     private readonly plan: Plan,
     private readonly trainer: OperatorNode,
-    private readonly models: Models,
-    private readonly keep: number,
+    models: Models,
+    keep: number,
     private readonly log: JobLog,
   ) {
-    this.name = (trainer.definition as TrainerDefinition).trains;
-    this.steps = plan.preprocessing(this.name);
+    super((trainer.definition as TrainerDefinition).trains, plan, models, keep);
   }
 
-  /** Refuses what cannot be shared, and gives the steps that the ledger runs. */
+  /** Refuses what cannot be shared, and gives the steps that the group's state runs. */
   async check(context: OperatorContext, epochs: number): Promise<OperatorDefinition[]> {
-    const { plan, steps } = this;
+    const { plan, preprocessing: steps } = this;
     const definitions = plan.operators.map(({ definition }) => definition);
-    if (plan.scoring.outputs.length > 0 || definitions.some(isSink))
-      throw unshareable(
-        'it both trains and scores or writes',
-        'Run scorers as a group of their own, on the same --model-topic',
-      );
     if (definitions.filter(isTrainer).length > 1)
       throw unshareable('it trains several models', 'Give each a group of its own, or race them');
     const { unshareable: learner, leftOutOfGroups } = this.trainer.definition as TrainerDefinition;
@@ -83,8 +74,7 @@ export class SharedModel {
         );
       const operator = await definition.create(context);
       await operator.close?.();
-      if (node === this.trainer && (operator as TrainerRole).hasRule)
-        throw unshareable('a publish rule would need every row in one place', 'Leave it out');
+      if (node === this.trainer) this.hasRule = (operator as TrainerRole).hasRule;
       if (node === this.trainer || !operator.snapshot) continue;
       if (!operator.transform)
         throw unshareable(`${plan.id(node!)} has state and no transform()`, 'Give it one');
@@ -96,39 +86,36 @@ export class SharedModel {
     return steps.slice(this.first).map(({ definition }) => definition);
   }
 
-  /** A node's place among the ledger's steps, if workers share its state. */
+  /** A node's place among the group's steps, if workers share its state. */
   placeOf(node: OperatorNode): number | undefined {
     return this.places.get(node);
   }
 
-  weightsIn({ state: { shared } }: Ledger): number {
+  weightsIn({ data: { shared } }: GroupState): number {
     const weights = shared
       ? candidatesOf(shared.model).flatMap(({ network }) => network.weights)
       : [];
     return weights.reduce((sum, { values }) => sum + values.length, 0);
   }
 
-  /** What writes the ledger's model into the store, unless that has it. */
-  async toSave(ledger: Ledger, own: Report | undefined): Promise<(() => void) | undefined> {
-    const { shared, version } = ledger.state;
-    if (!shared || version === this.saved?.version) return undefined;
-    const states = await ledger.states();
-    const steps = this.steps.map(({ definition }, i) =>
-      fittedStepOf(definition, states[i - this.first] ?? undefined),
-    );
-    const snapshot = { version, steps, model: encode(shared.model) };
-    const report = this.report(ledger.state, own);
-    return () => void (this.saved = this.models.add(this.name, snapshot, report, this.keep));
+  /** Makes a version of the group's model, and tells whether there was a new one. */
+  async publish(group: GroupState, own: Report | undefined): Promise<boolean> {
+    if (group.publishedVersion === this.version) return false;
+    const { version, model, states } = (await group.published())!;
+    const fitted = this.preprocessing.map((_, i) => states[i - this.first] ?? undefined);
+    const snapshot = { ...this.draft(fitted, model), version };
+    this.latest = { snapshot, report: this.report(group.data, own), createdAt: Date.now() };
+    return true;
   }
 
-  /** The metrics are this worker's own. */
-  summary(state: LedgerState, own: Report | undefined, seconds: number): Summary {
+  /** The metrics and the scores are this worker's own. */
+  summary(state: GroupData, own: Report | undefined, scoring: ScorerReport | undefined, seconds: number): Summary {
     const { tally, progress } = state;
     const { read = 0, skipped = 0 } = Object.fromEntries(tally);
     const rejects = tally.flatMap(([name, rows]) =>
       name.startsWith('rejected ') ? [[name.slice('rejected '.length), rows] as const] : [],
     );
-    const { version = null, digest = null } = this.saved ?? {};
+    const { version = null, digest = null } = this;
     const model = {
       ...this.report(state, own),
       name: this.name,
@@ -150,15 +137,15 @@ export class SharedModel {
           }
         : undefined;
     return summarize(
-      { read, skipped, scored: 0, rejects },
+      { read, skipped, scored: scoring?.scored ?? 0, rejects },
       [model],
-      undefined,
+      scoring,
       { labels, features: [], warnings: this.log.warnings },
       seconds,
     );
   }
 
-  private report({ shared, progress, tally }: LedgerState, own: Report | undefined): Report {
+  private report({ shared, progress, tally }: GroupData, own: Report | undefined): Report {
     const { learned = 0, unlabeled = 0, drifts = 0, rollbacks = 0 } = Object.fromEntries(tally);
     return {
       ...NOTHING_YET,

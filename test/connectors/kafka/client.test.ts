@@ -5,6 +5,7 @@ import { parseAddress } from '../../../connectors/kafka/address.js';
 import { crc32c } from '../../../src/util/crc32c.js';
 import { encodeHeaders, headersAt } from '../../../connectors/kafka/client/headers.js';
 import { ProduceBatch, writeBatch } from '../../../connectors/kafka/client/produce-batch.js';
+import { faultOfCode } from '../../../connectors/kafka/client/link.js';
 import { PartitionLog } from '../../../connectors/kafka/client/partition-log.js';
 import { securityFrom } from '../../../connectors/kafka/client/security.js';
 import { WireWriter } from '../../../connectors/kafka/client/wire.js';
@@ -137,6 +138,19 @@ test('a damaged batch is refused with its place', async () => {
   const batch = batchAt(7, [{ value: Buffer.from('{}') }]);
   batch[batch.length - 8] ^= 1;
   await expect(readAll([batch], [], 7, 1)).rejects.toThrow(/orders\/0, offset 7.*checksum/);
+});
+
+test("errors that kafkajs's table lacks or misjudges are named, and retried where Kafka allows", () => {
+  expect([55, 89, 90, 100].map(faultOfCode)).toMatchObject([
+    { kind: 'OPERATION_NOT_ATTEMPTED', retriable: true },
+    { kind: 'THROTTLING_QUOTA_EXCEEDED', retriable: true },
+    { kind: 'PRODUCER_FENCED', retriable: false },
+    { kind: 'UNKNOWN_TOPIC_ID', retriable: true },
+  ]);
+  expect(faultOfCode(999)).toMatchObject({
+    retriable: false,
+    message: expect.stringContaining('999'),
+  });
 });
 
 test('an address may name several brokers and topics', () => {

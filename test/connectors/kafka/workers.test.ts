@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { assign } from '../../../connectors/kafka/client/assign.js';
 import { Assembler, chunksOf, newMessage } from '../../../connectors/kafka/messages/chunks.js';
-import { Ledger } from '../../../connectors/kafka/workers/ledger.js';
+import { GroupState } from '../../../connectors/kafka/workers/group-state.js';
 import { Tables } from '../../../connectors/kafka/workers/tables.js';
 import { linear, layOut } from '../../../src/learners/network/spec.js';
 
@@ -62,8 +62,8 @@ test('the changes to tables rebuild them', () => {
   );
 });
 
-test('a ledger averages changes made side by side, and refuses one that lost a race', async () => {
-  const ledger = await Ledger.open([], {}, [], 'The group');
+test("a group's state averages changes made side by side, and refuses one that lost a race", async () => {
+  const group = await GroupState.open([], {}, [], 'The group');
   const change = (worker, [partition, parent, head], since, bias, classes = ['a', 'b']) => {
     const network = layOut(linear(), 'classification', 1, bias.length);
     network.weights[1].values.set(bias);
@@ -73,7 +73,7 @@ test('a ledger averages changes made side by side, and refuses one that lost a r
       classes,
       model: { network, grows: true, classes },
     };
-    return ledger.fold({
+    return group.fold({
       fingerprint: [],
       worker,
       samples: [],
@@ -90,8 +90,8 @@ test('a ledger averages changes made side by side, and refuses one that lost a r
     await change('two', [1, null, 't'], 1, [0, 2, 4], ['a', 'b', 'c']),
     await change('one', [0, 'r', 'u'], 2, [0, 0, 1], ['a', 'b', 'd']),
   ]).toEqual([true, false, true, false, true, false]);
-  const { model } = ledger.state.shared;
-  expect([[...model.network.weights[1].values], model.classes, ledger.count('learned')]).toEqual([
+  const { model } = group.data.shared;
+  expect([[...model.network.weights[1].values], model.classes, group.count('learned')]).toEqual([
     [0, 4, 2],
     ['a', 'b', 'c'],
     30,

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { Ledger, sampleOf } from '../../../connectors/kafka/workers/ledger.js';
+import { GroupState, sampleOf } from '../../../connectors/kafka/workers/group-state.js';
 import { autoFeatures, impute, label, minMaxScale, select, standardScale } from '../../../index.js';
 import { Batch } from '../../../src/batch/batch.js';
 import { columnOf } from '../../../src/batch/column.js';
@@ -129,10 +129,10 @@ describe("a group's preprocessing", () => {
     const definitions = [autoFeatures({ columns: ['x'] }), select(['features'])].map(
       (step) => step.definition,
     );
-    const ledger = await Ledger.open(definitions, { log: silentLogger }, [], 'the topic');
-    ledger.state.shared = shared;
-    await ledger.fold({ fingerprint: [], worker: 'a', samples, progress: [], tally: [] });
-    return (await ledger.states())[0];
+    const group = await GroupState.open(definitions, { log: silentLogger }, [], 'the topic');
+    group.data.shared = shared;
+    await group.fold({ fingerprint: [], worker: 'a', samples, progress: [], tally: [] });
+    return (await group.states())[0];
   }
   const labelledOnly = () => folded([sampleOf(Batch.fromRows(rows.slice(0, LABELLED)))]);
 

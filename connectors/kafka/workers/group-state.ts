@@ -5,7 +5,7 @@ import type { Labels } from '../../../src/batch/labels.js';
 import { hasLabel } from '../../../src/learning/has-label.js';
 import type { NetworkModel } from '../../../src/learners/network/model.js';
 import type { Shared } from '../../../src/learning/trainer.js';
-import { mergedClasses, withChange } from '../../../src/learners/network/merge.js';
+import { changeFrom, mergedClasses, withChange } from '../../../src/learners/network/merge.js';
 import { checkFingerprint, type Fingerprint } from '../../../src/runtime/fingerprint.js';
 import type {
   Operator,
@@ -17,6 +17,11 @@ import { decode, encode } from '../../../src/store/codec.js';
 
 /** A worker that has written nothing for this many versions is forgotten. */
 const REMEMBERED = 10_000;
+/**
+ * Versions hold a moving average of the shared model, since a round's last steps alone move its
+ * accuracy by a point. A change has this weight in it, or more while it is a large part of all rows.
+ */
+const AVERAGE = { weight: 1 / 4, youngFor: 4 } as const;
 
 /** By name: `read`, `learned` and the others of a summary, and `rejected CODE`. */
 export type RowCounts = readonly (readonly [name: string, rows: number])[];
@@ -64,15 +69,28 @@ export interface Change {
   readonly learned?: Shared<NetworkModel> & { readonly since?: number };
   /** Now and then, for workers that join. */
   readonly optimizers?: unknown[];
+  /** Under a publish rule: whether that approved of the worker's model. */
+  readonly isApproved?: boolean;
 }
 
-export interface LedgerState {
+/** What a version is made of. `states` are those of the group's steps. */
+export interface Published {
+  readonly version: number;
+  readonly model: NetworkModel;
+  readonly states: readonly (Uint8Array | null)[];
+}
+
+export interface GroupData {
   version: number;
   /** How many partitions the input had when the group began. */
   firstPartitions?: number;
   sampled: number;
   shared: Shared<NetworkModel> | null;
+  /** Absent where versions hold the shared model itself. */
+  averaged?: NetworkModel;
   optimizers: unknown[] | null;
+  /** Under a publish rule, the model as it was after the last change that was approved. */
+  approved?: Published;
   progress: PartitionProgress[];
   tally: RowCounts;
   /** The version that each worker's latest weights made. */
@@ -119,9 +137,9 @@ function labelsOf(outlook: Uint8Array, hasModel: boolean): Labels {
   return { name: 'label', values: { kind: 'number', values } };
 }
 
-export class Ledger {
+export class GroupState {
   private constructor(
-    readonly state: LedgerState,
+    readonly data: GroupData,
     /** The model's preprocessing, from the first step that has state. */
     readonly steps: readonly Operator[],
     private readonly definitions: readonly OperatorDefinition[],
@@ -136,8 +154,8 @@ export class Ledger {
     fingerprint: Fingerprint,
     place: string,
     stored?: Uint8Array,
-  ): Promise<Ledger> {
-    const empty: LedgerState = {
+  ): Promise<GroupState> {
+    const empty: GroupData = {
       version: 0,
       sampled: 0,
       shared: null,
@@ -146,8 +164,8 @@ export class Ledger {
       tally: [],
       workers: [],
     };
-    const [theirs, state, states] = stored
-      ? decode<[Fingerprint, LedgerState, (Uint8Array | null)[]]>(stored)
+    const [theirs, data, states] = stored
+      ? decode<[Fingerprint, GroupData, (Uint8Array | null)[]]>(stored)
       : [fingerprint, empty, []];
     checkFingerprint(theirs, fingerprint, place, '--group');
     const steps: Operator[] = [];
@@ -156,15 +174,15 @@ export class Ledger {
       steps.push(await definition.create({ ...context, fitsOnly: true }));
       if (from) await steps[i].restore!(decode(from));
     }
-    return new Ledger(state, steps, definitions, fingerprint, place);
+    return new GroupState(data, steps, definitions, fingerprint, place);
   }
 
   progressOf(partition: number): PartitionProgress | undefined {
-    return this.state.progress.find((each) => each.partition === partition);
+    return this.data.progress.find((each) => each.partition === partition);
   }
 
   count(name: string): number {
-    return new Map(this.state.tally).get(name) ?? 0;
+    return new Map(this.data.tally).get(name) ?? 0;
   }
 
   /** Tells whether the change was taken. */
@@ -177,9 +195,10 @@ export class Ledger {
     tally,
     learned,
     optimizers,
+    isApproved,
   }: Change): Promise<boolean> {
-    const { state } = this;
-    if (state.version === 0) checkFingerprint(fingerprint, this.fingerprint, this.place, '--group');
+    const { data } = this;
+    if (data.version === 0) checkFingerprint(fingerprint, this.fingerprint, this.place, '--group');
     else if (String(fingerprint) !== String(this.fingerprint)) return false;
     if (
       progress.some(
@@ -190,27 +209,49 @@ export class Ledger {
     const shared = learned && this.merged(learned, worker);
     if (learned && !shared) return false;
 
+    if (isApproved === false) data.approved ??= await this.published();
+    else delete data.approved;
     for (const sample of samples) await this.learnFrom(sample);
-    state.tally = added(state.tally, tally);
-    state.progress = [
-      ...state.progress.filter(
+    data.tally = added(data.tally, tally);
+    data.progress = [
+      ...data.progress.filter(
         ({ partition }) => !progress.some((each) => each.partition === partition),
       ),
       ...progress,
     ];
-    state.optimizers = optimizers ?? state.optimizers;
-    state.firstPartitions ??= partitions;
-    state.version++;
+    data.optimizers = optimizers ?? data.optimizers;
+    data.firstPartitions ??= partitions;
+    data.version++;
     if (shared) {
-      state.shared = shared;
-      state.workers = [
-        ...state.workers.filter(
-          ([other, version]) => other !== worker && version > state.version - REMEMBERED,
+      // A rule has judged the model as it is, and format 1 published it so.
+      const isAveraged = isApproved === undefined && partitions !== undefined;
+      data.averaged = isAveraged ? this.averagedWith(shared.model, tally) : undefined;
+      data.shared = shared;
+      data.workers = [
+        ...data.workers.filter(
+          ([other, version]) => other !== worker && version > data.version - REMEMBERED,
         ),
-        [worker, state.version],
+        [worker, data.version],
       ];
     }
+    if (isApproved) data.approved = await this.published();
     return true;
+  }
+
+  /** The number of what `published` gives. */
+  get publishedVersion(): number | undefined {
+    const { approved, shared, version } = this.data;
+    return approved?.version ?? (shared ? version : undefined);
+  }
+
+  async published(): Promise<Published | undefined> {
+    const { approved, shared, version } = this.data;
+    return (
+      approved ??
+      (shared
+        ? { version, model: this.data.averaged ?? shared.model, states: await this.states() }
+        : undefined)
+    );
   }
 
   async states(): Promise<(Uint8Array | null)[]> {
@@ -220,20 +261,20 @@ export class Ledger {
   }
 
   async snapshot(): Promise<Uint8Array> {
-    return encode([this.fingerprint, this.state, await this.states()]);
+    return encode([this.fingerprint, this.data, await this.states()]);
   }
 
   private async learnFrom([numRows, columns, outlook]: Sample): Promise<void> {
-    const { state, steps } = this;
-    if (!outlook && state.sampled === 0) await this.takeFirstRecipe();
-    const labels = outlook && labelsOf(outlook, state.shared !== null);
+    const { data, steps } = this;
+    if (!outlook && data.sampled === 0) await this.takeFirstRecipe();
+    const labels = outlook && labelsOf(outlook, data.shared !== null);
     let batch = new Batch({ numRows, columns: new Map(columns), labels });
     for (const step of steps) {
       // The last step makes tensors, and would take the stand-ins for real labels.
       if (step === steps.at(-1)) batch = new Batch({ ...batch, labels: undefined });
       batch = await step.process(batch);
     }
-    state.sampled += numRows;
+    data.sampled += numRows;
   }
 
   /** A log that began in format 1 is folded as its writers did, and a state with no recipe number has the first. */
@@ -243,12 +284,21 @@ export class Ledger {
         await step.restore!({ ...((await step.snapshot!()) as object), recipe: undefined });
   }
 
+  private averagedWith(model: NetworkModel, tally: RowCounts): NetworkModel | undefined {
+    const before = this.data.averaged ?? this.data.shared?.model;
+    const share = (new Map(tally).get('learned') ?? 0) / this.count('learned');
+    const weight = Math.max(AVERAGE.weight, AVERAGE.youngFor * share);
+    return before && weight < 1
+      ? withChange(before, changeFrom(before, model), weight, model.classes)
+      : undefined;
+  }
+
   /** Workers that began from one model have each gone most of the way, so their changes are averaged and not added. */
   private merged(
     { since, model, task, classes }: NonNullable<Change['learned']>,
     worker: string,
   ): Shared<NetworkModel> | undefined {
-    const { shared, workers } = this.state;
+    const { shared, workers } = this.data;
     if (!shared || since === undefined) return shared ? undefined : { model, task, classes };
     const all = mergedClasses(shared.classes, classes);
     const others = workers.filter(([other, version]) => other !== worker && version > since).length;

@@ -1,20 +1,33 @@
 import { randomUUID } from 'node:crypto';
 import type { Batch } from '../../../src/batch/batch.js';
 import { InputError } from '../../../src/errors.js';
-import { deadLetterOf } from '../../../src/runtime/dead-letters.js';
+import type { deadLetterOf } from '../../../src/runtime/dead-letters.js';
 import { fingerprintOf } from '../../../src/runtime/fingerprint.js';
 import type { OperatorNode } from '../../../src/runtime/graph.js';
 import type { Operator } from '../../../src/runtime/operator.js';
-import { isTrainer, type TrainerDefinition } from '../../../src/runtime/roles.js';
-import type { Status } from '../../../src/runtime/status.js';
+import {
+  isTrainer,
+  type OfferedVersion,
+  type TrainerDefinition,
+} from '../../../src/runtime/roles.js';
+import type { Progress } from '../../../src/runtime/runtime.js';
 import type { Summary } from '../../../src/runtime/summary.js';
 import { MessageLog } from '../messages/log.js';
 import { ChangeLog } from './change-log.js';
-import { added, type Change, Ledger, type Sample, sampleOf, type RowCounts } from './ledger.js';
-import type { Beginning, Part } from './part.js';
+import {
+  added,
+  type Change,
+  type GroupData,
+  GroupState,
+  type Sample,
+  sampleOf,
+  type RowCounts,
+} from './group-state.js';
+import type { Handover, PartitionFlow } from './partition-flow.js';
 import { Replica } from './replica.js';
 import { SharedModel } from './shared-model.js';
 import { type Chain, NO_CHAIN, StateLog } from './state-log.js';
+import type { Tables } from './tables.js';
 import { Worker, type WorkerSettings } from './worker.js';
 
 /** The preprocessing learns from each of a group's first rows, and after that from a few in each batch. */
@@ -22,6 +35,8 @@ const SAMPLING = { first: 2000, perBatch: 32 } as const;
 /** By default a round has rows in proportion to the model. However few it has had, it ends after a second, or so many times what exchanging takes. Saving is paced likewise. */
 const ROUND = { leastRows: 4096, weightsPerRow: 32, ms: 1000, rest: 40 } as const;
 const OPTIMIZERS_EVERY = 16;
+/** Handing a version to the scorers is followed by a pause of this many times what it took. */
+const SERVE_REST = 4;
 /** Nothing is deleted by age: the workers delete what they no longer need. */
 const CONFIG = {
   'cleanup.policy': 'delete',
@@ -43,20 +58,17 @@ export interface TrainerSettings extends WorkerSettings {
   readonly prefix: string;
   readonly exchangeEvery?: number;
   readonly epochs: number;
+  /** The version that the model topic has pinned, if any. */
+  readonly pinned: (model: string) => OfferedVersion | undefined;
 }
 
 /** A worker of a job that trains. Its commit is one change in the group's log, which every worker judges alike. */
 export class TrainingWorker extends Worker<TrainerSettings> {
-  readonly lanePlan = this.plan.main;
-  readonly chunkRows = Math.min(1024, this.settings.exchangeEvery ?? Infinity);
+  protected readonly chunkRows = Math.min(1024, this.settings.exchangeEvery ?? Infinity);
+  protected readonly handedOn = this.plan.main.operators;
   private readonly id = randomUUID();
   private readonly fingerprint = fingerprintOf(this.plan);
   private readonly node = this.plan.operators.find(({ definition }) => isTrainer(definition))!;
-  private readonly context = {
-    log: this.log,
-    signal: this.signal,
-    reject: (...fault: Parameters<typeof deadLetterOf>) => this.reject(deadLetterOf(...fault)),
-  };
   private readonly replica = new Replica(this.node.definition as TrainerDefinition, this.context);
   private readonly model = new SharedModel(
     this.plan,
@@ -73,28 +85,29 @@ export class TrainingWorker extends Worker<TrainerSettings> {
   /** What the group has taken from this worker. */
   private taken: RowCounts = [];
   private rounds = 0;
-  private dueAt = { round: 0, save: 0 };
+  private dueAt = { round: 0, serve: 0, save: 0 };
+  private served?: number;
+  /** The partition whose rows the trainer was given last. */
+  private learning = 0;
 
   /** Whether it is the one that publishes the model and trims the log. */
   get leads(): boolean {
     return this.assigned.includes(0);
   }
 
-  standIn(node: OperatorNode, part: Part): Operator | undefined {
-    const table = (name: string): ReturnType<Part['tables']['get']> =>
-      part.tables.get(`${this.plan.id(node)}/${name}`);
-    if (node === this.node)
+  standIn(node: OperatorNode, partition: number, tables: Tables): Operator | undefined {
+    const table = (name: string): ReturnType<Tables['get']> =>
+      tables.get(`${this.plan.id(node)}/${name}`);
+    if (node === this.node) {
       return {
-        process: (batch) =>
-          this.replica.learn(
-            batch,
-            table,
-            this.changes.ledger,
-            this.changes.ledger.count('learned'),
-          ),
+        process: (batch) => {
+          this.learning = partition;
+          return this.replica.learn(batch, table, this.changes.state);
+        },
       };
+    }
     const place = this.model.placeOf(node);
-    if (place === undefined) return undefined;
+    if (place === undefined) return this.scorers.standIn(node);
     return {
       process: async (batch) => {
         if (place === 0) await this.offer(batch);
@@ -103,19 +116,20 @@ export class TrainingWorker extends Worker<TrainerSettings> {
     };
   }
 
-  moved(): Promise<void> {
-    const { ledger } = this.changes;
+  protected moved(): Promise<void> {
+    for (const seen of this.replica.takeSeen()) this.scorers.labelled(this.learning, seen);
+    const { state } = this.changes;
     const {
-      exchangeEvery = Math.max(ROUND.leastRows, this.model.weightsIn(ledger) / ROUND.weightsPerRow),
+      exchangeEvery = Math.max(ROUND.leastRows, this.model.weightsIn(state) / ROUND.weightsPerRow),
     } = this.settings;
     // A young model changes fast, so its first rounds are short.
-    const rows = this.tally.read - (this.counted.get('read') ?? 0);
-    return this.commit(false, rows >= Math.min(exchangeEvery, ledger.count('learned') / 8));
+    const rows = this.read - (this.counted.get('read') ?? 0);
+    return this.commit(false, rows >= Math.min(exchangeEvery, state.count('learned') / 8));
   }
 
   protected async prepare(): Promise<void> {
     const [{ address, partitions }, { prefix }, context] = [
-      this.inputs,
+      this.topics,
       this.settings,
       { signal: this.lingering, log: this.log },
     ];
@@ -128,19 +142,46 @@ export class TrainingWorker extends Worker<TrainerSettings> {
       partitions: 1,
       config: CONFIG,
     });
-    // The ledger's steps also score this worker's rows, and only those are its to reject.
+    // The group's steps also score this worker's rows, and only those are its to reject.
     const quiet = {
       ...tableless,
       reject: (...fault: Parameters<typeof deadLetterOf>) =>
         void (fault[0].origin && this.context.reject(...fault)),
     };
     this.changes = new ChangeLog(log, (stored) =>
-      Ledger.open(definitions, quiet, this.fingerprint, `The group ${this.group}`, stored),
+      GroupState.open(
+        definitions,
+        quiet,
+        this.fingerprint,
+        `The group ${this.settings.group}`,
+        stored,
+      ),
     );
     await this.changes.catchUp();
   }
 
-  protected async beginningOf(partition: number): Promise<Beginning> {
+  protected override async open(): Promise<void> {
+    await super.open();
+    this.replica.isFollowed = this.scorers.follows;
+    await this.serve();
+  }
+
+  protected override async close(): Promise<void> {
+    await super.close();
+    this.replica.discard();
+  }
+
+  /** A round mixes the rows of all its flows, so if one's are to be learned again, all must be. */
+  protected override drop(partitions: readonly number[]): void {
+    if (!partitions.some((partition) => this.owned.get(partition)!.changed))
+      return super.drop(partitions);
+    this.replica.discard();
+    this.samples = [];
+    this.tallySince();
+    super.drop([...this.owned.keys()]);
+  }
+
+  protected async handoverOf(partition: number): Promise<Handover> {
     await this.states.log.grow(partition + 1);
     for (let missed: string | undefined; ;) {
       await this.changes.catchUp();
@@ -148,12 +189,12 @@ export class TrainingWorker extends Worker<TrainerSettings> {
         head = null,
         epoch = 0,
         ended = false,
-      } = this.changes.ledger.progressOf(partition) ?? {};
+      } = this.changes.state.progressOf(partition) ?? {};
       const again = ended && epoch + 1 < this.settings.epochs;
-      const beginning = head === null || again ? {} : await this.states.read(partition, head);
+      const handover = head === null || again ? {} : await this.states.read(partition, head);
       this.chains.set(partition, { chain: { ...NO_CHAIN, head }, epoch: epoch + Number(again) });
-      const { firstPartitions = this.inputs.partitions } = this.changes.ledger.state;
-      if (beginning) return { ...beginning, isLate: partition >= firstPartitions };
+      const { firstPartitions = this.topics.partitions } = this.changes.state.data;
+      if (handover) return { ...handover, isLate: partition >= firstPartitions };
       if (missed === head)
         throw new InputError(
           `The topic ${this.states.log.topic} has lost the state of partition ${partition}. Keep its retention off, and start afresh with another --group.`,
@@ -163,61 +204,60 @@ export class TrainingWorker extends Worker<TrainerSettings> {
   }
 
   protected async commit(now: boolean, isFull = false): Promise<void> {
-    const [startedAt, parts] = [
+    const [startedAt, flows] = [
       performance.now(),
-      [...this.parts.values()].filter(({ changed }) => changed),
+      [...this.owned.values()].filter(({ changed }) => changed),
     ];
     if (
-      parts.length > 0 &&
+      flows.length > 0 &&
       (now || isFull || startedAt >= this.dueAt.round) &&
       (await this.replica.flush(now && !this.signal.aborted))
     ) {
-      await this.exchange(parts);
+      await this.exchange(flows);
       this.dueAt.round = restAfter(startedAt);
     }
     if (this.leads) await this.changes.trim();
     if (this.signal.aborted || startedAt >= this.dueAt.save) await this.save(startedAt);
+    await this.serve();
   }
 
   protected isDone(): Promise<boolean> {
-    const { progress } = this.changes.ledger.state;
+    const { progress } = this.changes.state.data;
     const offsets = new Map(
       progress
         .filter(({ ended, epoch }) => ended && epoch + 1 >= this.settings.epochs)
         .flatMap((each) => each.offsets),
     );
     return Promise.resolve(
-      [...this.inputs.ends!].every(([name, end]) => (offsets.get(name) ?? -1) >= end),
+      [...this.topics.ends!].every(([name, end]) => (offsets.get(name) ?? -1) >= end),
     );
   }
 
-  protected summary(seconds: number): Summary {
-    return this.model.summary(this.changes.ledger.state, this.replica.report(), seconds);
+  protected summary(): Summary {
+    return this.summaryOf(this.changes.state.data);
   }
 
-  protected share(seconds: number): Summary & Pick<Status, 'serving' | 'steps'> {
-    const {
-      changes: {
-        ledger: { state },
-      },
-      replica,
-    } = this;
-    const progress = state.progress.filter(({ partition }) => this.parts.has(partition));
+  /** It counts this worker's rows alone, so that those of a group can be added up. */
+  protected progress(): Progress {
+    const { data } = this.changes.state;
+    const progress = data.progress.filter(({ partition }) => this.owned.has(partition));
     return {
-      ...this.model.summary({ ...state, progress, tally: this.taken }, replica.report(), seconds),
-      serving: null,
-      steps: replica.steps,
+      summary: this.summaryOf({ ...data, progress, tally: this.taken }),
+      scoring: this.scorers.report(),
+      steps: this.replica.steps,
+      partitions: this.owned.size,
     };
   }
 
-  protected release(): Promise<void> {
-    return Promise.resolve(this.replica.discard());
+  private summaryOf(data: GroupData): Summary {
+    return this.model.summary(data, this.replica.report(), this.scorers.report(), this.seconds);
   }
 
-  private async exchange(parts: readonly Part[]): Promise<void> {
-    const held = parts.map(({ partition }) => this.chains.get(partition)!);
+  /** Sinks flush first, so that no row is learned by the group before its score is committed. */
+  private async exchange(flows: readonly PartitionFlow[]): Promise<void> {
+    const held = flows.map(({ partition }) => this.chains.get(partition)!);
     const states = await Promise.all(
-      parts.map(async (part, i) => [part, await part.snapshot(), held[i].chain] as const),
+      flows.map(async (flow, i) => [flow, await flow.snapshot(), held[i].chain] as const),
     );
     const { tally, ...learned } = this.replica.take(
       this.leads && (++this.rounds < 4 || this.rounds % OPTIMIZERS_EVERY === 0),
@@ -226,7 +266,7 @@ export class TrainingWorker extends Worker<TrainerSettings> {
     if (own.some(([name]) => name.startsWith('rejected')))
       await this.saveLocally(performance.now());
     const chains = await this.states.write(states);
-    const progress = parts.map(({ partition, offsets, ended, tables, lane }, i) => ({
+    const progress = flows.map(({ partition, offsets, ended, tables, lane }, i) => ({
       ...{
         partition,
         offsets,
@@ -241,25 +281,24 @@ export class TrainingWorker extends Worker<TrainerSettings> {
       },
     }));
     if (!(await this.propose({ ...learned, progress, tally: [...tally, ...own] }))) {
-      // Another worker got there first with a partition, a class or the first model. The ledger says where to go on from.
-      this.replica.discard();
-      return this.drop([...this.parts.keys()]);
+      // Another worker got there first with a partition, a class or the first model. The group's state says where to go on from.
+      return this.drop([...this.owned.keys()]);
     }
     this.taken = added(this.taken, [...tally, ...own]);
-    for (const [i, part] of parts.entries()) {
-      [part.changed, held[i].chain] = [false, chains[i]];
+    for (const [i, flow] of flows.entries()) {
+      [flow.changed, held[i].chain] = [false, chains[i]];
       if (chains[i].keepFrom)
-        await this.states.log.deleteBefore(part.partition, chains[i].keepFrom);
+        await this.states.log.deleteBefore(flow.partition, chains[i].keepFrom);
       if (progress[i].ended && held[i].epoch + 1 < this.settings.epochs)
-        this.drop([part.partition]);
-      else part.changed = part.ended !== progress[i].ended;
+        this.drop([flow.partition]);
+      else flow.changed = flow.ended !== progress[i].ended;
     }
     this.member!.commit(progress.flatMap(({ offsets }) => offsets));
   }
 
   private async offer(batch: Batch): Promise<void> {
     if (batch.numRows === 0) return;
-    if (this.changes.ledger.state.sampled >= SAMPLING.first)
+    if (this.changes.state.data.sampled >= SAMPLING.first)
       return void this.samples.push(
         sampleOf(batch.filter(() => Math.random() * batch.numRows < SAMPLING.perBatch)),
       );
@@ -271,10 +310,11 @@ export class TrainingWorker extends Worker<TrainerSettings> {
     change: Omit<Change, 'fingerprint' | 'worker' | 'samples' | 'partitions'>,
   ): Promise<boolean> {
     return this.changes.propose({
+      ...(this.model.hasRule && { isApproved: false }),
       ...change,
       fingerprint: this.fingerprint,
       worker: this.id,
-      partitions: this.inputs.partitions,
+      partitions: this.topics.partitions,
       samples: this.samples.splice(0),
     });
   }
@@ -283,7 +323,8 @@ export class TrainingWorker extends Worker<TrainerSettings> {
   private tallySince(): RowCounts {
     const before = this.counted;
     this.counted = new Map([
-      ...Object.entries(this.tally),
+      ['read', this.read],
+      ['skipped', this.skipped],
       ...[...this.deadLetters.counts].map(([code, rows]) => [`rejected ${code}`, rows] as const),
     ]);
     return [...this.counted]
@@ -291,11 +332,27 @@ export class TrainingWorker extends Worker<TrainerSettings> {
       .filter(([, rows]) => rows > 0);
   }
 
+  private publish(): Promise<boolean> {
+    return this.changes.atRest((state) => this.model.publish(state, this.replica.report()));
+  }
+
   private async save(startedAt: number): Promise<void> {
-    const write = await this.changes.atRest((ledger) =>
-      this.model.toSave(ledger, this.replica.report()),
-    );
-    if (write) await this.saveLocally(startedAt, write);
+    await this.publish();
+    if (this.model.unsaved) await this.saveLocally(startedAt, () => this.model.save());
     this.dueAt.save = restAfter(startedAt);
+  }
+
+  /** The group's model has only learned rows whose scores are committed, so any version of it scores honestly. */
+  private async serve(): Promise<void> {
+    const { model, scorers } = this;
+    const startedAt = performance.now();
+    if (!scorers.follows || (this.served !== undefined && startedAt < this.dueAt.serve)) return;
+    const pinned = this.settings.pinned(model.name);
+    if (!pinned) await this.publish();
+    const { version, createdAt } = pinned ?? model;
+    if (version === this.served) return;
+    await scorers.serve(pinned?.read() ?? model.snapshot!, createdAt);
+    this.served = version;
+    this.dueAt.serve = performance.now() + SERVE_REST * (performance.now() - startedAt);
   }
 }

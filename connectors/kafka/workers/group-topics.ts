@@ -16,7 +16,7 @@ import { type KafkaSource, TOPICS } from '../source.js';
 /** The first records of each partition, up to so many of them, show whether rows and labels go together. */
 const LOOK = { records: 1000, partitions: 8 } as const;
 
-export interface Inputs {
+export interface GroupTopics {
   readonly address: ClusterAddress;
   readonly cluster: Cluster;
   readonly topics: readonly string[];
@@ -29,11 +29,11 @@ export function unshareable(reason: string, remedy: string): UsageError {
   return new UsageError(`This job cannot be shared by a group of workers: ${reason}. ${remedy}.`);
 }
 
-export async function inputsOf(
+export async function groupTopicsOf(
   plan: Plan,
   signal: AbortSignal | undefined,
   log: Logger,
-): Promise<Inputs> {
+): Promise<GroupTopics> {
   const sources = plan.sources.map(({ reads }) => {
     if (TOPICS in reads) return (reads as KafkaSource)[TOPICS];
     throw unshareable(`it reads ${reads.name}, which has no partitions`, 'Read topics alone');
@@ -101,8 +101,7 @@ async function placesIn(
       for await (const { batch } of await openReader(
         address,
         { ...options, start: undefined, untilEnd: true, limit: LOOK.records },
-        context,
-        { partition, chunkRows: LOOK.records },
+        { ...context, share: { group: '', partition, chunkRows: LOOK.records } },
       )) {
         const ids = columnNamed(batch, column);
         for (let row = 0; ids && row < batch.numRows; row++)
