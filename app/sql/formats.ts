@@ -39,7 +39,13 @@ const FILES = {
   follow: flag,
   stream: flag,
 };
-const IMAGES = { channels: choice('1', '3', '4'), folderAs: text, follow: flag, stream: flag };
+const IMAGES = {
+  limit: READING.limit,
+  channels: choice('1', '3', '4'),
+  folderAs: text,
+  follow: flag,
+  stream: flag,
+};
 const BROKERS = { 'kafka.bootstrap.servers': text };
 const TOPICS = {
   ...{
@@ -139,8 +145,8 @@ export function readingOf(
   }
   let options: object;
   if (format.startsWith('image')) {
-    const { channels, folderAs } = readOptions(IMAGES, given);
-    options = { format: 'images', channels, label: folderAs };
+    const { channels, folderAs, limit } = readOptions(IMAGES, given);
+    options = { format: 'images', channels, label: folderAs, limit };
   } else {
     const {
       sep,

@@ -3,6 +3,7 @@ import type { Entry } from './algorithms/catalog.js';
 import type { Options } from './algorithms/params.js';
 import type { AlgContext, SqlFunction } from './algorithms/sql-alg.js';
 import type { Database } from './duck/database.js';
+import { SPARK_FUNCTIONS } from './duck/spark-functions.js';
 
 /** An algorithm, with the path and options that a statement gave it. */
 export interface Use {
@@ -38,7 +39,8 @@ export class Functions {
 
   async add(functions: readonly SqlFunction[]): Promise<string[]> {
     const names = functions.map(({ name }) => name.toLowerCase());
-    for (const name of names.filter((each) => !this.own.has(each))) {
+    // A script may name its model after one of Spark's functions, which then gives way.
+    for (const name of names.filter((each) => !this.own.has(each) && !SPARK_FUNCTIONS.has(each))) {
       const taken = await this.database.list(
         'SELECT 1 FROM duckdb_functions() WHERE function_name = $1',
         [name],

@@ -7,7 +7,7 @@ import { divided, type Options, readOptions } from './algorithms/params.js';
 import { type AlgContext, namesAndValues } from './algorithms/sql-alg.js';
 import { CHOICE_PARAMS, readVersion } from './algorithms/versions.js';
 
-/** JSON Lines, or one JSON array or object. */
+/** JSON Lines, each perhaps with a comma after it, or one JSON array or object. */
 export function jsonRows(text: string, variable: string): DataFrame {
   const whole = jsonCell(text);
   const rows =
@@ -16,7 +16,7 @@ export function jsonRows(text: string, variable: string): DataFrame {
       : text
           .split('\n')
           .filter((line) => line.trim() !== '')
-          .map(jsonCell);
+          .map((line) => jsonCell(line.replace(/,\s*$/, '')));
   const wrong = rows.findIndex(
     (row) => typeof row !== 'object' || row === null || Array.isArray(row),
   );

@@ -22,6 +22,7 @@ import type { Token } from './language/tokens.js';
 import { type Query, Variables } from './language/variables.js';
 import { aboutModels, jsonRows } from './load.js';
 import { saveTable } from './save.js';
+import { sparkDifferences } from './spark-differences.js';
 import { StreamPlanner } from './stream/planner.js';
 
 /** A session's algorithms and variables, and how it runs a streaming script's job. */
@@ -181,21 +182,24 @@ export class SQLSession {
 
   private async select(query: Query, as: string, at: number): Promise<void> {
     const prefix = `CREATE OR REPLACE TABLE ${identifier(as)} AS `;
+    /** The place in the script of a byte of the query. */
+    const placeAt = (position: number): number =>
+      query.places[String(Buffer.from(query.sql).subarray(0, position)).length] ?? at;
     try {
+      const { log = stderrLogger } = this.options;
+      for (const { position, message } of await sparkDifferences(this.database, query.sql))
+        log.warn(`${this.script.placeOf(placeAt(position))}: ${message}`, 'spark_difference');
       if (await this.stream?.select(query, as, at)) return;
       await this.database.run(prefix + query.sql);
       this.made(as);
     } catch (error) {
       if (!(error instanceof QueryError)) throw error;
-      const before = Buffer.from(prefix + query.sql).subarray(0, error.position ?? 0);
+      const position = (error.position ?? 0) - Buffer.byteLength(prefix);
       const remedy =
         error.kind === 'Parser'
           ? '. Check the query against DuckDB\'s dialect, and that it ends in "as NAME;".'
           : '';
-      throw this.script.mistake(
-        query.places[String(before).length - prefix.length] ?? at,
-        error.message + remedy,
-      );
+      throw this.script.mistake(position < 0 ? at : placeAt(position), error.message + remedy);
     }
   }
 

@@ -18,6 +18,8 @@ export interface ImageSourceOptions extends DecodeOptions {
   readonly follow?: boolean;
   /** Adds a column of this name with the name of each image's folder. */
   readonly folderAs?: string;
+  /** Ends after so many images, counting those of earlier runs. */
+  readonly limit?: number;
 }
 
 export const IMAGE_OPTIONS: Rules<Omit<ImageSourceOptions, 'follow'>> = {
@@ -26,6 +28,7 @@ export const IMAGE_OPTIONS: Rules<Omit<ImageSourceOptions, 'follow'>> = {
   channels: true,
   maxPixels: true,
   folderAs: true,
+  limit: true,
 };
 
 /** Hashes of the paths that have been read, in pages that later positions share. */
@@ -72,8 +75,10 @@ export function imageSource(
 /** Returns the patterns. Commas separate them, except within a glob's braces or a path that exists. */
 export function checkImageOptions(
   path: string | readonly string[],
-  { resizeH, resizeW, channels, maxPixels }: DecodeOptions,
+  { resizeH, resizeW, channels, maxPixels, limit }: ImageSourceOptions,
 ): string[] {
+  if (limit !== undefined && !(Number.isSafeInteger(limit) && limit >= 0))
+    throw new UsageError(`--limit is ${limit}. Give a whole number of images.`);
   for (const [name, value] of Object.entries({ resizeH, resizeW, maxPixels }))
     if (value !== undefined) wholeNumber(value, name);
   if ((resizeH === undefined) !== (resizeW === undefined))
@@ -127,14 +132,17 @@ export async function* readImages(
   following?: { list: () => Promise<Input[]>; signal: AbortSignal },
 ): AsyncGenerator<Chunk<ImagePosition>> {
   const sharp = await loadSharp();
+  const { limit = Infinity } = options;
   let pages = position?.done ?? [];
   const done = new Set(pages.flatMap((page) => [...page]));
   for (let images = first; !following?.signal.aborted; images = await following.list()) {
     const settled = following ? Date.now() - SETTLE_MS : Infinity;
-    const todo = images.filter(
-      ({ path, modified }) =>
-        !done.has(keyOf(path)) && (modified < settled || modified > Date.now() + SETTLE_MS),
-    );
+    const todo = images
+      .filter(
+        ({ path, modified }) =>
+          !done.has(keyOf(path)) && (modified < settled || modified > Date.now() + SETTLE_MS),
+      )
+      .slice(0, Math.max(0, limit - done.size));
     for (let at = 0; at < todo.length;) {
       const decoded: [Input, Awaited<ReturnType<typeof decodeImage>>][] = [];
       for (
@@ -155,7 +163,7 @@ export async function* readImages(
       pages = [...(last ? pages.slice(0, -1) : pages), Float64Array.of(...(last ?? []), ...keys)];
       yield { ...rowsOf(decoded, options.folderAs), position: { done: pages } };
     }
-    if (!following) return;
+    if (!following || done.size >= limit) return;
     await pause(POLL_MS + images.length / 2, following.signal);
   }
 }

@@ -28,6 +28,11 @@ const SENTINEL = { count: 2, sure: 5, distance: 8 } as const;
 /** The bits that say which parts a packed scale has. */
 const HAS = { warmUp: 1, outliers: 2, former: 4 } as const;
 
+/** A scale as it stands: what values are standardised by, and those that count as missing instead. */
+export interface Scaling extends Spread {
+  readonly sentinels: readonly number[];
+}
+
 /**
  * The mean and deviation of a series' ordinary values. On clean data they are the running mean and
  * deviation. Sentinels, stuck gauges and bursts in another unit are left out.
@@ -108,6 +113,14 @@ export class RobustScale {
   /** A value other than 0 that keeps coming, so far from the rest that the user should be told. */
   get sentinel(): number | undefined {
     return Number.isNaN(this.sure) ? undefined : this.sure;
+  }
+
+  get scaling(): Scaling {
+    const { bulk } = this;
+    const { mean, deviation } = bulk.count < SETTLED && bulk.count > 0 ? this.latest() : bulk;
+    const seen = new Set([this.sure, ...((this.warmUp ?? this.outliers?.recent)?.values ?? [])]);
+    const sentinels = [...seen].filter((value) => this.isSentinel(value));
+    return { mean, deviation: bulk.count === 0 ? Infinity : deviation, sentinels };
   }
 
   /** Like `mean` and `deviation` but with the current block, so that they move smoothly. It costs a square root. */

@@ -1,5 +1,5 @@
 import { Packer, Unpacker } from './packing.js';
-import { RobustScale } from './robust-scale.js';
+import { RobustScale, type Scaling } from './robust-scale.js';
 
 /** The centre and spread of any number of series, numbered from 0. A series with no values has 0 for both. */
 export interface Scales {
@@ -16,6 +16,8 @@ export interface Scales {
   standardizeColumn(series: number, values: Float64Array, learning: boolean): Float64Array;
   /** A sentinel of which the user should be told. */
   sentinel?(series: number): number | undefined;
+  /** What `standardize` goes by, if that is more than `mean` and `deviation`. */
+  scaling?(series: number): Scaling;
 }
 
 /** What a sentinel is standardised to. */
@@ -89,6 +91,10 @@ export class RobustScales implements Scales {
 
   sentinel(series: number): number | undefined {
     return this.at(series).sentinel;
+  }
+
+  scaling(series: number): Scaling {
+    return this.at(series).scaling;
   }
 
   private at(series: number): RobustScale {

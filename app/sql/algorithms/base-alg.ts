@@ -1,3 +1,4 @@
+import { statSync } from 'node:fs';
 import type { Batch } from '../../../src/batch/batch.js';
 import { InputError, messageOf, UsageError } from '../../../src/errors.js';
 import { applying, DataFrame } from '../../../src/frames/data-frame.js';
@@ -19,6 +20,7 @@ import {
 } from './params.js';
 import { functionsOf, predicting, type Prediction, type Served, serveSnapshot } from './served.js';
 import { type AlgContext, namesAndValues, SQLAlg, type SqlFunction } from './sql-alg.js';
+import { isModelFile, snapshotInFile } from './model-files.js';
 import {
   bestOf,
   CHOICE_PARAMS,
@@ -160,6 +162,7 @@ export abstract class BaseAlg<Model = unknown, Own extends Params = Params> exte
   }
 
   override versionAt(path: string, options: Options): Promise<number> {
+    if (isModelFile(path)) return Promise.resolve(statSync(path).mtimeMs);
     return versionIn(path, readOptions(CHOICE_PARAMS, options));
   }
 
@@ -277,6 +280,10 @@ export abstract class BaseAlg<Model = unknown, Own extends Params = Params> exte
   }
 
   private async read(path: string, options: Options, { name }: AlgContext): Promise<Chosen[]> {
+    if (isModelFile(path)) {
+      readOptions({}, options);
+      return [{ snapshot: await snapshotInFile(path, name === 'NNClassifier') }];
+    }
     const chosen = await readVersion(path, readOptions(CHOICE_PARAMS, options));
     const { algorithm = name } = chosen[0];
     if (algorithm === name) return chosen;

@@ -1,4 +1,6 @@
 // A stored model of either kind, ready to score: one of Freshet's own, or plain data with a user's function.
+import { ENCODINGS } from '../../../operators/features/auto/encodings.js';
+import { Slots, type SlotsState } from '../../../operators/features/auto/slots.js';
 import '../../../operators/features/registry.js';
 import { Batch, type Row } from '../../../src/batch/batch.js';
 import { columnOf, valueAt } from '../../../src/batch/column.js';
@@ -14,6 +16,7 @@ import type { Logger } from '../../../src/log.js';
 import { argMax } from '../../../src/util/arg-max.js';
 import type { OperatorContext, OperatorDefinition } from '../../../src/runtime/operator.js';
 import { preprocessingOf } from '../../../src/runtime/registry.js';
+import { decode } from '../../../src/store/codec.js';
 import type { Snapshot } from '../../../src/store/snapshot.js';
 import type { SqlFunction } from './sql-alg.js';
 
@@ -43,6 +46,18 @@ export function batchOf(values: readonly unknown[], column: string): Batch {
   );
 }
 
+/** The lengths that a vector may have. `autoFeatures` itself takes any, and would count what is absent as missing. */
+function lengthsOf({ steps: [first] }: Snapshot, column: string): [fewest: number, most: number] {
+  if (first.type !== 'autoFeatures' || !first.state) return [0, Infinity];
+  const slots = new Slots(decode<SlotsState>(first.state));
+  if (slots.tags.get(column) !== ENCODINGS.element.tag) return [0, Infinity];
+  const places = slots.featuresOf(column, ENCODINGS.element.tag);
+  const counts = places.map(([, slot]) => slots.scalingOf(slot).count);
+  const most = places.reduce((length, [place]) => Math.max(length, Number(place) + 1), 0);
+  // Lists that it learned from may have differed in length.
+  return [counts.every((count) => count === counts[0]) ? most : 0, most];
+}
+
 export async function serveSnapshot(
   snapshot: Snapshot,
   place: string,
@@ -54,6 +69,7 @@ export async function serveSnapshot(
   const { classes, featuresCols, predictionCol } = model.state;
   const [column] =
     (steps[0].options as { columns?: string[] } | undefined)?.columns ?? featuresCols;
+  const [fewest, most] = lengthsOf(snapshot, column);
   const named = classes?.filter((value) => value !== null) ?? [];
   const keys = named.map(classKey);
   // Where classes are numbered, the place of each is its number.
@@ -71,6 +87,11 @@ export async function serveSnapshot(
     model,
     returns: classes || model.outputs > 1 ? 'vector' : 'number',
     predict(values) {
+      for (const value of values)
+        if (Array.isArray(value) && (value.length < fewest || value.length > most))
+          throw new InputError(
+            `The vector has ${value.length} values, but the model learned from ${fewest < most ? 'up to ' : ''}${most}. Give it the same features.`,
+          );
       const cells = model
         .scoreAtOnce(batchOf(values, column))
         .column(classes ? 'probabilities' : predictionCol)!;

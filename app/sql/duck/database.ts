@@ -7,6 +7,7 @@ import { FreshetError, messageOf } from '../../../src/errors.js';
 import { DataFrame } from '../../../src/frames/data-frame.js';
 import type { SqlFunction } from '../algorithms/sql-alg.js';
 import { identifier } from './quote.js';
+import { SPARK_FUNCTIONS } from './spark-functions.js';
 import {
   cellsOf,
   columnFrom,
@@ -52,6 +53,9 @@ export class QueryError extends FreshetError {
 
 /** A DuckDB in memory, which takes and gives batches. */
 export class Database {
+  /** Spark's functions that no query has called yet. Making them all would slow every start. */
+  private readonly unmade = new Map(SPARK_FUNCTIONS);
+
   private constructor(
     private readonly instance: duck.DuckDBInstance,
     private readonly connection: duck.DuckDBConnection,
@@ -77,6 +81,10 @@ export class Database {
   }
 
   async run(sql: string, values?: string[]): Promise<duck.DuckDBMaterializedResult> {
+    for (const [, name] of sql.toLowerCase().matchAll(/\b(\w+)"?\s*\(/g)) {
+      const macro = this.unmade.get(name);
+      if (this.unmade.delete(name)) await this.run(`CREATE MACRO ${macro}`);
+    }
     try {
       return await this.connection.run(sql, values);
     } catch (error) {
@@ -163,6 +171,7 @@ export class Database {
 
   /** DuckDB would keep a function of the same name and another result beside it, so the name is a macro's. */
   async register(registered: SqlFunction): Promise<void> {
+    this.unmade.delete(registered.name.toLowerCase());
     const name = `${registered.name} as ${registered.returns}`;
     const [returnType, write] = writerOf(RESULTS[registered.returns]);
     const mainFunction: duck.DuckDBScalarMainFunction = (info, input, output) => {

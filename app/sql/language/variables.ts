@@ -1,7 +1,8 @@
 import { suggestion } from '../../../src/util/suggest.js';
 import { identifier, literal } from '../duck/quote.js';
 import type { Script } from './script.js';
-import { isSymbol, isWord, type Token } from './tokens.js';
+import { withoutSparkSyntax } from './spark-syntax.js';
+import type { Token } from './tokens.js';
 
 /** A query in DuckDB's dialect, and the place in the script of each of its characters. */
 export interface Query {
@@ -30,13 +31,12 @@ export class Variables extends Map<string, string> {
    * In MLSQL, as in Spark, both kinds of quotes hold text and backticks hold a name. Whatever a
    * variable holds, it becomes one number, truth value, name or text, and never part of the syntax.
    */
-  queryOf(tokens: readonly Token[], script: Script): Query {
+  queryOf(given: readonly Token[], script: Script): Query {
+    const tokens = withoutSparkSyntax(given);
     const [pieces, places] = [[] as string[], [] as number[]];
     tokens.forEach((token, i) => {
-      const [text, [next = token, after = token]] = [
-        this.textOf(token, script),
-        tokens.slice(i + 1, i + 3),
-      ];
+      const text = this.textOf(token, script);
+      const next = tokens.at(i + 1) ?? token;
       let piece = text;
       if (token.kind === 'string') piece = literal(text);
       else if (token.kind === 'name') piece = identifier(text);
@@ -46,8 +46,6 @@ export class Variables extends Map<string, string> {
           : /^[a-z_]\w*$/i.test(text)
             ? identifier(text)
             : literal(text);
-      else if (isWord(token, 'array') && isSymbol(next, '(') && !isWord(after, 'select'))
-        piece = 'list_value';
       if (next.at > token.end || token.kind === 'string') piece += ' ';
       pieces.push(piece);
       for (let k = 0; k < piece.length; k++) places.push(token.at);

@@ -22,6 +22,14 @@ const OF_THE_QUERY = ['Catalog', 'Parser', 'Out of Memory', 'IO', 'INTERNAL', 'F
 /** A query that has fitted none of this many rows is itself at fault. */
 const MOST_MISFITS = 100;
 
+/** A whole row, as in `to_json(orders)`, has its number among its columns. The user must not see that. */
+const JSON_WITHOUT_ROW = ['to_json', 'row_to_json']
+  .map(
+    (name) =>
+      `CREATE MACRO ${name}(x) AS regexp_replace(system.main.to_json(x)::VARCHAR, ',"${ROW}[_:0-9]*":[0-9]+', '', 'g')::JSON`,
+  )
+  .join(';');
+
 /** Runs a `select` on each batch. Each result keeps the origin of its row, which is what a sink's guarantee rests on. */
 export class QueryOperator implements Scorer {
   private served?: Awaited<ReturnType<typeof serveSnapshot>>;
@@ -49,6 +57,7 @@ export class QueryOperator implements Scorer {
     const database = await Database.open(1);
     const operator = new QueryOperator(step, database, new Functions(database), context);
     try {
+      await database.run(JSON_WITHOUT_ROW);
       for (const [name, parts] of step.tables)
         await database.write(
           name,

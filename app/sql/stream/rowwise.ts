@@ -1,6 +1,7 @@
 // Checks that a query over a stream works row by row, and has it say which row each result came from.
 import { UsageError } from '../../../src/errors.js';
 import type { Database } from '../duck/database.js';
+import { nodesIn } from '../duck/syntax-tree.js';
 
 /** The column of each row's number in its batch. */
 export const ROW = '__freshet_row';
@@ -40,12 +41,6 @@ const MODIFIERS: Partial<Record<string, string>> = {
   DISTINCT_MODIFIER: 'DISTINCT would have to remember every row',
 };
 
-function* nodesIn(value: unknown, enters: (node: Node) => boolean = () => true): Generator<Node> {
-  if (typeof value !== 'object' || value === null) return;
-  yield value;
-  if (enters(value)) for (const part of Object.values(value)) yield* nodesIn(part, enters);
-}
-
 function refuse(reason: string, remedy = 'Save the stream, and query what is saved'): never {
   throw new UsageError(`This query cannot be right batch by batch. ${reason}. ${remedy}.`);
 }
@@ -61,8 +56,8 @@ export async function analyse(database: Database, sql: string): Promise<Analysis
   ) as { statements?: Node[] };
   if (!tree.statements) return undefined;
   const named = (key: 'table_name' | 'function_name'): string[] =>
-    [...nodesIn(tree)].flatMap((node) => node[key]?.toLowerCase() ?? []);
-  const defined = [...nodesIn(tree)].flatMap(
+    [...nodesIn<Node>(tree)].flatMap((node) => node[key]?.toLowerCase() ?? []);
+  const defined = [...nodesIn<Node>(tree)].flatMap(
     ({ cte_map: all }) => all?.map.map(({ key }) => key.toLowerCase()) ?? [],
   );
   return {
@@ -105,7 +100,10 @@ class Numberer {
     for (const { type } of node.modifiers!)
       refuse(MODIFIERS[type!] ?? 'LIMIT would count anew in each batch', 'Leave it out');
     const own = [
-      ...nodesIn({ ...node, from_table: null, cte_map: null }, (part) => part.class !== 'SUBQUERY'),
+      ...nodesIn<Node>(
+        { ...node, from_table: null, cte_map: null },
+        (part) => part.class !== 'SUBQUERY',
+      ),
     ];
     const perKey = 'For running statistics by key, use: run T as Aggregate.``';
     if (own.some((part) => part.class === 'WINDOW'))

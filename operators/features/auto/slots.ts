@@ -1,4 +1,5 @@
 import { clip, STANDARD_BOUND } from '../../../src/stats/moments.js';
+import type { Scaling } from '../../../src/stats/robust-scale.js';
 import { type Scales, SENTINEL } from '../../../src/stats/scales.js';
 import { bucketOf, hashText } from '../shared/hash.js';
 import type { LabelGate } from '../shared/label-gate.js';
@@ -105,6 +106,26 @@ export class Slots {
   find(column: string, feature: string): number {
     const owner = this.columns.indexOf(column);
     return owner < 0 ? UNSEEN : this.features.indexOf(`${owner}:${feature}`);
+  }
+
+  /** A column's own features of one encoding, outside any path: what follows the tag in each name, and its slot. */
+  featuresOf(column: string, tag: string): [detail: string, slot: number][] {
+    const start = `${this.columns.indexOf(column)}:${tag}`;
+    return this.features.keys.flatMap((key, slot) =>
+      key.startsWith(start) ? [[key.slice(start.length), slot] as [string, number]] : [],
+    );
+  }
+
+  /** How the numbers of a scaled slot are standardised now, and how many it has had. */
+  scalingOf(slot: number): Scaling & { readonly count: number } {
+    const series = this.series[slot];
+    const count = this.scales.count(series);
+    const scaling = this.scales.scaling?.(series) ?? {
+      mean: this.scales.mean(series),
+      deviation: count === 0 ? Infinity : this.scales.deviation(series),
+      sentinels: [],
+    };
+    return { ...scaling, count };
   }
 
   /** Gives the next slot to a new feature of a column that is not full. */

@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Network } from '../../learners/network/engines/engine.js';
+import { checkConverted } from '../../learners/network/engines/graphs/import-options.js';
 import { UsageError } from '../../errors.js';
 import { asNetwork } from '../../learners/network/model.js';
 import { modelIn } from '../../learning/model-state.js';
@@ -81,6 +82,7 @@ export async function loadNetwork(path: string): Promise<Network> {
 
 async function loadForeign(path: string): Promise<Network | undefined> {
   if (!existsSync(path) || existsSync(join(path, MODEL_FILE))) return undefined;
+  checkConverted(path);
   if (/\.onnx$/i.test(path))
     return (await import('../../learners/network/engines/graphs/onnx/load.js')).loadOnnx(path);
   if (

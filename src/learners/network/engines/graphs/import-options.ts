@@ -1,3 +1,4 @@
+import { statSync } from 'node:fs';
 import { FreshetError, messageOf, StoreError, UsageError } from '../../../../errors.js';
 import type { Rules } from '../../../../util/options.js';
 import type { Draft, Port } from './program.js';
@@ -41,12 +42,25 @@ export function unfrozen(names: Iterable<string>, { freeze = false }: ImportOpti
   return new Set(all.filter((name) => !freeze.some((start) => name.startsWith(start))));
 }
 
+/** Throws for a file that only its own framework can read, with the line that converts it. */
+export function checkConverted(path: string): void {
+  const [, stem, extension = ''] = /^(.*)\.(keras|h5|hdf5|pt|pth|ckpt)$/is.exec(path) ?? [];
+  if (extension === '' || !statSync(path, { throwIfNoEntry: false })?.isFile()) return;
+  const quoted = JSON.stringify;
+  throw new UsageError(
+    /^[kh]/i.test(extension)
+      ? `${path} is a Keras file, which only Keras can read. Convert it in Python, and name the folder that this writes: keras.models.load_model(${quoted(path)}, compile=False).export(${quoted(`${stem}_saved`)})`
+      : `${path} is a PyTorch file, which needs the model's Python code. Load it into its module there, convert it, and name the file that this writes: torch.onnx.export(module.eval(), (example_input,), ${quoted(`${stem}.onnx`)})`,
+  );
+}
+
 /** Turns the faults that `load` finds in a file into one error that names it. */
 export async function importing<Result>(
   path: string,
   remedy: string,
   load: () => Promise<Result>,
 ): Promise<Result> {
+  checkConverted(path);
   try {
     return await load();
   } catch (error) {

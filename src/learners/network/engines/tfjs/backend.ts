@@ -1,6 +1,7 @@
 import * as tf from '@tensorflow/tfjs';
 import { isMainThread } from 'node:worker_threads';
 import { FreshetError, messageOf, UsageError } from '../../../../errors.js';
+import { registerGradients } from './gradients.js';
 import { registerNodeBackend } from './node-backend.js';
 import { registerWasmKernels } from './wasm-kernels.js';
 
@@ -34,6 +35,7 @@ async function chooseBackend(): Promise<Backend> {
   if (forced && forced !== 'wasm' && forced !== 'node') {
     throw new UsageError(`${VARIABLE} is "${forced}". Set it to "wasm" or "node", or unset it.`);
   }
+  registerGradients();
   // A worker scores: on wasm it keeps to one core, and no score depends on its batch.
   if (forced === 'wasm' || !isMainThread) return startWasm();
   try {

@@ -77,7 +77,9 @@ function einsum(equation: string, tensors: readonly tf.Tensor[]): tf.Tensor {
 export const SUPPLIED: Record<string, string> = {
   Erfc: 'FreshetErfc',
   Einsum: 'FreshetEinsum',
+  BatchMatMul: 'FreshetMatMul',
   BatchMatMulV2: 'FreshetMatMul',
+  BatchMatMulV3: 'FreshetMatMul',
 };
 
 for (const kernelName of [tf.StridedSlice, tf.Tile]) registerPicking(kernelName);

@@ -109,8 +109,11 @@ export const ARITHMETIC: Operators = {
     const rest = onHost([a, b], a.dtype, (x, y) =>
       signOfDividend || (x % y) * y >= 0 ? x % y : (x % y) + y,
     );
-    // Its slope is 1.
-    return a.dtype === 'float32' && call.run.training ? tf.add(rest, tf.sub(a, detached(a))) : rest;
+    if (a.dtype !== 'float32' || !call.run.training) return rest;
+    // Between its jumps it is `a` less a fixed number of times `b`, and has the slopes of that.
+    const times = onHost([a, b, rest], 'float32', (x, y, r) => Math.round((x - r) / y));
+    const smooth = tf.sub(a, tf.mul(times, b));
+    return tf.add(rest, tf.sub(smooth, detached(smooth)));
   },
   Equal: comparing((a, b) => a === b),
   Less: comparing((a, b) => a < b),
