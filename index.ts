@@ -83,6 +83,7 @@ export { NNClassifier, NNEstimator } from './src/nnframes/estimator.js';
 export { boostedTrees } from './src/learners/trees/boosted-trees.js';
 export type { BoostedTreesOptions } from './src/learners/trees/boosting-settings.js';
 export { RandomForest, RandomForestModel } from './src/nnframes/random-forest.js';
+export { exportOnnx } from './app/onnx/export.js';
 export { TorchCriterion, TorchNet } from './src/nnframes/torch.js';
 export { autoModel, race } from './src/nnframes/race.js';
 export { noWorse } from './src/learning/publish-gate.js';
@@ -107,7 +108,9 @@ export { AUC, Loss, MAE, Top1Accuracy, Top5Accuracy } from './src/nnframes/valid
 // Rows to tensors, and images
 export { NNImageReader } from './connectors/images/reader.js';
 export { imageSource } from './connectors/images/source.js';
+export { DLImageSchema, NNImageSchema } from './src/nnframes/image-schema.js';
 export * from './src/nnframes/image-steps.js';
+export { Vectors } from './src/nnframes/vectors.js';
 export {
   ArrayToTensor,
   ChainedPreprocessing,

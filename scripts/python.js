@@ -1,10 +1,11 @@
 // The tests' Python: one virtual environment, made again when test/requirements.txt changes.
-import { readFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { cached, run, runAsCommand } from './cache.js';
 
 const REQUIREMENTS = fileURLToPath(new URL('../test/requirements.txt', import.meta.url));
+const ONNX = fileURLToPath(new URL('../test/requirements-onnx.txt', import.meta.url));
 const PEERS = fileURLToPath(new URL('../bench/peers/requirements.txt', import.meta.url));
 
 /** @returns {Promise<string>} the path of the environment's interpreter */
@@ -18,6 +19,22 @@ export async function peersPath() {
   return cached('peers', readFileSync(PEERS, 'utf8'), (folder) =>
     pip(python, PEERS, ['--target', folder]),
   );
+}
+
+/** @returns {Promise<string>} an interpreter that has test/requirements-onnx.txt as well */
+export async function onnxPythonPath() {
+  const base = await pythonPath();
+  const recipe = [REQUIREMENTS, ONNX].map((path) => readFileSync(path, 'utf8')).join('');
+  /** @param {string} python */
+  const packagesOf = (python) =>
+    run([python, '-c', 'import site; print(site.getsitepackages()[0])'], 'Python failed.').trim();
+  const folder = await cached('python-onnx', recipe, (empty) => {
+    run([base, '-m', 'venv', '--without-pip', empty], 'Python could not make .cache/python-onnx.');
+    // It sees the other environment's packages, so that PyTorch is installed once.
+    writeFileSync(join(packagesOf(interpreterIn(empty)), 'base.pth'), packagesOf(base));
+    pip(interpreterIn(empty), ONNX);
+  });
+  return interpreterIn(folder);
 }
 
 /** @param {string} folder @returns {string} */

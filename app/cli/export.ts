@@ -2,11 +2,13 @@ import '../../operators/features/registry.js';
 import { FITTED } from '../../src/nnframes/fitted.js';
 import { NNModel } from '../../src/nnframes/nn-model.js';
 import { Models } from '../../src/store/models.js';
+import { exportOnnx } from '../onnx/export.js';
 import type { ModelsFlags } from './models.js';
 import { moduleUrl } from './terminal-run.js';
 
 export interface ExportFlags extends ModelsFlags {
   readonly out: string;
+  readonly format?: 'folder' | 'onnx';
   readonly job?: string;
   readonly overwrite?: boolean;
 }
@@ -19,9 +21,11 @@ export async function exportModel(version: number | undefined, flags: ExportFlag
     version,
     code: flags.job === undefined ? undefined : moduleUrl(flags.job),
   });
-  await model.save(out, { overwrite });
-  const written = { version: model[FITTED]().version, folder: out };
+  const isOnnx = flags.format === 'onnx';
+  await (isOnnx ? exportOnnx(model, out, { overwrite }) : model.save(out, { overwrite }));
+  const { version: exported } = model[FITTED]();
+  const written = { version: exported, [isOnnx ? 'file' : 'folder']: out };
   process.stdout.write(
-    flags.json ? `${JSON.stringify(written)}\n` : `Wrote version ${written.version} to ${out}.\n`,
+    flags.json ? `${JSON.stringify(written)}\n` : `Wrote version ${exported} to ${out}.\n`,
   );
 }

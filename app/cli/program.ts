@@ -225,9 +225,10 @@ function defineModels(program: Command): void {
     .action(async (version: number | undefined, flags: RollbackFlags) =>
       (await import('./rollback.js')).rollback(version, flags),
     );
-  subcommand('export', "save one version, in Freshet's format and in TensorFlow.js's")
+  subcommand('export', "save one version, in Freshet's format and in TensorFlow.js's, or as ONNX")
     .argument('[version]', 'default: the one that is serving', wholeNumberArgument)
-    .requiredOption('--out <dir>', 'the folder to write')
+    .requiredOption('--out <dir>', 'the folder to write, or the ONNX file')
+    .addOption(choice('--format <format>', 'default: folder', ['folder', 'onnx']))
     .option('--overwrite', 'replace a model that is there')
     .option(
       '--job <file>',

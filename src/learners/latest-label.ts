@@ -10,7 +10,7 @@ import { registerLearner } from '../learning/registry.js';
 import { PredictionBuffer } from '../learning/runs.js';
 import { neverDiverges } from '../learning/snapshot-recovery.js';
 
-const TYPE = 'latestLabel';
+export const LATEST_LABEL = 'latestLabel';
 
 /** Errors are averaged over about this many labels, and it predicts nothing before it has had `least`. */
 const LABELS = { recent: 500, least: 20 } as const;
@@ -33,7 +33,7 @@ interface State {
 export function latestLabel(featuresCol = 'features'): LearnerDefinition {
   // It reads no feature, but naming the column spares the trainer from keeping whole rows for it.
   return {
-    type: TYPE,
+    type: LATEST_LABEL,
     features: [featuresCol],
     builtIn: true,
     tracksLabels: true,
@@ -42,7 +42,7 @@ export function latestLabel(featuresCol = 'features'): LearnerDefinition {
   };
 }
 
-registerLearner(TYPE, () => latestLabel());
+registerLearner(LATEST_LABEL, () => latestLabel());
 
 class LatestLabel implements Learner<State> {
   readonly recovery = neverDiverges(this);

@@ -18,11 +18,12 @@ export const pythonTest = test.skipIf(!QUICK && interpreter === undefined);
 export async function python(
   args: readonly string[],
   input: string | Uint8Array = '',
+  program = interpreter,
 ): Promise<string> {
-  if (!interpreter)
+  if (!program)
     throw new Error('Python is not at hand. Declare this test with pythonTest, and tag it full.');
   const env = { ...process.env, TF_CPP_MIN_LOG_LEVEL: '2', PYTHONPATH: resolve('python') };
-  const running = promisify(execFile)(interpreter, args, { env, maxBuffer: Infinity });
+  const running = promisify(execFile)(program, args, { env, maxBuffer: Infinity });
   // A program that leaves its input unread has not failed for that.
   running.child.stdin?.on('error', () => undefined).end(input);
   return (await running).stdout;

@@ -17,7 +17,7 @@ const UNSPACED = { sentence: 8, clause: 5 } as const;
 const DAY = circle(24 * 60);
 const WEEK = circle(PERIODS.dayOfWeek);
 const YEAR = circle(PERIODS.dayOfYear);
-const TIME_FEATURES = ['daySin', 'dayCos', 'weekSin', 'weekCos', 'yearSin', 'yearCos'];
+export const TIME_FEATURES = ['daySin', 'dayCos', 'weekSin', 'weekCos', 'yearSin', 'yearCos'];
 /** A column's n-grams share this many slots. */
 const NGRAM_SLOTS = 4096;
 const NOT_LOOKED_UP = -2;

@@ -8,7 +8,7 @@ import { hashNumber, mix } from '../shared/hash.js';
 import type { Field } from './field.js';
 
 /** A number that is not whole is a code only in a field with at most so many values, such as a rating. */
-const FEW_VALUES = 8;
+export const FEW_VALUES = 8;
 /** With several classes a code costs more and says less, so its field's values need this many labels each. */
 const LABELS_PER_CODE = 16;
 /** At full weight, a model would lean on the latest class so hard that it missed each change. */

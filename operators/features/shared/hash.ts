@@ -8,6 +8,13 @@ export function mix(hash: number, word: number): number {
   return mixed ^ (mixed >>> 16);
 }
 
+/** The word that `mix` folded into `hash` to give `result`. */
+export function unmix(hash: number, result: number): number {
+  let mixed = Math.imul(result ^ (result >>> 16), 0x7ed1b41d);
+  mixed = Math.imul(mixed ^ (mixed >>> 13) ^ (mixed >>> 26), 0xa5cb9243);
+  return ((mixed ^ (mixed >>> 16)) - Math.imul(hash, 0x9e3779b1)) | 0;
+}
+
 /** A signed 32-bit hash of text: FNV-1a over UTF-16 units, then mixed. */
 export function hashText(text: string, seed = 0): number {
   let hash = seed ^ 0x811c9dc5;

@@ -33,7 +33,7 @@ const SAMPLE = 255;
  * Two classes need one margin, which is the second's. So the first two change places: a third class
  * then adds margins at the end, and the trees that there are keep their meaning.
  */
-const marginOf = (index: number): number => (index < 2 ? 1 - index : index);
+export const marginOf = (index: number): number => (index < 2 ? 1 - index : index);
 
 export const OBJECTIVES: Readonly<Record<Task, Objective>> = {
   classification: {

@@ -74,8 +74,8 @@ export function writeSaved(
     const files = last && openFilesOf(last.state);
     for (const name of OPEN_FILES)
       if (!files?.has(name)) rmSync(join(folder, name), { force: true });
-    for (const [name, bytes] of files ?? []) replace(join(folder, name), bytes);
-    replace(join(folder, MODEL_FILE), Buffer.concat([header, body]));
+    for (const [name, bytes] of files ?? []) replaceFile(join(folder, name), bytes);
+    replaceFile(join(folder, MODEL_FILE), Buffer.concat([header, body]));
   } catch (error) {
     if (error instanceof StoreError) throw error;
     throw new StoreError(
@@ -122,7 +122,7 @@ function storedStageOf(stage: Stage): StoredStage {
 }
 
 /** A crash leaves the old file or the new one, and never a part. */
-function replace(path: string, bytes: Uint8Array): void {
+export function replaceFile(path: string, bytes: Uint8Array): void {
   const partial = `${path}.${process.pid}.tmp`;
   const fd = openSync(partial, 'w');
   try {

@@ -1,12 +1,12 @@
-// The fields of ONNX's messages that we read.
+// The fields of ONNX's messages that we read or write.
 import { codecOf } from '../../../../../util/protobuf.js';
 import type { Layout } from '../program.js';
 
 const SCHEMA = `syntax = "proto2";
-message Model { optional Graph graph = 7; repeated Opset opsets = 8; repeated Entry metadata = 14; }
+message Model { optional int64 ir_version = 1; optional string producer = 2; optional Graph graph = 7; repeated Opset opsets = 8; repeated Entry metadata = 14; }
 message Opset { optional string domain = 1; optional int64 version = 2; }
 message Entry { optional string key = 1; optional string value = 2; }
-message Graph { repeated Node nodes = 1; repeated Tensor initializers = 5; repeated Value inputs = 11; repeated Value outputs = 12; }
+message Graph { repeated Node nodes = 1; optional string name = 2; repeated Tensor initializers = 5; repeated Value inputs = 11; repeated Value outputs = 12; }
 message Node {
   repeated string inputs = 1; repeated string outputs = 2; optional string op = 4;
   repeated Attribute attributes = 5; optional string domain = 7;
@@ -17,13 +17,13 @@ message Attribute {
 }
 message Tensor {
   repeated int64 dims = 1; optional int32 type = 2; repeated float floats = 4; repeated int32 ints = 5; repeated int64 longs = 7;
-  optional string name = 8; optional bytes raw = 9; repeated double doubles = 10; repeated Entry external = 13;
+  repeated string strings = 6; optional string name = 8; optional bytes raw = 9; repeated double doubles = 10; repeated Entry external = 13;
 }
 message Value { optional string name = 1; optional Type type = 2; }
 message Type { optional TensorType tensor = 1; }
 message TensorType { optional int32 type = 1; optional Shape shape = 2; }
 message Shape { repeated Dimension dims = 1; }
-message Dimension { optional int64 length = 1; }`;
+message Dimension { optional int64 length = 1; optional string symbol = 2; }`;
 
 export interface Entry {
   key: string;
