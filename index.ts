@@ -80,6 +80,7 @@ export {
   SparseCategoricalCrossEntropy,
 } from './src/nnframes/criteria.js';
 export { NNClassifier, NNEstimator } from './src/nnframes/estimator.js';
+export { anomalyDetector, type AnomalyDetectorOptions } from './src/learners/anomaly/detector.js';
 export { boostedTrees } from './src/learners/trees/boosted-trees.js';
 export type { BoostedTreesOptions } from './src/learners/trees/boosting-settings.js';
 export { RandomForest, RandomForestModel } from './src/nnframes/random-forest.js';

@@ -1,16 +1,17 @@
+import { anomalyDetector } from '../src/learners/anomaly/detector.js';
 import { existsSync } from 'node:fs';
 import type { EngineName } from '../src/learners/network/engines/engine.js';
 import { UsageError } from '../src/errors.js';
 import { linear, mlp } from '../src/learners/network/spec.js';
 import { boostedTrees } from '../src/learners/trees/boosted-trees.js';
 import type { ClassValue } from '../src/learning/classes.js';
-import type { Task } from '../src/stats/report.js';
+import type { AnyTask } from '../src/stats/report.js';
 import { NNEstimator } from '../src/nnframes/estimator.js';
 import { autoModel, type EstimatorRace, race } from '../src/nnframes/race.js';
 
 /** What the command line and SQL can say about an estimator. */
 export interface Tuning {
-  readonly task?: Task;
+  readonly task?: AnyTask;
   readonly batchSize?: number;
   readonly replay?: number;
   readonly learningRate?: number;
@@ -25,6 +26,7 @@ export interface Tuning {
 export function raceNamed(name: string, option = '--model'): EstimatorRace | undefined {
   if (name === 'auto') return autoModel();
   if (name === 'linear') return race([new NNEstimator(linear()).setTask('auto')]);
+  if (name === 'anomaly') return race([anomalyDetector()]);
   if (name === 'trees') return race([boostedTrees()]);
   if (/^mlp(:\d+(,\d+)*)?$/.test(name)) {
     const widths = name === 'mlp' ? [64, 32] : name.slice(4).split(',').map(Number);
@@ -39,7 +41,7 @@ export function raceNamed(name: string, option = '--model'): EstimatorRace | und
 /** In a race, each option holds for every candidate. */
 export function tuned(estimator: NNEstimator, flags: Tuning): NNEstimator {
   const { task, batchSize, replay, engine, seed, learningRate, weight, classWeights } = flags;
-  if (task !== undefined) estimator.setTask(task);
+  if (task !== undefined && task !== 'anomaly') estimator.setTask(task);
   if (batchSize !== undefined) estimator.setBatchSize(batchSize);
   if (replay !== undefined) estimator.setReplay(replay);
   if (engine !== undefined) estimator.setEngine(engine);

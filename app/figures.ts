@@ -10,6 +10,8 @@ export const TITLES: Record<keyof Quality, string> = {
   averagePrecision: 'avg. precision',
   mae: 'MAE',
   rmse: 'RMSE',
+  coverage: 'coverage',
+  intervalWidth: 'interval width',
 };
 
 export function count(number: number): string {

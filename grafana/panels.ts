@@ -131,6 +131,15 @@ export const QUESTIONS: Readonly<Record<string, readonly Panel[]>> = {
       },
     },
     {
+      title: 'Columns that matter',
+      description:
+        "The mean size of each column's effect on recent predictions, for the five largest.",
+      unit: 'none',
+      queries: {
+        '{{job}} {{column}}': 'topk(5, avg by (job, column) (freshet_column_importance{}))',
+      },
+    },
+    {
       title: 'Candidates',
       description: "Each candidate's share of the automatic model's predictions.",
       unit: 'percentunit',

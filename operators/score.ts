@@ -1,3 +1,4 @@
+import { checkLevel } from '../src/learning/intervals.js';
 import { UsageError } from '../src/errors.js';
 import { FITTED, servable } from '../src/nnframes/fitted.js';
 import { checkThreshold, type NNModel } from '../src/nnframes/nn-model.js';
@@ -7,7 +8,7 @@ import { buildJob, type Job } from '../src/runtime/job.js';
 import { Plan } from '../src/runtime/plan.js';
 import type { ModelChannel, ScorerDefinition } from '../src/runtime/roles.js';
 import { DEFAULT_MODEL } from '../src/store/models.js';
-import { checkOptions } from '../src/util/options.js';
+import { checkOptions, countUpTo } from '../src/util/options.js';
 import { FollowingScorer, HeldScorer, repositoryIn } from './score/scorers.js';
 
 export interface ScoreOptions {
@@ -30,6 +31,10 @@ export interface ScoreOptions {
   readonly backtest?: boolean;
   /** For any other model of two classes: predicts the rarer when its probability is above this. */
   readonly threshold?: number;
+  /** Adds so many `reasons`: the columns that moved each prediction most, from `base`. */
+  readonly explain?: number;
+  /** For a regression that another job trains: adds `lower` and `upper`, which hold this share of labels. */
+  readonly interval?: number;
 }
 
 /**
@@ -49,6 +54,8 @@ export function score(options: ScoreOptions = {}): Step {
     allowEmpty: true,
     backtest: true,
     threshold: true,
+    explain: countUpTo(),
+    interval: true,
   });
   const {
     name = DEFAULT_MODEL,
@@ -58,6 +65,8 @@ export function score(options: ScoreOptions = {}): Step {
     allowEmpty = false,
     backtest,
     threshold,
+    explain,
+    interval,
   } = options;
   const fixed = options.model && servable(options.model[FITTED]());
   const follows = store !== undefined || from !== undefined;
@@ -70,27 +79,34 @@ export function score(options: ScoreOptions = {}): Step {
     throw new UsageError(
       'score: backtest is for a model that this job trains. Leave out model, store and from.',
     );
-  if (threshold !== undefined && !isForeign)
+  if ((threshold ?? interval) !== undefined && !isForeign)
     throw new UsageError(
-      'score: this job trains the model, and its metrics must follow the threshold too. Give it to train().',
+      `score: this job trains the model, and its metrics must follow the ${threshold === undefined ? 'interval' : 'threshold'} too. Give it to train().`,
     );
+  if (interval !== undefined) checkLevel(interval);
   if (threshold !== undefined) checkThreshold(threshold);
   const definition: ScorerDefinition = {
     type: 'score',
     scores: isForeign ? null : name,
     backtests: backtest,
+    explains: explain,
     async create(context) {
       if (fixed)
-        return new HeldScorer(context, { isForeign, threshold }).keep(fixed.snapshot, fixed.steps);
-      if (!follows) return new HeldScorer(context, { isBacktest: backtest });
+        return new HeldScorer(context, { isForeign, threshold, explain, interval }).keep(
+          fixed.snapshot,
+          fixed.steps,
+        );
+      if (!follows) return new HeldScorer(context, { isBacktest: backtest, explain });
       const steps =
         job && new Plan(await buildJob(job, [])).preprocessing(name).map((step) => step.definition);
       const [repository, place] = from
         ? [await from.follow(context), `The topic ${from.name}`]
         : [repositoryIn(store!, !allowEmpty), `The store ${store}`];
-      return new FollowingScorer(context, repository, place, name, steps, threshold).start(
-        allowEmpty,
-      );
+      return new FollowingScorer(context, repository, place, name, steps, {
+        threshold,
+        explain,
+        interval,
+      }).start(allowEmpty);
     },
   };
   return operator(definition);

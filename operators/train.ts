@@ -1,5 +1,6 @@
+import { checkLevel } from '../src/learning/intervals.js';
 import type { LossDrift } from '../src/learning/loss-watch.js';
-import { VERSION_COLUMN } from '../src/learning/prediction-columns.js';
+import { INTERVAL_COLUMNS, VERSION_COLUMN } from '../src/learning/prediction-columns.js';
 import type { PublishRule } from '../src/learning/publish-gate.js';
 import { TASKS } from '../src/learning/tasks.js';
 import { Trainer } from '../src/learning/trainer.js';
@@ -27,6 +28,8 @@ export interface TrainOptions {
   readonly publishIf?: PublishRule;
   /** Of two classes, predicts the rarer when its probability is above this. Metrics and versions follow it. */
   readonly threshold?: number;
+  /** For a regression: scored rows get `lower` and `upper`, which hold this share of labels, such as 0.9. */
+  readonly interval?: number;
 }
 
 /**
@@ -45,23 +48,40 @@ export function train(estimator: Learnable, options: TrainOptions = {}): Step {
     onDrift: aFunction,
     publishIf: aFunction,
     threshold: true,
+    interval: true,
   });
-  const { name = DEFAULT_MODEL, stopAfter, window = 1000, onDrift, publishIf, threshold } = options;
+  const {
+    name = DEFAULT_MODEL,
+    stopAfter,
+    window = 1000,
+    onDrift,
+    publishIf,
+    threshold,
+    interval,
+  } = options;
   if (stopAfter !== undefined) wholeNumber(stopAfter, 'train: stopAfter');
   const rules = {
     stopAfter: stopAfter ?? Infinity,
     window: wholeNumber(window, 'The window of recent metrics'),
     onDrift,
     publishIf,
+    interval: interval === undefined ? undefined : checkLevel(interval),
     rarerThreshold: threshold === undefined ? undefined : checkThreshold(threshold),
   };
   const { setup, shared, identity, steps, unshareable } = trainerPlanOf(estimator, name);
   const { task, raw, predictionCol } = setup.settings;
-  const details = raw ? [] : TASKS[task === 'auto' ? 'classification' : task].details;
+  const likely = task !== 'auto' ? task : interval === undefined ? 'classification' : 'regression';
+  const details = raw ? [] : TASKS[likely].details;
   const definition: TrainerDefinition = {
     type: 'train',
     trains: name,
-    predicts: [predictionCol, VERSION_COLUMN, ...details],
+    predicts: [
+      predictionCol,
+      VERSION_COLUMN,
+      ...details,
+      ...(interval === undefined ? [] : INTERVAL_COLUMNS),
+    ],
+    findsAnomalies: task === 'anomaly',
     window,
     unshareable,
     leftOutOfGroups: shared.leftOut,

@@ -1,3 +1,4 @@
+import { UsageError } from '../../src/errors.js';
 import type { TimeUnit } from '../../src/batch/event-time.js';
 import type { SourceOptions } from '../addresses.js';
 import type { Tuning } from '../estimators.js';
@@ -7,7 +8,7 @@ import { checkOutputs } from '../outputs.js';
 import { runInTerminal } from './terminal-run.js';
 
 export interface LearnFlags extends RunFlags, SourceOptions, Tuning {
-  readonly label: string;
+  readonly label?: string;
   readonly out?: string;
   readonly features?: string[];
   readonly ignore?: string[];
@@ -16,6 +17,8 @@ export interface LearnFlags extends RunFlags, SourceOptions, Tuning {
   readonly publish?: 'always' | 'no-worse';
   readonly window?: number;
   readonly threshold?: number;
+  readonly explain?: number;
+  readonly interval?: number;
   readonly time?: string;
   readonly labelDelay?: string;
   readonly labels?: string;
@@ -27,7 +30,16 @@ export interface LearnFlags extends RunFlags, SourceOptions, Tuning {
 }
 
 export async function learn(source: string, given: LearnFlags): Promise<void> {
-  const flags = withFormatRoles(source, given);
+  const flags = withFormatRoles(
+    source,
+    given.model === 'anomaly' ? { ...given, task: 'anomaly' as const } : given,
+  );
+  if (flags.label === undefined && flags.task !== 'anomaly')
+    throw new UsageError(
+      "The required option '--label <column>' is not given. Name the column to predict, or give --task anomaly.",
+    );
+  if (flags.explain !== undefined && flags.out === undefined)
+    throw new UsageError('--explain adds reasons to scored rows. Give --out too.');
   checkOutputs(source, flags);
   if (flags.labels !== undefined) checkOutputs(flags.labels, flags);
   await runInTerminal(

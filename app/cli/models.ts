@@ -1,7 +1,8 @@
+import { UsageError } from '../../src/errors.js';
 import { leadingNetwork } from '../../src/learners/network/model.js';
 import { modelIn } from '../../src/learning/model-state.js';
 import { Models } from '../../src/store/models.js';
-import { count, headline } from '../figures.js';
+import { count, figure, headline } from '../figures.js';
 import { qualityTable, table } from './report.js';
 
 export interface ModelsFlags {
@@ -60,7 +61,7 @@ export function show(version: number | undefined, flags: ModelsFlags): Promise<v
         'task',
         json.classes
           ? `classification of ${json.classes.map((value) => JSON.stringify(value)).join(', ')}`
-          : 'regression',
+          : (state.task ?? 'regression'),
       ],
       [
         'learned',
@@ -84,6 +85,18 @@ export function show(version: number | undefined, flags: ModelsFlags): Promise<v
       ]),
     ]);
     return { json, text };
+  });
+}
+
+export function importance(version: number | undefined, flags: ModelsFlags): Promise<void> {
+  return print(flags, (models) => {
+    const { importance: json, version: number } = models.find(flags.name, version);
+    if (!json)
+      throw new UsageError(
+        `Version ${number} has no record of importance. That is kept while a built-in model learns from a stream, so have it learn some more rows; or score rows with --explain.`,
+      );
+    const rows = json.map(({ column, importance }) => [column, figure(importance)]);
+    return { json, text: table([['column', 'mean size of effect'], ...rows]) };
   });
 }
 

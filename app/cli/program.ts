@@ -23,6 +23,8 @@ import type { SqlFlags } from './sql.js';
 
 const SOURCE = 'a file, a folder, a glob, - for standard input, or kafka://HOST:PORT/TOPIC';
 const SINK = 'a .jsonl, .csv, .tsv or .arrow file, - for standard output, or a Kafka topic';
+const EXPLAIN = 'add so many reasons: the columns that moved each prediction most';
+const INTERVAL = 'for a regression, add lower and upper, which hold this share of labels';
 const THRESHOLD = 'of two classes, predict the rarer when its probability is above this';
 
 /** Each command's code is imported only when it runs, which keeps the others quick to start. */
@@ -68,7 +70,10 @@ function defineLearn(program: Command): void {
     .command('learn')
     .description('learn continuously; with --out, also write a prediction for each row')
     .argument('<source>', SOURCE)
-    .requiredOption('--label <column>', 'the column to predict')
+    .option(
+      '--label <column>',
+      'the column to predict; with --task anomaly it is optional, and only judges',
+    )
     .option('--out <sink>', `scored rows: ${SINK}`);
   addStoreOptions(command)
     .optionsGroup('Learning:')
@@ -79,6 +84,7 @@ function defineLearn(program: Command): void {
       choice('--task <task>', 'default: inferred from the labels', [
         'classification',
         'regression',
+        'anomaly',
       ]),
     )
     .option(
@@ -104,6 +110,8 @@ function defineLearn(program: Command): void {
       ),
     )
     .option('--threshold <probability>', THRESHOLD, Number)
+    .option('--explain <count>', EXPLAIN, wholeNumberArgument)
+    .option('--interval <level>', INTERVAL, Number)
     .option('--window <rows>', 'that recent metrics cover; default: 1000', wholeNumberArgument)
     .option('--seed <number>', 'default: 1', wholeNumberArgument)
     .addOption(
@@ -154,6 +162,8 @@ function defineScore(program: Command): void {
     .option('--features <a,b>', 'the inputs of a model that has no preprocessing', listArgument)
     .requiredOption('--out <sink>', SINK)
     .option('--threshold <probability>', THRESHOLD, Number)
+    .option('--explain <count>', EXPLAIN, wholeNumberArgument)
+    .option('--interval <level>', INTERVAL, Number)
     .option('--name <name>', 'the model, in a store that has several')
     .option(
       '--job <file>',
@@ -216,6 +226,11 @@ function defineModels(program: Command): void {
     .argument('[version]', 'default: the one that is serving', wholeNumberArgument)
     .action(async (version: number | undefined, flags: ModelsFlags) =>
       (await import('./models.js')).show(version, flags),
+    );
+  subcommand('importance', 'show which columns have lately mattered most')
+    .argument('[version]', 'default: the one that is serving', wholeNumberArgument)
+    .action(async (version: number | undefined, flags: ModelsFlags) =>
+      (await import('./models.js')).importance(version, flags),
     );
   subcommand('rollback', 'have scorers serve an earlier version, without a restart')
     .argument('[version]', 'default: the one before that which is serving', wholeNumberArgument)

@@ -17,6 +17,8 @@ export interface ScoreFlags extends RunFlags, SourceOptions {
   readonly name?: string;
   readonly job?: string;
   readonly threshold?: number;
+  readonly explain?: number;
+  readonly interval?: number;
 }
 
 /**

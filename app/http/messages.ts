@@ -21,6 +21,7 @@ export interface PredictRequest {
   readonly kind: 'predict';
   readonly body: Uint8Array;
   readonly model: string | undefined;
+  readonly explain: number | undefined;
 }
 
 /** A request that has been admitted, for the job's thread to answer. */

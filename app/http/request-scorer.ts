@@ -46,9 +46,9 @@ export class RequestScorer {
     };
   }
 
-  async reply({ body, model }: PredictRequest): Promise<Reply> {
+  async reply({ body, model, explain }: PredictRequest): Promise<Reply> {
     const { records, isArray } = rowsOf(body);
-    const rows = await this.predict(records, model);
+    const rows = await this.predict(records, model, explain);
     return { type: JSON_TYPE, body: `${isArray ? `[${rows.join(',')}]` : rows[0]}\n` };
   }
 
@@ -60,11 +60,15 @@ export class RequestScorer {
   }
 
   /** Each record's scored row as JSON, or `null` if the model's preprocessing filters it out. */
-  private predict(records: RawRecords, model: string | undefined): Promise<string[]> {
+  private predict(
+    records: RawRecords,
+    model: string | undefined,
+    explain: number | undefined,
+  ): Promise<string[]> {
     return this.turns.run(async () => {
       const scorer = await this.scorerFor(model);
       this.rejected = [];
-      const rows = await this.score(scorer, records).catch((error: unknown) => {
+      const rows = await this.score(scorer, records, explain).catch((error: unknown) => {
         const isTheirs = error instanceof InputError || error instanceof UsageError;
         throw isTheirs ? new HttpError(422, error.message) : error;
       });
@@ -76,8 +80,16 @@ export class RequestScorer {
     });
   }
 
-  private async score(scorer: HeldScorer, records: RawRecords): Promise<string[]> {
+  private async score(
+    scorer: HeldScorer,
+    records: RawRecords,
+    explain: number | undefined,
+  ): Promise<string[]> {
     const model = await scorer.current();
+    const reasons =
+      explain ??
+      this.plan.operators.map(({ definition }) => definition).find(isScorer)?.explains ??
+      0;
     const schema = new Schema(this.typingFor(model), silentLogger);
     const [decoder, encoder] = [jsonDecoder(schema), new JsonLinesEncoder()];
     const { positions, raw } = records;
@@ -90,7 +102,7 @@ export class RequestScorer {
         raw: { ...raw, starts: raw.starts.subarray(at), ends: raw.ends.subarray(at) },
       });
       this.rejected.push(...rejected);
-      const scored = batch.numRows > 0 ? await scorer.score(batch, true) : batch;
+      const scored = batch.numRows > 0 ? await scorer.answer(batch, reasons) : batch;
       const lines = Buffer.from(encoder.encode(scored)).toString().split('\n');
       scored.origin!.rows.forEach((index, row) => (rows[at + index] = lines[row]));
       at += count;

@@ -19,7 +19,16 @@ const predict: Route['read'] = async (query, request) => ({
   kind: 'predict',
   body: await bodyOf(request),
   model: query.get('model') ?? undefined,
+  explain: countIn(query.get('explain')),
 });
+
+function countIn(text: string | null): number | undefined {
+  if (text === null || /^\d{1,6}$/.test(text)) return text === null ? undefined : Number(text);
+  throw new HttpError(
+    400,
+    `explain is "${text.slice(0, 20)}". Give the number of reasons, as in ?explain=3.`,
+  );
+}
 
 const ROUTES = new Map<string, Route>([
   ['/', { method: 'GET', read: page }],

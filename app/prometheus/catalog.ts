@@ -196,6 +196,17 @@ export const METRICS: readonly Metric[] = [
       ),
   },
   {
+    name: 'column_importance',
+    type: 'gauge',
+    help: "The mean size of a column's effect on recent predictions, for the 16 largest.",
+    samples: ({ models }) =>
+      models.flatMap(({ name: model, importance = [] }) =>
+        importance
+          .slice(0, 16)
+          .map(({ column, importance }): Sample => [{ model, column }, importance]),
+      ),
+  },
+  {
     name: 'pinned_version',
     type: 'gauge',
     help: 'The version that a rollback has pinned.',

@@ -9,7 +9,7 @@ import type { View } from './observer.js';
 const STAGES = { read: 's0', learned: 's2', scored: 's3', rejected: 'rejected' } as const;
 /** Rates are taken over this many points, since rows are counted a batch at a time. */
 const RATE_OVER = 3;
-const DRIFTED = 8;
+const LISTED = 8;
 
 /** The page that a running job serves. There is no view until the job is open. */
 export function livePage(view: View | undefined, span: 'latest' | 'whole'): string {
@@ -43,7 +43,7 @@ function body(view: View, phase: string, nav?: Html): Html {
   const about = `${view.sources.map((name) => name.split(/[/\\]/).at(-1) || name).join(', ')} · ${clock(view.status.seconds)}`;
   return markup`${header(phase, about, nav)}<dl>${tiles(view)}</dl>
     <div class="cards">${throughput(view)}${quality(view)}</div>
-    <div class="cards">${warnings(view)}${versions(view)}${rejects(view)}${drifted(view)}</div>`;
+    <div class="cards">${warnings(view)}${importance(view)}${versions(view)}${rejects(view)}${drifted(view)}</div>`;
 }
 
 function tiles({ status }: View): (Html | false)[] {
@@ -143,6 +143,15 @@ function warnings({ status }: View): Html | false {
   return rows.length > 0 && table('Warnings', ['kind', 'cause and remedy'], rows, '');
 }
 
+function importance({ status }: View): Html | false {
+  const rows = (status.models.at(0)?.importance ?? [])
+    .slice(0, LISTED)
+    .map(({ column, importance }) => [column, figure(importance)]);
+  return (
+    rows.length > 0 && table('Columns that matter', ['column', 'mean size of effect'], rows, '')
+  );
+}
+
 function versions({ versions }: View): Html {
   const metrics = namesIn(versions.map(({ recent }) => recent?.metrics ?? {}));
   const isTrained = versions.some(({ learned }) => learned !== undefined);
@@ -178,7 +187,7 @@ function drifted({ status }: View): Html | false {
   const features = status.features
     .filter(({ drifts }) => drifts > 0)
     .sort((a, b) => b.distance - a.distance)
-    .slice(0, DRIFTED)
+    .slice(0, LISTED)
     .map(({ column, drifts, distance }) => [column, count(drifts), `${count(100 * distance)}%`]);
   return (
     features.length > 0 &&

@@ -8,9 +8,15 @@ import { Following } from '../../src/learning/following.js';
 import type { Labeller } from '../../src/runtime/plan.js';
 import { ServedQuality, type ServedQualityState } from '../../src/learning/served-quality.js';
 import { taskOf } from '../../src/learning/tasks.js';
-import { PROBABILITY_COLUMNS, VERSION_COLUMN } from '../../src/learning/prediction-columns.js';
+import {
+  INTERVAL_COLUMNS,
+  PROBABILITY_COLUMNS,
+  REASON_COLUMNS,
+  VERSION_COLUMN,
+  type Wanted,
+} from '../../src/learning/prediction-columns.js';
 import { type ScoringRun, scoringRun, ServedModel } from '../../src/learning/serving.js';
-import type { Task } from '../../src/stats/report.js';
+import type { AnyTask } from '../../src/stats/report.js';
 import type { OperatorContext, OperatorDefinition } from '../../src/runtime/operator.js';
 import { preprocessingOf } from '../../src/runtime/registry.js';
 import type {
@@ -31,6 +37,8 @@ export interface ScorerOptions {
   readonly isForeign?: boolean;
   /** See `ScoringRun`. */
   readonly threshold?: number;
+  readonly explain?: number;
+  readonly interval?: number;
   /** A backtest's trainer warns of the very same predictions. */
   readonly isBacktest?: boolean;
 }
@@ -42,7 +50,7 @@ export class HeldScorer implements Scorer {
   protected digest = '';
   private scored = 0;
   private createdAt?: number;
-  private trainer: Pick<TrainerDefinition, 'predicts' | 'window'> = {
+  private trainer: Pick<TrainerDefinition, 'predicts' | 'window' | 'findsAnomalies'> = {
     predicts: ['prediction', VERSION_COLUMN, ...PROBABILITY_COLUMNS],
     window: 1000,
   };
@@ -61,6 +69,8 @@ export class HeldScorer implements Scorer {
     this.run = scoringRun(context.log, {
       refuses: options.isForeign ?? false,
       threshold: options.threshold,
+      explain: options.explain,
+      interval: options.interval,
     });
   }
 
@@ -108,12 +118,12 @@ export class HeldScorer implements Scorer {
   }
 
   async process(batch: Batch): Promise<Batch> {
-    const rows = await this.score(batch, false);
+    const rows = await this.score(batch);
     this.scored += rows.numRows;
     const state = this.tested === undefined ? this.model?.state : undefined;
     const described = state ?? this.tested;
     if (!described) return rows;
-    const quality = this.qualityFor(taskOf(described));
+    const quality = this.qualityFor(this.trainer.findsAnomalies ? 'anomaly' : taskOf(described));
     const values = this.options.isForeign ? columnNamed(rows, state!.labelCol) : undefined;
     if (this.options.isForeign && !(values && rows.origin)) return rows;
     quality.written(rows, state?.predictionCol ?? this.trainer.predicts[0]);
@@ -125,13 +135,19 @@ export class HeldScorer implements Scorer {
     return rows;
   }
 
-  /** Scores rows without counting or measuring them. See `ServedModel.score` for `whole`. */
-  async score(batch: Batch, whole: boolean): Promise<Batch> {
+  /** Scores a request's rows, with so many reasons. They are not counted, measured or followed. */
+  async answer(batch: Batch, reasons: number): Promise<Batch> {
+    const model = await this.current();
+    if (model) model.reasons = reasons;
+    return model?.score(batch, true) ?? this.unscored(batch);
+  }
+
+  private async score(batch: Batch): Promise<Batch> {
     const { tested, run } = this;
     const model = tested === undefined ? await this.current() : undefined;
-    if (model) return model.score(batch, whole, whole ? undefined : this.following);
+    if (model) return model.score(batch, false, this.following);
     return tested
-      ? withTested(batch, tested, this.trainer.predicts[0], run.append)
+      ? withTested(batch, tested, this.trainer.predicts[0], this.wanted, run.append)
       : this.unscored(batch);
   }
 
@@ -166,12 +182,18 @@ export class HeldScorer implements Scorer {
     await this.model?.dispose();
   }
 
+  private get wanted(): Wanted {
+    const interval =
+      this.options.interval !== undefined || this.trainer.predicts.includes(INTERVAL_COLUMNS[0]);
+    return { interval, reasons: this.options.explain ?? 0 };
+  }
+
   private get measured(): ServedQuality | undefined {
     return this.quality ?? (this.stored && this.qualityFor(this.stored.task));
   }
 
   /** It starts again if the model is replaced by one for another task. */
-  private qualityFor(task: Task): ServedQuality {
+  private qualityFor(task: AnyTask): ServedQuality {
     const state = this.stored?.task === task ? this.stored : undefined;
     this.stored = undefined;
     const log = this.options.isBacktest ? undefined : this.context.log;
@@ -184,7 +206,13 @@ export class HeldScorer implements Scorer {
     const values = new Float64Array(batch.numRows).fill(NaN);
     return this.run.append(
       batch,
-      this.trainer.predicts.map((name) => [name, { kind: 'number', values }]),
+      [
+        ...new Set([
+          ...this.trainer.predicts,
+          ...(this.wanted.interval ? INTERVAL_COLUMNS : []),
+          ...(this.wanted.reasons > 0 ? REASON_COLUMNS : []),
+        ]),
+      ].map((name) => [name, { kind: 'number', values }]),
     );
   }
 }
@@ -197,9 +225,9 @@ export class FollowingScorer extends HeldScorer {
     private readonly place: string,
     private readonly name: string,
     private readonly jobSteps: readonly OperatorDefinition[] | undefined,
-    threshold?: number,
+    options: ScorerOptions = {},
   ) {
-    super(context, { isForeign: true, threshold });
+    super(context, { ...options, isForeign: true });
   }
 
   async start(allowEmpty: boolean): Promise<this> {

@@ -35,6 +35,8 @@ export interface VectorColumn {
   readonly values: Float32Array | Float64Array;
   /** Names of the elements. With them, a row reads and is written as an object. */
   readonly names?: readonly string[];
+  /** @internal */
+  readonly sources?: FeatureSources;
 }
 
 /**
@@ -47,6 +49,15 @@ export interface SparseColumn {
   readonly offsets: Int32Array;
   readonly indices: Int32Array;
   readonly values: Float32Array | Float64Array;
+  /** @internal */
+  readonly sources?: FeatureSources;
+}
+
+/** Which of the user's columns each feature was made of. @internal */
+export interface FeatureSources {
+  readonly names: readonly string[];
+  /** By feature, an index into `names`, or -1 for one that columns share. */
+  readonly of: Int32Array;
 }
 
 /**

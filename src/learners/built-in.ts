@@ -1,4 +1,5 @@
 // Importing this file lets stored models of the built-in learners be loaded.
+import './anomaly/detector.js';
 import './latest-label.js';
 import './network/predictor.js';
 import './trees/boosted-trees.js';

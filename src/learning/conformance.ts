@@ -2,7 +2,7 @@
 import { Batch } from '../batch/batch.js';
 import { UsageError } from '../errors.js';
 import { silentLogger } from '../log.js';
-import type { Task } from '../stats/report.js';
+import type { AnyTask } from '../stats/report.js';
 import { decode, encode } from '../store/codec.js';
 import { checkOptions } from '../util/options.js';
 import { Random } from '../util/random.js';
@@ -23,7 +23,7 @@ const SIZE = 4;
 /** How labels follow from features. A third class comes late. */
 const TARGETS: Readonly<
   Record<
-    Task,
+    AnyTask,
     { classes: LabelledRows['classes']; of(x: readonly number[], isLate: boolean): number }
   >
 > = {
@@ -32,6 +32,7 @@ const TARGETS: Readonly<
     of: (x, isLate) => (isLate && x[2] > 0.5 ? 2 : Number(x[0] + x[1] * x[3] > 0)),
   },
   regression: { classes: [], of: (x) => 10 + 3 * x[0] + x[1] * x[3] },
+  anomaly: { classes: [], of: () => NaN },
 };
 
 /** What a learner predicted for each row, and the state that it ended in. */
@@ -69,7 +70,7 @@ class Conformance {
 
   constructor(
     private readonly definition: LearnerDefinition,
-    private readonly task: Task,
+    private readonly task: AnyTask,
     private readonly options: CheckOptions,
   ) {
     const { rows = 300, seed = 1 } = options;

@@ -14,7 +14,7 @@ export class BaselineCheck {
   private warned = false;
 
   constructor(
-    private readonly task: TaskDefinition,
+    private readonly rule: TaskDefinition['baseline'],
     private readonly log: Logger,
     private readonly words: {
       readonly subject: string;
@@ -40,12 +40,13 @@ export class BaselineCheck {
   }
 
   private isBehind({ rows, metrics, baseline }: Measured): boolean {
-    const { metric, isBehind } = this.task.baseline;
+    if (!this.rule) return false;
+    const { metric, isBehind } = this.rule;
     return rows > 0 && isBehind(metrics[metric]!, baseline[metric]!, rows);
   }
 
   private warn({ rows, metrics, baseline }: Measured, which: string): void {
-    const { metric, title } = this.task.baseline;
+    const { metric, title } = this.rule!;
     const { subject, remedy, code } = this.words;
     const [own, theirs] = [metrics, baseline].map((each) => Number(each[metric]!.toPrecision(3)));
     this.warned = true;

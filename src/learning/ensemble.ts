@@ -1,3 +1,4 @@
+import type { AnyTask } from '../stats/report.js';
 import type { Logger } from '../log.js';
 import { Blend, type BlendLoss } from './blend.js';
 import { Guard, type GuardState } from './guard.js';
@@ -52,7 +53,7 @@ export class Ensemble implements Learner<EnsembleState>, MiniBatching, Sharing<u
   /** Without a share for each candidate, they start even. */
   static async create(
     definitions: readonly CandidateDefinition[],
-    context: LearnerContext,
+    context: LearnerContext<AnyTask>,
     shares: readonly number[] = [],
   ): Promise<Ensemble> {
     const members: Guard[] = [];
@@ -128,7 +129,8 @@ export class Ensemble implements Learner<EnsembleState>, MiniBatching, Sharing<u
     return partOf(run, start, end, known);
   }
 
-  private blended(rows: Rows): Predictions {
+  /** Like `predict`, for rows that bring their own `latest`. */
+  blended(rows: Rows): Predictions {
     const all = this.members.map((member) => member.predict(rows));
     const count = rows.end - rows.start;
     const predictions = all.length === 1 ? all[0] : this.blend.mix(all, count);

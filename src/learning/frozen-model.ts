@@ -1,12 +1,16 @@
 import { silentLogger } from '../log.js';
 import { optionsAsJson } from '../runtime/fingerprint.js';
+import type { Annotation } from '../runtime/roles.js';
+import { explain, type Explained, type Explanation } from './explain/explainer.js';
+import { boundsOf, halfWidthOf, spreadOf } from './intervals.js';
+import { chooseClass } from './prediction-columns.js';
 import { Blend } from './blend.js';
 import { enginesOf } from './ensemble.js';
-import type { LearnerDefinition, Predictions, Rows } from './learner.js';
+import type { LearnerContext, LearnerDefinition, Predictions, Rows } from './learner.js';
 import { candidatesOf, learnerModelOf, type ModelState } from './model-state.js';
 import { type Predictor, predictorOf } from './registry.js';
 import { importInto, raisedToZero } from './runs.js';
-import { taskOf } from './tasks.js';
+import { taskOf, TASKS } from './tasks.js';
 
 interface Loaded {
   readonly type: string;
@@ -41,7 +45,8 @@ export class FrozenModel {
       const definition = predictorOf(state, k, own);
       const key = type + optionsAsJson({ ...context, options: definition.options });
       const kept = previous?.loaded.at(k);
-      const predictor = kept?.key === key ? kept.predictor : await definition.create(context);
+      const predictor =
+        kept?.key === key ? kept.predictor : await definition.create(context as LearnerContext);
       importInto(predictor, model);
       loaded.push({ type, key, predictor });
     }
@@ -68,6 +73,38 @@ export class FrozenModel {
     const all = this.loaded.map(({ predictor }) => predictor.predict(rows));
     const predictions = all.length === 1 ? all[0] : this.blend.mix(all, end - start);
     return this.state.isNonNegative ? raisedToZero(predictions, end - start) : predictions;
+  }
+
+  /** Each row's largest effects. */
+  explain(given: Omit<Rows, 'classes'>, most: number): (Explanation | undefined)[] {
+    const { reference, featuresCols, labelCol, classes, threshold, latest } = this.state;
+    const task = TASKS[taskOf(this.state)];
+    const model: Explained = {
+      predict: (rows) => this.predict(rows),
+      scaleFor: (values, at, width) =>
+        task.effectScale(
+          values,
+          width,
+          classes ? chooseClass(values, at, width, classes, threshold) : 0,
+        ),
+      ...{ reference, featuresCols, labelCol },
+    };
+    const known = given.latest ?? (latest && new Float64Array(given.end).fill(latest.value));
+    return explain(model, { ...given, classes: classes ?? [], latest: known }, most);
+  }
+
+  /** The interval of each row that has these predictions. Undefined if there is no level, or it can give none. */
+  bounds(
+    { features, start, end }: Omit<Rows, 'classes'>,
+    { width, values }: Predictions,
+    level: number | undefined,
+  ): Annotation[] | undefined {
+    const { intervals, isNonNegative } = this.state;
+    if (!intervals || level === undefined || width !== 1) return undefined;
+    return Array.from({ length: end - start }, (_, i) => {
+      const spread = spreadOf(intervals, features.at(0), start + i, values[i]);
+      return boundsOf(values[i], halfWidthOf(intervals, spread, level), isNonNegative);
+    });
   }
 
   dispose(): void {

@@ -44,7 +44,7 @@ export function densified(column: Input, size: number): Input {
     for (let i = offsets[row]; i < offsets[row + 1]; i++)
       values[row * column.size + indices[i]] += column.values[i];
   }
-  return { kind: 'vector', size: column.size, values };
+  return { kind: 'vector', size: column.size, values, sources: column.sources };
 }
 
 function filled(column: VectorColumn): VectorColumn {

@@ -2,7 +2,7 @@
 import type { Batch } from '../batch/batch.js';
 import type { Input } from '../batch/column.js';
 import type { Logger } from '../log.js';
-import type { Task } from '../stats/report.js';
+import type { AnyTask, Task } from '../stats/report.js';
 import type { ClassValue } from './classes.js';
 
 /** Describes a kind of model and its settings. It holds no state: each trainer and scorer creates a learner. */
@@ -11,8 +11,8 @@ export interface LearnerDefinition<State = unknown> {
   readonly type: string;
   /** The settings that its results depend on, as JSON data. A job refuses to resume when they have changed. */
   readonly options?: object;
-  /** What it can learn. By default either, and the first labels decide. */
-  readonly task?: Task | 'auto';
+  /** What it can learn. By default classes or a regression, and the first labels decide. */
+  readonly task?: AnyTask | 'auto';
   /**
    * The columns that it reads as vectors, from `Rows.features`. Without them it reads `Rows.batch`,
    * and then every cell of a row is kept while the row waits for its label.
@@ -39,8 +39,8 @@ export interface CarriesLearners {
 }
 
 /** What a learner is created for. */
-export interface LearnerContext {
-  readonly task: Task;
+export interface LearnerContext<Of extends AnyTask = Task> {
+  readonly task: Of;
   /** For each feature column, the size of its vectors, or 0 if they are sparse. */
   readonly layout: readonly number[];
   readonly log: Logger;

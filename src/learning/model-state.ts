@@ -1,3 +1,5 @@
+import type { Reference } from './explain/typical-row.js';
+import type { IntervalModel } from './intervals.js';
 import { UsageError } from '../errors.js';
 import { decode } from '../store/codec.js';
 import type { Snapshot } from '../store/snapshot.js';
@@ -36,6 +38,11 @@ export interface ModelDescription {
   readonly firstIsRarer?: true;
   /** Set when predictions are held at 0 or above. */
   readonly isNonNegative?: true;
+  /** Set when the classes do not tell the task. */
+  readonly task?: 'anomaly';
+  /** What reasons are measured from, and what makes a regression's intervals. A model that was fitted to a table has neither. */
+  readonly reference?: Reference;
+  readonly intervals?: IntervalModel;
   /** If some candidate tracks labels. */
   readonly latest?: LatestTargetState;
   /** Set when labels came later than their rows, so that a row's own label is not yet known to the next. */
@@ -84,7 +91,7 @@ export function alone<Each extends Candidate>(
   candidate: Each,
 ): ModelState<Each> {
   const { classes, threshold, layout, featuresCols, labelCol, predictionCol, engine } = state;
-  const { defaults, firstIsRarer } = state;
+  const { defaults, firstIsRarer, task } = state;
   return {
     ...candidate,
     share: 1,
@@ -93,6 +100,7 @@ export function alone<Each extends Candidate>(
     ...(threshold !== undefined && { threshold }),
     ...(defaults !== undefined && { defaults }),
     ...(firstIsRarer && { firstIsRarer }),
+    ...(task && { task }),
   };
 }
 

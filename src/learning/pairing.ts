@@ -7,7 +7,7 @@ import { inferTask, type TaskHints } from './infer-task.js';
 import { labelReader, UNUSABLE } from './label-values.js';
 import { weightReader } from './row-weights.js';
 import type { Columns, RunBuilder } from './run-builder.js';
-import { type Label, labelComplaint } from './targets.js';
+import { type Label, labelComplaint, NO_LABEL } from './targets.js';
 import type { TrainerState, Undecided } from './trainer-state.js';
 
 /** A backtest's rows are held back for at most so many, while the first labels have yet to show the task. */
@@ -25,6 +25,7 @@ export interface PairingOptions {
   readonly weightCol: string | undefined;
   /** Whether some learner reads more of a row than its features. */
   readonly keepsCells: boolean;
+  readonly isUnsupervised: boolean;
   /** The model's, if they are fixed. */
   readonly outputs: number | undefined;
   readonly hints: () => TaskHints;
@@ -103,10 +104,11 @@ export class Pairing {
     const read = labelReader(labels.values);
     const weightAt = weightReader(batch, this.options.weightCol, this.context);
     const backtests = builder?.validation.predictions !== undefined;
+    const absent = this.options.isUnsupervised ? NO_LABEL : null;
     /** The rows from here up to the one at hand have no label to learn. */
     let unlearned = cursor.row;
     for (let row = cursor.row; row < batch.numRows; row++) {
-      const label = read(row);
+      const label = read(row) ?? absent;
       if (label === null) state.unlabeled++;
       if (label === null || !this.accepts(batch, row, labels.name, label)) continue;
       const weight = weightAt(row);

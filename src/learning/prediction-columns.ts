@@ -2,7 +2,7 @@ import { Batch } from '../batch/batch.js';
 import { type Column, columnOf } from '../batch/column.js';
 import { lookUp } from '../batch/lookup.js';
 import type { Logger } from '../log.js';
-import type { Predicted } from '../runtime/roles.js';
+import type { Annotation, Predicted } from '../runtime/roles.js';
 import type { ClassValue } from './classes.js';
 import { labelReader, UNUSABLE } from './label-values.js';
 import { isPredicted } from './runs.js';
@@ -10,6 +10,37 @@ import type { Targets } from './targets.js';
 
 export const VERSION_COLUMN = 'modelVersion';
 export const PROBABILITY_COLUMNS = ['probability', 'probabilities'] as const;
+
+export const INTERVAL_COLUMNS = ['lower', 'upper'] as const;
+export const REASON_COLUMNS = ['reasons', 'base'] as const;
+
+/** Whether rows get an interval, and how many reasons. */
+export interface Wanted {
+  readonly interval: boolean;
+  readonly reasons: number;
+}
+
+/** The columns that follow a prediction's own. They are there even for rows that have nothing in them. */
+export function annotationColumns(
+  annotations: readonly (Annotation | undefined)[],
+  rows: number,
+  { interval, reasons }: Wanted,
+): [name: string, column: Column][] {
+  const numbers = (name: 'lower' | 'upper' | 'base'): [string, Column] => [
+    name,
+    {
+      kind: 'number',
+      values: Float64Array.from({ length: rows }, (_, row) => annotations[row]?.[name] ?? NaN),
+    },
+  ];
+  const columns = interval ? INTERVAL_COLUMNS.map(numbers) : [];
+  if (reasons === 0) return columns;
+  const values = Array.from(
+    { length: rows },
+    (_, row) => annotations[row]?.reasons?.slice(0, reasons) ?? null,
+  );
+  return [...columns, ['reasons', { kind: 'object', values }], numbers('base')];
+}
 
 /** Gives the rows with the `added` columns after their own. */
 export type PredictionAppender = (

@@ -1,4 +1,4 @@
-import type { Predicted } from '../runtime/roles.js';
+import type { Annotation, Predicted } from '../runtime/roles.js';
 
 interface Open {
   readonly first: number;
@@ -7,6 +7,7 @@ interface Open {
   rows: number;
   values: Float64Array;
   chosen: Int32Array;
+  annotations?: (Annotation | undefined)[];
 }
 
 /** Keeps a trainer's predictions for a backtest, by the number of each row among all that it was given. */
@@ -23,6 +24,7 @@ export class PredictionLog {
     width: number,
     chosen: number,
     classes: Predicted['classes'],
+    annotation: Annotation | undefined,
   ): void {
     let open = this.stretches.at(-1);
     if (!open || open.classes !== classes || (open.width !== width && chosen >= 0)) {
@@ -33,6 +35,7 @@ export class PredictionLog {
     if (place >= open.chosen.length) enlarge(open, 2 * place + 64);
     open.rows = place + 1;
     open.chosen[place] = chosen;
+    if (annotation) (open.annotations ??= [])[place] = annotation;
     if (chosen >= 0)
       for (let i = 0; i < width; i++) open.values[place * width + i] = values[at + i];
   }

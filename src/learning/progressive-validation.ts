@@ -1,7 +1,15 @@
+import type { Explanation } from './explain/explainer.js';
+import {
+  Annotator,
+  type AnnotatorOptions,
+  type AnnotatorState,
+  type Chooser,
+  type Range,
+} from './annotator.js';
 import type { Logger } from '../log.js';
 import { addDuration, type Durations } from '../stats/durations.js';
 import type { Evaluation } from './metrics/evaluation.js';
-import type { Report, Task } from '../stats/report.js';
+import type { Report, AnyTask } from '../stats/report.js';
 import { isNotable } from '../util/notable.js';
 import { BaselineCheck, OrderCheck } from './diagnostics.js';
 import type { Ensemble, EnsembleState } from './ensemble.js';
@@ -11,6 +19,7 @@ import { chooseClass } from './prediction-columns.js';
 import type { PredictionLog } from './prediction-log.js';
 import type { PublishGate } from './publish-gate.js';
 import { isPredicted, partOf } from './runs.js';
+import { named, withNewClass } from './shown-probabilities.js';
 import { type TaskDefinition, TASKS } from './tasks.js';
 
 /** One run in so many is timed, since a short one takes little longer than reading the clock. */
@@ -24,9 +33,10 @@ export interface Forecast {
   readonly guess: number[];
   /** The predicted class. Format 1 has none, and went by the likeliest. */
   readonly chosen?: number;
+  readonly range?: Range;
 }
 
-export interface ValidationRules {
+export interface ValidationRules extends AnnotatorOptions {
   /** Past this many rows, the model is only tested. */
   readonly stopAfter: number;
   /** The rows that recent metrics cover. */
@@ -50,6 +60,8 @@ interface Progress {
   cutAt: number;
   /** Set when the learner is to adapt there: the rows since the drift. */
   adaptTo: number | null;
+  /** The count of `seen` at the latest cut. */
+  cutFrom?: number;
 }
 
 export interface ValidationState {
@@ -57,6 +69,7 @@ export interface ValidationState {
   readonly evaluation: object;
   readonly watch: LossWatchState;
   readonly ensemble: EnsembleState;
+  readonly annotator?: AnnotatorState;
 }
 
 /**
@@ -68,6 +81,7 @@ export interface ValidationState {
 export class ProgressiveValidation {
   /** Set for a backtest. */
   predictions?: PredictionLog;
+  readonly annotator: Annotator;
   private readonly task: TaskDefinition;
   private readonly progress: Progress;
   private readonly evaluation: Evaluation;
@@ -79,7 +93,7 @@ export class ProgressiveValidation {
   private toldOfSentinel = false;
 
   constructor(
-    task: Task,
+    task: AnyTask,
     readonly ensemble: Ensemble,
     hasClasses: boolean,
     private readonly rules: ValidationRules,
@@ -89,10 +103,11 @@ export class ProgressiveValidation {
     this.progress = state?.progress ?? { taught: 0, seen: 0, cutAt: 0, adaptTo: null };
     this.evaluation = this.task.evaluation(rules.window, state?.evaluation);
     this.watch = new LossWatch(this.task.driftError(state?.watch.labels), state?.watch);
+    this.annotator = new Annotator(this.task, ensemble, rules, state?.annotator);
     this.order = new OrderCheck(hasClasses, rules.log);
     if (state) ensemble.restore(state.ensemble);
     if (!rules.favoursAClass)
-      this.baseline = new BaselineCheck(this.task, rules.log, {
+      this.baseline = new BaselineCheck(this.task.baseline, rules.log, {
         subject: 'The model does',
         remedy:
           'Give it columns that tell more about the label, such as recent labels from aggregate(), or try another --model.',
@@ -121,17 +136,27 @@ export class ProgressiveValidation {
    * met before the run, and only those can be predicted. A row that brings a class is a run of its own.
    */
   learn(run: LabelledRows, known: Rows['classes']): void {
-    this.teach(run, (part, predictions) => {
+    this.teach(run, known, (part, predictions, explanation) => {
       const { width, values } = predictions;
       const { start, end, targets, targetSize, classes } = part;
-      const { evaluation } = this;
+      const { evaluation, annotator } = this;
       const shown = named(predictions, end - start, classes);
       const written =
         classes === known ? shown : withNewClass(shown, width, targets[start], this.progress.seen);
       for (let row = start, at = 0; row < end; row++, at += width) {
         const chosen = this.choose(values, at, width, known);
-        this.predictions?.add(row, written, at, width, chosen, classes.length > 0 ? classes : null);
+        const range = chosen < 0 ? undefined : annotator.rangeOf(part, row, values[at], width);
+        this.predictions?.add(
+          row,
+          written,
+          at,
+          width,
+          chosen,
+          classes.length > 0 ? classes : null,
+          annotator.annotation(range, explanation),
+        );
         if (chosen >= 0) this.judge(values, written, at, width, chosen, part, row, undefined);
+        if (range && targetSize === 1) annotator.labelled(part, row, values[at], range);
         evaluation.observe(targets, row * targetSize, targetSize);
       }
     });
@@ -143,13 +168,14 @@ export class ProgressiveValidation {
     forecasts: readonly (Forecast | null)[],
     known: Rows['classes'],
   ): void {
-    this.teach(run, (part) => {
+    this.teach(run, known, (part) => {
       for (let row = part.start; row < part.end; row++) {
         const forecast = forecasts[row];
         if (forecast) {
-          const { blend, guess } = forecast;
+          const { blend, guess, range } = forecast;
           const chosen = forecast.chosen ?? this.choose(blend, 0, blend.length, known);
           this.judge(blend, blend, 0, blend.length, chosen, part, row, guess);
+          if (range && part.targetSize === 1) this.annotator.labelled(part, row, blend[0], range);
         }
         this.evaluation.observe(part.targets, row * part.targetSize, part.targetSize);
       }
@@ -158,7 +184,7 @@ export class ProgressiveValidation {
 
   /** Teaches one row whose label the baselines have seen already. It is judged if they made a guess before that. */
   learnObserved(run: LabelledRows, guess: readonly number[] | null): void {
-    this.teach(run, (_, predictions) => {
+    this.teach(run, run.classes, (_, predictions) => {
       if (!guess) return;
       const { width, values } = predictions;
       const chosen = this.choose(values, 0, width, run.classes);
@@ -169,11 +195,18 @@ export class ProgressiveValidation {
   /** Predicts rows that have no label, or none yet. The result gives each one's forecast, until the next call. */
   forecast(rows: Rows): (row: number) => Forecast | null {
     const { start, end, classes } = rows;
+    const { annotator } = this;
+    const explanations =
+      annotator.reasons > 0 ? annotator.explain(rows, this.chooser(classes)) : [];
     const predictions = this.ensemble.predict(rows);
     const { width, values, notes } = predictions;
     const shown = named(predictions, end - start, classes);
     const choose = (row: number): number =>
       this.choose(values, (row - start) * width, width, classes);
+    const rangeOf = (row: number): Range | undefined =>
+      choose(row) < 0
+        ? undefined
+        : annotator.rangeOf(rows, row, values[(row - start) * width], width);
     for (let row = start; this.predictions && row < end; row++)
       this.predictions.add(
         row,
@@ -182,15 +215,16 @@ export class ProgressiveValidation {
         width,
         choose(row),
         classes.length > 0 ? classes : null,
+        annotator.annotation(rangeOf(row), explanations[row - start]),
       );
     const guess = this.evaluation.guess();
     return (row) => {
       const chosen = choose(row);
       if (chosen < 0) return null;
       const blend = rowOf(shown, row - start, width);
-      return notes
-        ? { blend, parts: rowOf(notes.values, row - start, notes.width), guess, chosen }
-        : { blend, guess, chosen };
+      const range = rangeOf(row);
+      const parts = notes && rowOf(notes.values, row - start, notes.width);
+      return { blend, guess, chosen, ...(parts && { parts }), ...(range && { range }) };
     };
   }
 
@@ -203,7 +237,7 @@ export class ProgressiveValidation {
 
   /** Warns of what the rows so far have shown. Call after each batch, and at the end. */
   review(label: string, ended: boolean): void {
-    this.order.check(label, ended);
+    if (!this.task.isUnsupervised) this.order.check(label, ended);
     if (ended) this.baseline?.end(this.evaluation.result());
     else this.baseline?.passed(this.judged, () => this.evaluation.result());
     this.judged = 0;
@@ -218,12 +252,12 @@ export class ProgressiveValidation {
 
   result(): Pick<
     Report,
-    'metrics' | 'baseline' | 'recent' | 'drifts' | 'rollbacks' | 'candidates'
+    'metrics' | 'baseline' | 'recent' | 'drifts' | 'rollbacks' | 'candidates' | 'importance'
   > {
     const { metrics, baseline, recent } = this.evaluation.result();
     const candidates = this.ensemble.shares();
     return {
-      ...{ metrics, baseline, recent },
+      ...this.annotator.extend({ metrics, baseline, recent }),
       drifts: this.watch.drifts,
       rollbacks: this.ensemble.rollbacks,
       ...(candidates.length > 1 && { candidates }),
@@ -237,6 +271,7 @@ export class ProgressiveValidation {
       evaluation: evaluation.state,
       watch: watch.state,
       ensemble: ensemble.snapshot(),
+      annotator: this.annotator.state,
     };
   }
 
@@ -247,19 +282,34 @@ export class ProgressiveValidation {
   /** `judge` gets each part of the run, with predictions that mean nothing if the rows were tested before. */
   private teach(
     run: LabelledRows,
-    judge: (part: LabelledRows, predictions: Predictions) => void,
+    known: Rows['classes'],
+    judge: (part: LabelledRows, predictions: Predictions, explanation?: Explanation) => void,
   ): void {
-    const { progress, ensemble } = this;
+    const { progress, ensemble, annotator } = this;
     const { gate } = this.rules;
-    this.order.add(run.targets, run.targetSize, run.start, run.end);
+    const choose = this.chooser(known);
+    // Reasons must come from the model as it is just before each row.
+    const explains = annotator.reasons > 0 && !run.tested;
+    if (!this.task.isUnsupervised) this.order.add(run.targets, run.targetSize, run.start, run.end);
     if (progress.seen >= progress.cutAt) this.cut();
     for (let start = run.start; start < run.end;) {
-      const part = partOf(run, start, Math.min(run.end, start + progress.cutAt - progress.seen));
+      const part = partOf(
+        run,
+        start,
+        Math.min(run.end, start + (explains ? 1 : progress.cutAt - progress.seen)),
+      );
       const rows = part.end - start;
+      const explanation = explains ? annotator.explain(part, choose)[0] : undefined;
+      if (!this.isFrozen)
+        annotator.before(
+          part,
+          progress.seen === progress.cutFrom ? progress.seen : undefined,
+          choose,
+        );
       if (gate?.isClosed && run.tested) gate.add(this.task, part, ensemble.predict(part));
       const predictions = this.isFrozen ? ensemble.test(part) : this.timedLearn(part);
       if (gate?.isClosed && !run.tested) gate.add(this.task, part, predictions);
-      judge(part, predictions);
+      judge(part, predictions, explanation);
       if ((progress.seen += rows) === progress.cutAt) this.cut();
       start = part.end;
     }
@@ -290,10 +340,15 @@ export class ProgressiveValidation {
     if (untilStop <= 0) ensemble.flush();
     else if (progress.adaptTo !== null) ensemble.adapt(progress.adaptTo);
     progress.adaptTo = null;
+    progress.cutFrom = progress.seen;
     ensemble.pace();
     const rows = this.watch.untilLook;
     progress.cutAt =
       progress.seen + (untilStop > 0 ? ensemble.stepEnd(Math.min(rows, untilStop)) : rows);
+  }
+
+  private chooser(classes: Rows['classes']): Chooser {
+    return (values, at, width) => this.choose(values, at, width, classes);
   }
 
   /** The predicted class, 0 for a regression, or -1 if there is no prediction. */
@@ -339,33 +394,6 @@ export class ProgressiveValidation {
     if (response === 'adapt')
       progress.adaptTo = Math.min(progress.adaptTo ?? Infinity, drift.rowsSince);
   }
-}
-
-/** The predictions as a user gets them: a class that no label has named yet has no probability. */
-function named(
-  { width, values }: Predictions,
-  rows: number,
-  classes: Rows['classes'],
-): Float64Array {
-  if (classes.length === 0 || (width <= classes.length && !classes.includes(null))) return values;
-  return values
-    .slice(0, rows * width)
-    .map((value, i) => ((classes[i % width] ?? null) === null ? 0 : value));
-}
-
-/**
- * The probabilities of a row whose class is new. If the model has no output for it yet, it gets the
- * chance of something unseen after so many rows, so that the row's log loss is finite and can be recomputed.
- */
-function withNewClass(
-  values: Float64Array,
-  width: number,
-  index: number,
-  rows: number,
-): Float64Array {
-  if (values[index] !== 0) return values;
-  const unseen = 1 / (rows + 2);
-  return values.slice(0, width).map((value, i) => (i === index ? unseen : value * (1 - unseen)));
 }
 
 function rowOf(values: Float64Array, row: number, width: number): number[] {

@@ -1,4 +1,4 @@
-import type { Task } from '../stats/report.js';
+import type { AnyTask } from '../stats/report.js';
 import type { Logger } from '../log.js';
 import { classKey, type ClassValue } from './classes.js';
 import { HeldRun, type WaitingRow } from './held-rows.js';
@@ -15,8 +15,7 @@ export type Columns = Pick<Rows, 'batch' | 'features'>;
  * row whose class is new is a run of its own, so that no class can be predicted before its time.
  */
 export class RunBuilder {
-  /** The label's name, for messages. */
-  label = '';
+  private label = '';
   private readonly held: HeldRun;
   /** The run that is being gathered in a batch's own columns. */
   private columns?: Columns;
@@ -30,7 +29,7 @@ export class RunBuilder {
   private known: Rows['classes'];
 
   constructor(
-    readonly task: Task,
+    readonly task: AnyTask,
     readonly targets: Targets,
     readonly validation: ProgressiveValidation,
     layout: Layout,
@@ -39,6 +38,13 @@ export class RunBuilder {
   ) {
     this.held = new HeldRun(layout);
     this.known = targets.classes;
+  }
+
+  /** Tells it the label's name, and the feature columns of the batch at hand, if that has rows. */
+  describe(label: string, features: Rows['features']): void {
+    const { annotator } = this.validation;
+    annotator.label = this.label = label;
+    if (features.length > 0) annotator.named = features.map(({ sources }) => sources);
   }
 
   /** Takes a row of a batch, with a label that has no fault. Rows must come in order. */

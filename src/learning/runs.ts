@@ -1,4 +1,5 @@
 // Helpers for the code on both sides of the learner contract.
+import type { AnyTask } from '../stats/report.js';
 import { UsageError } from '../errors.js';
 import type {
   LabelledRows,
@@ -52,14 +53,14 @@ export function isLearnerDefinition(value: unknown): value is LearnerDefinition 
 /** Creates a learner, and throws if it cannot be one for this task. */
 export async function createLearner(
   definition: LearnerDefinition,
-  context: LearnerContext,
+  context: LearnerContext<AnyTask>,
 ): Promise<Learner> {
   const { type, task = 'auto' } = definition;
-  if (task !== 'auto' && task !== context.task)
+  if (task === 'auto' ? context.task === 'anomaly' : task !== context.task)
     throw new UsageError(
-      `${type} learns ${task}, and the task is ${context.task}. Choose another task or learner.`,
+      `${type} learns ${task === 'auto' ? 'from labels' : task}, and the task is ${context.task}. Choose another task or learner.`,
     );
-  const learner = await definition.create(context);
+  const learner = await definition.create(context as LearnerContext);
   checkMethods(type, learner);
   return learner;
 }

@@ -3,7 +3,7 @@ import { inEventOrder } from '../batch/labels.js';
 import { type RowKeys, rowKeysOf } from '../batch/origin.js';
 import type { Logger } from '../log.js';
 import type { Evaluation } from './metrics/evaluation.js';
-import type { Served, Task } from '../stats/report.js';
+import type { Served, AnyTask } from '../stats/report.js';
 import type { LabelNews } from '../runtime/roles.js';
 import { MAX_CLASSES } from './classes.js';
 import { BaselineCheck } from './diagnostics.js';
@@ -14,7 +14,7 @@ import { targetOf, type Targets, type TargetsState } from './targets.js';
 import { type TaskDefinition, TASKS } from './tasks.js';
 
 export interface ServedQualityState {
-  readonly task: Task;
+  readonly task: AnyTask;
   readonly targets: TargetsState;
   readonly evaluation: object;
   readonly scored: ScoredQueueState;
@@ -41,7 +41,7 @@ export class ServedQuality {
 
   /** With a `log`, it warns when the scores stay behind their baseline. */
   constructor(
-    readonly task: Task,
+    readonly task: AnyTask,
     window: number,
     log: Logger | undefined,
     state?: ServedQualityState,
@@ -53,7 +53,7 @@ export class ServedQuality {
     this.waiting = new TicketSample(state?.waiting);
     this.baseline =
       log &&
-      new BaselineCheck(this.definition, log, {
+      new BaselineCheck(this.definition.baseline, log, {
         subject: 'The scores that were written do',
         remedy:
           'The model may be older than these rows call for, or have learned from rows that are unlike them. Check that its trainer keeps up, and that no old version is pinned.',

@@ -13,7 +13,11 @@ import { densified, featuresOf } from './inputs.js';
 import type { CarriesLearners } from './learner.js';
 import { type ColumnMatch, ModelColumns } from './model-columns.js';
 import { modelIn, type ModelState, withRarerThreshold } from './model-state.js';
-import { type PredictionAppender, predictionAppender } from './prediction-columns.js';
+import {
+  annotationColumns,
+  type PredictionAppender,
+  predictionAppender,
+} from './prediction-columns.js';
 import { predictionColumns } from './tasks.js';
 
 /** What one run of scoring keeps from version to version, so that it warns of each thing once. */
@@ -24,22 +28,35 @@ export interface ScoringRun {
   readonly versioned: boolean;
   /** Of two classes, the rarer is predicted when its probability is above this, whatever the model says. */
   readonly threshold?: number;
+  /** How many reasons each row gets. */
+  readonly explain?: number;
+  /** The level of a regression's intervals, in place of the one that it was trained with. */
+  readonly interval?: number;
 }
 
 export function scoringRun(
   log: Logger,
-  { refuses = true, versioned = true, threshold = undefined as number | undefined } = {},
+  {
+    refuses = true,
+    versioned = true,
+    ...options
+  }: Partial<Pick<ScoringRun, 'versioned' | 'threshold' | 'explain' | 'interval'>> & {
+    refuses?: boolean;
+  } = {},
 ): ScoringRun {
   return {
     absent: new AbsentColumns(log, refuses),
     append: predictionAppender(log),
     versioned,
-    threshold,
+    ...options,
   };
 }
 
 /** A snapshot, ready to score rows. Scoring changes nothing in it, unless the rows are followed. */
 export class ServedModel {
+  /** How many reasons each row gets. */
+  reasons: number;
+  private readonly level: number | undefined;
   private readonly inputs: ModelColumns;
 
   private constructor(
@@ -48,7 +65,14 @@ export class ServedModel {
     private readonly model: FrozenModel,
     private readonly run: ScoringRun,
   ) {
-    this.inputs = new ModelColumns(steps, model.state.labelCol);
+    const { labelCol, intervals } = model.state;
+    this.inputs = new ModelColumns(steps, labelCol);
+    this.reasons = run.explain ?? 0;
+    this.level = run.interval ?? intervals?.level ?? undefined;
+    if (run.interval !== undefined && !intervals)
+      throw new UsageError(
+        'This model cannot give intervals. They come from the errors of a regression that has learned from a stream. Leave the interval out, or train with freshet learn --interval.',
+      );
   }
 
   get state(): ModelState {
@@ -162,16 +186,25 @@ export class ServedModel {
       densified(column, state.layout[i]),
     );
     const { classes, threshold, predictionCol } = state;
-    const { width, values } = this.model.predict({
+    const given = {
       batch: withoutNamed(features, [state.labelCol]),
       features: inputs,
       start: 0,
       end: rows.numRows,
       latest,
-    });
+    };
+    const explanations = this.reasons > 0 ? this.model.explain(given, this.reasons) : [];
+    const { width, values } = this.model.predict(given);
     const version = this.run.versioned ? this.snapshot.version : undefined;
     const output = { classes, threshold, width, values };
-    return this.run.append(rows, predictionColumns(output, rows.numRows, predictionCol, version));
+    const bounds = this.model.bounds(given, { width, values }, this.level);
+    const annotations =
+      bounds?.map((each, row) => ({ ...each, ...explanations[row] })) ?? explanations;
+    const wanted = { interval: bounds !== undefined, reasons: this.reasons };
+    return this.run.append(rows, [
+      ...predictionColumns(output, rows.numRows, predictionCol, version),
+      ...annotationColumns(annotations, rows.numRows, wanted),
+    ]);
   }
 
   async dispose(): Promise<void> {

@@ -1,12 +1,12 @@
 import type { Logger } from '../log.js';
-import type { Task } from '../stats/report.js';
+import type { AnyTask } from '../stats/report.js';
 import type { ClassValue } from './classes.js';
 import type { LearnerDefinition } from './learner.js';
 import type { ModelState } from './model-state.js';
 
 /** What an estimator says that holds for any kind of model: the columns, the task, the classes and the weights. */
 export interface TrainerSettings {
-  readonly task: Task | 'auto';
+  readonly task: AnyTask | 'auto';
   /** With a criterion for numbered classes, the number of the first. */
   readonly firstClass: number | undefined;
   /** Whether to predict the model's outputs even though it learns classes. */

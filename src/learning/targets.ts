@@ -199,6 +199,45 @@ export class ValueTargets implements Targets {
   }
 }
 
+/** Stands for the label of a row that has none, in a task that needs none. No real label is empty. */
+export const NO_LABEL = '';
+
+/** Labels only judge anomaly scores. A target is the index of one of the first two classes, or else NaN. */
+export class AnomalyTargets implements Targets {
+  readonly classes = [];
+  readonly named = null;
+  readonly state: TargetsState;
+
+  constructor(state?: TargetsState) {
+    this.state = state ?? { classes: [], size: 1, counts: [] };
+  }
+
+  sizeOf(): number {
+    return 1;
+  }
+
+  fault(): undefined {
+    return undefined;
+  }
+
+  write(label: Label, into: Float64Array | number[], at: number, column: string): void {
+    into[at] = NaN;
+    if (label === NO_LABEL || typeof label === 'object') return;
+    const { classes } = this.state;
+    const key = classKey(label);
+    if (!classes.includes(key)) classes.push(key);
+    if (classes.length > 2)
+      throw new InputError(
+        `The label "${column}" has a third value, ${String(label)}. To judge anomaly scores it must have two, of which the rarer marks an anomaly. Choose another --label, or none.`,
+      );
+    into[at] = classes.indexOf(key);
+  }
+
+  weightOf(): number {
+    return 1;
+  }
+}
+
 /** The target of a label that has no fault, as an array of its own. */
 export function targetOf(targets: Targets, label: Label, column: string): number[] {
   const target = new Array<number>(targets.sizeOf(label));

@@ -1,7 +1,8 @@
+import { AnomalyEvaluation } from './metrics/anomaly.js';
 import { ClassificationEvaluation } from './metrics/classification.js';
 import type { Evaluation } from './metrics/evaluation.js';
 import { RegressionEvaluation } from './metrics/regression.js';
-import type { Task } from '../stats/report.js';
+import type { AnyTask, Task } from '../stats/report.js';
 import type { Column } from '../batch/column.js';
 import { type BlendLoss, absoluteBlendLoss, logBlendLoss } from './blend.js';
 import { brierError, type RowError, scaledError } from './loss-watch.js';
@@ -17,6 +18,7 @@ import {
 } from './prediction-columns.js';
 import { isPredicted } from './runs.js';
 import {
+  AnomalyTargets,
   ClassTargets,
   type Targets,
   type TargetsOptions,
@@ -38,13 +40,17 @@ export interface TaskDefinition {
   ): number;
   evaluation(window: number, state?: object): Evaluation;
   /** The metric by which a model is compared with its baseline, and by how much it may trail. */
-  readonly baseline: {
+  readonly baseline?: {
     readonly metric: 'accuracy' | 'mae';
     readonly title: string;
     readonly isBehind: (own: number, baseline: number, rows: number) => boolean;
   };
   /** Whether its predictions are quantities, which may be negative. */
   readonly hasSign: boolean;
+  /** Whether a row without a label is learned all the same. */
+  readonly isUnsupervised: boolean;
+  /** Puts predictions on the scale in which effects add up, for a row whose predicted class is `chosen`. */
+  effectScale(values: Float64Array, width: number, chosen: number): (at: number) => number;
   /** The error, from 0 to 1, in which a rise is a drift. */
   driftError(state?: Float64Array): RowError;
   /** What an ensemble's shares are learned by. */
@@ -58,7 +64,7 @@ export interface TaskDefinition {
 
 const LEAST_PROBABILITY = 1e-4;
 
-export const TASKS: Readonly<Record<Task, TaskDefinition>> = {
+export const TASKS: Readonly<Record<AnyTask, TaskDefinition>> = {
   classification: {
     targets: (options, state) => new ClassTargets(options, state),
     loss: (values, at, width, targets, from) =>
@@ -73,6 +79,12 @@ export const TASKS: Readonly<Record<Task, TaskDefinition>> = {
       isBehind: (own, baseline, rows) => own < baseline - 0.01 - 1.5 / Math.sqrt(rows),
     },
     hasSign: false,
+    isUnsupervised: false,
+    effectScale: (values, width, chosen) => (at) => {
+      let others = 0;
+      for (let i = 0; i < width; i++) if (i !== chosen) others += values[at + i];
+      return chosen < 0 ? NaN : logOdds(values[at + chosen], others);
+    },
     driftError: brierError,
     blendLoss: logBlendLoss,
     columns: classColumns,
@@ -93,15 +105,38 @@ export const TASKS: Readonly<Record<Task, TaskDefinition>> = {
       isBehind: (own, baseline, rows) => own > baseline * (1.05 + 3 / Math.sqrt(rows)),
     },
     hasSign: true,
+    isUnsupervised: false,
+    effectScale: (values) => (at) => values[at],
     driftError: scaledError,
     blendLoss: absoluteBlendLoss,
     columns: valueColumns,
     details: [],
     readBack: writtenValues,
   },
+  // Labels only judge, so nothing here has a loss: there is no drift in it, and a blend stays even.
+  anomaly: {
+    targets: (_, state) => new AnomalyTargets(state),
+    loss: () => 0,
+    evaluation: (_, state) => new AnomalyEvaluation(state),
+    hasSign: false,
+    isUnsupervised: true,
+    effectScale: (values) => (at) => logOdds(values[at], 1 - values[at]),
+    driftError: () => ({ of: () => undefined }),
+    blendLoss: () => ({ accepts: () => false, slope: () => undefined, state: {} }),
+    columns: valueColumns,
+    details: [],
+    readBack: writtenValues,
+  },
 };
 
-export const TASK_NAMES = Object.keys(TASKS) as Task[];
+function logOdds(own: number, others: number): number {
+  return Math.log(Math.max(own, 1e-30) / Math.max(others, 1e-30));
+}
+
+/** Those that are learned from labels. */
+export const TASK_NAMES = (Object.keys(TASKS) as AnyTask[]).filter(
+  (task): task is Task => !TASKS[task].isUnsupervised,
+);
 
 /**
  * The columns that a model adds to some rows, in order. `version` is left out if it is undefined, and is
@@ -127,7 +162,13 @@ export function predictionColumns(
   ];
 }
 
-/** The task of a model that has these classes. */
-export function taskOf({ classes }: { readonly classes: readonly unknown[] | null }): Task {
-  return classes ? 'classification' : 'regression';
+/** The task of a model that has these classes, unless it says that it finds anomalies. */
+export function taskOf({
+  classes,
+  task,
+}: {
+  readonly classes: readonly unknown[] | null;
+  readonly task?: 'anomaly';
+}): AnyTask {
+  return task ?? (classes ? 'classification' : 'regression');
 }

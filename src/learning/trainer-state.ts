@@ -1,4 +1,4 @@
-import type { Task } from '../stats/report.js';
+import type { AnyTask } from '../stats/report.js';
 import type { Cells } from './held-rows.js';
 import type { ValidationState } from './progressive-validation.js';
 import type { Features, Layout } from './row-buffer.js';
@@ -30,7 +30,7 @@ export interface TrainerState {
   readonly undecided: Undecided[];
   /** Null until the task is known. */
   readonly learning: {
-    readonly task: Task;
+    readonly task: AnyTask;
     readonly targets: TargetsState;
     readonly validation: ValidationState;
   } | null;

@@ -2,7 +2,7 @@ import type { Batch } from '../batch/batch.js';
 import { columnNamed, findColumn, withoutNamed } from '../batch/find.js';
 import type { Labels } from '../batch/labels.js';
 import { newDurations } from '../stats/durations.js';
-import { NOTHING_MEASURED, type Report, type Task } from '../stats/report.js';
+import { NOTHING_MEASURED, type Report, type AnyTask } from '../stats/report.js';
 import type { OperatorContext } from '../runtime/operator.js';
 import type { Predicted, Seen, TrainerRole } from '../runtime/roles.js';
 import { Ensemble } from './ensemble.js';
@@ -28,7 +28,7 @@ const REVIEW_AFTER = 100_000;
 /** What `train` adds to an estimator's settings. */
 export interface TrainerRules extends Pick<
   ValidationRules,
-  'stopAfter' | 'window' | 'onDrift' | 'rarerThreshold'
+  'stopAfter' | 'window' | 'onDrift' | 'rarerThreshold' | 'interval'
 > {
   readonly publishIf?: PublishRule;
 }
@@ -36,7 +36,7 @@ export interface TrainerRules extends Pick<
 /** What the workers of a group agree on: the model, its task, and the class of each output even if it predicts the outputs themselves. */
 export interface Shared<Model extends ModelState = ModelState> {
   readonly model: Model;
-  readonly task: Task;
+  readonly task: AnyTask;
   readonly classes: ModelState['classes'];
 }
 
@@ -49,6 +49,9 @@ export class Trainer implements TrainerRole<TrainerState> {
   private labelName: string;
   private weightSeen = false;
   private hasLateLabels = false;
+  /** Of the latest batch. */
+  private features: Columns['features'] = [];
+  private reasons = 0;
   /** Whether some learner reads more of a row than its features. */
   private readonly keepsCells: boolean;
   private readonly watch: LabelWatch;
@@ -75,7 +78,10 @@ export class Trainer implements TrainerRole<TrainerState> {
       isFirstRelease: this.recipe === RECIPE.first,
     });
     const { outputs } = candidates[0];
-    this.pairing = new Pairing({ weightCol, keepsCells, outputs, hints }, context);
+    this.pairing = new Pairing(
+      { weightCol, keepsCells, outputs, hints, isUnsupervised: this.settings.task === 'anomaly' },
+      context,
+    );
     this.gate = rules.publishIf && new PublishGate(rules.publishIf);
   }
 
@@ -89,6 +95,7 @@ export class Trainer implements TrainerRole<TrainerState> {
     const labels = this.labelsOf(batch);
     this.hasLateLabels ||= labels?.late !== undefined;
     if (labels) this.labelCheck.cells(labels);
+    if (batch.numRows > 0) this.features = features;
     this.seen?.push({
       first: this.pairing.state.given,
       rows: batch.numRows,
@@ -148,7 +155,9 @@ export class Trainer implements TrainerRole<TrainerState> {
     const hasLearned = builder !== undefined && builder.validation.learned > 0;
     // A network from elsewhere predicts classes only once it is known that it is to.
     const mayGainClasses =
-      start?.model.classes === null && !raw && (builder?.task ?? settings.task) !== 'regression';
+      start?.model.classes === null &&
+      !raw &&
+      ['auto', 'classification'].includes(builder?.task ?? settings.task);
     if (!hasLearned && !mayGainClasses) return start?.model;
     if (!builder) return undefined;
     const { targets, validation } = builder;
@@ -164,10 +173,13 @@ export class Trainer implements TrainerRole<TrainerState> {
       labelCol,
       threshold,
     });
-    if (recipe === RECIPE.first) return model;
+    if (recipe === RECIPE.first && this.rules.interval === undefined) return model;
+    if (recipe === RECIPE.first) return { ...model, ...validation.annotator.exported };
     return {
       ...model,
       defaults: recipe,
+      ...(builder.task === 'anomaly' && { task: builder.task }),
+      ...validation.annotator.exported,
       ...(validation.rarer === 0 && { firstIsRarer: true }),
       ...(validation.ensemble.isNonNegative && { isNonNegative: true }),
       ...(validation.ensemble.latest && { latest: validation.ensemble.latest.state }),
@@ -197,10 +209,13 @@ export class Trainer implements TrainerRole<TrainerState> {
     if (this.gate) this.gate.isClosed = false;
   }
 
-  follow(backtest: boolean): void {
+  follow(backtest: boolean, reasons: number): void {
     this.seen = [];
     if (backtest && !this.hasRule) this.predictions = new PredictionLog();
-    if (this.builder && this.backtests) this.builder.validation.predictions = this.predictions;
+    if (this.predictions) this.reasons = reasons;
+    if (!this.builder || !this.backtests) return;
+    this.builder.validation.predictions = this.predictions;
+    this.builder.validation.annotator.reasons = reasons;
   }
 
   /** Raw outputs are not what is judged when a model learns classes. */
@@ -298,7 +313,7 @@ export class Trainer implements TrainerRole<TrainerState> {
     cursor: Cursor,
   ): Promise<void> | undefined {
     const before = this.builder?.validation.learned ?? 0;
-    if (this.builder) this.builder.label = this.labelName;
+    this.builder?.describe(this.labelName, this.features);
     const verdict = this.pairing.advance(columns, labels, cursor);
     if (verdict) return this.decide(verdict).then(() => this.advance(columns, labels, cursor));
     const { builder } = this;
@@ -316,7 +331,7 @@ export class Trainer implements TrainerRole<TrainerState> {
     return this.begin(task);
   }
 
-  private async begin(task: Task, state?: NonNullable<TrainerState['learning']>): Promise<void> {
+  private async begin(task: AnyTask, state?: NonNullable<TrainerState['learning']>): Promise<void> {
     const { settings, rules, steps, gate } = this;
     const { start, threshold, classWeights } = settings;
     const { log } = this.context;
@@ -333,18 +348,34 @@ export class Trainer implements TrainerRole<TrainerState> {
         'The threshold has no effect, since the task is a regression. Leave it out, or give --task classification.',
         'threshold_unused',
       );
+    if (task !== 'regression' && rules.interval !== undefined)
+      log.warn(
+        `Intervals are for a regression, and the task is ${task}. Leave --interval out, or give --task regression.`,
+        'interval_unused',
+      );
     const favoursAClass =
       hasClasses && (classWeights ?? threshold ?? rules.rarerThreshold) !== undefined;
     const validation = new ProgressiveValidation(
       task,
       ensemble,
       hasClasses,
-      { ...rules, threshold, favoursAClass, log, steps, gate },
+      {
+        ...rules,
+        threshold,
+        favoursAClass,
+        log,
+        steps,
+        gate,
+        featuresCols: settings.featuresCols,
+        readsCells: this.keepsCells,
+        isBuiltIn: ownLearners(candidates).length === 0,
+      },
       state?.validation,
     );
     const isGuessing = !state && hasClasses && start?.model.classes === null && !settings.classes;
     const builder = new RunBuilder(task, targets, validation, layout, isGuessing ? log : undefined);
-    builder.label = this.labelName;
+    builder.describe(this.labelName, this.features);
+    validation.annotator.reasons = this.reasons;
     if (!settings.raw || !hasClasses) validation.predictions = this.predictions;
     this.pairing.begin(builder);
   }
@@ -361,6 +392,14 @@ export class Trainer implements TrainerRole<TrainerState> {
   }
 
   private labelsOf(batch: Batch): Labels | undefined {
+    // Labels that are never learned need not wait for their time, nor be there at all.
+    if (this.settings.task === 'anomaly') {
+      const {
+        name = this.labelName,
+        values = { kind: 'number', values: new Float64Array(batch.numRows).fill(NaN) } as const,
+      } = batch.labels ?? {};
+      return { name: (this.labelName = name), values };
+    }
     if (batch.labels) {
       this.labelName = batch.labels.name;
       return batch.labels;

@@ -1,3 +1,4 @@
+import type { AnyTask } from '../stats/report.js';
 import type { LayersModel } from '@tensorflow/tfjs';
 import type { LossFunction, Network } from '../learners/network/engines/engine.js';
 import { networkOf } from '../learners/network/engines/network.js';
@@ -17,7 +18,7 @@ import {
   ownLearners,
   type TrainerSettings,
 } from '../learning/settings.js';
-import { TASK_NAMES } from '../learning/tasks.js';
+import { TASKS } from '../learning/tasks.js';
 import type { OperatorDefinition } from '../runtime/operator.js';
 import { startingFrom } from '../runtime/registry.js';
 import { oneOf } from '../util/check.js';
@@ -95,6 +96,7 @@ export class LearningParams extends Params {
     if (isLearnerDefinition(model)) {
       this.learner = checkDefinition(model);
       this.set({ task: model.task ?? 'auto', featuresCols: model.features ?? [] });
+      if (model.task === 'anomaly') this.set({ predictionCol: 'anomaly' });
     } else if (start && !leader) this.learner = learnerOf(start.state, 0, start.sampling.learners);
     const { optimizer, ...inherited } = start?.training?.settings ?? leader?.recipe ?? {};
     this.set({ ...inherited, ...(start && settingsOf(start)) });
@@ -247,7 +249,7 @@ function checkDefinition(learner: LearnerDefinition): LearnerDefinition {
     throw new UsageError(
       `The type "${type}" belongs to Freshet's own networks. Give your learner another.`,
     );
-  oneOf(task, ['auto', ...TASK_NAMES], `The task of ${type}`);
+  oneOf(task, ['auto', ...(Object.keys(TASKS) as AnyTask[])], `The task of ${type}`);
   return learner;
 }
 
@@ -279,5 +281,6 @@ function settingsOf({ state }: Fitted): Partial<Settings> {
     threshold,
     ...(logits && { logits }),
     ...(classes && { task: 'classification' }),
+    ...(state.task && { task: state.task }),
   };
 }

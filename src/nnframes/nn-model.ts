@@ -1,3 +1,5 @@
+import { checkLevel } from '../learning/intervals.js';
+import { checkOptions, countUpTo } from '../util/options.js';
 import type { LayersModel } from '@tensorflow/tfjs';
 import { networkOf } from '../learners/network/engines/network.js';
 import { sizeOf } from '../learners/network/engines/topology.js';
@@ -19,6 +21,12 @@ import { flatten, type LoadOptions, loadStages } from './saved/loading.js';
 import { standalone } from './saved/open-formats.js';
 import { carrying, type Sampling, toTensors } from './to-tensors.js';
 import { isBare, wrapped } from './wrapped.js';
+
+/** What `transform` adds beside a prediction. They mean what they do to `score`. */
+export interface TransformOptions {
+  readonly explain?: number;
+  readonly interval?: number;
+}
 
 /**
  * A model with its preprocessing. It transforms a data frame, scores a stream with
@@ -53,12 +61,14 @@ export class NNModel {
   }
 
   /** Adds the prediction to each row, and a classifier's `probability` and `probabilities`. */
-  transform(frame: DataFrame): DataFrame {
+  transform(frame: DataFrame, options: TransformOptions = {}): DataFrame {
+    checkOptions('transform', options, { explain: countUpTo(), interval: true });
+    if (options.interval !== undefined) checkLevel(options.interval);
     const { snapshot, steps } = servable(this.fitted);
     const definition: OperatorDefinition = {
       type: 'transform',
       async create(context) {
-        const run = scoringRun(context.log, { versioned: false });
+        const run = scoringRun(context.log, { ...options, versioned: false });
         const model = await ServedModel.load(snapshot, steps, context, undefined, run);
         return {
           process: (batch) => model.score(batch),

@@ -22,6 +22,7 @@ export interface TrainerDefinition<State = unknown> extends OperatorDefinition<S
   readonly trains: string;
   /** The columns that the model may add to a row. */
   readonly predicts: readonly string[];
+  readonly findsAnomalies?: boolean;
   /** The rows that its recent metrics cover. */
   readonly window: number;
   /** If a group cannot train it, the name of the learner that stands in the way. */
@@ -40,8 +41,8 @@ export interface TrainerRole<State = unknown> extends Operator<State> {
   /** Told of each model that is published, as `exportModel` gave it. */
   published(model: unknown): Promise<void>;
   restartFrom(model: unknown): void;
-  /** From now on it keeps what `takeSeen` gives, and for a backtest what `takePredictions` gives. */
-  follow(backtest: boolean): void;
+  /** From now on it keeps what `takeSeen` gives, and for a backtest what `takePredictions` gives, with so many reasons. */
+  follow(backtest: boolean, reasons: number): void;
   /** Whether its own predictions are the ones to write, so that its scorer needs no versions. */
   readonly backtests: boolean;
   takeSeen(): Seen[];
@@ -71,6 +72,16 @@ export interface Predicted {
   readonly values: Float64Array;
   /** For each row, the index of its predicted class, 0 for a regression, or -1 if it has no prediction. */
   readonly chosen: Int32Array;
+  /** By row, if intervals or reasons were asked for. */
+  readonly annotations?: readonly (Annotation | undefined)[];
+}
+
+/** What goes beside one row's prediction. */
+export interface Annotation {
+  readonly lower?: number;
+  readonly upper?: number;
+  readonly base?: number;
+  readonly reasons?: readonly { readonly column: string; readonly effect: number }[];
 }
 
 /** The same for one batch of a source, with each row's index among the records of that batch. */
@@ -89,11 +100,13 @@ export interface ScorerDefinition extends OperatorDefinition {
   readonly scores: string | null;
   /** Whether it writes the trainer's own predictions, where it can. */
   readonly backtests?: boolean;
+  /** The reasons that it gives for each row. */
+  readonly explains?: number;
 }
 
 export interface Scorer extends Operator {
   /** Tells it of the trainer that it follows. */
-  expect(trainer: Pick<TrainerDefinition, 'predicts' | 'window'>): void;
+  expect(trainer: Pick<TrainerDefinition, 'predicts' | 'window' | 'findsAnomalies'>): void;
   /** Tells it that it gets the same rows as the trainer, so that it can keep its features fresh from them. */
   follow(labeller: Labeller | undefined): Promise<void>;
   /** Has it write these predictions for the next batch, or none if null. If undefined, its version makes them. */

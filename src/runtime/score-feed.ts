@@ -42,7 +42,8 @@ export class ScoreFeed {
     for (const { scores: model } of scorers) {
       if (model === null || this.trainers.has(model)) continue;
       const trainer = lane.instance(plan.trainerOf(model)) as TrainerRole;
-      trainer.follow(scorers.some(({ scores, backtests }) => scores === model && backtests));
+      const own = scorers.filter(({ scores, backtests }) => scores === model && backtests);
+      trainer.follow(own.length > 0, Math.max(0, ...own.map(({ explains = 0 }) => explains)));
       this.trainers.set(model, trainer);
     }
     const stored = states.get(STATE_ID);
@@ -107,7 +108,7 @@ function testedOf(
     throw new UsageError(
       'A step before train() built a new batch or held rows back, so a backtest cannot match predictions to rows. Change batches with with(), drop() and filter(), or leave out "backtest".',
     );
-  return predicted.flatMap(({ first: from, classes, width, values, chosen }) => {
+  return predicted.flatMap(({ first: from, classes, width, values, chosen, annotations }) => {
     const start = Math.max(first, from);
     const end = Math.min(first + rows, from + chosen.length);
     if (start >= end) return [];
@@ -115,6 +116,7 @@ function testedOf(
       ...{ classes, width, records: origin.rows.slice(start - first, end - first) },
       values: values.slice((start - from) * width, (end - from) * width),
       chosen: chosen.slice(start - from, end - from),
+      annotations: annotations?.slice(start - from, end - from),
     };
   });
 }

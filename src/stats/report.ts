@@ -1,4 +1,8 @@
+/** What is learned from labels. */
 export type Task = 'classification' | 'regression';
+
+/** Those, and finding odd rows, which needs no label. */
+export type AnyTask = Task | 'anomaly';
 
 /** How good predictions are. Classifiers have `accuracy` and `logLoss`, and regressors `mae` and `rmse`. */
 export interface Quality {
@@ -12,6 +16,9 @@ export interface Quality {
   readonly averagePrecision?: number;
   readonly mae?: number;
   readonly rmse?: number;
+  /** With an interval: the share of labels that it held, and its mean width. */
+  readonly coverage?: number;
+  readonly intervalWidth?: number;
 }
 
 /** The quality of some predictions, and of the baseline on the same rows. */
@@ -33,7 +40,7 @@ export const NOTHING_MEASURED: Measured = { rows: 0, metrics: {}, baseline: {} }
 /** How a model has done, over the life of its store. */
 export interface Report {
   /** Null until the labels have shown which it is. */
-  readonly task: Task | null;
+  readonly task: AnyTask | null;
   readonly engine: string | null;
   /** Rows learned, each counted once however often it was replayed. */
   readonly learned: number;
@@ -51,6 +58,8 @@ export interface Report {
   /** Times that the loss has drifted, and that the guard has returned to a good state. */
   readonly drifts: number;
   readonly rollbacks: number;
+  /** The mean size of each column's effect on recent predictions, largest first. */
+  readonly importance?: readonly { readonly column: string; readonly importance: number }[];
   /** In a race, each candidate's share of the blend. */
   readonly candidates?: readonly { readonly name: string; readonly share: number }[];
 }

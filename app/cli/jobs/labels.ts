@@ -7,7 +7,7 @@ import { isEndless, sourceAt } from '../../addresses.js';
 import type { LearnFlags } from '../learn.js';
 
 /** The step that gives rows their labels: from a column of their own, or from a second source. */
-export function labelsFor(flags: LearnFlags & { source: string }): Step {
+export function labelsFor(flags: LearnFlags & { source: string; label: string }): Step {
   const { labels, id, time, timeUnit, maxWaiting, labelTime, defaultLabel } = flags;
   if (labels === undefined) {
     const delay = delayOf(flags.labelDelay);

@@ -11,7 +11,7 @@ import { NNEstimator } from '../../../src/nnframes/estimator.js';
 import { FITTED } from '../../../src/nnframes/fitted.js';
 import { raceFrom } from '../../../src/nnframes/learnable.js';
 import { Adam } from '../../../src/nnframes/optim-methods.js';
-import { type EstimatorRace, race } from '../../../src/nnframes/race.js';
+import { type EstimatorRace, LEARNINGS, race } from '../../../src/nnframes/race.js';
 import { readFrom } from '../../../src/runtime/graph.js';
 import { defineJob } from '../../../src/runtime/job.js';
 import { sourceAt } from '../../addresses.js';
@@ -24,26 +24,45 @@ import { writeScores } from './output.js';
 /** The job that `freshet learn` runs. */
 export default defineJob(async (flags: LearnFlags & { source: string }) => {
   const rows = readFrom(sourceAt(flags.source, flags));
-  const [columns, ignore] = [flags.features?.toSorted(), ignoredBy(flags)];
-  const labelled = rows.pipe(labelsFor(flags), detectDrift({ columns, ignore }));
-  const named = raceNamed(flags.model);
+  const { label, explain } = flags;
+  const findsAnomalies = flags.task === 'anomaly';
+  const labelling = label === undefined ? [] : [labelsFor({ ...flags, label })];
+  const columns = flags.features?.toSorted();
+  const ignore = ignoredBy(
+    findsAnomalies && label ? { ...flags, ignore: [...(flags.ignore ?? []), label] } : flags,
+  );
+  if (findsAnomalies && flags.labels !== undefined)
+    throw new UsageError(
+      'With --task anomaly, only a label in the rows themselves can judge. Leave out --labels.',
+    );
+  const named = raceNamed(findsAnomalies && flags.model === 'auto' ? 'anomaly' : flags.model);
   if (named && flags.format === 'images')
     throw new UsageError('Images need a model that takes them. Give --model FILE.');
+  const candidates = named ?? (await raceAt(flags));
+  if (findsAnomalies && candidates[LEARNINGS]().settings.task !== 'anomaly')
+    throw new UsageError(
+      `${flags.model} learns from labels, so cannot find anomalies. Leave out --model.`,
+    );
   const trainer = train(
-    (named ?? (await raceAt(flags))).map((candidate) => tuned(candidate, flags)),
+    candidates.map((candidate) => tuned(candidate, flags)),
     {
       window: flags.window,
       threshold: flags.threshold,
+      interval: flags.interval,
       publishIf: flags.publish === 'no-worse' ? noWorse() : undefined,
     },
   );
-  const learning = named
-    ? labelled.pipe(autoFeatures({ columns, ignore }), trainer)
-    : labelled.pipe(trainer);
+  const features = [
+    detectDrift({ columns, ignore }),
+    ...(named ? [autoFeatures({ columns, ignore })] : []),
+  ];
+  // A label that only judges is taken once the features are made, so that none is made of it.
+  const steps = findsAnomalies ? [...features, ...labelling] : [...labelling, ...features];
+  const learning = steps.reduce((stream, step) => stream.pipe(step), rows).pipe(trainer);
   if (flags.out === undefined) return learning;
   // On a topic, scores must not wait for learning.
   const backtest = !isKafka(flags.source) && flags.publish !== 'no-worse';
-  return [learning, rows.pipe(score({ backtest }), writeScores(flags.out, flags))];
+  return [learning, rows.pipe(score({ backtest, explain }), writeScores(flags.out, flags))];
 });
 
 async function raceAt(flags: LearnFlags): Promise<EstimatorRace> {

@@ -38,17 +38,21 @@ export async function textColumnsFor(flags: ScoreParams): Promise<ScoreFlags['le
 }
 
 async function scorerFor(flags: ScoreParams): Promise<Step> {
-  const { source, store, name, job, model, threshold } = flags;
+  const { source, store, name, job, model, threshold, explain, interval } = flags;
   return model === undefined
     ? score({
         ...(flags.modelTopic === undefined ? { store } : { from: modelTopic(flags.modelTopic) }),
         name,
         threshold,
+        explain,
+        interval,
         job: job === undefined ? undefined : new URL(job),
         allowEmpty: isEndless(source, flags),
       })
     : score({
         model: (await (await import('../model-file.js')).modelAt(model, flags)).model,
         threshold,
+        explain,
+        interval,
       });
 }

@@ -1,4 +1,5 @@
 import { statSync } from 'node:fs';
+import type { TransformOptions } from '../../../src/nnframes/nn-model.js';
 import type { Batch } from '../../../src/batch/batch.js';
 import { InputError, messageOf, UsageError } from '../../../src/errors.js';
 import { applying, DataFrame } from '../../../src/frames/data-frame.js';
@@ -35,6 +36,14 @@ import {
 
 /** The key of the method that trains one group, which another thread may call. */
 export const TRAIN_GROUP = Symbol('train group');
+
+const PREDICT_PARAMS = {
+  explain: { type: 'number', description: 'For predict, the reasons that each row gets' },
+  interval: {
+    type: 'number',
+    description: 'For predict, the share of labels between lower and upper',
+  },
+} as const satisfies Params;
 
 const TRAIN_PARAMS = {
   ...KEEP_PARAMS,
@@ -153,8 +162,10 @@ export abstract class BaseAlg<Model = unknown, Own extends Params = Params> exte
     options: Options,
     context: AlgContext,
   ): Promise<DataFrame> {
-    const [{ snapshot }] = await this.read(path, options, context);
-    return this.transform(snapshot, frame, path);
+    const { explain, interval } = readOptions({ ...CHOICE_PARAMS, ...PREDICT_PARAMS }, options);
+    const choice = Object.entries(options).filter(([name]) => !Object.hasOwn(PREDICT_PARAMS, name));
+    const [{ snapshot }] = await this.read(path, Object.fromEntries(choice), context);
+    return this.transform(snapshot, frame, path, { explain, interval });
   }
 
   override async unload(model: readonly Served[]): Promise<void> {
@@ -257,8 +268,18 @@ export abstract class BaseAlg<Model = unknown, Own extends Params = Params> exte
     };
   }
 
-  private transform(snapshot: Chosen['snapshot'], frame: DataFrame, place: string): DataFrame {
-    if (snapshot.steps.length > 0) return modelOf(fittedOf(snapshot, place)).transform(frame);
+  private transform(
+    snapshot: Chosen['snapshot'],
+    frame: DataFrame,
+    place: string,
+    options: TransformOptions = {},
+  ): DataFrame {
+    if (snapshot.steps.length > 0)
+      return modelOf(fittedOf(snapshot, place)).transform(frame, options);
+    if ((options.explain ?? options.interval) !== undefined)
+      throw new UsageError(
+        'An algorithm of your own gives no reasons or intervals. Write it as a learner, or leave those options out.',
+      );
     const plain = decode<Plain>(snapshot.model);
     return applying(
       frame,

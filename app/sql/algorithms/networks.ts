@@ -29,7 +29,8 @@ const PARAMS = {
   model: {
     type: 'text',
     otherwise: 'auto',
-    description: 'auto, linear, trees, mlp:64,32, or the path of a saved or imported model',
+    description:
+      'auto, linear, trees, mlp:64,32, anomaly on a stream, or the path of a saved or imported model',
   },
   optimMethod: {
     type: ['Adam', 'SGD', 'Adagrad', 'RMSprop'],
@@ -76,6 +77,7 @@ export class SQLNetwork extends BaseAlg<NNModel, typeof PARAMS> {
   override async streamSteps(options: Options): Promise<Step[]> {
     const params = readOptions(this.allParams, options);
     const [before, race] = await this.partsOf(params);
+    if (params.model === 'anomaly') return [...before, train(race)];
     return [
       label(params.labelCol, { time: params.timeCol, delay: params.labelDelay }),
       ...before,
@@ -117,7 +119,7 @@ export class SQLNetwork extends BaseAlg<NNModel, typeof PARAMS> {
       if (!named) estimator.setFeaturesCol(columns);
       return tuned(estimator.setLabelCol(labelCol).setPredictionCol(predictionCol), {
         ...params,
-        task: this.task,
+        task: model === 'anomaly' ? undefined : this.task,
         weight: weightCol,
       });
     };

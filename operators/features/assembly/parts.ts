@@ -1,3 +1,4 @@
+import type { FeatureSources } from '../../../src/batch/column.js';
 import type { Batch } from '../../../src/batch/batch.js';
 import {
   type Column,
@@ -56,7 +57,22 @@ export function join(batch: Batch, layout: Layout): Part {
   const parts = layout.columns.map((name, i) =>
     partOf(columnIn(batch, name), layout.sizes[i], batch.numRows),
   );
-  return (layout.sparse ? joinSparse : joinDense)(parts, layout.sizes, batch.numRows);
+  const joined = (layout.sparse ? joinSparse : joinDense)(parts, layout.sizes, batch.numRows);
+  // A lone vector keeps its own account of its elements.
+  if (parts.length === 1 && (layout.sparse || layout.sizes[0] > 1))
+    return { ...joined, sources: parts[0].sources };
+  return { ...joined, sources: sourcesOf(layout, joined.size) };
+}
+
+const sourcesByLayout = new WeakMap<Layout, FeatureSources>();
+
+/** The last column has all that lies beyond the others, since it may grow. */
+function sourcesOf(layout: Layout, size: number): FeatureSources {
+  const known = sourcesByLayout.get(layout);
+  if (known && known.of.length >= size) return known;
+  const of = new Int32Array(size);
+  layout.sizes.reduce((first, each, i) => (of.fill(i, first), first + each), 0);
+  return sourcesByLayout.set(layout, { names: layout.columns, of }).get(layout)!;
 }
 
 function partOf(column: Column, size: number, numRows: number): Part {

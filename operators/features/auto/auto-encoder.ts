@@ -148,6 +148,6 @@ export class AutoEncoder implements Feature<AutoState> {
     // Only a guess at the next batch's size, capped in case this one was a single huge row.
     if (numRows > 0)
       this.entriesPerRow = Math.min(Math.ceil(features.values.length / numRows), 256);
-    return batch.with(options.output ?? FEATURES, features);
+    return batch.with(options.output ?? FEATURES, { ...features, sources: slots.sources });
   }
 }

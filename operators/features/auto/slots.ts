@@ -1,3 +1,4 @@
+import type { FeatureSources } from '../../../src/batch/column.js';
 import { clip, STANDARD_BOUND } from '../../../src/stats/moments.js';
 import type { Scaling } from '../../../src/stats/robust-scale.js';
 import { type Scales, SENTINEL } from '../../../src/stats/scales.js';
@@ -52,6 +53,8 @@ export class Slots {
   private readonly scales: Scales;
   private seriesCount: number;
   private owned: number;
+  /** By slot, the number of its column, for the first `owners.count`. */
+  private readonly owners = { of: new Int32Array(0), count: 0 };
   private knownTags?: ReadonlyMap<string, string>;
 
   constructor(state?: SlotsState) {
@@ -77,6 +80,18 @@ export class Slots {
       moments: this.scales.state,
       ...(this.recipeNumber !== FIRST_RECIPE && { recipe: this.recipeNumber }),
     };
+  }
+
+  get sources(): FeatureSources {
+    const { owners } = this;
+    const { keys } = this.features;
+    if (owners.of.length < keys.length) {
+      const known = owners.of;
+      (owners.of = new Int32Array(2 * keys.length)).set(known);
+    }
+    for (; owners.count < keys.length; owners.count++)
+      owners.of[owners.count] = keys[owners.count][0] === '#' ? -1 : parseInt(keys[owners.count]);
+    return { names: this.columns.keys, of: owners.of.subarray(0, keys.length) };
   }
 
   /** For each column, the tags of its features' encodings in order, with `?` if some are kept only as digests. */

@@ -46,8 +46,17 @@ export function planBins(
     features: Int32Array.from(kept, ([feature]) => feature),
     thresholds: kept.map(([, values]) => {
       const all = new Set(thresholdsOf(values, bins - 2, values.length));
-      if (values.some((value) => value < 0)) all.add(BELOW_ZERO);
-      if (values.some((value) => value > 0)) all.add(0);
+      // Halfway to the nearest value, so that a flag's mean counts as whichever is the more usual.
+      const below = values.reduce(
+        (most, value) => (value < 0 ? Math.max(most, value) : most),
+        -Infinity,
+      );
+      const above = values.reduce(
+        (least, value) => (value > 0 ? Math.min(least, value) : least),
+        Infinity,
+      );
+      if (below > -Infinity) all.add(Math.min(BELOW_ZERO, Math.fround(below / 2)));
+      if (above < Infinity) all.add(Math.fround(above / 2));
       return Float32Array.from(all).sort();
     }),
     dropped: found.size - kept.length,

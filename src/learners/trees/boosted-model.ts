@@ -44,3 +44,27 @@ export function sumTrees(
     if (leaves) leaves[t][slot] = width === 1 ? leaf : leaf / width;
   }
 }
+
+export function emptyModel(): Boosted {
+  return { base: new Float64Array(0), trees: [], trend: null, features: 0 };
+}
+
+/** How many times the labels' usual range a step may be. */
+const ASTRAY = 100;
+
+/**
+ * Whether a regression of one value has parts that are out of all proportion to its labels. A wild
+ * label among the first few does that, before there are enough others to show that it is wild.
+ */
+export function isAstray({ base, trees }: Boosted, labels: Float64Array): boolean {
+  if (base.length !== 1) return false;
+  const sorted = labels.toSorted();
+  const ends = Math.ceil(sorted.length / 50);
+  const limit = ASTRAY * (sorted[sorted.length - 1 - ends] - sorted[ends]);
+  const isWild = (step: number): boolean => Math.abs(step) > limit;
+  return (
+    limit > 0 &&
+    (isWild(base[0] - sorted[sorted.length >> 1]) ||
+      trees.some(({ values }) => values.some(isWild)))
+  );
+}

@@ -1,4 +1,5 @@
 // Gradient boosting over a set of rows that may change between one tree and the next.
+import { loadRow, unloadRow } from '../../learning/dense-row.js';
 import type { LabelledColumns } from '../../learning/row-buffer.js';
 import type { Random } from '../../util/random.js';
 import { BinnedRows, type BinPlan } from './binned-rows.js';
@@ -7,7 +8,6 @@ import type { BoostingSettings } from './boosting-settings.js';
 import { type GradientCut, type GradientNode, GradientSplits } from './gradient-splits.js';
 import { growTree } from './grow.js';
 import type { Objective, Scored } from './objectives.js';
-import { loadRow, unloadRow } from './tree.js';
 
 /**
  * Holds labelled rows in slots, with what the model's trees add up to for each, and grows the model

@@ -1,3 +1,4 @@
+import { loadRow, unloadRow } from '../../learning/dense-row.js';
 import { setImmediate as yieldToEventLoop } from 'node:timers/promises';
 import type {
   LabelledRows,
@@ -12,11 +13,11 @@ import { PredictionBuffer } from '../../learning/runs.js';
 import { neverDiverges } from '../../learning/snapshot-recovery.js';
 import { Random } from '../../util/random.js';
 import { type BinPlan, planBins } from './binned-rows.js';
-import { type Boosted, sumTrees } from './boosted-model.js';
+import { type Boosted, emptyModel, isAstray, sumTrees } from './boosted-model.js';
 import { Booster } from './booster.js';
 import type { BoostingSettings } from './boosting-settings.js';
 import { type Objective, OBJECTIVES } from './objectives.js';
-import { checkOneInput, loadRow, unloadRow } from './tree.js';
+import { checkOneInput } from './tree.js';
 
 /** The most margins that a window holds, so that many classes make it shorter. */
 const MAX_MARGINS = 1 << 18;
@@ -69,7 +70,7 @@ interface BoostedState {
 export class BoostingLearner implements Learner<BoostedState> {
   readonly engine = 'trees';
   readonly recovery = neverDiverges(this);
-  private model: Boosted = { base: new Float64Array(0), trees: [], trend: null, features: 0 };
+  private model: Boosted = emptyModel();
   private progress: Progress;
   private booster?: Booster;
   private readonly objective: Objective;
@@ -137,7 +138,7 @@ export class BoostingLearner implements Learner<BoostedState> {
   async fit(rows: LabelledRows, signal: AbortSignal): Promise<void> {
     const { settings, progress } = this;
     const { start, end } = rows;
-    this.model = { base: new Float64Array(0), trees: [], trend: null, features: 0 };
+    this.model = emptyModel();
     this.widen(this.objective.widthOf(rows.classes.length, rows.targetSize), rows, start, end);
     const booster = new Booster(
       this.model,
@@ -247,6 +248,10 @@ export class BoostingLearner implements Learner<BoostedState> {
   private grow(width: number): void {
     const { progress, window, settings } = this;
     if (width > this.model.base.length || progress.seen >= progress.planAt) {
+      const { targets, rows } = window.buffer;
+      const labels = targets.subarray(window.oldest * width, rows * width);
+      if (this.context.task === 'regression' && isAstray(this.model, labels))
+        this.model = emptyModel();
       const isWider = width > this.model.base.length;
       this.widen(width, window.buffer, window.oldest, window.buffer.rows);
       window.keep(this.capacity);

@@ -1,3 +1,4 @@
+import { loadRow, unloadRow } from '../../learning/dense-row.js';
 import type { Input } from '../../batch/column.js';
 import { UsageError } from '../../errors.js';
 
@@ -35,27 +36,6 @@ export function addPredictions(
     }
     unloadRow(input, row, features);
   }
-}
-
-/** Spreads a row over `features`, which is all zeros. A feature that is new since the trees were grown lies beyond it, and is left out. */
-export function loadRow(input: Input, row: number, features: Float32Array): void {
-  const { values } = input;
-  if (input.kind === 'vector') {
-    const count = Math.min(input.size, features.length);
-    for (let i = 0; i < count; i++) features[i] = values[row * input.size + i];
-    return;
-  }
-  const { offsets, indices } = input;
-  for (let i = offsets[row]; i < offsets[row + 1]; i++)
-    if (indices[i] < features.length) features[indices[i]] += values[i];
-}
-
-/** Makes `features` ready for the next row. */
-export function unloadRow(input: Input, row: number, features: Float32Array): void {
-  if (input.kind === 'vector') return;
-  const { offsets, indices } = input;
-  for (let i = offsets[row]; i < offsets[row + 1]; i++)
-    if (indices[i] < features.length) features[indices[i]] = 0;
 }
 
 /** Where a row's outputs are among the tree's values. A category that a node has not seen goes right. */

@@ -136,6 +136,10 @@ export async function* labelsOf(frame: DataFrame, learning: Learning): AsyncGene
 }
 
 export async function taskOf(frame: DataFrame, learning: Learning): Promise<Task> {
+  if (learning.settings.task === 'anomaly')
+    throw new UsageError(
+      'An anomaly detector follows a stream, and has no fit. Give it to train().',
+    );
   const { task, labelCol: name } = learning.settings;
   if (task !== 'auto') return task;
   const labels: Label[] = [];

@@ -50,7 +50,13 @@ test.skipIf(!executablePath)(
     await page.locator('svg .drift').first().waitFor();
     expect(await page.locator('img, #made').count()).toBe(0);
     expect(await page.locator('h2').allTextContents()).toEqual(
-      expect.arrayContaining(['Throughput', 'accuracy', 'Versions', 'Latest rejects']),
+      expect.arrayContaining([
+        'Throughput',
+        'accuracy',
+        'Columns that matter',
+        'Versions',
+        'Latest rejects',
+      ]),
     );
     expect(await page.locator('svg .line.baseline').count()).toBe(1);
     expect(await page.evaluate(() => globalThis.isSamePage)).toBe(true);

@@ -33,6 +33,14 @@ test('/predict gives what `freshet score` gives, and leaves the job’s counts a
     expect(await call('/predict', rows)).toEqual({ status: 200, body: expected });
     expect((await call('/predict', rows[7])).body).toEqual(expected[7]);
     expect((await call('/predict', [])).body).toEqual([]);
+    expect((await call('/predict?explain=2', rows[7])).body).toEqual({
+      ...expected[7],
+      reasons: Array(2).fill({
+        column: expect.stringMatching(/^(x|y|shop)$/),
+        effect: expect.any(Number),
+      }),
+      base: expect.any(Number),
+    });
     expect((await call('/metrics')).body).toContain('freshet_rows_total{stage="scored"} 0\n');
   }
 });
@@ -62,6 +70,7 @@ test('/predict waits for a model, follows new ones, and says what is wrong with 
     ['/predict', Array(10_001).fill({}), 413, /10,000 rows/],
     ['/predict', { x: 'x'.repeat(2 ** 21) }, 413, /1 MiB/],
     ['/predict?model=other', ROW, 404, /no model named "other"/],
+    ['/predict?explain=all', ROW, 400, /number of reasons/],
     ['/predict', undefined, 405, /takes POST/],
     ['/nowhere', undefined, 404, /\/predict/],
   ])

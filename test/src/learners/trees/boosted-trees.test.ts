@@ -1,38 +1,21 @@
 import { describe, expect, test } from 'vitest';
 import * as f from '../../../../index.js';
-import { Random } from '../../../../src/util/random.js';
+import { backtestOf, generated } from '../../../support/backtest.js';
 import { arraySink, arraySource, orders, runGraph, shareOf } from '../../../support/jobs.js';
 import { scratch } from '../../../support/scratch.js';
 
 const small = { numTrees: 24, maxLeaves: 8, window: 600, treesPerWindow: 30 };
 const quiet = { log: { info() {}, warn() {} } };
 
-function generated(count, make) {
-  const random = new Random(3);
-  return Array.from({ length: count }, (_, i) => make(random, i));
-}
-
-/** The summary of a backtest, with its `scored` rows. */
-async function backtest(
+const backtest = (
   rows,
   model,
   {
-    size = 100,
     label = f.label('y'),
     features = f.autoFeatures({ ignore: ['at', 'weight'] }),
     ...options
   } = {},
-) {
-  const sink = arraySink();
-  const summary = await runGraph(() => {
-    const source = f.readFrom(arraySource(rows, size));
-    return [
-      source.pipe(label, features, f.train(model)),
-      source.pipe(f.score({ backtest: true }), f.writeTo(sink)),
-    ];
-  }, options);
-  return { ...summary, scored: sink.rows };
-}
+) => backtestOf(rows, [label, features, f.train(model)], options);
 
 const isRight = (row) => row.prediction === row.y;
 const meanError = (rows) =>

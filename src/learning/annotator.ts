@@ -1,0 +1,155 @@
+import type { FeatureSources } from '../batch/column.js';
+import type { Annotation } from '../runtime/roles.js';
+import type { Report } from '../stats/report.js';
+import type { Ensemble } from './ensemble.js';
+import { explain, type Explanation } from './explain/explainer.js';
+import { Importance, type ImportanceState } from './explain/importance.js';
+import { TypicalRow, type TypicalRowState } from './explain/typical-row.js';
+import { boundsOf, halfWidthOf, Intervals, type IntervalsState, spreadOf } from './intervals.js';
+import type { LabelledRows, Rows } from './learner.js';
+import type { ModelDescription } from './model-state.js';
+import type { TaskDefinition } from './tasks.js';
+
+export interface AnnotatorState {
+  readonly typical: TypicalRowState;
+  readonly importance: ImportanceState;
+  readonly intervals: IntervalsState | null;
+}
+
+export interface AnnotatorOptions {
+  readonly interval: number | undefined;
+  readonly readsCells: boolean;
+  /** Whether every learner is. The user's own are asked about made-up rows only for reasons, so have no importance. */
+  readonly isBuiltIn: boolean;
+  readonly featuresCols: readonly string[];
+}
+
+/** What a regression's row is expected to miss by, and the ends of its interval, which may be NaN. */
+export type Range = readonly [spread: number, lower: number, upper: number];
+
+/** What a trainer learns about its model's predictions: the typical row, which columns matter, and how far off they tend to be. */
+export class Annotator {
+  /** For a backtest, how many reasons each row gets. */
+  reasons = 0;
+  /** The label's name. */
+  label = '';
+  /** Those of the latest batch's feature columns, for rows that were kept apart from their own. */
+  named: readonly (FeatureSources | undefined)[] = [];
+  private readonly typical: TypicalRow;
+  private readonly importance: Importance;
+  private readonly intervals?: Intervals;
+
+  constructor(
+    private readonly task: TaskDefinition,
+    private readonly ensemble: Ensemble,
+    private readonly options: AnnotatorOptions,
+    state?: AnnotatorState | null,
+  ) {
+    this.typical = new TypicalRow(options.readsCells, state?.typical);
+    this.importance = new Importance(state?.importance);
+    if (task.hasSign)
+      this.intervals = new Intervals(options.interval, state?.intervals ?? undefined);
+  }
+
+  get state(): AnnotatorState {
+    return {
+      typical: this.typical.state,
+      importance: this.importance.state,
+      intervals: this.intervals?.state ?? null,
+    };
+  }
+
+  get exported(): Pick<ModelDescription, 'reference' | 'intervals'> {
+    return {
+      reference: this.typical.reference,
+      ...(this.intervals && { intervals: this.intervals.exported }),
+    };
+  }
+
+  /** The report, with what it knows added. */
+  extend<Result extends Pick<Report, 'metrics' | 'recent'>>(
+    result: Result,
+  ): Result & Pick<Report, 'importance'> {
+    const { metrics, recent } = result;
+    const { report: importance } = this.importance;
+    return {
+      ...result,
+      metrics: { ...metrics, ...this.intervals?.quality('life') },
+      recent: { ...recent, metrics: { ...recent.metrics, ...this.intervals?.quality('lately') } },
+      ...(importance.length > 0 && { importance }),
+    };
+  }
+
+  /** Call before some rows are learned. `seen` counts the rows before them, if they begin at a point that is fixed by row counts. */
+  before(run: LabelledRows, seen: number | undefined, choose: Chooser): void {
+    const { importance, options } = this;
+    if (seen !== undefined && seen >= importance.state.dueAt && options.isBuiltIn) {
+      const [explanation] = this.explain({ ...run, end: run.start + 1 }, choose, Infinity);
+      if (explanation) importance.add(explanation, seen);
+    }
+    this.typical.observe(this.withNames(run));
+  }
+
+  explain(rows: Rows, choose: Chooser, most = this.reasons): (Explanation | undefined)[] {
+    const { ensemble, task } = this;
+    const model = {
+      predict: (variants: Rows) => ensemble.blended(variants),
+      scaleFor: (values: Float64Array, at: number, width: number) =>
+        task.effectScale(values, width, choose(values, at, width)),
+      reference: this.typical.reference,
+      featuresCols: this.options.featuresCols,
+      labelCol: this.label,
+    };
+    return explain(
+      model,
+      { ...this.withNames(rows), latest: ensemble.latest?.repeated(rows.start, rows.end) },
+      most,
+    );
+  }
+
+  /** Undefined unless it is a regression of one value. */
+  rangeOf({ features }: Rows, row: number, prediction: number, width: number): Range | undefined {
+    if (!this.intervals || width !== 1) return undefined;
+    const { model } = this.intervals.state;
+    const spread = spreadOf(model, features.at(0), row, prediction);
+    if (model.level === null) return [spread, NaN, NaN];
+    const { lower, upper } = boundsOf(
+      prediction,
+      halfWidthOf(model, spread, model.level),
+      this.ensemble.isNonNegative,
+    );
+    return [spread, lower, upper];
+  }
+
+  /** Takes the label of a row that was given this prediction and range. */
+  labelled(
+    { features, targets }: LabelledRows,
+    row: number,
+    prediction: number,
+    range: Range,
+  ): void {
+    this.intervals!.judge(range[1], range[2], targets[row]);
+    this.intervals!.learn(features.at(0), row, prediction, range[0], targets[row]);
+  }
+
+  /** Undefined if nothing was asked for. */
+  annotation(
+    range: Range | undefined,
+    explanation: Explanation | undefined,
+  ): Annotation | undefined {
+    if (!range || this.options.interval === undefined) return explanation;
+    return { lower: range[1], upper: range[2], ...explanation };
+  }
+
+  private withNames(rows: Rows): Rows {
+    const { named } = this;
+    if (rows.features.every(({ sources }, k) => sources === named[k])) return rows;
+    return {
+      ...rows,
+      features: rows.features.map((input, k) => ({ ...input, sources: named[k] })),
+    };
+  }
+}
+
+/** The predicted class of a row, 0 for a regression, or -1 if there is no prediction. */
+export type Chooser = (values: Float64Array, at: number, width: number) => number;
