@@ -1,3 +1,4 @@
+import { resistantMean } from '../stats/resistant-mean.js';
 import { LabelScale } from './label-scale.js';
 import type { Predictions } from './learner.js';
 import { isPredicted, PredictionBuffer } from './runs.js';
@@ -55,8 +56,12 @@ export function absoluteBlendLoss(
     slope(i, value, targets, from, width) {
       const error = value - targets[from + i];
       // One wild label must not make every later error look like none.
-      scale +=
-        (Math.min(Math.abs(error), scale * 20 || Infinity) - scale) / Math.min(++rows, SCALE_ROWS);
+      scale = resistantMean(
+        scale,
+        Math.abs(error),
+        Math.min(++rows, SCALE_ROWS),
+        labels !== undefined,
+      );
       return Math.sign(error) / (scale * width);
     },
     get state() {

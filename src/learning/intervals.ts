@@ -4,6 +4,7 @@
 import type { Input } from '../batch/column.js';
 import { UsageError } from '../errors.js';
 import type { Quality } from '../stats/report.js';
+import { resistantMean } from '../stats/resistant-mean.js';
 
 /** The ratios that quantiles are taken from, the fewest that give an interval, and the labels between two sortings. */
 const RATIOS = { kept: 1000, least: 10, sortEvery: 64 } as const;
@@ -139,7 +140,7 @@ export class Intervals {
     const { model } = state;
     const error = Math.abs(target - prediction);
     if (!Number.isFinite(error)) return;
-    const part = 1 / Math.min(state.count + 1, USUAL);
+    const count = Math.min(state.count + 1, USUAL);
     if (!Number.isNaN(spread)) {
       state.recent[state.count++ % RATIOS.kept] = error / spread;
       if (
@@ -150,8 +151,8 @@ export class Intervals {
       // The gradient of Laplace's likelihood, bounded so that a wild label counts as merely a bad one.
       this.step(input, row, prediction, Math.min(error / spread, SPREAD.bound) - 1);
     }
-    model.usualError = followed(model.usualError, error, part);
-    model.usualSize = followed(model.usualSize, Math.abs(prediction), part);
+    model.usualError = resistantMean(model.usualError, error, count);
+    model.usualSize = resistantMean(model.usualSize, Math.abs(prediction), count);
   }
 
   private step(input: Input | undefined, row: number, prediction: number, gradient: number): void {
@@ -182,12 +183,6 @@ export class Intervals {
   private sorted(): Float32Array {
     return this.state.recent.slice(0, this.state.count).sort();
   }
-}
-
-/** A running mean that no wild value moves far, and that soon forgets one with which it began. */
-function followed(mean: number, value: number, part: number): number {
-  if (value > 0 && value < mean / 1e6) return mean / 10;
-  return mean + part * (Math.min(value, 10 * mean || Infinity) - mean);
 }
 
 function sizeOf({ usualSize, usualError }: IntervalModel, prediction: number): number {
