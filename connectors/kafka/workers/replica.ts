@@ -53,7 +53,7 @@ export class Replica {
       )) as Trainer;
       if (shared)
         await this.trainer.adopt(shared, group.count('learned'), isNew ? (optimizers ?? undefined) : undefined);
-      if (isNew && this.isFollowed) this.trainer.follow(false);
+      if (isNew && this.isFollowed) this.trainer.follow(false, 0);
       const { approved } = group.data;
       if (approved && (isNew || approved.version !== this.comparedWith)) await this.trainer.published(approved.model);
       this.comparedWith = approved?.version;
