@@ -15,6 +15,7 @@ import {
 import type { Sink } from '../src/runtime/sink.js';
 import type { Running, Status } from '../src/runtime/status.js';
 import type { Summary } from '../src/runtime/summary.js';
+import { DEAD_LETTERS_FILE } from '../src/store/backup.js';
 import { Store } from '../src/store/store.js';
 import { wholeNumber } from '../src/util/check.js';
 import { type Duration, milliseconds } from '../src/util/duration.js';
@@ -108,7 +109,7 @@ export async function run<Params>(
     throw new UsageError(
       '--epochs, --exchange-every and --session-timeout are for workers that share a topic. Give --group, and --model-topic to train.',
     );
-  const store = await Store.open(options.store);
+  const store = await Store.open(options.store, log);
   const watch = async (running: Running): Promise<Summary> => {
     const started = (): void => options.onStart?.(() => running.status());
     if ((options.metricsPort ?? options.report) === undefined) return running.run(started);
@@ -145,5 +146,5 @@ export async function run<Params>(
 /** Keyed by its place within the store, so that a store which is moved or copied goes on with it. */
 export function deadLettersIn(store: string | undefined): Sink | undefined {
   if (store === undefined) return undefined;
-  return { ...fileSink(join(store, 'dead-letters.jsonl'), { lazy: true }), key: 'in the store' };
+  return { ...fileSink(join(store, DEAD_LETTERS_FILE), { lazy: true }), key: 'in the store' };
 }

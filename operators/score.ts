@@ -101,7 +101,7 @@ export function score(options: ScoreOptions = {}): Step {
         job && new Plan(await buildJob(job, [])).preprocessing(name).map((step) => step.definition);
       const [repository, place] = from
         ? [await from.follow(context), `The topic ${from.name}`]
-        : [repositoryIn(store!, !allowEmpty), `The store ${store}`];
+        : [repositoryIn(store!, !allowEmpty, context.log), `The store ${store}`];
       return new FollowingScorer(context, repository, place, name, steps, {
         threshold,
         explain,

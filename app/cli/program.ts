@@ -20,6 +20,7 @@ import {
 import type { RollbackFlags } from './rollback.js';
 import type { ScoreFlags } from './score.js';
 import type { SqlFlags } from './sql.js';
+import type { StoreFlags } from './store.js';
 
 const SOURCE = 'a file, a folder, a glob, - for standard input, or kafka://HOST:PORT/TOPIC';
 const SINK = 'a .jsonl, .csv, .tsv or .arrow file, - for standard output, or a Kafka topic';
@@ -43,6 +44,7 @@ export function createProgram(): Command {
     defineRun,
     defineSql,
     defineModels,
+    defineStore,
   ])
     define(program);
   return program;
@@ -206,6 +208,24 @@ function defineSql(program: Command): void {
   addRunOptions(command).action(async (script: string | undefined, flags: SqlFlags) =>
     (await import('./sql.js')).runSql(script, flags),
   );
+}
+
+function defineStore(program: Command): void {
+  const store = program.command('store').description('check a store, or back it up');
+  const subcommand = (name: string, description: string): Command =>
+    store
+      .command(name)
+      .description(description)
+      .requiredOption('--store <dir>', 'the store; its job may be running')
+      .option('--json', 'print JSON');
+  subcommand('verify', 'check every page and checksum; exit with 1 if any is damaged').action(
+    async (flags: StoreFlags) => (await import('./store.js')).verify(flags),
+  );
+  subcommand('backup', 'make a consistent copy, and verify it')
+    .requiredOption('--out <dir>', 'a new folder')
+    .action(async (flags: StoreFlags & { out: string }) =>
+      (await import('./store.js')).backup(flags),
+    );
 }
 
 function defineModels(program: Command): void {

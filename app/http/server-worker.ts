@@ -44,7 +44,7 @@ async function openScorer(): Promise<Pick<RequestScorer, 'reply' | 'close'> | un
       import('./request-scorer.js'),
     ]);
     const plan = new Plan(await buildJob(new URL(module.job), module.params));
-    const models = Models.open(store);
+    const models = Models.open(store, 'read', log);
     const scorer = new RequestScorer(plan, models, log);
     return {
       reply: (request) => scorer.reply(request),

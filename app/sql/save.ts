@@ -4,7 +4,6 @@ import {
   copyFileSync,
   existsSync,
   fsyncSync,
-  mkdirSync,
   mkdtempSync,
   openSync,
   readFileSync,
@@ -14,6 +13,7 @@ import {
   statSync,
 } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
+import { makeFolder, syncFolder } from '../../src/util/sync-folder.js';
 import { fileSink, type SinkFormat } from '../../connectors/files/sink.js';
 import { fileSource } from '../../connectors/files/source.js';
 import { FreshetError, UsageError } from '../../src/errors.js';
@@ -54,7 +54,7 @@ export async function saveTable(
   if (exists && !statSync(path).isFile())
     throw new FreshetError(`${path} is not a plain file. Name one.`);
 
-  mkdirSync(dirname(path), { recursive: true });
+  makeFolder(dirname(path));
   const folder = mkdtempSync(join(dirname(path), '.freshet-'));
   try {
     const [whole, earlier] = [
@@ -91,6 +91,7 @@ export async function saveTable(
     fsyncSync(file);
     closeSync(file);
     renameSync(whole, path);
+    syncFolder(dirname(path));
   } finally {
     rmSync(folder, { recursive: true, force: true });
   }

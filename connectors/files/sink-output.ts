@@ -1,11 +1,12 @@
 import { createHash } from 'node:crypto';
 import { constants, type Stats, write } from 'node:fs';
-import { type FileHandle, mkdir, open, stat } from 'node:fs/promises';
+import { type FileHandle, open, stat } from 'node:fs/promises';
 import { dirname, resolve } from 'node:path';
 import { setImmediate, setTimeout } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { ResumeError } from '../../src/errors.js';
 import type { Logger } from '../../src/log.js';
+import { makeFolder, syncFolder } from '../../src/util/sync-folder.js';
 import { type ReadAt, readerOfFile } from '../formats/columnar/read-at.js';
 import { isStandardOutput } from './sink-format.js';
 
@@ -93,21 +94,10 @@ function deferred(create: () => Promise<Output>): Output {
 
 async function createFile(path: string): Promise<Output> {
   const folder = dirname(resolve(path));
-  const firstCreated = await mkdir(folder, { recursive: true });
+  makeFolder(folder);
   const handle = await open(path, 'w+');
-  // A name is durable only once the folder that holds it is.
-  const top = firstCreated === undefined ? folder : dirname(firstCreated);
-  for (let at = folder; ; at = dirname(at)) {
-    await syncFolder(at);
-    if (at.length <= top.length) return fileOutput(handle, NOTHING);
-  }
-}
-
-async function syncFolder(path: string): Promise<void> {
-  // Windows and some file systems cannot open or sync a folder, and offer nothing in its place.
-  const folder = await open(path, 'r').catch(() => undefined);
-  await folder?.sync().catch(() => undefined);
-  await folder?.close();
+  syncFolder(folder);
+  return fileOutput(handle, NOTHING);
 }
 
 async function resumeFile(path: string, stats: Stats | undefined, extent: Extent): Promise<Output> {

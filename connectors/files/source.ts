@@ -1,4 +1,4 @@
-import { UsageError } from '../../src/errors.js';
+import { ResumeError, UsageError } from '../../src/errors.js';
 import type { Source, SourceContext } from '../../src/runtime/source.js';
 import { type TypedSource, TYPING } from '../formats/schema.js';
 import { STANDARD_INPUT } from '../shared/listing.js';
@@ -34,6 +34,10 @@ export function fileSource(
       const { inputs, progress } = await openFiles(patterns, checked, context);
       if (inputs.length === 0) log.info(`Waiting for ${patterns.join(', ')} to appear.`);
       for (const { name } of position ? inputs.filter((input) => input.pipe) : []) {
+        if (context.wentBack)
+          throw new ResumeError(
+            `The store's last checkpoint is damaged, and ${name} cannot give the rows since the one before again. Restore the store from a backup, or start afresh with another --store.`,
+          );
         log.warn(
           `Rows from ${name} are taken as new, because it cannot be rewound.`,
           'input_not_rewound',

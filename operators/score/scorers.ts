@@ -5,6 +5,7 @@ import { StoreError } from '../../src/errors.js';
 import '../../src/learners/built-in.js';
 import { withTested } from '../../src/learning/backtest.js';
 import { Following } from '../../src/learning/following.js';
+import type { Logger } from '../../src/log.js';
 import type { Labeller } from '../../src/runtime/plan.js';
 import { ServedQuality, type ServedQualityState } from '../../src/learning/served-quality.js';
 import { taskOf } from '../../src/learning/tasks.js';
@@ -286,10 +287,10 @@ export function repositoryOf(models: Models): ModelRepository {
 }
 
 /** A store as a repository. Unless it must exist, it is empty until it does. */
-export function repositoryIn(folder: string, mustExist: boolean): ModelRepository {
-  let models = mustExist ? Models.open(folder) : undefined;
+export function repositoryIn(folder: string, mustExist: boolean, log?: Logger): ModelRepository {
+  let models = mustExist ? Models.open(folder, 'read', log) : undefined;
   const opened = (): ModelRepository | undefined => {
-    models ??= Database.exists(folder) ? Models.open(folder) : undefined;
+    models ??= Database.exists(folder) ? Models.open(folder, 'read', log) : undefined;
     return models && repositoryOf(models);
   };
   return {

@@ -22,6 +22,8 @@ interface Checkpoint {
 /** Reads the checkpoint that a job resumes from, and writes its next ones. */
 export class Checkpoints {
   readonly resumed: boolean;
+  /** Whether it resumes from the checkpoint before the last, which is damaged. */
+  readonly wentBack: boolean;
   /** The counts at the start of this run. */
   readonly counts: Counts;
   /** Entries that a run does not use stay, so that a sink which comes back goes on where it was. */
@@ -34,7 +36,9 @@ export class Checkpoints {
     private readonly store: Store,
     private readonly fingerprint: Fingerprint,
   ) {
-    const checkpoint = store.readCheckpoint<Checkpoint>();
+    const stored = store.readCheckpoint<Checkpoint>();
+    const checkpoint = stored?.checkpoint;
+    this.wentBack = stored?.isFallback ?? false;
     if (checkpoint)
       checkFingerprint(checkpoint.fingerprint, fingerprint, `The store ${store.folder}`);
     this.resumed = checkpoint !== undefined;

@@ -38,6 +38,7 @@ export class Inputs {
       const id = plan.id(node);
       const lead = !share && plan.readByScoring.includes(node) ? new Lead() : undefined;
       const context: LogContext<unknown> = {
+        wentBack: checkpoints.wentBack,
         position: checkpoints.position(id),
         signal: plan.sides.includes(node) ? lingering : stopping,
         log,

@@ -39,6 +39,8 @@ export type Reader<Position> = (AsyncIterable<Chunk<Position>> | Iterable<Chunk<
 export interface SourceContext<Position> {
   /** The position of the last chunk in the checkpoint, or undefined on a first run. */
   readonly position: Position | undefined;
+  /** Set when the job had checkpointed rows beyond `position`, and needs them again. @internal */
+  readonly wentBack?: boolean;
   /** Aborted when the job stops. A source that is waiting for input must then end promptly. */
   readonly signal: AbortSignal;
   readonly log: Logger;

@@ -122,6 +122,7 @@ export class Versions {
   checkpointed(last: boolean): void {
     this.save(last);
     for (const [name, version] of this.restarted) this.store.models.restarted(name, version);
+    if (this.restarted.size > 0) this.store.forbidGoingBack();
     this.restarted.clear();
   }
 

@@ -17,6 +17,11 @@ export function encode(state: unknown): Uint8Array {
   return new Uint8Array(packr.pack(state));
 }
 
+/** The same bytes without the copy. Valid until anything else is encoded. */
+export function encodeBriefly(state: unknown): Uint8Array {
+  return packr.pack(state);
+}
+
 export function decode<State>(bytes: Uint8Array): State {
   return packr.unpack(bytes) as State;
 }

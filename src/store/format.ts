@@ -6,6 +6,9 @@ import { StoreError } from '../errors.js';
  */
 export const FORMAT = 2;
 
+/** A store of this format has no checksums, and one checkpoint. */
+export const FIRST_FORMAT = 1;
+
 /** Refuses what a later release wrote. `place` names where it was found. */
 export function checkFormat(found: number, place: string): void {
   if (found <= FORMAT) return;

@@ -1,13 +1,16 @@
 import { StoreError } from '../errors.js';
+import { type Logger, stderrLogger } from '../log.js';
 import type { Report } from '../stats/report.js';
+import { DamageError, describeKey, unlessDamaged } from './damage.js';
 import { type Access, Database } from './database.js';
 import { versionsToDrop } from './retention.js';
 import {
-  decodeSnapshot,
   digestOf,
   encodeSnapshot,
   sizeOf,
   type Snapshot,
+  snapshotIn,
+  type StoredSnapshot,
   type VersionInfo,
 } from './snapshot.js';
 
@@ -20,18 +23,36 @@ export interface Pin {
   readonly restart: boolean;
 }
 
-/** The model versions in a store. Any number of processes may read them while one writes. */
+export function requireStore(folder: string): void {
+  if (Database.exists(folder)) return;
+  throw new StoreError(
+    `There is no store in ${folder}. Check the path, or make one with: freshet learn --store ${folder}`,
+  );
+}
+
+/**
+ * The model versions in a store. Any number of processes may read them while one writes. A damaged
+ * version is passed over with a warning, unless it is asked for by number.
+ */
 export class Models {
-  constructor(private readonly db: Database) {}
+  /** By model: the versions that were last found whole, so that polling does not read them again. */
+  private readonly checked = new Map<string, number[]>();
+  private readonly warned = new Set<string>();
+  /** Removed when a version is next added, so that the store becomes whole again. */
+  private readonly damaged: [name: string, version: number][] = [];
+
+  constructor(
+    private readonly db: Database,
+    private readonly log: Logger = stderrLogger,
+  ) {
+    for (const key of db.found.damaged)
+      if (key[0] === 'version' || key[0] === 'snapshot') this.warnOf(key);
+  }
 
   /** Opens a store to read its models, or to pin one, which needs no lock. */
-  static open(folder: string, access: Access = 'read'): Models {
-    if (!Database.exists(folder)) {
-      throw new StoreError(
-        `There is no store in ${folder}. Check the path, or make one with: freshet learn --store ${folder}`,
-      );
-    }
-    return new Models(new Database(folder, access));
+  static open(folder: string, access: Access = 'read', log?: Logger): Models {
+    requireStore(folder);
+    return new Models(new Database(folder, access), log);
   }
 
   names(): string[] {
@@ -45,21 +66,38 @@ export class Models {
     return this.versions(name);
   }
 
-  newest(name: string): VersionInfo | undefined {
+  /** The newest version that is whole, of those made by the time `until`. */
+  newest(name: string, until = Infinity): VersionInfo | undefined {
     this.db.refresh();
-    const [version] = this.db.numbersUnder(['version', name], { reverse: true, limit: 1 });
-    return version === undefined ? undefined : this.db.get(['version', name, version]);
+    for (const limit of [1, Infinity])
+      for (const version of this.db.numbersUnder(['version', name], { reverse: true, limit })) {
+        const info = this.whole(name, version);
+        if (info && info.createdAt <= until) return info;
+      }
+    return undefined;
   }
 
   /** The version that is pinned, or else the newest. */
   serving(name: string): VersionInfo | undefined {
     const pin = this.pin(name);
-    return pin ? this.db.get(['version', name, pin.version]) : this.newest(name);
+    const info = pin ? this.whole(name, pin.version) : this.newest(name);
+    if (info || this.warned.size === 0 || !this.names().includes(name)) return info;
+    throw new DamageError(
+      this.db.folder,
+      `no version of ${name} is whole`,
+      'Run its job, which makes a new one, or restore it from a backup.',
+    );
   }
 
+  /** A damaged version's pin passes to the newest whole one before it, since later ones were turned down. */
   pin(name: string): Pin | undefined {
     this.db.refresh();
-    return this.db.get(['pin', name]);
+    const pin = this.db.get<Pin>(['pin', name]);
+    if (!pin || this.whole(name, pin.version)) return pin;
+    const version = this.db
+      .numbersUnder(['version', name], { reverse: true })
+      .find((each) => each < pin.version && this.whole(name, each));
+    return version === undefined ? undefined : { version, restart: false };
   }
 
   /** Any process may, while the store's writer runs. Retention keeps a version that is pinned. */
@@ -67,6 +105,7 @@ export class Models {
     this.db.transaction(() => {
       if (!pin) return this.db.remove(['pin', name]);
       if (!this.db.get(['version', name, pin.version])) throw this.notKept(name, pin.version);
+      this.read({ name, version: pin.version });
       this.db.put(['pin', name], pin);
     });
   }
@@ -85,7 +124,7 @@ export class Models {
     const info =
       version === undefined
         ? this.serving(chosen)
-        : this.list(chosen).find((other) => other.version === version);
+        : this.db.get<VersionInfo>(['version', chosen, version]);
     if (info) return info;
     throw this.notKept(chosen, version!);
   }
@@ -102,8 +141,16 @@ export class Models {
 
   /** Call in the same turn of the event loop as `list` or `newest`, which then cannot be outdated. */
   read({ name, version }: Pick<VersionInfo, 'name' | 'version'>): Snapshot {
-    const bytes = this.db.getBlob(['snapshot', name, version])!;
-    return decodeSnapshot(bytes, `Version ${version} in ${this.db.folder}`);
+    const stored = unlessDamaged(() =>
+      this.db.getBlob<StoredSnapshot>(['snapshot', name, version]),
+    );
+    if (stored) return snapshotIn(stored, `Version ${version} in ${this.db.folder}`);
+    this.checked.delete(name);
+    throw new DamageError(
+      this.db.folder,
+      `version ${version} of ${name} is not whole`,
+      'Choose another version, or restore the store from a backup.',
+    );
   }
 
   /** Stores a version, and drops those that retention then has no room for. Call within a transaction. */
@@ -118,6 +165,7 @@ export class Models {
     const info = { name, version, digest, createdAt, bytes: sizeOf(snapshot), ...report };
     const names = this.db.get<string[]>(['models']) ?? [];
     if (!names.includes(name)) this.db.put(['models'], [...names, name]);
+    for (const damaged of this.damaged.splice(0)) this.remove(...damaged);
     this.db.put(['version', name, version], info);
     this.db.putBlob(['snapshot', name, version], encodeSnapshot(snapshot));
 
@@ -162,6 +210,29 @@ export class Models {
   private versions(name: string): VersionInfo[] {
     return this.db
       .numbersUnder(['version', name])
-      .map((v) => this.db.get<VersionInfo>(['version', name, v])!);
+      .flatMap((v) => unlessDamaged(() => this.db.get<VersionInfo>(['version', name, v])) ?? []);
+  }
+
+  private whole(name: string, version: number): VersionInfo | undefined {
+    const checked = this.checked.get(name) ?? [];
+    const info = unlessDamaged(() => {
+      if (!checked.includes(version)) this.read({ name, version });
+      return this.db.get<VersionInfo>(['version', name, version]);
+    });
+    if (!info) this.warnOf(['version', name, version]);
+    else if (!checked.includes(version)) this.checked.set(name, [version, ...checked.slice(0, 3)]);
+    return info;
+  }
+
+  private warnOf(key: readonly unknown[]): void {
+    const what = describeKey(key);
+    if (this.warned.has(what)) return;
+    this.warned.add(what);
+    const [, name, version] = key;
+    if (typeof name === 'string' && typeof version === 'number') this.damaged.push([name, version]);
+    this.log.warn(
+      `In the store ${this.db.folder}, ${what} is damaged, so it is never served: the newest whole version takes its place. Check the disk, and run freshet store verify.`,
+      'damaged_version',
+    );
   }
 }

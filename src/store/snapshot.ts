@@ -53,7 +53,12 @@ export function encodeSnapshot(snapshot: Snapshot): Uint8Array {
 
 /** `place` names where the bytes came from. */
 export function decodeSnapshot(bytes: Uint8Array, place: string): Snapshot {
-  const { format, ...snapshot } = decode<Snapshot & { format: number }>(bytes);
+  return snapshotIn(decode(bytes), place);
+}
+
+export type StoredSnapshot = Snapshot & { readonly format: number };
+
+export function snapshotIn({ format, ...snapshot }: StoredSnapshot, place: string): Snapshot {
   checkFormat(format, place);
   return snapshot;
 }

@@ -2,7 +2,9 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { StoreError } from '../errors.js';
-import { decode, encode } from './codec.js';
+import { type Logger, stderrLogger } from '../log.js';
+import { CheckpointSlots, type StoredCheckpoint } from './checkpoint-slots.js';
+import { encode } from './codec.js';
 import { Database } from './database.js';
 import { lockStore } from './lock.js';
 import { Models } from './models.js';
@@ -12,18 +14,22 @@ import { StoredTable } from './stored-table.js';
 export class Store {
   readonly models: Models;
   private readonly tables = new Map<string, StoredTable<unknown>>();
+  private readonly slots: CheckpointSlots;
   private commits: number;
+  private isReversible = true;
 
   private constructor(
     private readonly db: Database,
     private readonly release: () => void | Promise<void>,
+    private readonly log: Logger = stderrLogger,
   ) {
-    this.models = new Models(db);
+    this.models = new Models(db, log);
+    this.slots = new CheckpointSlots(db);
     this.commits = db.get<number>(['commits']) ?? 0;
   }
 
   /** Without a folder, the store is temporary and is deleted when it is closed. */
-  static async open(folder: string | undefined): Promise<Store> {
+  static async open(folder: string | undefined, log?: Logger): Promise<Store> {
     if (folder === undefined) {
       const scratch = mkdtempSync(join(tmpdir(), 'freshet-'));
       return new Store(new Database(scratch, 'scratch'), () =>
@@ -34,7 +40,7 @@ export class Store {
     try {
       const release = await lockStore(folder);
       db.refresh();
-      return new Store(db, release);
+      return new Store(db, release, log);
     } catch (error) {
       await db.close();
       throw error;
@@ -62,9 +68,19 @@ export class Store {
     return this.tables.get(key) as StoredTable<Value>;
   }
 
-  readCheckpoint<Checkpoint>(): Checkpoint | undefined {
-    const bytes = this.db.getBlob(['checkpoint']);
-    return bytes && decode<Checkpoint>(bytes);
+  readCheckpoint<Checkpoint>(): StoredCheckpoint<Checkpoint> | undefined {
+    const stored = this.slots.read<Checkpoint>();
+    if (stored?.isFallback)
+      this.log.warn(
+        `The last checkpoint in the store ${this.folder} is damaged, so the job goes back to the one before, and reads the rows since then again. Check the disk.`,
+        'damaged_checkpoint',
+      );
+    return stored;
+  }
+
+  /** Call within a checkpoint's transaction, if it changes something that the one before relies on. */
+  forbidGoingBack(): void {
+    this.isReversible = false;
   }
 
   /** Where a source or a sink began, if it said so. */
@@ -80,17 +96,19 @@ export class Store {
   writeCheckpoint(checkpoint: unknown, also: () => void): number {
     const bytes = encode(checkpoint);
     this.commit(() => {
-      this.db.putBlob(['checkpoint'], bytes);
+      // Tables are kept only as of the last checkpoint.
+      this.isReversible = this.waitingBytes === 0;
       for (const table of this.tables.values()) table.write();
       also();
+      this.slots.write(bytes, this.isReversible);
     });
     for (const table of this.tables.values()) table.committed();
     return bytes.length;
   }
 
   /**
-   * One durable transaction. Counting them fences a second writer that the lock missed, as it can
-   * when containers that share a volume have equal process ids.
+   * One durable transaction. Counting them fences a second writer that the lock missed, as it
+   * would if its file were deleted.
    */
   commit(write: () => void): void {
     this.db.transaction(() => {

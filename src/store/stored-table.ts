@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import type { Key } from 'lmdb';
-import { decode, encode } from './codec.js';
+import { encodeBriefly } from './codec.js';
 import type { Database, Tree } from './database.js';
 import type { Table } from './table.js';
 
@@ -39,8 +39,8 @@ export class StoredTable<Value> implements Table<Value> {
   get(key: number | string): Value | undefined {
     const value = this.changes.get(key);
     if (value !== undefined || !this.mayBeOnDisk(key) || this.changes.has(key)) return value;
-    const bytes = this.tree!.getBinary(keyOf(key));
-    return bytes && decode<Value>(bytes);
+    const bytes = this.db.read(this.tree!, keyOf(key), this.name);
+    return bytes && this.db.decoded<Value>(bytes, [this.name]);
   }
 
   set(key: number | string, value: Value): void {
@@ -64,7 +64,7 @@ export class StoredTable<Value> implements Table<Value> {
       if (isHighest) this.highest = key;
       // Appending leaves pages full. A plain put would split each in half.
       if (value === undefined) tree.removeSync(keyOf(key));
-      else tree.putSync(keyOf(key), encode(value), { append: isHighest && !this.hasText });
+      else this.db.write(tree, keyOf(key), encodeBriefly(value), isHighest && !this.hasText);
     }
   }
 

@@ -99,7 +99,8 @@ export async function saveVersion(
       );
     const { models } = store;
     const previous = models.newest(DEFAULT_MODEL)?.version;
-    const version = previous === undefined ? 0 : previous + 1;
+    const version =
+      models.names().length === 0 ? 0 : Math.max(previous ?? 0, models.reserved(DEFAULT_MODEL)) + 1;
     const groups = trained.map((group) => ({ ...group, learned: undefined }));
     const add = (name: string, { learned, metrics }: Trained): void => {
       const { task, engine, rows } = learned!;
@@ -111,7 +112,10 @@ export async function saveVersion(
       };
       models.add(name, snapshot, about, Infinity);
     };
-    const replaced = keep || previous === models.pin(DEFAULT_MODEL)?.version ? [] : models.names();
+    const replaced =
+      keep || previous === undefined || previous === models.pin(DEFAULT_MODEL)?.version
+        ? []
+        : models.names();
     store.commit(() => {
       for (const name of replaced) models.remove(name, previous!);
       add(DEFAULT_MODEL, best);

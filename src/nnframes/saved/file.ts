@@ -11,13 +11,14 @@ import {
   statSync,
   writeFileSync,
 } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { messageOf, StoreError } from '../../errors.js';
 import { upgradedModel } from '../../learning/model-state.js';
 import type { OperatorDefinition } from '../../runtime/operator.js';
 import { fittedStepOf } from '../../runtime/registry.js';
 import { decode, encode } from '../../store/codec.js';
 import { checkFormat, FORMAT } from '../../store/format.js';
+import { syncFolder } from '../../util/sync-folder.js';
 import { type FittedStep } from '../../store/snapshot.js';
 import { crc32c } from '../../util/crc32c.js';
 import { checkOptions } from '../../util/options.js';
@@ -135,4 +136,5 @@ export function replaceFile(path: string, bytes: Uint8Array): void {
     closeSync(fd);
   }
   renameSync(partial, path);
+  syncFolder(dirname(path));
 }

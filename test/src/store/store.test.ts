@@ -1,4 +1,5 @@
 import fc from 'fast-check';
+import { open } from 'lmdb';
 import { mkdirSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { encode } from '../../../src/store/codec.js';
@@ -25,7 +26,7 @@ test('a checkpoint that fails half way leaves the one before, tables included', 
   await store.close();
 
   store = await Store.open(folder);
-  expect(store.readCheckpoint().big).toEqual(new Float32Array(100_000).fill(1));
+  expect(store.readCheckpoint().checkpoint.big).toEqual(new Float32Array(100_000).fill(1));
   expect(store.table('op', 't').get(1)).toBe('one');
   await store.close();
 });
@@ -80,8 +81,8 @@ test('a second writer is refused, and fenced if it gets past the lock', async ()
 
 test('a newer format, and a file that is no store, are refused', async () => {
   const path = scratch();
-  const db = new Database(path('new'), 'write');
-  db.transaction(() => db.put(['format'], 99));
+  const db = open({ path: path('new'), encoding: 'binary', overlappingSync: false });
+  db.putSync(['format'], encode(99));
   await db.close();
   await expect(Store.open(path('new'))).rejects.toThrow(/has format 99.*Upgrade Freshet/);
   expect(() => decodeSnapshot(encode({ format: 99 }), 'It')).toThrow(/It has format 99/);
