@@ -10,7 +10,8 @@ import type { Leader, LogContext, Share } from './roles.js';
 /** A batch that is being joined when the job stops may still need labels, and gets this long. */
 const LABEL_GRACE_MS = 2000;
 
-export type Positions = Pick<Checkpoints, 'states' | 'position' | 'begin' | 'setPosition'>;
+export type Positions = Pick<Checkpoints, 'states' | 'position' | 'begin' | 'setPosition'> &
+  Partial<Pick<Checkpoints, 'wentBack'>>;
 
 /** The scoring lane's reader of a source, as the job last heard of it. */
 class Lead implements Leader<unknown> {
