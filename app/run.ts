@@ -4,7 +4,7 @@ import type { ModelTopic } from '../connectors/kafka/model-topic.js';
 import { UsageError } from '../src/errors.js';
 import { JobLog, type Logger, stderrLogger } from '../src/log.js';
 import { Execution } from '../src/runtime/execution.js';
-import { buildJob, type Job } from '../src/runtime/job.js';
+import { buildJob, type Job, moduleUrl } from '../src/runtime/job.js';
 import { Plan } from '../src/runtime/plan.js';
 import {
   linkInThread,
@@ -79,13 +79,14 @@ export const RUNNING_OPTIONS: Rules<Omit<RunOptions, 'params' | 'store'>> = {
 };
 
 /**
- * Runs a job until its input ends or it is stopped. Given the URL of a job module, it scores and
+ * Runs a job until its input ends or it is stopped. Given the path or URL of a job module, it scores and
  * answers `/predict` on other threads; given the job itself, on this one.
  */
 export async function run<Params>(
-  job: Job<Params> | URL,
+  given: Job<Params> | URL | string,
   options: RunOptions<Params> = {},
 ): Promise<Summary> {
+  const job = typeof given === 'string' ? moduleUrl(given) : given;
   checkOptions('run', options, { store: true, params: true, ...RUNNING_OPTIONS });
   const { params, signal } = options;
   const log = new JobLog(options.log ?? stderrLogger);

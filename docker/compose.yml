@@ -20,6 +20,7 @@ x-job: &job
 services:
   kafka:
     image: apache/kafka:4.4.0
+    restart: unless-stopped
     environment:
       KAFKA_NODE_ID: 1
       KAFKA_PROCESS_ROLES: broker,controller
@@ -71,6 +72,7 @@ services:
 
   prometheus:
     image: prom/prometheus:v3.5.0
+    restart: unless-stopped
     volumes:
       - ./prometheus.yml:/etc/prometheus/prometheus.yml:ro
       - ../grafana/alerts.yml:/etc/grafana/alerts.yml:ro
@@ -78,10 +80,13 @@ services:
 
   grafana:
     image: grafana/grafana:12.1.0
+    restart: unless-stopped
     environment:
       GF_AUTH_ANONYMOUS_ENABLED: 'true'
       GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/provisioning/dashboards/freshet.json
-    volumes: ['../grafana/provisioning:/etc/grafana/provisioning:ro']
+    volumes:
+      - ../grafana/provisioning/dashboards:/etc/grafana/provisioning/dashboards:ro
+      - ../grafana/provisioning/datasources:/etc/grafana/provisioning/datasources:ro
     ports: ['127.0.0.1:3000:3000']
     depends_on: [prometheus]
 

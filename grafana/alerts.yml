@@ -70,7 +70,18 @@ groups:
           description: Check its log, the store's disk and its sinks. It will resume from its last checkpoint.
 
       - alert: FreshetDown
-        expr: up == 0 and on (job, instance) last_over_time(freshet_pending_rows[1d])
+        # A worker that leaves discovery has no `up` at all. It is down unless one of its job has started since about then.
+        expr: |
+          (up == 0 and on (job, instance) last_over_time(freshet_pending_rows[1d]))
+          or on (job, instance) (
+            max_over_time(timestamp(freshet_pending_rows)[1h:30s])
+            unless on (job, instance) up
+            unless on (job, instance) freshet_pending_rows
+            unless on (job, instance) (
+              max_over_time(timestamp(freshet_pending_rows)[1h:30s])
+              < on (job) group_left () max by (job) (process_start_time_seconds) + 120
+            )
+          )
         for: 5m
         labels: { severity: critical }
         annotations:

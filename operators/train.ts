@@ -4,6 +4,7 @@ import { INTERVAL_COLUMNS, VERSION_COLUMN } from '../src/learning/prediction-col
 import type { PublishRule } from '../src/learning/publish-gate.js';
 import { TASKS } from '../src/learning/tasks.js';
 import { Trainer } from '../src/learning/trainer.js';
+import { prefixed } from '../src/log.js';
 import { checkThreshold } from '../src/nnframes/nn-model.js';
 import { type Learnable, trainerPlanOf } from '../src/nnframes/learnable.js';
 import { operator, preceded, type Step } from '../src/runtime/graph.js';
@@ -87,7 +88,15 @@ export function train(estimator: Learnable, options: TrainOptions = {}): Step {
     leftOutOfGroups: shared.leftOut,
     options: identity,
     create: (context, inGroup) =>
-      Promise.resolve(new Trainer(inGroup ? shared : setup, context, rules)),
+      Promise.resolve(
+        new Trainer(
+          inGroup ? shared : setup,
+          name === DEFAULT_MODEL
+            ? context
+            : { ...context, log: prefixed(context.log, `Model "${name}": `) },
+          rules,
+        ),
+      ),
   };
   return preceded(operator(definition), steps);
 }

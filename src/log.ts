@@ -53,3 +53,11 @@ export const stderrLogger: Logger = {
 };
 
 export const silentLogger: Logger = { info: () => undefined, warn: () => undefined };
+
+/** Puts some words before each message, to say whose it is. */
+export function prefixed(log: Logger, words: string): Logger {
+  return {
+    info: (message) => log.info(words + message),
+    warn: (message, code) => log.warn(words + message, code),
+  };
+}

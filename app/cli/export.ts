@@ -4,7 +4,7 @@ import { NNModel } from '../../src/nnframes/nn-model.js';
 import { Models } from '../../src/store/models.js';
 import { exportOnnx } from '../onnx/export.js';
 import type { ModelsFlags } from './models.js';
-import { moduleUrl } from './terminal-run.js';
+import { moduleUrl } from '../../src/runtime/job.js';
 
 export interface ExportFlags extends ModelsFlags {
   readonly out: string;

@@ -148,6 +148,10 @@ export function addRunOptions(command: Command): Command {
     )
     .option('--host <address>', 'for --metrics-port; default: 127.0.0.1')
     .option('--report <file>', 'write the learning curve as HTML at the end')
+    .addOption(
+      choice('--log <format>', 'default: text on a terminal, and json elsewhere', ['text', 'json']),
+    )
+    .on('option:log', (format: string) => void (process.env.FRESHET_LOG = format))
     .option('--json', 'print the summary as JSON, alone, on standard output');
 }
 

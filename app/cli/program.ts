@@ -188,7 +188,8 @@ function defineRun(program: Command): void {
   );
   addRunOptions(command).action(
     async (file: string, params: string[], flags: RunFlags & { group?: string }) => {
-      const { moduleUrl, runInTerminal } = await import('./terminal-run.js');
+      const { moduleUrl } = await import('../../src/runtime/job.js');
+      const { runInTerminal } = await import('./terminal-run.js');
       await runInTerminal(moduleUrl(file), params, { ...flags, workers: flags.group });
     },
   );

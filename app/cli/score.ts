@@ -8,7 +8,8 @@ import type { SourceOptions } from '../addresses.js';
 import { textColumnsFor } from './jobs/score.js';
 import type { RunFlags } from './options.js';
 import { checkOutputs, placeOf } from '../outputs.js';
-import { moduleUrl, runInTerminal } from './terminal-run.js';
+import { moduleUrl } from '../../src/runtime/job.js';
+import { runInTerminal } from './terminal-run.js';
 
 export interface ScoreFlags extends RunFlags, SourceOptions {
   readonly model?: string;

@@ -9,7 +9,8 @@ import { RUNNING_OPTIONS } from '../run.js';
 import { isComplete } from '../sql/language/tokens.js';
 import { type SqlOptions, SQLSession } from '../sql/session.js';
 import type { RunFlags } from './options.js';
-import { inTerminal, moduleUrl, printSummary } from './terminal-run.js';
+import { moduleUrl } from '../../src/runtime/job.js';
+import { inTerminal, printSummary } from './terminal-run.js';
 
 export interface SqlFlags extends RunFlags {
   readonly algorithms?: string[];

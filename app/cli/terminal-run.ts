@@ -1,8 +1,5 @@
-import { existsSync } from 'node:fs';
 import { constants } from 'node:os';
-import { pathToFileURL } from 'node:url';
 import { modelTopic } from '../../connectors/kafka/model-topic.js';
-import { UsageError } from '../../src/errors.js';
 import { stderrLogger } from '../../src/log.js';
 import type { Sink } from '../../src/runtime/sink.js';
 import type { Summary } from '../../src/runtime/summary.js';
@@ -11,11 +8,6 @@ import { run, type RunOptions } from '../run.js';
 import type { RunFlags } from './options.js';
 import { ProgressLine } from './progress.js';
 import { describeSummary } from './report.js';
-
-export function moduleUrl(file: string, what = 'job module'): URL {
-  if (existsSync(file)) return pathToFileURL(file);
-  throw new UsageError(`There is no ${what} at ${file}. Check the path.`);
-}
 
 /** Runs a job with progress, signals and a summary. `ended` is false if a signal stopped it. */
 export async function runInTerminal(

@@ -1,5 +1,6 @@
 import { type Html, markup } from './html.js';
 
+const MARK_SPACING = 40;
 const BOX = { width: 560, height: 190, left: 46, right: 14, top: 10, bottom: 22 } as const;
 const TIME_STEPS = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 1800, 3600, 10_800, 21_600, 86_400];
 const compact = new Intl.NumberFormat('en', { notation: 'compact', maximumSignificantDigits: 4 });
@@ -37,6 +38,10 @@ export function chart({ title, note, seconds, lines, fromZero, marks = [] }: Cha
         return Number.isFinite(values[i - 1]) ? `L${at}` : `M${at}h0`;
       })
       .join('');
+  // A mark that would crowd the one before it is left out.
+  const spaced: number[] = [];
+  for (const time of marks)
+    if (!(Number(x(time)) - Number(x(spaced.at(-1) ?? NaN)) < MARK_SPACING)) spaced.push(time);
   const key = (style: string, name: string): Html =>
     markup`<span class="key ${style}">${name}</span>`;
   return markup`<figure>
@@ -52,7 +57,7 @@ export function chart({ title, note, seconds, lines, fromZero, marks = [] }: Cha
         (time) =>
           markup`<text x="${x(time)}" y="${BOX.height - 4}" text-anchor="middle">${clock(time)}</text>`,
       )}
-      ${marks.map((time) => markup`<path class="drift" d="M${x(time)} ${BOX.height - BOX.bottom - 8}l4 8h-8z"/>`)}
+      ${spaced.map((time) => markup`<path class="drift" d="M${x(time)} ${BOX.height - BOX.bottom - 8}l4 8h-8z"/>`)}
       ${drawn.toReversed().map((line) => markup`<path class="line ${line.style}" d="${pathOf(line)}"/>`)}
     </svg>
   </figure>`;

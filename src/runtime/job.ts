@@ -1,4 +1,6 @@
-import { register } from 'node:module';
+import { existsSync } from 'node:fs';
+import { createRequire, register } from 'node:module';
+import { pathToFileURL } from 'node:url';
 import type { Observable } from 'rxjs';
 import { isObservable } from './rx.js';
 import type { Batch } from '../batch/batch.js';
@@ -34,7 +36,23 @@ export async function buildJob(job: Job | URL, params: unknown): Promise<Observa
   return outputs;
 }
 
+/** The URL of a module, from its path or from its `file:` URL as text. */
+export function moduleUrl(file: string, what = 'job module'): URL {
+  const url = file.startsWith('file:') ? new URL(file) : pathToFileURL(file);
+  if (existsSync(url)) return url;
+  throw new UsageError(`There is no ${what} at ${file}. Check the path.`);
+}
+
 let typeScriptIsRegistered = false;
+let packageIsLent = false;
+
+function canFindFreshet(from: URL): boolean {
+  try {
+    return Boolean(createRequire(from).resolve('freshet/package.json'));
+  } catch {
+    return false;
+  }
+}
 
 /** A user's module, which may be TypeScript. */
 export async function importModule(url: URL): Promise<object> {
@@ -42,6 +60,10 @@ export async function importModule(url: URL): Promise<object> {
     typeScriptIsRegistered = true;
     (await import('tsx/esm/api')).register();
     register('./typescript-hooks.js', import.meta.url);
+  }
+  if (!packageIsLent && !canFindFreshet(url)) {
+    packageIsLent = true;
+    register('./package-hooks.js', import.meta.url);
   }
   try {
     return (await import(url.href)) as object;

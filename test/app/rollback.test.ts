@@ -68,7 +68,7 @@ test('training restarts from a version, and learns no row again', async () => {
       parseLines(stdout),
       (row) => row.prediction === row.late && row.modelVersion === model.version,
     ),
-  ).toBeGreaterThan(0.8);
+  ).toBeGreaterThan(0.9);
 });
 
 test('a pinned version outlives retention, and one that is not kept is refused', async () => {

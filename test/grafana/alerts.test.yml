@@ -114,3 +114,17 @@ tests:
       - expr: *firing
         eval_time: 25m
         exp_samples: [{ labels: '{alertname="FreshetDown",job="dead"}', value: 1 }]
+
+  - name: gone from discovery
+    interval: 1m
+    input_series:
+      - { series: 'up{job="scorers",instance="a"}', values: 1x10 stale }
+      - { series: 'freshet_pending_rows{job="scorers",instance="a"}', values: 0x10 stale }
+      - { series: 'freshet_pending_rows{job="scorers",instance="b"}', values: 0x30 }
+      - { series: 'process_start_time_seconds{job="scorers",instance="b"}', values: 0x30 }
+      - { series: 'freshet_pending_rows{job="replaced",instance="old"}', values: 0x10 stale }
+      - { series: 'process_start_time_seconds{job="replaced",instance="new"}', values: _x9 570x20 }
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 25m
+        exp_samples: [{ labels: '{alertname="FreshetDown",job="scorers"}', value: 1 }]

@@ -9,7 +9,7 @@ import { orders } from '../support/jobs.js';
 import { outputOf } from '../support/programs.js';
 import { jsonLines, readLines, scratch } from '../support/scratch.js';
 
-const NODES = ['20.19.0', '24.9.0'];
+const NODES = ['20.19.0', '22.20.0', '24.9.0'];
 const COMPILERS = { native: 'cc', wasm: 'no-such-compiler' };
 const SLOW = { timeout: 1_200_000 };
 const top = mkdtempSync(join(tmpdir(), 'freshet-test-'));

@@ -202,7 +202,7 @@ export class NetworkLearner
   importModel({ network, targets }: FittedNetwork): void {
     this.live.replace(network);
     this.batches.scales = scaleOf(targets);
-    this.batches.forget(0);
+    this.batches.restart();
   }
 
   revert({ network, optimizer }: Weights): void {

@@ -19,11 +19,15 @@ import type { NetworkTask } from './tasks.js';
 /** The most steps in one call of an engine. */
 export const MAX_STEPS = 256;
 
+/** While the replay window refills, a step draws one row for every so many in it. */
+const ROWS_PER_DRAW = 8;
+
 export interface MiniBatchesState {
   /** The state of each `LabelScale`. */
   readonly targets: readonly Float64Array[];
   readonly random: Int32Array;
   readonly replay: readonly Example[];
+  readonly isRefilling?: boolean;
   readonly level: LossLevelState;
 }
 
@@ -52,6 +56,8 @@ export class MiniBatches implements Steps {
   private isWeighted = false;
   private readonly heaviest = new Float64Array(MAX_STEPS);
   private readonly replay: RowWindow;
+  /** Set from a restart until the window has enough rows to be drawn from at the full rate. */
+  private isRefilling = false;
   private readonly gathered: RowBuffer;
   private readonly scalesLabels: boolean;
   private readonly isRaw: boolean;
@@ -161,18 +167,32 @@ export class MiniBatches implements Steps {
     return this.targetValues.subarray(0, (end - start) * this.targetWidth);
   }
 
+  /**
+   * Forgets every row, for a network that has learned from others. Its first few new rows would be
+   * drawn again and again, and undo some of that, so for a time it draws fewer.
+   */
+  restart(): void {
+    this.replay.keep(0);
+    this.isRefilling = this.settings.replay > 0;
+  }
+
   /** Forgets all but the latest rows that it has for replay. */
   forget(keep: number): void {
     this.replay.keep(keep);
   }
 
   snapshot(): MiniBatchesState {
-    return { ...this.smallState(), replay: this.replay.snapshot() };
+    return {
+      ...this.smallState(),
+      replay: this.replay.snapshot(),
+      ...(this.isRefilling && { isRefilling: true }),
+    };
   }
 
   restore(state: MiniBatchesState): void {
     this.restoreSmall(state);
     this.replay.restore(state.replay);
+    this.isRefilling = state.isRefilling ?? false;
   }
 
   private smallState(): Omit<MiniBatchesState, 'replay'> {
@@ -217,7 +237,10 @@ export class MiniBatches implements Steps {
     const { gathered, replay, random } = this;
     gathered.append(source, start, end);
     const { size, oldest, buffer } = replay;
-    for (let draws = Math.min(this.settings.replay, size); draws > 0; draws--) {
+    const { replay: most, replayWindow } = this.settings;
+    this.isRefilling &&= size < Math.min(replayWindow, most * ROWS_PER_DRAW);
+    const allowed = this.isRefilling ? Math.floor(size / ROWS_PER_DRAW) : size;
+    for (let draws = Math.min(most, allowed); draws > 0; draws--) {
       const row = oldest + random.below(size);
       gathered.append(buffer, row, row + 1);
     }
