@@ -4,8 +4,9 @@ import { freshet, summaryOf } from '../support/cli.js';
 import { shareOf } from '../support/jobs.js';
 import { parseLines } from '../support/scratch.js';
 
+/** The last line is the summary. */
 const rowsOf = async (example) =>
-  parseLines((await freshet(['run', `examples/${example}.ts`])).stdout);
+  parseLines((await freshet(['run', `examples/${example}.ts`, '--json'])).stdout).slice(0, -1);
 
 test('naive Bayes races the automatic model', async () => {
   const { metrics, models } = await summaryOf(['run', 'examples/naive-bayes.ts']);
@@ -21,7 +22,7 @@ test('penguins get a range and two reasons', async () => {
   expect(new Set(rows.map(({ reasons }) => reasons.length))).toEqual(new Set([2]));
 });
 
-test("A downpour in Seattle is an anomaly, for its rain", async () => {
+test('A downpour in Seattle is an anomaly, for its rain', async () => {
   const rows = await rowsOf('anomalies');
   expect(rows.length).toBeLessThan(60);
   expect(rows).toContainEqual(
