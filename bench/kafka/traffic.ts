@@ -8,8 +8,18 @@ import { loadCompression } from '../../connectors/kafka/compression.js';
 import { viewOf } from '../../connectors/formats/encode/byte-writer.js';
 
 const TICK_MS = 50;
-/** Quiet, and going on after errors. All timeouts are its defaults. */
-const COMMON = ['-q', '-E'];
+/**
+ * Quiet, and going on after errors. By default kcat waits a minute for a frozen broker, and since it
+ * also reads the scores, that would hide any shorter stall.
+ */
+const COMMON = [
+  '-q',
+  '-E',
+  '-X',
+  'socket.timeout.ms=3000',
+  '-X',
+  'topic.metadata.refresh.interval.ms=1000',
+];
 
 /** Follows a topic with kcat, and notes when each row's id arrives. */
 export class Arrivals {
@@ -34,10 +44,7 @@ export class Arrivals {
   }
 }
 
-/**
- * Writes numbered rows to a topic at a steady rate. It uses our own producer, because kcat's waits a
- * minute for a frozen broker, which would hide any shorter stall of those who read.
- */
+/** Writes numbered rows to a topic at a steady rate, with our own producer. */
 export class Traffic {
   /** By id, when each row was due. */
   readonly sentAt: number[] = [];
