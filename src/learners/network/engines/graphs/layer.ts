@@ -1,7 +1,7 @@
 import * as tf from '@tensorflow/tfjs';
 import { GRAPH_LAYER } from '../topology.js';
 import { codeEvaluator } from './code.js';
-import { onnxEvaluator } from './onnx/evaluate.js';
+import { isOnlyLookedUp, onnxEvaluator } from './onnx/evaluate.js';
 import { arrayFor, type Evaluator, type Literal, type Program, type Run } from './program.js';
 import { tensorflowEvaluator } from './tensorflow/evaluate.js';
 
@@ -92,6 +92,8 @@ export class GraphLayer extends tf.layers.Layer {
   private readonly program: Program;
   private readonly runner: ReturnType<typeof runnerOf>;
   private held: tf.LayerVariable[] = [];
+  /** Set by an engine that holds some of the `embeddings` itself. */
+  lookUp: Run['lookUp'];
 
   constructor(private readonly config: GraphLayerConfig) {
     super({ name: config.name, trainable: config.trainable });
@@ -111,6 +113,17 @@ export class GraphLayer extends tf.layers.Layer {
     return this.held;
   }
 
+  /** The matrices of which only rows are looked up, by their names in the program. */
+  get embeddings(): [string, tf.LayerVariable][] {
+    const { program, held } = this;
+    if (program.dialect !== 'onnx') return [];
+    return program.weights.flatMap(({ name, shape }, i) =>
+      shape.length === 2 && isOnlyLookedUp(program as Program<never>, name)
+        ? [[name, held[i]]]
+        : [],
+    );
+  }
+
   override computeOutputShape(): tf.Shape | tf.Shape[] {
     const shapes = this.program.outputs.map((output) => [null, ...layerShapeOf(output)]);
     return shapes.length === 1 ? shapes[0] : shapes;
@@ -127,6 +140,7 @@ export class GraphLayer extends tf.layers.Layer {
     const outputs = this.runner([inputs].flat(), weights, {
       training: training && this.trainable,
       update,
+      lookUp: this.lookUp,
     }).map((output, i) =>
       tf.reshape(tf.cast(output, 'float32'), [-1, ...layerShapeOf(program.outputs[i])]),
     );

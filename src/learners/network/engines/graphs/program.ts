@@ -51,6 +51,8 @@ export interface Run {
   readonly training: boolean;
   /** Gives a weight that is not trainable a new value. */
   update(name: string, value: Tensor): void;
+  /** Some rows of a weight that is held elsewhere, and whose tensor is stale. Undefined for any other. */
+  lookUp?(name: string, rows: readonly number[]): Tensor | undefined;
 }
 
 /** Gives a program's outputs, from its inputs, weights and constants by name. */

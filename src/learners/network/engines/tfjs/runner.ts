@@ -3,9 +3,14 @@ import { UsageError } from '../../../../errors.js';
 import { checkSetup } from '../checks.js';
 import type { EngineSetup, Input } from '../engine.js';
 import { layerOf, readTopology, sizeOf, type LayerGraph } from '../topology.js';
-import { buildModel, type LayerWeight } from './build-model.js';
+import { GraphLayer } from '../graphs/layer.js';
+import { buildModel, type LayerWeight, valuesOf } from './build-model.js';
 import { denseTensor, entriesOf, type Entries } from './feed.js';
+import { HostTable } from './host-table.js';
 import { layersIn, mendLayer } from './mend-layers.js';
+
+/** An imported embedding of so many rows gets sparse updates. A smaller one trains just as in its framework. */
+const LARGE_TABLE = 10_000;
 
 /** A model's last activation, where it gives probabilities. */
 export type Head = 'sigmoid' | 'softmax';
@@ -29,6 +34,8 @@ export class Runner {
   readonly outputSize: number;
   /** For each lazily updated weight, the rows that the latest pass read. */
   readonly usedRows = new Map<LayerWeight, Int32Array[]>();
+  /** The weights that are held outside the model, whose own variables are then stale. */
+  readonly tables = new Map<LayerWeight, HostTable>();
   /** For each input, whether any layer reads it as a tensor. */
   private readonly fed: readonly boolean[];
   private readonly head?: Head;
@@ -49,12 +56,18 @@ export class Runner {
     try {
       for (const layer of new Set(layersIn(this.model))) {
         if (layer.getClassName() === 'Embedding') this.guardEmbedding(layer);
+        else if (layer instanceof GraphLayer) this.holdTables(layer, setup);
         else mendLayer(layer);
       }
     } catch (error) {
-      this.model.dispose();
+      this.dispose();
       throw error;
     }
+  }
+
+  dispose(): void {
+    for (const table of this.tables.values()) table.dispose();
+    this.model.dispose();
   }
 
   /** The values that one row takes up in input tensors. */
@@ -111,6 +124,19 @@ export class Runner {
       };
     }
     return readers.length === 0 || dense.length < readers.length;
+  }
+
+  private holdTables(layer: GraphLayer, { training }: EngineSetup): void {
+    if (!training || training.optimizer.kind === 'lbfgs') return;
+    const byName = new Map<string, HostTable>();
+    for (const [name, weight] of layer.embeddings) {
+      const [height, width] = weight.read().shape;
+      if (height < LARGE_TABLE || !this.model.trainableWeights.includes(weight)) continue;
+      const table = new HostTable(valuesOf(weight.read()), width);
+      byName.set(name, table);
+      this.tables.set(weight, table);
+    }
+    layer.lookUp = (name, rows) => byName.get(name)?.lookUp(rows);
   }
 
   private guardEmbedding(layer: tf.layers.Layer): void {

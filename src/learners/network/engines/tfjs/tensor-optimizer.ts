@@ -2,6 +2,7 @@ import * as tf from '@tensorflow/tfjs';
 import { checkOptimizerState } from '../checks.js';
 import type { OptimizerSettings, OptimizerState } from '../engine.js';
 import { Schedule, slotCountOf } from '../optimizer.js';
+import type { HostTable } from './host-table.js';
 import { lbfgsStep } from './lbfgs.js';
 import { assign, valuesOf, variableOf, type LayerWeight } from './build-model.js';
 
@@ -14,10 +15,14 @@ export class TensorOptimizer {
     settings: OptimizerSettings,
     private readonly weights: readonly LayerWeight[],
     private readonly trainable: readonly LayerWeight[],
+    private readonly tables: ReadonlyMap<LayerWeight, HostTable>,
   ) {
     this.schedule = new Schedule(settings);
+    const length = slotCountOf(settings);
+    for (const table of tables.values())
+      table.slots = Array.from({ length }, () => new Float32Array(table.values.length));
     this.slots = weights.map((weight) =>
-      Array.from({ length: trainable.includes(weight) ? slotCountOf(settings) : 0 }, () =>
+      Array.from({ length: trainable.includes(weight) && !tables.has(weight) ? length : 0 }, () =>
         tf.tidy(() => tf.variable(tf.zerosLike(weight.read()), false)),
       ),
     );
@@ -29,9 +34,20 @@ export class TensorOptimizer {
    */
   minimize(objective: () => tf.Scalar, usedRows: ReadonlyMap<LayerWeight, Int32Array[]>): void {
     const { settings, rate } = this.schedule;
-    const variables = this.trainable.map(variableOf);
+    const { tables } = this;
+    const variables = this.trainable.map(
+      (weight) => tables.get(weight)?.anchor ?? variableOf(weight),
+    );
+    const lookedUp = new Map<LayerWeight, number[]>();
     const evaluate = (): { value: tf.Scalar; grads: tf.NamedTensorMap } => {
       const { value, grads } = tf.variableGrads(objective, variables);
+      for (const [weight, table] of tables) {
+        delete grads[table.anchor.name];
+        const taken = table.takeGradient();
+        if (!taken) continue;
+        grads[variableOf(weight).name] = taken.gradient;
+        lookedUp.set(weight, taken.rows);
+      }
       return { value, grads: clipped(grads, settings) };
     };
     if (settings.kind === 'lbfgs') {
@@ -43,6 +59,9 @@ export class TensorOptimizer {
       const gradient = grads[variableOf(weight).name] as tf.Tensor | undefined;
       if (!gradient) return;
       tf.tidy(() => {
+        const table = tables.get(weight);
+        if (table)
+          return table.update(lookedUp.get(weight)!, (rows) => this.updated(rows, gradient));
         const before = [weight.read(), ...this.slots[i]];
         const used = usedRows.get(weight);
         const [values, ...slots] = used
@@ -56,15 +75,24 @@ export class TensorOptimizer {
   }
 
   getState(): OptimizerState {
-    return { steps: this.schedule.steps, slots: this.slots.map((own) => own.map(valuesOf)) };
+    const slots = this.weights.map(
+      (weight, i) =>
+        this.tables.get(weight)?.slots.map((slot) => slot.slice()) ?? this.slots[i].map(valuesOf),
+    );
+    return { steps: this.schedule.steps, slots };
   }
 
   setState(state: OptimizerState): void {
     const sizes = this.weights.map((weight) => weight.read().size);
-    const counts = this.slots.map((own) => own.length);
+    const counts = this.weights.map(
+      (weight, i) => (this.tables.get(weight)?.slots ?? this.slots[i]).length,
+    );
     checkOptimizerState(state, sizes, counts);
     this.schedule.steps = state.steps;
     this.slots.forEach((own, i) => own.forEach((slot, j) => assign(slot, state.slots[i][j])));
+    this.weights.forEach((weight, i) =>
+      this.tables.get(weight)?.slots.forEach((slot, j) => slot.set(state.slots[i][j])),
+    );
   }
 
   dispose(): void {

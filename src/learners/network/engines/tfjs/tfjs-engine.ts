@@ -43,7 +43,12 @@ export class TfjsEngine implements Engine {
     if (setup.training) {
       const { loss, optimizer } = setup.training;
       this.loss = loss;
-      this.optimizer = new TensorOptimizer(optimizer, runner.weights, trainableWeights);
+      this.optimizer = new TensorOptimizer(
+        optimizer,
+        runner.weights,
+        trainableWeights,
+        runner.tables,
+      );
     }
   }
 
@@ -92,11 +97,15 @@ export class TfjsEngine implements Engine {
   }
 
   getWeights(): Float32Array[] {
-    return this.runner.weights.map((weight) => valuesOf(weight.read()));
+    const { weights, tables } = this.runner;
+    return weights.map((weight) => tables.get(weight)?.values.slice() ?? valuesOf(weight.read()));
   }
 
   setWeights(weights: readonly Float32Array[]): void {
     assignWeights(this.runner.weights, weights);
+    this.runner.weights.forEach((weight, i) =>
+      this.runner.tables.get(weight)?.values.set(weights[i]),
+    );
   }
 
   getOptimizerState(): OptimizerState {
@@ -111,7 +120,7 @@ export class TfjsEngine implements Engine {
     if (this.disposed) return;
     this.disposed = true;
     this.optimizer?.dispose();
-    this.runner.model.dispose();
+    this.runner.dispose();
   }
 
   private stepOnce(miniBatch: MiniBatch): StepResult {

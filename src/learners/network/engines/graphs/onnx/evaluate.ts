@@ -27,6 +27,17 @@ export function checkOperators({ nodes }: OnnxBody): void {
     throw new Error(`it uses operators that are not supported: ${unknown.join(', ')}`);
 }
 
+/** Whether all that a graph does with a matrix is to look up its rows. */
+export function isOnlyLookedUp({ body, outputs }: Program<OnnxBody>, name: string): boolean {
+  return (
+    outputs.every((output) => output.name !== name) &&
+    body.nodes.every(
+      ({ op, inputs, attributes }) =>
+        !inputs.includes(name) || (op === 'Gather' && inputs[0] === name && !attributes.axis),
+    )
+  );
+}
+
 export function onnxEvaluator({
   body: { nodes, opset },
   outputs,

@@ -39,7 +39,7 @@ export const INDEXING: Operators = {
   Gather(call, x, indices) {
     const axis = call.axis(x, 0);
     const places = numbersOf(indices).map((index) => fromStart(index, x.shape[axis]));
-    let taken = take(x, axis, places);
+    let taken = call.run.lookUp?.(call.node.inputs[0], places) ?? take(x, axis, places);
     const padding = call.number('padding', -1);
     if (call.run.training && places.includes(padding) && padding >= 0)
       taken = where(

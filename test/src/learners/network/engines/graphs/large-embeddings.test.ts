@@ -1,0 +1,61 @@
+// An imported embedding that is large enough for sparse updates, against the same one cut short.
+import { writeFileSync } from 'node:fs';
+import * as tf from '@tensorflow/tfjs';
+import { expect, onTestFinished, test } from 'vitest';
+import { OnnxGraph } from '../../../../../../app/onnx/graph.js';
+import { loadOnnx } from '../../../../../../src/learners/network/engines/graphs/onnx/load.js';
+import { loadTfjsEngine } from '../../../../../../src/learners/network/engines/tfjs/index.js';
+import { scratch } from '../../../../../support/scratch.js';
+
+const [LARGE, SMALL] = [10_000, 8];
+const ADAM = { kind: 'adam', beta1: 0.9, beta2: 0.999, epsilon: 1e-8, learningRate: 0.1 };
+
+/** The product of two look-ups in one table. */
+async function engineOf(height, optimizer) {
+  const graph = new OnnxGraph();
+  const values = Array.from({ length: 2 * height }, (_, i) => Math.sin(i + 1));
+  const table = graph.constant('float', values, [height, 2]);
+  const rows = ['a', 'b'].map((name) => graph.node('Gather', [table, graph.input(name, 'int64')]));
+  graph.output('y', graph.reshape(graph.node('Mul', rows), [-1, 2]), 'float', 2);
+  const path = scratch()('net.onnx');
+  writeFileSync(path, graph.encode({}));
+  const setup = { network: await loadOnnx(path), sparse: [], training: { loss: 'mse', optimizer } };
+  const engine = (await loadTfjsEngine())(setup);
+  onTestFinished(() => engine.dispose());
+  return engine;
+}
+
+const batchOf = (...columns) => ({
+  rows: columns[0].length,
+  inputs: columns.map((ids) => ({ kind: 'vector', size: 1, values: Float32Array.from(ids) })),
+  targets: new Float32Array(2 * columns[0].length).fill(1),
+});
+const BATCHES = [batchOf([0, 1, 1], [1, 2, 1e6]), batchOf([3, 4], [3, 5]), batchOf([0, 5], [2, 7])];
+
+test.each([
+  { kind: 'sgd', momentum: 0, learningRate: 0.5, clipNorm: 0.3 },
+  { kind: 'adagrad', epsilon: 1e-7, learningRate: 0.1 },
+])('with $kind it learns what dense updates do', async (optimizer) => {
+  const engines = [await engineOf(LARGE, optimizer), await engineOf(SMALL, optimizer)];
+  const [before] = engines[1].getWeights();
+  const [sparse, dense] = engines.map((engine) => {
+    for (const batch of BATCHES) engine.step(batch);
+    const [table] = engine.getWeights();
+    return [...table.subarray(0, 2 * SMALL), ...engine.predict(BATCHES[0].inputs, 0, 3)];
+  });
+  expect(dense[0]).not.toBe(before[0]);
+  expect(sparse).toEqual(dense.map((value) => expect.closeTo(value, 5)));
+});
+
+test('with Adam an unused row rests, a restored engine goes on to the bit, and nothing leaks', async () => {
+  const [first, second] = [await engineOf(LARGE, ADAM), await engineOf(LARGE, ADAM)];
+  first.step(BATCHES[0]);
+  const [rested, tensors] = [first.getWeights()[0].slice(0, 6), tf.memory().numTensors];
+  first.step(BATCHES[1]);
+  expect(first.getWeights()[0].slice(0, 6)).toEqual(rested);
+  expect(tf.memory().numTensors).toBe(tensors);
+  second.setWeights(first.getWeights());
+  second.setOptimizerState(first.getOptimizerState());
+  for (const engine of [first, second]) engine.step(BATCHES[2]);
+  expect(second.getWeights()).toEqual(first.getWeights());
+});
