@@ -35,6 +35,7 @@ export { assemble } from './operators/features/assemble.js';
 export { autoFeatures } from './operators/features/auto-features.js';
 export { derive } from './operators/features/derive.js';
 export { filter } from './operators/features/filter.js';
+export { embed } from './operators/features/embed.js';
 export { hashFeatures } from './operators/features/hash-features.js';
 export { impute } from './operators/features/impute.js';
 export { indexEncode } from './operators/features/index-encode.js';

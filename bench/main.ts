@@ -19,6 +19,8 @@ const BENCHMARKS: Record<string, () => Promise<Figure[]>> = {
   intervals: async () => (await import('./insights.js')).benchIntervals(),
   anomaly: async () => (await import('./insights.js')).benchAnomaly(),
   forest: async () => (await import('./forest.js')).benchForest(),
+  onnx: async () => (await import('./onnx.js')).benchOnnx(),
+  embeddings: async () => (await import('./onnx.js')).benchEmbeddings(),
   kafka: async () => (await import('./kafka/kafka.js')).benchKafka(),
   workers: async () => (await import('./kafka/kafka.js')).benchWorkers(),
   agreement: async () => (await import('./kafka/kafka.js')).benchAgreement(),

@@ -13,6 +13,8 @@ export interface LearnFlags extends RunFlags, SourceOptions, Tuning {
   readonly features?: string[];
   readonly ignore?: string[];
   readonly id?: string;
+  /** The model of each column that is embedded. */
+  readonly embed?: Readonly<Record<string, string>>;
   readonly model: string;
   readonly publish?: 'always' | 'no-worse';
   readonly window?: number;

@@ -2,6 +2,8 @@ import { assemble } from '../../operators/features/assemble.js';
 import '../../operators/features/registry.js';
 import { inputShapesOf } from '../../src/learners/network/heads.js';
 import { networkIn } from '../../src/learners/network/model.js';
+import type { RuntimeModel } from '../../src/learners/onnx/predictor.js';
+import { RUNTIME } from '../../src/learners/onnx/runtime.js';
 import { FITTED } from '../../src/nnframes/fitted.js';
 import {
   ImageChannelNormalize,
@@ -25,16 +27,20 @@ export interface ModelFileFlags extends SourceOptions {
 export async function modelAt(
   path: string,
   flags: ModelFileFlags,
+  frozen = false,
 ): Promise<{ model: NNModel; bare: boolean }> {
   const model = await NNModel.load(path, {
     code: flags.job === undefined ? undefined : new URL(flags.job),
+    frozen,
   });
   const fitted = model[FITTED]();
   const { feature, sample } = fitted.sampling.options;
   if (fitted.before.length > 0 || feature || sample) return { model, bare: false };
   const network = networkIn(fitted.state);
-  const [shape] = network ? inputShapesOf(network) : [[]];
-  const bare = isBare(fitted);
+  const inRuntime =
+    fitted.state.type === RUNTIME ? (fitted.state.model as RuntimeModel) : undefined;
+  const [shape] = inRuntime?.shapes ?? (network ? inputShapesOf(network) : [[]]);
+  const bare = inRuntime !== undefined || isBare(fitted);
   if (flags.format === 'images' && shape.length === 3) {
     const channelsFirst = shape[0] <= 4 && shape[2] > 4;
     const [height, width] = shape.slice(Number(channelsFirst));

@@ -21,6 +21,17 @@ export function listArgument(text: string, earlier: string[] = []): string[] {
   ];
 }
 
+export function embedArgument(
+  text: string,
+  earlier: Record<string, string> = {},
+): Record<string, string> {
+  const [, column, model] = /^([^=]+)=(.+)$/.exec(text) ?? [];
+  if (model) return { ...earlier, [column]: model };
+  throw new InvalidArgumentError(
+    'Write COLUMN=MODEL, where the model is an ONNX file or its folder.',
+  );
+}
+
 export function choice(flags: string, description: string, choices: readonly string[]): Option {
   return new Option(flags, description).choices(choices);
 }

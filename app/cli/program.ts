@@ -10,6 +10,7 @@ import {
   addSourceOptions,
   addStoreOptions,
   choice,
+  embedArgument,
   classWeightsArgument,
   labelArgument,
   listArgument,
@@ -81,6 +82,11 @@ function defineLearn(program: Command): void {
     .optionsGroup('Learning:')
     .option('--features <a,b>', 'default: every column but the label and the id', listArgument)
     .option('--ignore <a,b>', 'columns not to learn from', listArgument)
+    .option(
+      '--embed <column=model>',
+      'turn a column into vectors with a frozen ONNX model',
+      embedArgument,
+    )
     .option('--id <column>', 'identifies a row, and is no feature')
     .addOption(
       choice('--task <task>', 'default: inferred from the labels', [

@@ -38,9 +38,7 @@ const EXPORTERS = new Map<string, Exporter>([
 export async function onnxOf(fitted: Fitted): Promise<Uint8Array> {
   const { state, version } = fitted;
   const remedy = 'Score with freshet score or freshet serve instead';
-  const task: string = taskOf(state);
-  if (task !== 'classification' && task !== 'regression')
-    refuse(`A model of the task ${task}`, remedy);
+  if (taskOf(state) === 'anomaly') refuse('An anomaly model', remedy);
   const graph = new OnnxGraph();
   const features = await featuresIn(graph, fitted);
   const parts: (Prediction & { share: number })[] = [];

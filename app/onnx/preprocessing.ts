@@ -1,7 +1,6 @@
 // A model's fitted steps as ONNX. Each column is traced back from the model to the step that makes it.
 import type { AssembleOptions } from '../../operators/features/assemble.js';
 import type { Layout } from '../../operators/features/assembly/layout.js';
-import type { AutoState } from '../../operators/features/auto/auto-encoder.js';
 import { FEATURES } from '../../operators/features/shared/options.js';
 import type { StandardScaleOptions } from '../../operators/features/standard-scale.js';
 import type { SparseColumn } from '../../src/batch/column.js';

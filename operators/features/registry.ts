@@ -4,6 +4,7 @@ import { registerOperators } from '../../src/runtime/registry.js';
 import { aggregate } from './aggregate.js';
 import { assemble } from './assemble.js';
 import { autoFeatures } from './auto-features.js';
+import { embed } from './embed.js';
 import { hashFeatures } from './hash-features.js';
 import { impute } from './impute.js';
 import { indexEncode } from './index-encode.js';
@@ -18,6 +19,7 @@ registerOperators({
   aggregate,
   assemble,
   autoFeatures,
+  embed,
   hashFeatures,
   impute,
   indexEncode,

@@ -13,6 +13,7 @@ const LEVELS = [
   { folders: ['src/runtime'] },
   { folders: ['src/learning'] },
   { folders: ['src/learners/network', 'src/learners/trees', 'src/learners/anomaly'] },
+  { folders: ['src/learners/onnx'] },
   { folders: ['src/learners'] },
   { folders: ['src/frames'] },
   { folders: ['src/nnframes'] },

@@ -2,5 +2,6 @@
 import './anomaly/detector.js';
 import './latest-label.js';
 import './network/predictor.js';
+import './onnx/predictor.js';
 import './trees/boosted-trees.js';
 import './trees/forest.js';

@@ -164,3 +164,13 @@ test.each([
     await expect(f.exportOnnx(model, scratch()('model.onnx'))).rejects.toThrow(message);
   },
 );
+
+test('an anomaly model is refused by name', async () => {
+  const path = scratch();
+  const rows = visits(300, 4).map(({ row }) => JSON.stringify({ x: row.x }));
+  writeFileSync(path('rows.jsonl'), rows.join('\n'));
+  await summaryOf(['learn', path('rows.jsonl'), '--task', 'anomaly', '--store', path('store')]);
+  await expect(
+    f.exportOnnx(await f.NNModel.load(path('store')), path('model.onnx')),
+  ).rejects.toThrow(/An anomaly model cannot be exported/);
+});

@@ -279,8 +279,9 @@ describe.each(Object.entries(CASES))('%s', (_, chain) => {
 
 describe('every file in operators/features', () => {
   const definitions = Object.values(CASES).flatMap((chain) => chain.map((s) => s.definition));
+  // `embed` needs onnxruntime, so test/app/onnxruntime.test.ts checks its batches and its rebuilding.
   const types = readdirSync(new URL('../../operators/features', import.meta.url))
-    .filter((file) => file.endsWith('.ts') && file !== 'registry.ts')
+    .filter((file) => file.endsWith('.ts') && !['registry.ts', 'embed.ts'].includes(file))
     .map((file) => file.slice(0, -3).replace(/-(.)/g, (_, letter: string) => letter.toUpperCase()));
 
   test('has a case', () => {

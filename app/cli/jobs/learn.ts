@@ -1,6 +1,7 @@
 import { isKafka } from '../../../connectors/kafka/address.js';
 import { detectDrift } from '../../../operators/detect-drift.js';
 import { autoFeatures } from '../../../operators/features/auto-features.js';
+import { embed } from '../../../operators/features/embed.js';
 import { score } from '../../../operators/score.js';
 import { train } from '../../../operators/train.js';
 import { UsageError } from '../../../src/errors.js';
@@ -36,8 +37,10 @@ export default defineJob(async (flags: LearnFlags & { source: string }) => {
       'With --task anomaly, only a label in the rows themselves can judge. Leave out --labels.',
     );
   const named = raceNamed(findsAnomalies && flags.model === 'auto' ? 'anomaly' : flags.model);
-  if (named && flags.format === 'images')
-    throw new UsageError('Images need a model that takes them. Give --model FILE.');
+  if (named && flags.format === 'images' && !flags.embed)
+    throw new UsageError(
+      'Images need a model that takes them. Give --model FILE, or --embed image=MODEL.',
+    );
   const candidates = named ?? (await raceAt(flags));
   if (findsAnomalies && candidates[LEARNINGS]().settings.task !== 'anomaly')
     throw new UsageError(
@@ -54,6 +57,7 @@ export default defineJob(async (flags: LearnFlags & { source: string }) => {
   );
   const features = [
     detectDrift({ columns, ignore }),
+    ...Object.entries(flags.embed ?? {}).map(([column, model]) => embed({ column, model })),
     ...(named ? [autoFeatures({ columns, ignore })] : []),
   ];
   // A label that only judges is taken once the features are made, so that none is made of it.
@@ -67,7 +71,7 @@ export default defineJob(async (flags: LearnFlags & { source: string }) => {
 
 async function raceAt(flags: LearnFlags): Promise<EstimatorRace> {
   const { model, bare } = await (await import('../model-file.js')).modelAt(flags.model, flags);
-  if (!bare) return raceFrom(model);
+  if (!bare || !networkIn(model[FITTED]().state)) return raceFrom(model);
   if (
     !flags.features &&
     flags.format !== 'images' &&

@@ -50,7 +50,7 @@ async function scorerFor(flags: ScoreParams): Promise<Step> {
         allowEmpty: isEndless(source, flags),
       })
     : score({
-        model: (await (await import('../model-file.js')).modelAt(model, flags)).model,
+        model: (await (await import('../model-file.js')).modelAt(model, flags, true)).model,
         threshold,
         explain,
         interval,

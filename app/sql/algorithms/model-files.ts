@@ -17,9 +17,9 @@ export function isModelFile(path: string): boolean {
   );
 }
 
-/** Another framework's network does not say what its outputs mean, so `asClassifier` does. */
+/** Another framework's network does not say what its outputs mean, so `asClassifier` does. Only our own engines can add the softmax. */
 export async function snapshotInFile(path: string, asClassifier: boolean): Promise<Snapshot> {
-  const model = await NNModel.load(path);
+  const model = await NNModel.load(path, { frozen: !asClassifier });
   const meant = asClassifier && isBare(model[FITTED]()) ? new NNClassifierModel(model) : model;
   return servable(meant[FITTED]()).snapshot;
 }

@@ -27,16 +27,23 @@ export interface LoadOptions {
   readonly version?: number;
   /** What made it, if it has your own functions or learners, since code is never stored. */
   readonly code?: Job | URL | { [STEPS](): readonly OperatorDefinition[] };
+  /** Says that an ONNX file will only score, so that onnxruntime runs it if that is installed. */
+  readonly frozen?: boolean;
 }
 
-export const LOAD_OPTIONS: Rules<LoadOptions> = { name: true, version: true, code: true };
+export const LOAD_OPTIONS: Rules<LoadOptions> = {
+  name: true,
+  version: true,
+  code: true,
+  frozen: true,
+};
 
 /** Loads what `save` wrote, a version in a store, or a model from another framework. */
 export async function loadStages(path: string, options: LoadOptions): Promise<Saved<Stage>> {
   checkOptions('load', options, LOAD_OPTIONS);
-  const { name, version, code } = options;
-  const foreign = await loadForeign(path);
-  if (foreign) return { kind: 'model', stages: [wrapped(foreign)] };
+  const { name, version, code, frozen = false } = options;
+  const foreign = await loadForeign(path, frozen);
+  if (foreign) return { kind: 'model', stages: [foreign] };
   const { kind, stages } = await readStored(path, name, version);
   const given =
     code &&
@@ -80,19 +87,18 @@ export async function loadNetwork(path: string): Promise<Network> {
   throw new UsageError(`The pipeline in ${path} does not end in a model. Name one that does.`);
 }
 
-async function loadForeign(path: string): Promise<Network | undefined> {
+async function loadForeign(path: string, frozen: boolean): Promise<Fitted | undefined> {
   if (!existsSync(path) || existsSync(join(path, MODEL_FILE))) return undefined;
   checkConverted(path);
-  if (/\.onnx$/i.test(path))
-    return (await import('../../learners/network/engines/graphs/onnx/load.js')).loadOnnx(path);
+  if (/\.onnx$/i.test(path)) return (await import('./onnx-file.js')).onnxModelAt(path, frozen);
   if (
     !/\.(json|pb)$/i.test(path) &&
     !['model.json', 'saved_model.pb'].some((name) => existsSync(join(path, name)))
   )
     return undefined;
-  return (await import('../../learners/network/engines/graphs/tensorflow/load.js')).loadTensorflow(
-    path,
-  );
+  const { loadTensorflow } =
+    await import('../../learners/network/engines/graphs/tensorflow/load.js');
+  return wrapped(await loadTensorflow(path));
 }
 
 /** One model with all that comes before it as its preprocessing. */
