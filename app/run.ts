@@ -21,10 +21,12 @@ import { wholeNumber } from '../src/util/check.js';
 import { type Duration, milliseconds } from '../src/util/duration.js';
 import { checkOptions, type Rules } from '../src/util/options.js';
 
-/** How `run` runs a job. None of it changes what a single job learns. */
+/** How `run` runs a job. Apart from `evolve`, none of it changes what a single job learns. */
 export interface RunOptions<Params = unknown> {
   /** The folder of the LMDB store to resume from and checkpoint to. Without one, nothing is kept. */
   readonly store?: string;
+  /** Goes on in the store although the job's features, options or model have changed, and moves it to the newest defaults. */
+  readonly evolve?: boolean;
   /** Given to the job's function, on each thread. It must survive a structured clone. */
   readonly params?: Params;
   /** Default `5s`. */
@@ -61,6 +63,7 @@ export interface RunOptions<Params = unknown> {
 
 /** The options of `run` that a streaming script takes too. */
 export const RUNNING_OPTIONS: Rules<Omit<RunOptions, 'params' | 'store'>> = {
+  evolve: true,
   checkpointEvery: true,
   keepVersions: true,
   deadLetters: true,
@@ -94,6 +97,7 @@ export async function run<Params>(
     checkpointEveryMs: milliseconds(options.checkpointEvery ?? '5s', 'The checkpoint interval'),
     keepVersions: wholeNumber(options.keepVersions ?? 20, 'The number of versions to keep'),
     deadLetters: options.deadLetters ?? deadLettersIn(options.store),
+    evolve: options.evolve,
     signal,
     log,
   };
@@ -109,6 +113,10 @@ export async function run<Params>(
   )
     throw new UsageError(
       '--epochs, --exchange-every and --session-timeout are for workers that share a topic. Give --group, and --model-topic to train.',
+    );
+  if (options.evolve && group !== undefined)
+    throw new UsageError(
+      "--evolve is for a job that runs alone: a group's state is in its topics. Start the changed job under another --group.",
     );
   const store = await Store.open(options.store, log);
   const watch = async (running: Running): Promise<Summary> => {

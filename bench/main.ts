@@ -21,6 +21,8 @@ const BENCHMARKS: Record<string, () => Promise<Figure[]>> = {
   forest: async () => (await import('./forest.js')).benchForest(),
   onnx: async () => (await import('./onnx.js')).benchOnnx(),
   embeddings: async () => (await import('./onnx.js')).benchEmbeddings(),
+  store: async () => (await import('./store/cost.js')).benchStore(),
+  kills: async () => (await import('./store/kills.js')).benchKills(),
   kafka: async () => (await import('./kafka/kafka.js')).benchKafka(),
   workers: async () => (await import('./kafka/kafka.js')).benchWorkers(),
   agreement: async () => (await import('./kafka/kafka.js')).benchAgreement(),

@@ -60,6 +60,11 @@ export function label(column: string, options: LabelOptions = {}): Step {
     options: rule === undefined ? { column } : { column, time, ...when, timeUnit },
     trainingOnly: true,
     labels: true,
+    // Labels that wait keep the times that they were given.
+    inherits: (before: { column: string; time?: string; timeUnit?: TimeUnit }) =>
+      before.column === column &&
+      (before.time === undefined ||
+        (rule !== undefined && before.time === time && before.timeUnit === timeUnit)),
     create: (context) =>
       new Labelling(
         column,

@@ -3,6 +3,8 @@ import type { LossDrift } from '../src/learning/loss-watch.js';
 import { INTERVAL_COLUMNS, VERSION_COLUMN } from '../src/learning/prediction-columns.js';
 import type { PublishRule } from '../src/learning/publish-gate.js';
 import { TASKS } from '../src/learning/tasks.js';
+import { evolveTrainer, isOutdated } from '../src/learning/trainer-evolution.js';
+import type { TrainerState } from '../src/learning/trainer-state.js';
 import { Trainer } from '../src/learning/trainer.js';
 import { prefixed } from '../src/log.js';
 import { checkThreshold } from '../src/nnframes/nn-model.js';
@@ -73,7 +75,7 @@ export function train(estimator: Learnable, options: TrainOptions = {}): Step {
   const { task, raw, predictionCol } = setup.settings;
   const likely = task !== 'auto' ? task : interval === undefined ? 'classification' : 'regression';
   const details = raw ? [] : TASKS[likely].details;
-  const definition: TrainerDefinition = {
+  const definition: TrainerDefinition<TrainerState> = {
     type: 'train',
     trains: name,
     predicts: [
@@ -87,6 +89,8 @@ export function train(estimator: Learnable, options: TrainOptions = {}): Step {
     unshareable,
     leftOutOfGroups: shared.leftOut,
     options: identity,
+    isOutdated: (state) => isOutdated(setup, state),
+    evolve: (state, change) => evolveTrainer(setup, state, change),
     create: (context, inGroup) =>
       Promise.resolve(
         new Trainer(

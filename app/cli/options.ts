@@ -131,6 +131,7 @@ export function addSourceOptions(command: Command): Command {
 /** What every command that runs a job accepts. */
 export interface RunFlags {
   readonly store?: string;
+  readonly evolve?: boolean;
   readonly deadLetters?: string;
   readonly checkpointEvery?: string;
   readonly keepVersions?: number;
@@ -196,5 +197,6 @@ export function addGroupOptions(command: Command, trains: boolean): Command {
 export function addStoreOptions(command: Command): Command {
   return command
     .option('--store <dir>', 'keep checkpoints and models here; the same command resumes from it')
+    .option('--evolve', "go on in the store although the job's features or model have changed")
     .option('--keep-versions <count>', 'model versions to keep; default: 20', wholeNumberArgument);
 }

@@ -47,6 +47,7 @@ export async function inTerminal<Result>(
 
   return use({
     ...{ store, checkpointEvery, keepVersions, metricsPort, host, report },
+    evolve: flags.evolve,
     deadLetters:
       flags.deadLetters === undefined
         ? undefined

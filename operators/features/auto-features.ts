@@ -1,5 +1,6 @@
 import type { Step } from '../../src/runtime/graph.js';
 import { AutoEncoder, type AutoState } from './auto/auto-encoder.js';
+import { LATEST_RECIPE } from './auto/recipes.js';
 import { featureStep } from './shared/feature-step.js';
 import { aName, checkOptions, listOf, names, oneOf } from '../../src/util/options.js';
 
@@ -34,7 +35,24 @@ export function autoFeatures(options: AutoFeaturesOptions = {}): Step {
   });
 
   return featureStep<AutoState>(
-    { type, options },
+    {
+      type,
+      options,
+      encodesByName: true,
+      inherits: (before: AutoFeaturesOptions, state: AutoState | undefined) =>
+        state?.recipe === LATEST_RECIPE && onlyAddsColumns(before, options),
+    },
     (context, watch) => new AutoEncoder(options, context, watch),
+  );
+}
+
+/** New columns get new slots, so what it has learned of the others stays true. */
+function onlyAddsColumns(before: AutoFeaturesOptions, now: AutoFeaturesOptions): boolean {
+  const within = (some: readonly string[] = [], all: readonly string[] = []): boolean =>
+    some.every((name) => all.includes(name));
+  return (
+    (['output', 'labelMeans', 'labelLags'] as const).every((key) => before[key] === now[key]) &&
+    (!now.columns || (before.columns !== undefined && within(before.columns, now.columns))) &&
+    within(now.ignore, before.ignore)
   );
 }

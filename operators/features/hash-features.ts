@@ -57,7 +57,7 @@ export function hashFeatures(options: HashFeaturesOptions): Step {
     );
   }
 
-  return featureStep({ type, options }, (context, watch) => {
+  return featureStep({ type, options, encodesByName: true }, (context, watch) => {
     watch.expect(inputs);
     return {
       apply(input) {

@@ -19,7 +19,7 @@ import {
 import { type ScoringRun, scoringRun, ServedModel } from '../../src/learning/serving.js';
 import type { AnyTask } from '../../src/stats/report.js';
 import type { OperatorContext, OperatorDefinition } from '../../src/runtime/operator.js';
-import { preprocessingOf } from '../../src/runtime/registry.js';
+import { preprocessingAmong, preprocessingOf } from '../../src/runtime/registry.js';
 import type {
   LabelNews,
   Scorer,
@@ -265,9 +265,12 @@ export class FollowingScorer extends HeldScorer {
     )
       return;
     const snapshot = newest.read();
+    const { jobSteps } = this;
+    const earlier =
+      jobSteps && !newest.hasOneJob ? preprocessingAmong(snapshot.steps, jobSteps) : undefined;
     await this.serve(
       snapshot,
-      preprocessingOf(snapshot.steps, this.jobSteps, this.place.replace('The', 'the')),
+      earlier ?? preprocessingOf(snapshot.steps, jobSteps, this.place.replace('The', 'the')),
       newest.createdAt,
     );
     this.digest = newest.digest;
@@ -280,7 +283,9 @@ export function repositoryOf(models: Models): ModelRepository {
     names: () => models.names(),
     serving(name) {
       const info = models.serving(name);
-      return info && { ...info, read: () => models.read(info) };
+      return (
+        info && { ...info, hasOneJob: !models.hasEvolved(name), read: () => models.read(info) }
+      );
     },
     close: () => undefined,
   };

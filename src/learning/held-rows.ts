@@ -13,6 +13,8 @@ export type WaitingRow = readonly [
   forecast: Forecast | null,
   weight: number,
   cells?: Cells,
+  /** How often the job had evolved when the row came. */
+  generation?: number,
 ];
 
 const NO_COLUMNS = Batch.fromRows([]);

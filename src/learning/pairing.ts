@@ -7,8 +7,10 @@ import { inferTask, type TaskHints } from './infer-task.js';
 import { labelReader, UNUSABLE } from './label-values.js';
 import { weightReader } from './row-weights.js';
 import type { Columns, RunBuilder } from './run-builder.js';
+import type { Succession } from './succession.js';
 import { type Label, labelComplaint, NO_LABEL } from './targets.js';
-import type { TrainerState, Undecided } from './trainer-state.js';
+import { stamped, usable } from './trainer-evolution.js';
+import type { Inheritance, TrainerState, Undecided } from './trainer-state.js';
 
 /** A backtest's rows are held back for at most so many, while the first labels have yet to show the task. */
 const MOST_WITHHELD = 4096;
@@ -34,6 +36,9 @@ export interface PairingOptions {
 /** Pairs each row with its label, whenever that comes. Until there is a `builder`, it holds the labelled rows. */
 export class Pairing {
   builder?: RunBuilder;
+  /** Set if the job has evolved. */
+  inheritance?: Inheritance;
+  succession?: Succession;
   readonly state: Pick<TrainerState, 'undecided'> & {
     given: number;
     waiting: number;
@@ -140,7 +145,7 @@ export class Pairing {
     late: LateLabels,
     cursor: Cursor,
   ): Verdict | undefined {
-    const { builder, state, waitingRows } = this;
+    const { builder, state, waitingRows, inheritance } = this;
     const { batch } = columns;
     const { before, tickets, values } = late.reveals;
     const readOwn = labelReader(labels.values);
@@ -156,10 +161,15 @@ export class Pairing {
         else if (label === null || this.accepts(batch, row, labels.name, label)) {
           const weight = weightAt(row);
           if (Number.isNaN(weight)) continue;
-          waitingRows.set(
-            ticket,
-            waitingRow(columns, row, forecast?.(row) ?? null, weight, this.options.keepsCells),
+          const kept = waitingRow(
+            columns,
+            row,
+            forecast?.(row) ?? null,
+            weight,
+            this.options.keepsCells,
           );
+          const serving = builder && this.succession?.predictionFor(row, builder.targets.classes);
+          waitingRows.set(ticket, inheritance ? stamped(kept, inheritance, serving?.values) : kept);
           state.waiting++;
         }
       }
@@ -168,12 +178,14 @@ export class Pairing {
     while (cursor.reveal < before.length) {
       const index = cursor.reveal++;
       arrive(before[index]);
-      const row = waitingRows.get(tickets[index]);
-      if (!row) continue;
+      const stored = waitingRows.get(tickets[index]);
+      if (!stored) continue;
+      const row = inheritance ? usable(stored, inheritance, this.options.keepsCells) : stored;
       waitingRows.delete(tickets[index]);
       state.waiting--;
       const label = readRevealed(index);
-      if (label === null || label === UNUSABLE || builder?.targets.fault(label)) state.unlabeled++;
+      if (!row || label === null || label === UNUSABLE || builder?.targets.fault(label))
+        state.unlabeled++;
       else if (builder) builder.addHeld(row, label, true);
       else {
         const verdict = this.hold(row, label, true, undefined);

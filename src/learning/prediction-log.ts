@@ -1,4 +1,5 @@
 import type { Annotation, Predicted } from '../runtime/roles.js';
+import type { Succession } from './succession.js';
 
 interface Open {
   readonly first: number;
@@ -16,6 +17,9 @@ export class PredictionLog {
   base = 0;
   private stretches: Open[] = [];
 
+  /** Until a succession is over, it keeps the serving version's predictions instead. */
+  constructor(private readonly succession?: Succession) {}
+
   /** Rows must come in order. One whose `chosen` is -1 has no prediction, like one that is passed over. */
   add(
     row: number,
@@ -26,6 +30,14 @@ export class PredictionLog {
     classes: Predicted['classes'],
     annotation: Annotation | undefined,
   ): void {
+    const serving = this.succession?.predictionFor(row, classes ?? []);
+    if (serving) {
+      ({ values, chosen } = serving);
+      at = 0;
+      // The new model's reasons and interval say nothing of this prediction.
+      annotation = undefined;
+      width = values.length || width;
+    }
     let open = this.stretches.at(-1);
     if (!open || open.classes !== classes || (open.width !== width && chosen >= 0)) {
       const empty = { rows: 0, values: new Float64Array(0), chosen: new Int32Array(0) };

@@ -20,6 +20,7 @@ import type { PredictionLog } from './prediction-log.js';
 import type { PublishGate } from './publish-gate.js';
 import { isPredicted, partOf } from './runs.js';
 import { named, withNewClass } from './shown-probabilities.js';
+import type { Succession } from './succession.js';
 import { type TaskDefinition, TASKS } from './tasks.js';
 
 /** One run in so many is timed, since a short one takes little longer than reading the clock. */
@@ -34,6 +35,8 @@ export interface Forecast {
   /** The predicted class. Format 1 has none, and went by the likeliest. */
   readonly chosen?: number;
   readonly range?: Range;
+  /** During a succession, what the serving version predicted. */
+  readonly serving?: number[];
 }
 
 export interface ValidationRules extends AnnotatorOptions {
@@ -50,6 +53,7 @@ export interface ValidationRules extends AnnotatorOptions {
   readonly log: Logger;
   readonly steps: Durations;
   readonly gate?: PublishGate;
+  readonly succession?: Succession;
 }
 
 interface Progress {
@@ -140,6 +144,7 @@ export class ProgressiveValidation {
       const { width, values } = predictions;
       const { start, end, targets, targetSize, classes } = part;
       const { evaluation, annotator } = this;
+      const { succession } = this.rules;
       const shown = named(predictions, end - start, classes);
       const written =
         classes === known ? shown : withNewClass(shown, width, targets[start], this.progress.seen);
@@ -157,6 +162,10 @@ export class ProgressiveValidation {
         );
         if (chosen >= 0) this.judge(values, written, at, width, chosen, part, row, undefined);
         if (range && targetSize === 1) annotator.labelled(part, row, values[at], range);
+        if (chosen >= 0 && succession && !succession.isOver) {
+          const serving = succession.predictionFor(row, classes)?.values;
+          succession.judge(this.task, written.subarray(at, at + width), serving, part, row);
+        }
         evaluation.observe(targets, row * targetSize, targetSize);
       }
     });
@@ -176,6 +185,7 @@ export class ProgressiveValidation {
           const chosen = forecast.chosen ?? this.choose(blend, 0, blend.length, known);
           this.judge(blend, blend, 0, blend.length, chosen, part, row, guess);
           if (range && part.targetSize === 1) this.annotator.labelled(part, row, blend[0], range);
+          this.rules.succession?.judge(this.task, blend, forecast.serving, part, row);
         }
         this.evaluation.observe(part.targets, row * part.targetSize, part.targetSize);
       }

@@ -31,6 +31,21 @@ export function noWorse(
   return (seen) => seen.rows >= rows && seen.loss <= seen.servingLoss * (1 + tolerance);
 }
 
+export interface Tally {
+  rows: number;
+  loss: number;
+  servingLoss: number;
+}
+
+/** Counts a row if both have a loss for it, and tells whether they have. */
+export function addLosses(tally: Tally, loss: number, servingLoss: number): boolean {
+  if (Number.isNaN(loss + servingLoss)) return false;
+  const share = 1 / Math.min(++tally.rows, MEMORY);
+  tally.loss += share * (loss - tally.loss);
+  tally.servingLoss += share * (servingLoss - tally.servingLoss);
+  return true;
+}
+
 /** Tests the serving version on the rows that the model is tested on, and asks a rule whether the model may replace it. */
 export class PublishGate {
   private serving?: FrozenModel;
@@ -60,12 +75,7 @@ export class PublishGate {
         isPredicted(values, i * width, width)
           ? task.loss(values, i * width, width, run.targets, (run.start + i) * run.targetSize)
           : NaN;
-      const loss = lossOf(own);
-      const servingLoss = lossOf(theirs);
-      if (Number.isNaN(loss + servingLoss)) continue;
-      const share = 1 / Math.min(++tally.rows, MEMORY);
-      tally.loss += share * (loss - tally.loss);
-      tally.servingLoss += share * (servingLoss - tally.servingLoss);
+      addLosses(tally, lossOf(own), lossOf(theirs));
     }
   }
 

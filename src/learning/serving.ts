@@ -5,7 +5,7 @@ import type { Logger } from '../log.js';
 import type { Operator, OperatorContext, OperatorDefinition } from '../runtime/operator.js';
 import type { LearnedType } from '../runtime/roles.js';
 import { decode } from '../store/codec.js';
-import type { Snapshot } from '../store/snapshot.js';
+import { sameSteps, type Snapshot } from '../store/snapshot.js';
 import { AbsentColumns } from './absent-columns.js';
 import { Following } from './following.js';
 import { FrozenModel } from './frozen-model.js';
@@ -15,6 +15,7 @@ import { type ColumnMatch, ModelColumns } from './model-columns.js';
 import { modelIn, type ModelState, withRarerThreshold } from './model-state.js';
 import {
   annotationColumns,
+  type Output,
   type PredictionAppender,
   predictionAppender,
 } from './prediction-columns.js';
@@ -32,6 +33,8 @@ export interface ScoringRun {
   readonly explain?: number;
   /** The level of a regression's intervals, in place of the one that it was trained with. */
   readonly interval?: number;
+  /** Shown the predictions before they become columns. */
+  predicted?(rows: Batch, output: Output): void;
 }
 
 export function scoringRun(
@@ -103,6 +106,10 @@ export class ServedModel {
     previous?: ServedModel,
     run = previous?.run ?? scoringRun(context.log),
   ): Promise<ServedModel> {
+    if (previous && !sameSteps(previous.snapshot, snapshot)) {
+      await previous.dispose();
+      return ServedModel.load(snapshot, preprocessing, context, undefined, run);
+    }
     const fitted = snapshot.steps.slice(snapshot.steps.length - preprocessing.length);
     const steps: Operator[] = [];
     for (const [i, definition] of preprocessing.entries()) {
@@ -197,6 +204,7 @@ export class ServedModel {
     const { width, values } = this.model.predict(given);
     const version = this.run.versioned ? this.snapshot.version : undefined;
     const output = { classes, threshold, width, values };
+    this.run.predicted?.(rows, output);
     const bounds = this.model.bounds(given, { width, values }, this.level);
     const annotations =
       bounds?.map((each, row) => ({ ...each, ...explanations[row] })) ?? explanations;

@@ -19,6 +19,7 @@ import { PublishGate, type PublishRule } from './publish-gate.js';
 import { type Layout, layoutOf } from './row-buffer.js';
 import { type Columns, RunBuilder } from './run-builder.js';
 import { ownLearners, RECIPE, type TrainerSettings, type TrainerSetup } from './settings.js';
+import { Succession } from './succession.js';
 import { TASKS } from './tasks.js';
 import type { TrainerState } from './trainer-state.js';
 
@@ -63,7 +64,7 @@ export class Trainer implements TrainerRole<TrainerState> {
 
   constructor(
     private readonly setup: TrainerSetup,
-    private readonly context: OperatorContext,
+    readonly context: OperatorContext,
     private readonly rules: TrainerRules,
   ) {
     const { labelCol, weightCol } = (this.settings = setup.settings);
@@ -86,8 +87,25 @@ export class Trainer implements TrainerRole<TrainerState> {
   }
 
   process(batch: Batch): Batch | Promise<Batch> {
-    if (batch.numRows === 0 && !this.layout) return batch;
-    const { featuresCols, task } = this.settings;
+    const { succession } = this;
+    if (!succession || succession.isOver) return this.take(batch);
+    return succession.score(batch).then(() => this.take(batch));
+  }
+
+  get succession(): Succession | undefined {
+    return this.pairing.succession;
+  }
+
+  private take(batch: Batch): Batch | Promise<Batch> {
+    const { inheritance } = this.pairing;
+    if (batch.numRows === 0 && !this.layout) {
+      // Labels may come for rows that waited under the job before.
+      if (inheritance)
+        this.pairing.advance({ batch, features: [] }, batch.labels, { row: 0, reveal: 0 });
+      return batch;
+    }
+    const { featuresCols } = this.settings;
+    const task = inheritance?.labels?.task ?? this.settings.task;
     const features = batch.numRows > 0 ? featuresOf(batch, featuresCols) : [];
     this.layout ??= layoutOf(features);
     if (batch.numRows > 0) checkLayout(this.layout, features, featuresCols);
@@ -192,6 +210,7 @@ export class Trainer implements TrainerRole<TrainerState> {
   }
 
   approves(): boolean {
+    if (this.succession?.isOver === false) return false;
     return (
       !this.gate?.isClosed || (this.builder !== undefined && this.gate.approves(this.report()))
     );
@@ -211,7 +230,7 @@ export class Trainer implements TrainerRole<TrainerState> {
 
   follow(backtest: boolean, reasons: number): void {
     this.seen = [];
-    if (backtest && !this.hasRule) this.predictions = new PredictionLog();
+    if (backtest && !this.hasRule) this.predictions = new PredictionLog(this.succession);
     if (this.predictions) this.reasons = reasons;
     if (!this.builder || !this.backtests) return;
     this.builder.validation.predictions = this.predictions;
@@ -250,7 +269,7 @@ export class Trainer implements TrainerRole<TrainerState> {
     return {
       task: builder?.task ?? (settings.task === 'auto' ? null : settings.task),
       engine: validation?.ensemble.engine ?? settings.start?.model.engine ?? null,
-      learned: validation?.learned ?? 0,
+      learned: (this.pairing.inheritance?.learned ?? 0) + (validation?.learned ?? 0),
       pending: waiting + undecided.length + (validation?.ensemble.queued ?? 0),
       unlabeled,
       ...(result ?? {
@@ -265,7 +284,8 @@ export class Trainer implements TrainerRole<TrainerState> {
   }
 
   snapshot(): TrainerState {
-    const { recipe, layout, labelName, builder } = this;
+    const { recipe, layout, labelName, builder, succession } = this;
+    const { inheritance } = this.pairing;
     const learning = builder && {
       task: builder.task,
       targets: builder.targets.state,
@@ -279,6 +299,12 @@ export class Trainer implements TrainerRole<TrainerState> {
       hasLateLabels: this.hasLateLabels,
       ...this.pairing.state,
       learning: learning ?? null,
+      ...(inheritance && {
+        inheritance: {
+          ...inheritance,
+          succession: succession?.isOver === false ? succession.state : null,
+        },
+      }),
     };
   }
 
@@ -293,14 +319,18 @@ export class Trainer implements TrainerRole<TrainerState> {
     } = state);
     this.hasLateLabels = state.hasLateLabels ?? false;
     Object.assign(this.pairing.state, { given, waiting, unlabeled, undecided });
+    const inheritance = (this.pairing.inheritance = state.inheritance);
+    if (inheritance?.succession)
+      this.pairing.succession = new Succession(inheritance.succession, this.context.log);
     if (!learning) return;
     await this.begin(learning.task, learning);
     this.builder!.addQueued(queued);
   }
 
-  close(): void {
+  async close(): Promise<void> {
     this.builder?.validation.ensemble.dispose();
     this.gate?.dispose();
+    await this.succession?.close();
   }
 
   private get builder(): RunBuilder | undefined {
@@ -341,7 +371,10 @@ export class Trainer implements TrainerRole<TrainerState> {
     const ensemble = await Ensemble.create(candidates, { task, layout, log }, shares);
     if (start && !start.model.isNonNegative) ensemble.isNonNegative = false;
     const options = { ...settings, outputs: ensemble.outputs, ownLoss: candidates[0].ownLoss };
-    const targets = TASKS[task].targets(options, state?.targets);
+    const targets = TASKS[task].targets(
+      options,
+      (state ?? this.pairing.inheritance?.labels)?.targets,
+    );
     const hasClasses = targets.named !== null;
     if (!hasClasses && rules.rarerThreshold !== undefined)
       log.warn(
@@ -366,6 +399,7 @@ export class Trainer implements TrainerRole<TrainerState> {
         log,
         steps,
         gate,
+        succession: this.succession,
         featuresCols: settings.featuresCols,
         readsCells: this.keepsCells,
         isBuiltIn: ownLearners(candidates).length === 0,

@@ -1,7 +1,12 @@
+import type { Logger } from '../log.js';
 import { decode, encode } from '../store/codec.js';
+import { encodeSnapshot } from '../store/snapshot.js';
 import type { Store } from '../store/store.js';
+import { crc32c } from '../util/crc32c.js';
+import { type Evolution, evolve, type Lineage } from './evolution.js';
 import { checkFingerprint, type Fingerprint } from './fingerprint.js';
 import type { States } from './lane.js';
+import type { Plan } from './plan.js';
 import type { Status } from './status.js';
 
 export interface Counts {
@@ -17,6 +22,12 @@ interface Checkpoint {
   /** The positions of sources and sinks, and the states of operators. */
   readonly states: readonly (readonly [id: string, state: Uint8Array])[];
   readonly counts: Counts;
+  readonly lineage?: Lineage;
+}
+
+/** The id of the state that holds the version which serves, where that may not be the trainer's own model. */
+export function approvedId(model: string): string {
+  return `approved ${model}`;
 }
 
 /** Reads the checkpoint that a job resumes from, and writes its next ones. */
@@ -31,19 +42,58 @@ export class Checkpoints {
   latest: Status['checkpoint'] = null;
   uncommittedSince: number | null = null;
   private readonly beginnings: States = new Map();
+  private readonly lineage?: Lineage;
+  /** Set until the first checkpoint of a job that has changed. */
+  private evolution?: Evolution;
+  /** By model, the version that serves as the job evolves. */
+  private readonly predecessors = new Map<string, number>();
 
+  /** With `evolving`, a job that differs from the stored one goes on from what fits. */
   constructor(
     private readonly store: Store,
     private readonly fingerprint: Fingerprint,
+    evolving?: { readonly plan: Plan; readonly log: Logger },
   ) {
     const stored = store.readCheckpoint<Checkpoint>();
     const checkpoint = stored?.checkpoint;
     this.wentBack = stored?.isFallback ?? false;
-    if (checkpoint)
+    if (checkpoint && !evolving)
       checkFingerprint(checkpoint.fingerprint, fingerprint, `The store ${store.folder}`);
     this.resumed = checkpoint !== undefined;
     this.counts = checkpoint?.counts ?? { read: 0, scored: 0, skipped: 0, rejects: [] };
-    this.states = new Map(checkpoint?.states);
+    const states = new Map(checkpoint?.states);
+    this.evolution = checkpoint && evolving && evolve(evolving.plan, { ...checkpoint, states });
+    this.states = this.evolution?.states ?? states;
+    this.lineage = this.evolution?.lineage ?? checkpoint?.lineage;
+    if (!this.evolution) return;
+    evolving!.log.info(`The job in ${store.folder} evolves: ${this.evolution.description}`);
+    for (const name of this.evolution.models) {
+      // A version from after the checkpoint has learned rows that are about to be scored again.
+      const info = store.models.newest(name, stored!.at) ?? store.models.newest(name);
+      if (!info) continue;
+      this.states.set(approvedId(name), encodeSnapshot(store.models.read(info)));
+      this.predecessors.set(name, info.version);
+    }
+  }
+
+  /** Whether no checkpoint has been taken of the job as it now is. */
+  get isUntried(): boolean {
+    return !this.latest && (!this.resumed || this.evolution !== undefined);
+  }
+
+  /** Tells this job's versions from those of others that have had the store. Undefined for the first. */
+  get job(): number | undefined {
+    return this.lineage && crc32c(encode([this.lineage.generation, this.fingerprint]));
+  }
+
+  /** Whether this run has evolved a model. */
+  evolves(model: string): boolean {
+    return this.predecessors.has(model);
+  }
+
+  /** The name under which an operator keeps its tables. */
+  ownerOf(id: string): string {
+    return this.lineage?.owners.find(([each]) => each === id)?.[1] ?? id;
   }
 
   /** Notes that there is work for the next checkpoint. */
@@ -64,6 +114,11 @@ export class Checkpoints {
   /** Call once everything has opened, so that a job which is refused leaves the store untouched. */
   commitBeginnings(): void {
     if (this.beginnings.size > 0) this.store.writeBeginnings(this.beginnings);
+    const { store, predecessors } = this;
+    if (predecessors.size > 0)
+      store.commit(() =>
+        predecessors.forEach((version, name) => store.models.evolving(name, version)),
+      );
   }
 
   setPosition(id: string, position: unknown): void {
@@ -77,8 +132,15 @@ export class Checkpoints {
       fingerprint: this.fingerprint,
       states: [...this.states],
       counts,
+      ...(this.lineage && { lineage: this.lineage }),
     };
-    const bytes = this.store.writeCheckpoint(checkpoint, also);
+    const bytes = this.store.writeCheckpoint(checkpoint, () => {
+      also();
+      if (!this.evolution) return;
+      this.store.dropTablesExcept(this.lineage!.owners.map(([, owner]) => owner));
+      this.store.forbidGoingBack();
+    });
+    this.evolution = undefined;
     this.uncommittedSince = null;
     this.latest = { at: Date.now(), seconds: (performance.now() - startedAt) / 1000, bytes };
   }

@@ -44,7 +44,7 @@ export class Execution extends Runtime {
       lane: plan.main,
       positions: this.checkpoints,
       signal: this.signal,
-      table: (node, name) => store.table(plan.id(node), name),
+      table: (node, name) => store.table(this.checkpoints.ownerOf(plan.id(node)), name),
     });
     ({ lane: this.lane, inputs: this.inputs } = this.flow);
   }
@@ -207,8 +207,7 @@ export class Execution extends Runtime {
     await this.deadLetters.flush();
     // Until a row is accepted and has the columns that were named, the options may well be wrong,
     // and a corrected run must start over.
-    const isFirst = !this.checkpoints.resumed && !this.checkpoints.latest;
-    const inDoubt = this.nothingAccepted || (isFirst && this.lane.mayFail);
+    const inDoubt = this.nothingAccepted || (this.checkpoints.isUntried && this.lane.mayFail);
     if (this.failure || (inDoubt && this.store.waitingBytes <= MAX_WAITING_BYTES)) return;
     const states = new Map([
       ...main,

@@ -29,6 +29,15 @@ export function checkFingerprint(
   place: string,
   option = '--store',
 ): void {
+  const changes = changesBetween(stored, current);
+  if (changes.length === 0) return;
+  const evolve = option === '--store' ? ' give --evolve to go on with the changed job,' : '';
+  throw new ResumeError(
+    `${place} belongs to a different job: ${changes.join('; ')}. Undo the change to resume,${evolve} or start afresh with another ${option}.`,
+  );
+}
+
+export function changesBetween(stored: Fingerprint, current: Fingerprint): string[] {
   const [before, now] = [new Map(stored), new Map(current)];
   const changes: string[] = [];
   for (const id of before.keys()) if (!now.has(id)) changes.push(`${id} is gone`);
@@ -40,10 +49,7 @@ export function checkFingerprint(
   if (changes.length === 0 && stored.some(([id], i) => id !== current[i][0])) {
     changes.push(`its operators ran in the order ${[...before.keys()].join(', ')}`);
   }
-  if (changes.length === 0) return;
-  throw new ResumeError(
-    `${place} belongs to a different job: ${changes.join('; ')}. Undo the change to resume, or start afresh with another ${option}.`,
-  );
+  return changes;
 }
 
 function changedOptions(id: string, ...json: [before: string, now: string]): string[] {

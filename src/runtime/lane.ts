@@ -20,6 +20,7 @@ export type States = Map<string, Uint8Array>;
 export class Lane {
   private readonly instances = new Map<OperatorNode, Operator>();
   private readonly streams = new Map<GraphNode, Subject<Batch>>();
+  private readonly taps: [OperatorNode, (batch: Batch) => void][] = [];
   private readonly subscription = new Subscription();
   private readonly busy = new Set<Promise<void>>();
   private failure?: { error: unknown };
@@ -66,6 +67,11 @@ export class Lane {
 
   instance(node: OperatorNode): Operator {
     return this.instances.get(node)!;
+  }
+
+  /** Shows `look` each batch that a node is about to process. */
+  tap(node: OperatorNode, look: (batch: Batch) => void): void {
+    this.taps.push([node, look]);
   }
 
   /** What its joins and watchers have to say. It can be asked after the lane has closed. */
@@ -144,6 +150,7 @@ export class Lane {
       (batch) =>
         call(
           () => {
+            for (const [tapped, look] of this.taps) if (tapped === node) look(batch);
             startedAt = performance.now();
             return instance.process(batch);
           },

@@ -21,6 +21,12 @@ export interface OperatorDefinition<State = unknown> {
   readonly labels?: true;
   /** What a fitted operator is restored from when there is no checkpoint, encoded. @internal */
   readonly initialState?: Uint8Array;
+  /** When a job evolves: whether it can go on from a state stored under these options. By default they must be equal. @internal */
+  inherits?(options: never, state: never): boolean;
+  /** Set when a feature's place depends on its name alone, so that weights outlast a change of columns. @internal */
+  readonly encodesByName?: true;
+  /** The step as it was under earlier options, if this one still has all its code. @internal */
+  asItWas?(options: never): OperatorDefinition | undefined;
   create(context: OperatorContext): Operator<State> | Promise<Operator<State>>;
 }
 

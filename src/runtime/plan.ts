@@ -114,6 +114,11 @@ export class Plan {
     );
   }
 
+  /** The operators that a node's rows have been through. */
+  upstreamOf(node: OperatorNode): OperatorNode[] {
+    return laneOf([node]).operators.filter((each) => each !== node);
+  }
+
   /** What a model's rows pass through on their way from the source, less what only training needs. */
   preprocessing(model: string): PlannedStep[] {
     return stepsBefore(this.trainerOf(model)).filter((step) => !step.definition.trainingOnly);

@@ -11,8 +11,9 @@ import {
   type VersionInfo,
 } from '../store/snapshot.js';
 import type { Lane } from './lane.js';
+import type { OperatorDefinition } from './operator.js';
 import type { Plan, PlannedStep } from './plan.js';
-import { fittedStepOf } from './registry.js';
+import { fittedStepOf, preprocessingAmong } from './registry.js';
 import { isTrainer, type TrainerRole } from './roles.js';
 
 /** Version numbers claimed ahead on disk, so that a crash cannot lead to one being used twice. */
@@ -20,7 +21,12 @@ const RESERVE = 1000;
 
 /** The versions of one model: what each holds, which is the latest, and whether the store has it. */
 export class VersionWriter {
-  protected latest?: { snapshot: Snapshot; report: Report; createdAt: number; digest?: string };
+  protected latest?: {
+    snapshot: Snapshot;
+    report: Report & Pick<VersionInfo, 'job'>;
+    createdAt: number;
+    digest?: string;
+  };
   protected saved?: VersionInfo;
   protected readonly preprocessing: readonly PlannedStep[];
 
@@ -65,7 +71,9 @@ export class VersionWriter {
 
   /** A snapshot that has yet to get its number. `states` are those of the preprocessing, step by step. */
   protected draft(states: readonly (Uint8Array | undefined)[], model: unknown): Snapshot {
-    const steps = this.preprocessing.map(({ definition }, i) => fittedStepOf(definition, states[i]));
+    const steps = this.preprocessing.map(({ definition }, i) =>
+      fittedStepOf(definition, states[i]),
+    );
     return { version: 0, steps, model: encode(model) };
   }
 }
@@ -89,6 +97,8 @@ export class Publisher extends VersionWriter {
     private readonly lane: Lane,
     models: Models,
     keep: number,
+    /** See `VersionInfo.job`. */
+    private readonly job?: number,
   ) {
     super(name, plan, models, keep);
     this.trainer = lane.instance(plan.trainerOf(name)) as TrainerRole;
@@ -122,25 +132,32 @@ export class Publisher extends VersionWriter {
     return this.trainer.report();
   }
 
-  /** For the checkpoint. Under a rule, the model there may not be one that was approved. */
+  /** For the checkpoint. Under a rule or after an evolution, the model there may not be one that was approved. */
   approved(): Uint8Array {
-    return this.trainer.hasRule && this.latest
+    return (this.trainer.hasRule || this.isSucceeding) && this.latest
       ? encodeSnapshot(this.latest.snapshot)
       : new Uint8Array(0);
   }
 
-  /** Takes up what `approved` gave. */
-  async resume(bytes: Uint8Array | undefined): Promise<void> {
-    if (!bytes?.length || !this.trainer.hasRule) return;
-    const snapshot = decodeSnapshot(bytes, 'The checkpoint');
+  /** Whether the job has the code for a version's preprocessing. */
+  canRun(snapshot: Snapshot): boolean {
+    return this.stepsOf(snapshot) !== undefined;
+  }
+
+  /** Takes up what `approved` gave, or the version that serves as the job `evolves`. */
+  async resume(bytes: Uint8Array | undefined, evolves = false): Promise<void> {
+    const snapshot = bytes?.length ? decodeSnapshot(bytes, 'The checkpoint') : undefined;
+    const isEarlier = evolves || this.isSucceeding;
+    if (isEarlier ? !(await this.beginSuccession(snapshot)) : !this.trainer.hasRule) return;
+    if (!snapshot) return;
     // Versions that were saved after the checkpoint have higher numbers, and must not stay the newest.
     const version = snapshot.version === this.saved?.version ? snapshot.version : ++this.lastUsed;
     this.latest = {
       snapshot: { ...snapshot, version },
-      report: this.report(),
+      report: isEarlier ? this.earlierReport() : this.ownReport(),
       createdAt: Date.now(),
     };
-    await this.trainer.published(decode(snapshot.model));
+    if (!isEarlier) await this.trainer.published(decode(snapshot.model));
   }
 
   /** Puts the weights, and the preprocessing that is this model's alone, back as a version had them. */
@@ -167,9 +184,10 @@ export class Publisher extends VersionWriter {
     const draft = this.draft(states, exported);
     if (this.latest && sameContent(this.latest.snapshot, draft)) return undefined;
     // A resumed job usually starts from the very model that it saved last.
-    const same = !this.latest && this.saved?.digest === digestOf(draft) ? this.saved : undefined;
+    const own = this.saved?.job === this.job ? this.saved : undefined;
+    const same = !this.latest && own?.digest === digestOf(draft) ? own : undefined;
     const snapshot = { ...draft, version: same?.version ?? ++this.lastUsed };
-    this.latest = { snapshot, report: this.report(), createdAt: same?.createdAt ?? Date.now() };
+    this.latest = { snapshot, report: this.ownReport(), createdAt: same?.createdAt ?? Date.now() };
     await this.trainer.published(exported);
     return snapshot;
   }
@@ -179,5 +197,37 @@ export class Publisher extends VersionWriter {
     super.save();
     this.reserved = this.lastUsed + (last || !this.latest ? 0 : RESERVE);
     this.models.reserve(this.name, this.reserved);
+  }
+
+  private get isSucceeding(): boolean {
+    return this.trainer.succession?.isOver === false;
+  }
+
+  /** Has the trainer compare its model with an earlier job's version, and tells whether it can. */
+  private async beginSuccession(snapshot: Snapshot | undefined): Promise<boolean> {
+    const { succession, context } = this.trainer;
+    if (!succession) return false;
+    const first = this.preprocessing.findIndex(({ node }) => node);
+    const steps = snapshot && this.stepsOf(snapshot, first);
+    succession.isOver = !steps || !(await succession.begin(snapshot, steps, context));
+    this.lane.tap(this.preprocessing[first].node!, (batch) => succession.entered(batch));
+    return !succession.isOver;
+  }
+
+  private stepsOf({ steps }: Snapshot, passed = 0): OperatorDefinition[] | undefined {
+    return preprocessingAmong(
+      steps,
+      this.preprocessing.map(({ definition }) => definition),
+      passed,
+    );
+  }
+
+  private ownReport(): Report & Pick<VersionInfo, 'job'> {
+    return { ...this.report(), ...(this.job !== undefined && { job: this.job }) };
+  }
+
+  /** What was said of the earlier job's version, in case it is saved again under a new number. */
+  private earlierReport(): Report {
+    return this.models.predecessor(this.name) ?? this.report();
   }
 }

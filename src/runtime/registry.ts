@@ -44,6 +44,34 @@ export function preprocessingOf(
   );
 }
 
+/**
+ * The operators for a version that an earlier job may have made: the present job's where they are
+ * the same, and built-in ones made again. Undefined if it needs code that the job no longer has.
+ * The first `passed` of the job's steps are left out, for rows that have been through them.
+ */
+export function preprocessingAmong(
+  steps: readonly FittedStep[],
+  given: readonly OperatorDefinition[],
+  passed = 0,
+): OperatorDefinition[] | undefined {
+  const unused = [...given];
+  const found: OperatorDefinition[] = [];
+  for (const { type, options } of steps) {
+    const at = unused.findIndex(
+      (each) => each.type === type && optionsAsJson(each.options) === options,
+    );
+    const parsed = JSON.parse(options) as never;
+    const same = at < 0 ? undefined : unused.splice(at, 1)[0];
+    const definition =
+      same ??
+      rebuild(type, parsed) ??
+      unused.map((each) => each.type === type && each.asItWas?.(parsed)).find(Boolean);
+    if (!definition) return undefined;
+    if (found.length > 0 || !given.slice(0, passed).includes(definition)) found.push(definition);
+  }
+  return found;
+}
+
 export function fittedStepOf(
   { type, options, initialState }: OperatorDefinition,
   state = initialState,

@@ -29,7 +29,45 @@ export interface TrainerDefinition<State = unknown> extends OperatorDefinition<S
   readonly unshareable?: string;
   /** The automatic model's candidates that a group does without. */
   readonly leftOutOfGroups: readonly string[];
+  /** Whether the newest defaults would make another model than the one in this state. */
+  isOutdated(state: State): boolean;
+  evolve(state: State, change: TrainerChange): TrainerHeir<State>;
   create(context: OperatorContext, inGroup?: boolean): Promise<TrainerRole<State>>;
+}
+
+/** How an evolution of its job bears on a trainer. */
+export interface TrainerChange {
+  readonly generation: number;
+  /** Its stored options, and whether they are still the same. */
+  readonly before: object;
+  readonly isSame: boolean;
+  /** Whether each input is still where it was. */
+  readonly featuresFit: boolean;
+  /** Whether the labels of waiting rows will still come. */
+  readonly ticketsGoOn: boolean;
+  /** The column that a step before it takes labels from. */
+  readonly label: string | undefined;
+}
+
+export interface TrainerHeir<State> {
+  readonly state: State;
+  readonly keepsWeights: boolean;
+  /** Whether the rows that are `waiting` will be learned. */
+  readonly keepsRows: boolean;
+  readonly waiting: number;
+}
+
+/** Holds back an evolved model until it does no worse than the version that was serving. */
+export interface SuccessionRole {
+  isOver: boolean;
+  /** Tells whether the version can be run and compared. */
+  begin(
+    snapshot: Snapshot,
+    steps: readonly OperatorDefinition[],
+    context: OperatorContext,
+  ): Promise<boolean>;
+  /** Call with the rows as they enter the preprocessing. */
+  entered(batch: Batch): void;
 }
 
 export interface TrainerRole<State = unknown> extends Operator<State> {
@@ -37,6 +75,8 @@ export interface TrainerRole<State = unknown> extends Operator<State> {
   exportModel(): unknown;
   /** Whether a rule of the user's decides what is published. */
   readonly hasRule: boolean;
+  readonly succession?: SuccessionRole;
+  readonly context: OperatorContext;
   approves(): boolean;
   /** Told of each model that is published, as `exportModel` gave it. */
   published(model: unknown): Promise<void>;
@@ -143,6 +183,8 @@ export interface OfferedVersion {
   readonly version: number;
   readonly digest: string;
   readonly createdAt: number;
+  /** Set when it is known that only one job has made this model's versions. */
+  readonly hasOneJob?: boolean;
   /** Call at once. */
   read(): Snapshot;
 }

@@ -19,6 +19,7 @@ import type { Summary } from './summary.js';
 export interface RuntimeSettings {
   readonly checkpointEveryMs: number;
   readonly keepVersions: number;
+  readonly evolve?: boolean;
   readonly deadLetters: Sink | undefined;
   readonly signal: AbortSignal | undefined;
   readonly log: JobLog;
@@ -35,7 +36,10 @@ export interface Progress extends Pick<Status, 'steps' | 'partitions'> {
  * dead letters. A subclass is a way to commit. `Execution` commits to the store, and a worker of a
  * group to the group's log.
  */
-export abstract class Runtime<Own extends Flow = Flow, Settings extends RuntimeSettings = RuntimeSettings>
+export abstract class Runtime<
+  Own extends Flow = Flow,
+  Settings extends RuntimeSettings = RuntimeSettings,
+>
   implements Running, FlowHost<Own>
 {
   readonly signal: AbortSignal;
@@ -60,7 +64,11 @@ export abstract class Runtime<Own extends Flow = Flow, Settings extends RuntimeS
     fingerprint: Fingerprint,
   ) {
     this.log = settings.log;
-    this.checkpoints = new Checkpoints(store, fingerprint);
+    this.checkpoints = new Checkpoints(
+      store,
+      fingerprint,
+      settings.evolve ? { plan, log: this.log } : undefined,
+    );
     ({ read: this.read, skipped: this.skipped } = this.checkpoints.counts);
     this.signal = abortedAfter(0, this.stopper.signal, settings.signal);
     this.deadLetters = new DeadLetters(this.checkpoints, settings.deadLetters, settings.log);
@@ -98,10 +106,15 @@ export abstract class Runtime<Own extends Flow = Flow, Settings extends RuntimeS
   status(): Status {
     const { summary, scoring, ...rest } = this.progress();
     const { serving, createdAt, load } = scoring ?? {};
-    const main = { lane: 'main', busySeconds: this.turns.busySeconds, operators: this.durations } as const;
+    const main = {
+      lane: 'main',
+      busySeconds: this.turns.busySeconds,
+      operators: this.durations,
+    } as const;
     const lags = new Map<string, number>();
     for (const { inputs } of this.flows())
-      for (const [source, records] of inputs.lags()) lags.set(source, (lags.get(source) ?? 0) + records);
+      for (const [source, records] of inputs.lags())
+        lags.set(source, (lags.get(source) ?? 0) + records);
     return {
       ...summary,
       ...rest,
@@ -117,7 +130,9 @@ export abstract class Runtime<Own extends Flow = Flow, Settings extends RuntimeS
 
   /** After a failure nothing runs, so a half-processed batch can never be committed. */
   turn(task: () => Promise<void>): Promise<void> {
-    return this.turns.run(() => (this.failure ? undefined : task().catch((error) => this.turnFailed(error))));
+    return this.turns.run(() =>
+      this.failure ? undefined : task().catch((error) => this.turnFailed(error)),
+    );
   }
 
   account({ rejected = [], skipped = 0 }: Pick<Chunk<unknown>, 'rejected' | 'skipped'>): void {

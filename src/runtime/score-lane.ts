@@ -10,6 +10,7 @@ import { deadLetterOf } from './dead-letters.js';
 import type { SourceNode } from './graph.js';
 import { Lane, type States } from './lane.js';
 import type { Plan } from './plan.js';
+import { preprocessingAmong } from './registry.js';
 import {
   isScorer,
   type LabelNews,
@@ -224,7 +225,10 @@ export class ScoreLane {
   private async serve(model: string, snapshot: Snapshot, createdAt?: number): Promise<void> {
     for (const node of this.plan.scoring.operators) {
       if (!isScorer(node.definition) || node.definition.scores !== model) continue;
-      const steps = this.plan.preprocessingFor(node, model).map((step) => step.definition);
+      const all = this.plan.preprocessing(model).map((step) => step.definition);
+      const passed = all.length - this.plan.preprocessingFor(node, model).length;
+      // The job sends no version that it cannot run.
+      const steps = preprocessingAmong(snapshot.steps, all, passed)!;
       await (this.lane.instance(node) as Scorer).serve(snapshot, steps, createdAt);
     }
   }

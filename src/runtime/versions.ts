@@ -1,8 +1,9 @@
 import type { Logger } from '../log.js';
 import type { Durations } from '../stats/durations.js';
+import type { Pin } from '../store/models.js';
 import type { Snapshot } from '../store/snapshot.js';
 import type { Store } from '../store/store.js';
-import type { Checkpoints } from './checkpoints.js';
+import { approvedId, type Checkpoints } from './checkpoints.js';
 import type { Lane, States } from './lane.js';
 import type { Plan } from './plan.js';
 import { Publisher } from './publisher.js';
@@ -28,6 +29,8 @@ export class Versions {
   /** By model: the version that is pinned, and the one that training has restarted from since the last checkpoint. */
   private readonly pinned = new Map<string, number>();
   private readonly restarted = new Map<string, number>();
+  /** By model: a pinned version that this job cannot run. */
+  private readonly unusable = new Map<string, number>();
 
   constructor(
     plan: Plan,
@@ -40,7 +43,10 @@ export class Versions {
     const definitions = plan.operators.map((node) => node.definition);
     this.publishers = definitions
       .filter(isTrainer)
-      .map(({ trains }) => new Publisher(trains, plan, lane, store.models, settings.keepVersions));
+      .map(
+        ({ trains }) =>
+          new Publisher(trains, plan, lane, store.models, settings.keepVersions, checkpoints.job),
+      );
     this.served = new Set(definitions.filter(isScorer).map(({ scores }) => scores));
     for (const model of this.served) if (model !== null) plan.trainerOf(model);
   }
@@ -72,11 +78,49 @@ export class Versions {
   /** Gives the scorer its first versions. */
   async start(): Promise<void> {
     for (const publisher of this.publishers) {
-      await publisher.resume(this.checkpoints.states.get(`approved ${publisher.name}`));
+      await this.resume(publisher);
       if (publisher.unreserved) this.store.commit(() => this.save());
       this.serve(publisher, publisher.snapshot);
     }
     await this.publishAll();
+  }
+
+  private async resume(publisher: Publisher): Promise<void> {
+    const { name, trainer } = publisher;
+    const evolves = this.checkpoints.evolves(name);
+    await publisher.resume(this.checkpoints.states.get(approvedId(name)), evolves);
+    if (trainer.succession?.isOver === false)
+      this.settings.log.info(
+        `Version ${publisher.version} of ${name} serves until the new model does no worse.`,
+      );
+    else if (evolves)
+      this.settings.log.warn(
+        `The new model of ${name} serves from its first version on. It cannot be compared with the old one, which has another label or none, another task, or code that the job no longer has.`,
+        'not_compared',
+      );
+  }
+
+  /** The pin, as far as this job can follow it: the version may be an earlier job's. */
+  private pinOf(publisher: Publisher): Pin | undefined {
+    const { name } = publisher;
+    const { models } = this.store;
+    const pin = models.pin(name);
+    if (!pin || (!pin.restart && pin.version === this.pinned.get(name))) return pin;
+    if (pin.version === this.unusable.get(name)) return undefined;
+    const info = models.find(name, pin.version);
+    const warn = (why: string): void =>
+      this.settings.log.warn(
+        `Version ${pin.version} of ${name} is from before the job evolved, ${why}`,
+      );
+    if (!publisher.canRun(models.read(info))) {
+      this.unusable.set(name, pin.version);
+      warn('and needs code that it no longer has. Only a scorer with the old job can serve it.');
+      return undefined;
+    }
+    if (!pin.restart || info.job === this.checkpoints.job) return pin;
+    warn('so training cannot restart from it. It is pinned instead.');
+    models.setPin(name, { ...pin, restart: false });
+    return { ...pin, restart: false };
   }
 
   /** Acts on rollbacks that have been asked for. Tells whether a checkpoint is now due. */
@@ -86,7 +130,7 @@ export class Versions {
     const { models } = this.store;
     for (const publisher of this.publishers) {
       const [{ name }, { log }] = [publisher, this.settings];
-      const pin = models.pin(name);
+      const pin = this.pinOf(publisher);
       if (pin?.restart ? this.restarted.has(name) : pin?.version === this.pinned.get(name))
         continue;
       const snapshot = pin && models.read({ name, version: pin.version });
@@ -114,7 +158,7 @@ export class Versions {
   /** For a checkpoint. */
   states(): States {
     return new Map(
-      this.publishers.map((publisher) => [`approved ${publisher.name}`, publisher.approved()]),
+      this.publishers.map((publisher) => [approvedId(publisher.name), publisher.approved()]),
     );
   }
 

@@ -157,12 +157,14 @@ export class Models {
   add(
     name: string,
     snapshot: Snapshot,
-    about: Report & Partial<Pick<VersionInfo, 'digest' | 'createdAt'>>,
+    about: Report & Partial<Pick<VersionInfo, 'digest' | 'createdAt' | 'job'>>,
     keep: number,
   ): VersionInfo {
     const { version } = snapshot;
     const { digest = digestOf(snapshot), createdAt = Date.now(), ...report } = about;
-    const info = { name, version, digest, createdAt, bytes: sizeOf(snapshot), ...report };
+    const own = { name, version, digest, createdAt, bytes: sizeOf(snapshot) };
+    // The report may be another version's entry. This order keeps the names first.
+    const info = Object.assign({}, own, report, own);
     const names = this.db.get<string[]>(['models']) ?? [];
     if (!names.includes(name)) this.db.put(['models'], [...names, name]);
     for (const damaged of this.damaged.splice(0)) this.remove(...damaged);
@@ -170,7 +172,8 @@ export class Models {
     this.db.putBlob(['snapshot', name, version], encodeSnapshot(snapshot));
 
     const pinned = this.db.get<Pin>(['pin', name])?.version;
-    const versions = this.versions(name).filter((kept) => kept.version !== pinned);
+    const spared = [pinned, this.db.get<number>(['evolved', name])];
+    const versions = this.versions(name).filter((kept) => !spared.includes(kept.version));
     for (const index of versionsToDrop(
       versions.map((v) => v.createdAt),
       keep,
@@ -184,6 +187,21 @@ export class Models {
   remove(name: string, version: number): void {
     this.db.remove(['version', name, version]);
     this.db.removeBlob(['snapshot', name, version]);
+  }
+
+  /** Call within a transaction, with the version that serves as its job evolves. Retention keeps that one. */
+  evolving(name: string, version: number): void {
+    this.db.put(['evolved', name], version);
+  }
+
+  hasEvolved(name: string): boolean {
+    return this.db.get(['evolved', name]) !== undefined;
+  }
+
+  /** What is listed about the version that served when the job last evolved. */
+  predecessor(name: string): VersionInfo | undefined {
+    const version = this.db.get<number>(['evolved', name]);
+    return version === undefined ? undefined : this.whole(name, version);
   }
 
   /** The highest version number that may have been used. */

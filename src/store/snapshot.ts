@@ -27,6 +27,8 @@ export interface VersionInfo extends Report {
   /** Milliseconds since 1970. */
   readonly createdAt: number;
   readonly bytes: number;
+  /** Tells the jobs of a store apart, once it has evolved. @internal */
+  readonly job?: number;
 }
 
 /** Equal for two snapshots when their weights and fitted features are, whatever their versions. */
@@ -40,7 +42,19 @@ export function digestOf({ steps, model }: Snapshot): string {
 export function sameContent(a: Snapshot, b: Snapshot): boolean {
   const same = (x: Uint8Array | null, y: Uint8Array | null): boolean =>
     !x || !y || Buffer.compare(x, y) === 0;
-  return same(a.model, b.model) && a.steps.every(({ state }, i) => same(state, b.steps[i].state));
+  return (
+    same(a.model, b.model) &&
+    sameSteps(a, b) &&
+    a.steps.every(({ state }, i) => same(state, b.steps[i].state))
+  );
+}
+
+/** Whether two snapshots have the same preprocessing, whatever it has learned. */
+export function sameSteps({ steps: a }: Snapshot, { steps: b }: Snapshot): boolean {
+  return (
+    a.length === b.length &&
+    a.every(({ type, options }, i) => type === b[i].type && options === b[i].options)
+  );
 }
 
 export function sizeOf({ steps, model }: Snapshot): number {

@@ -68,6 +68,11 @@ export class Store {
     return this.tables.get(key) as StoredTable<Value>;
   }
 
+  /** Call within a transaction. */
+  dropTablesExcept(owners: readonly string[]): void {
+    this.db.dropTables((name) => !owners.some((owner) => name.startsWith(`${owner}/`)));
+  }
+
   readCheckpoint<Checkpoint>(): StoredCheckpoint<Checkpoint> | undefined {
     const stored = this.slots.read<Checkpoint>();
     if (stored?.isFallback)
