@@ -28,6 +28,9 @@ const PHASES = [
   { rows: 70_000, flags: ['--features', 'x,y,shop', '--model', 'mlp:16', '--evolve'] },
 ];
 
+/** In one phase of one run. */
+const MOST_KILLS = 20;
+
 interface Process {
   readonly child: ChildProcess;
   readonly done: Promise<{ killed: boolean; stdout: string }>;
@@ -49,13 +52,14 @@ export async function benchKills(): Promise<Figure[]> {
     let stdout = '';
     for (const [phase, { rows: count, flags }] of PHASES.entries()) {
       writeFileSync(rows, lines.slice(0, count + 1).join(''));
+      const until = Math.min(wanted, counts.kills + Math.min(MOST_KILLS, Math.ceil(wanted / 2)));
       for (let killed = true; killed;) {
         const before = written();
         const job = start([
           ...[MAIN, 'learn', rows, '--label', 'late', '--time', 'at', '--label-delay', '30m'],
           ...['--store', store, '--out', out, '--checkpoint-every', '20ms', '--json', ...flags],
         ]);
-        const kills = disturbed && counts.kills < wanted;
+        const kills = disturbed && counts.kills < until;
         const hasStore = existsSync(join(store, 'writer'));
         const backup =
           kills && hasStore && random.below(3) === 0 ? start([BACKUPS, store, backups]) : undefined;

@@ -1,3 +1,4 @@
+import { encodeBriefly } from './codec.js';
 import { CHECKPOINT_SLOTS, DamageError, unlessDamaged } from './damage.js';
 import type { Database } from './database.js';
 
@@ -42,17 +43,22 @@ export class CheckpointSlots {
     );
   }
 
-  /** Call within a transaction. It `isReversible` if nothing else that resuming depends on changes with it. */
-  write(bytes: Uint8Array, isReversible: boolean): void {
+  /**
+   * Call within a transaction. It returns the checkpoint's size. `rest` writes what goes with it, and
+   * tells whether the checkpoint before still fits.
+   */
+  write(checkpoint: unknown, rest: () => boolean): number {
     const head = this.head();
     const slot = this.damagedSlot ?? (head ? 1 - head.slot : 0);
     const times = [0, 1].map((each) =>
       each === slot ? Date.now() : (head?.times[each] ?? Infinity),
     );
+    const bytes = encodeBriefly(checkpoint);
     this.db.putBlob([CHECKPOINT_SLOTS[slot]], bytes);
-    const canGoBack = head !== undefined && isReversible;
+    const canGoBack = rest() && head !== undefined;
     this.db.put(['last checkpoint'], { slot, canGoBack, times } satisfies Head);
     this.damagedSlot = undefined;
+    return bytes.length;
   }
 
   private head(): Head | undefined {

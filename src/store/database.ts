@@ -168,7 +168,10 @@ export class Database {
   }
 
   putBlob(key: Key[], bytes: Uint8Array): void {
-    this.removeBlob(key);
+    // Overwriting a chunk costs less than removing it first.
+    for (const index of this.numbersUnder(key))
+      if (!Number.isInteger(index) || index * CHUNK_BYTES >= bytes.length)
+        this.remove([...key, index]);
     for (let at = 0, index = 0; at < bytes.length; at += CHUNK_BYTES, index++)
       this.write(this.db, [...key, index], bytes.subarray(at, at + CHUNK_BYTES));
   }

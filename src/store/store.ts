@@ -4,7 +4,6 @@ import { join } from 'node:path';
 import { StoreError } from '../errors.js';
 import { type Logger, stderrLogger } from '../log.js';
 import { CheckpointSlots, type StoredCheckpoint } from './checkpoint-slots.js';
-import { encode } from './codec.js';
 import { Database } from './database.js';
 import { lockStore } from './lock.js';
 import { Models } from './models.js';
@@ -99,16 +98,18 @@ export class Store {
 
   /** Commits a checkpoint, the tables' changes and whatever `also` writes, and returns its size. */
   writeCheckpoint(checkpoint: unknown, also: () => void): number {
-    const bytes = encode(checkpoint);
+    let size = 0;
     this.commit(() => {
-      // Tables are kept only as of the last checkpoint.
-      this.isReversible = this.waitingBytes === 0;
-      for (const table of this.tables.values()) table.write();
-      also();
-      this.slots.write(bytes, this.isReversible);
+      size = this.slots.write(checkpoint, () => {
+        // Tables are kept only as of the last checkpoint.
+        this.isReversible = this.waitingBytes === 0;
+        for (const table of this.tables.values()) table.write();
+        also();
+        return this.isReversible;
+      });
     });
     for (const table of this.tables.values()) table.committed();
-    return bytes.length;
+    return size;
   }
 
   /**
