@@ -90,7 +90,12 @@ export async function underFaults(
     const dueBy = performance.now() + 500;
     await until(() => sentAt.at(-1)! > dueBy || traffic.isEnding);
     const ids = [...sentAt.keys()];
-    await until(() => ids.every((id) => read.times.has(id) && scored.times.has(id)));
+    const lacking = ({ times }: Arrivals): number => ids.filter((id) => !times.has(id)).length;
+    await until(() => lacking(read) + lacking(scored) === 0).catch(() => {
+      throw new Error(
+        `Of ${ids.length} rows, kcat has not read ${lacking(read)}, nor the scores of ${lacking(scored)}.`,
+      );
+    });
   };
   const victimOf = (fault: Fault): Promise<Broker> =>
     view.persist('find a broker', async () => {
@@ -124,7 +129,9 @@ export async function underFaults(
         for (const fault of plan) {
           await sleep(random.below(500));
           const from = sentAt.length - ROWS_PER_SECOND / 10;
-          await Promise.race([cause(fault), job.failure]);
+          await Promise.race([cause(fault), job.failure]).catch((error: unknown) => {
+            throw new Error(`Fault ${stalls.length + 1} (${fault}) failed.`, { cause: error });
+          });
           const [kcat, freshet] = [read, scored].map(({ times }) =>
             sentAt.reduce(
               (worst, at, id) => (id < from ? worst : Math.max(worst, (times.get(id) ?? at) - at)),
