@@ -61,8 +61,11 @@ export function join(batch: Batch, layout: Layout): Part {
   // A lone vector keeps its own account of its elements.
   if (parts.length === 1 && (layout.sparse || layout.sizes[0] > 1))
     return { ...joined, sources: parts[0].sources };
-  return { ...joined, sources: sourcesOf(layout, joined.size) };
+  return joined.size > MOST_NAMED ? joined : { ...joined, sources: sourcesOf(layout, joined.size) };
 }
+
+/** A longer vector, as hashing makes, would cost megabytes to account for. */
+const MOST_NAMED = 1 << 17;
 
 const sourcesByLayout = new WeakMap<Layout, FeatureSources>();
 
