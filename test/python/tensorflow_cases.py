@@ -19,7 +19,7 @@ seen = layers.Flatten()(layers.UpSampling2D()(layers.MaxPooling2D()(layers.Batch
 words = layers.Embedding(9, 4)(ids)
 read = layers.GRU(3, unroll=True)(layers.MultiHeadAttention(2, 3)(words, words))
 both = layers.Concatenate()([seen, layers.Activation("gelu")(read)])
-hidden = layers.Dense(5, activation="tanh", name="hidden")(layers.Dropout(0.5)(layers.LayerNormalization(name="rows")(both)))
+hidden = layers.Dense(5, activation="tanh", name="hidden")(layers.Dropout(0.5)(layers.LayerNormalization()(both)))
 model = keras.Model([ids, image], layers.Dense(3, activation="softmax", name="top")(hidden), name="net")
 random = np.random.default_rng(1)
 for weight in model.non_trainable_weights:

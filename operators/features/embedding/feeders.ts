@@ -132,20 +132,25 @@ function imageFeeder(
     (length, axis) => declared[axis + Number(!channelsLast)] || length,
   );
   const shape = channelsLast ? [height, width, 3] : [3, height, width];
-  const [meanR, ...others] = [...mean, ...std].map((value) => 255 * value);
-  const pixels = new image.RowToImageFeature()
-    .andThen(new image.ImageResize(height, width))
-    .andThen(new image.ImageChannelNormalize(meanR, ...others))
-    .andThen(new image.ImageMatToTensor({ toRGB: true, format: channelsLast ? 'NHWC' : 'NCHW' }))
-    .andThen(new image.ImageFeatureToTensor());
+  const pixels = new image.RowToImageFeature().andThen(new image.ImageResize(height, width));
+  const area = height * width;
+  const [across, along] = channelsLast ? [1, 3] : [area, 1];
   return {
     kind: 'images',
     description: `images, resized to ${width} by ${height}, less the mean ${mean.join(', ')} and over the std ${std.join(', ')}`,
     example: { height: 1, width: 1, nChannels: 3, data: new Uint8Array(3) },
     feed(cell) {
-      const { values } = pixels.apply(cell as image.ImageRow);
-      if (values.length !== sizeOf(shape))
-        throw new Error('it does not have 3 channels, as --channels 3 would give it');
+      const { data, nChannels } = pixels.apply(cell as image.ImageRow);
+      // One pass, since a step each for scale, order and layout takes as long as a small model.
+      const values = new Float32Array(3 * area);
+      for (let channel = 0; channel < 3; channel++) {
+        // A pixel is grey, or has blue first.
+        const from = nChannels < 3 ? 0 : 2 - channel;
+        const factor = 1 / (255 * std[channel]);
+        const shift = mean[channel] / std[channel];
+        for (let i = 0; i < area; i++)
+          values[channel * across + i * along] = data[i * nChannels + from] * factor - shift;
+      }
       return [{ values, shape }];
     },
   };
