@@ -28,6 +28,8 @@ const PACE = { afterRows: 20_000, fullShare: 0.4, slowest: 8 } as const;
 /** The bounds of the learning rate, and how far the rows of one window can move its logarithm. */
 const RATE = { least: 0.02, most: 0.6, gain: 5 } as const;
 
+/** Up to so many, a class is taken in just after the row that brings it. Later ones wait for the next tree, as it takes a pass over the window. */
+const FEW_CLASSES = 32;
 /** The rows that a trend's slope needs. */
 const TREND_ROWS = 30;
 
@@ -116,8 +118,8 @@ export class BoostingLearner implements Learner<BoostedState> {
     const width = this.objective.widthOf(run.classes.length, run.targetSize);
     this.result.reset(run.end - run.start, run.classes.length || run.targetSize);
     for (let start = run.start; start < run.end;) {
-      // A new class is taken in at once, after the row that brings it.
-      if (width > this.model.base.length && this.booster) progress.growAt = progress.seen + 1;
+      if (width > this.model.base.length && width <= FEW_CLASSES && this.booster)
+        progress.growAt = progress.seen + 1;
       const end = Math.min(run.end, start + progress.growAt - progress.seen);
       const { booster } = this;
       if (!booster && !run.tested) this.predictInto(run, start, end);

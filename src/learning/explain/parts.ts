@@ -5,7 +5,9 @@ import type { Reference } from './typical-row.js';
 
 /** Up to this size, a vector whose elements have no names is explained element by element. */
 const MOST_ELEMENTS = 64;
-/** The name for features that several columns share, which happens only once slots have run out. */
+/** The work grows with the square of the parts, so a row has at most so many. */
+const MOST_PARTS = 128;
+/** The name for what several columns share: the parts beyond those, and overflow slots. */
 const SHARED = '(other)';
 
 /** All that one column of the user's gives to a model, in one row and in the typical row. */
@@ -78,8 +80,29 @@ export class PartsOfRows {
           partFor(name).cells = pair;
       }
     }
-    return [...parts.values()];
+    return parts.size > MOST_PARTS ? fewer([...parts.values()]) : [...parts.values()];
   }
+}
+
+/** The parts with the largest features, and the rest as one. A part that is more than features stays by itself. */
+function fewer(parts: readonly Part[]): Part[] {
+  const sizeOf = ({ name, own, latest, cells }: Part): number => {
+    if (name === SHARED) return -1;
+    return (latest ?? cells) === undefined
+      ? own.reduce((sum, value, i) => sum + (i % 3 === 2 ? value * value : 0), 0)
+      : Infinity;
+  };
+  const ranked = parts
+    .map((part) => ({ part, size: sizeOf(part) }))
+    .sort((a, b) => b.size - a.size || 0);
+  const kept = Math.max(MOST_PARTS - 1, ranked.filter(({ size }) => size === Infinity).length);
+  const rest = ranked.splice(kept).map(({ part }) => part);
+  const shared = {
+    name: SHARED,
+    own: rest.flatMap(({ own }) => own),
+    typical: rest.flatMap(({ typical }) => typical),
+  };
+  return [...ranked.map(({ part }) => part), shared];
 }
 
 function namerOf(input: Input, column: string): (index: number) => string {

@@ -71,6 +71,29 @@ test("a linear model's effects are its weights times the distance from the mean 
   expect(meanOf(last, (row) => Math.abs(effectOf(row, 'b') - 3 * row.b))).toBeLessThan(0.3);
 });
 
+test('of very many columns, the most unusual are told apart, and the effects still add up', async () => {
+  const rows = generated(40, (random, i) => ({
+    ...Object.fromEntries(
+      Array.from({ length: 300 }, (_, k) => [
+        `c${k}`,
+        random.within(k === 250 && i === 39 ? 100 : 1),
+      ]),
+    ),
+    y: random.next(),
+  }));
+  const { scored } = await backtestOf(
+    rows,
+    [f.label('y'), features, f.train(new f.NNEstimator(f.linear()))],
+    { explain: 999 },
+  );
+  const last = scored.at(-1);
+  expect(last.reasons).toHaveLength(128);
+  expect(last.reasons.map(({ column }) => column)).toEqual(
+    expect.arrayContaining(['c250', '(other)']),
+  );
+  expect(total(last)).toBeCloseTo(last.prediction, 4);
+});
+
 test("a user's learner is explained by replacing its cells with usual ones", async () => {
   const rule = f.rowLearner({
     type: 'rule',
