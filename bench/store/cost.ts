@@ -16,22 +16,25 @@ const LOADS = [
 ];
 const KILLED_READER = `require('lmdb').open({ path: process.argv[1], readOnly: true }).useReadTransaction(); process.kill(process.pid, 'SIGKILL')`;
 
+type Times = Record<'elapsed' | 'processor', number>;
+
 export async function benchStore(): Promise<Figure[]> {
   const root = mkdtempSync(join(tmpdir(), 'freshet-store-'));
   try {
     const figures: Figure[] = [];
-    for (const [i, load] of LOADS.entries()) figures.push(await cost(join(root, String(i)), load));
+    for (const [i, load] of LOADS.entries())
+      figures.push(...(await cost(join(root, String(i)), load)));
     return [...figures, await soak(join(root, 'soak'))];
   } finally {
     rmSync(root, { recursive: true });
   }
 }
 
-/** Takes turns with the same writes to bare LMDB, and compares the medians of their processor times. */
+/** Takes turns with the same writes to bare LMDB, and compares the medians of their times. */
 async function cost(
   folder: string,
   { name, bytes, rows }: (typeof LOADS)[number],
-): Promise<Figure> {
+): Promise<Figure[]> {
   const store = await Store.open(folder);
   const table = store.table('train', 'waiting');
   const bare = open({
@@ -42,8 +45,8 @@ async function cost(
   });
   const tree = bare.openDB({ name: 'waiting', encoding: 'binary' });
   const state = new Uint8Array(bytes).fill(7);
-  const own: number[] = [];
-  const plain: number[] = [];
+  const own: Times[] = [];
+  const plain: Times[] = [];
   for (let turn = 0; turn < 60; turn++) {
     const keys = Array.from({ length: rows }, (_, i) => turn * rows + i);
     for (const key of keys) table.set(key, ROW);
@@ -61,14 +64,16 @@ async function cost(
     plain.push(timed(() => bare.transactionSync(write)));
   }
   await Promise.all([store.close(), bare.close()]);
-  const value = median(own) / median(plain);
-  return {
-    name: `A checkpoint of ${name}`,
-    value,
-    unit: '× bare LMDB',
-    target: 'at most 1.1',
-    met: value <= 1.1,
-  };
+  return (['elapsed', 'processor'] as const).map((clock) => {
+    const value = median(own.map((each) => each[clock])) / median(plain.map((each) => each[clock]));
+    return {
+      name: `A checkpoint of ${name}, ${clock} time`,
+      value,
+      unit: '× bare LMDB',
+      target: 'at most 1.1',
+      met: value <= 1.1,
+    };
+  });
 }
 
 /** Versions, checkpoints and waiting rows come and go, while readers are killed. */
@@ -99,11 +104,12 @@ async function soak(folder: string): Promise<Figure> {
   };
 }
 
-function timed(work: () => unknown): number {
+function timed(work: () => unknown): Times {
+  const startedAt = performance.now();
   const before = process.cpuUsage();
   work();
   const { user, system } = process.cpuUsage(before);
-  return user + system;
+  return { elapsed: performance.now() - startedAt, processor: user + system };
 }
 
 function median(values: number[]): number {

@@ -26,7 +26,7 @@ export function obstacleIn(folder: string): string | undefined {
 export function causeOf(error: unknown, folder: string): string {
   return (
     obstacleIn(folder) ??
-    `${messageOf(error)}. Check the disk, and any quota or limit on the size of files`
+    `${messageOf(error)}. Check the disk, or free some space if a quota or a limit on the size of files is reached`
   );
 }
 
