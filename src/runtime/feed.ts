@@ -14,7 +14,8 @@ export class Feed {
   position: unknown;
   private chunks?: AsyncIterator<Chunk<unknown>> | Iterator<Chunk<unknown>>;
   private held?: Chunk<unknown>;
-  private askedAt?: number;
+  /** Set while a chunk is awaited. */
+  private request?: { isOverdue: boolean };
   private failure?: { error: unknown };
   private readonly news = new Wakeup();
 
@@ -27,7 +28,7 @@ export class Feed {
   /** Asks for a chunk, and waits up to `ms` for it or for the end. Tells whether one is at hand. */
   async ready(ms = Infinity): Promise<boolean> {
     if (!this.held && !this.ended && !this.failure) {
-      if (this.askedAt === undefined) void this.ask();
+      if (!this.request) void this.ask();
       if (ms > 0) await this.news.wait(ms);
     }
     if (this.failure) throw this.failure.error;
@@ -45,8 +46,7 @@ export class Feed {
   /** The partitions with records still to be taken. Empty when the job has all there is so far. */
   backlog(): readonly string[] {
     if (this.ended) return this.exhausted ? [] : [''];
-    const silent = performance.now() - (this.askedAt ?? Infinity) > PATIENCE_MS;
-    const unread = this.reader.backlog?.() ?? (silent ? [] : ['']);
+    const unread = this.reader.backlog?.() ?? (this.request?.isOverdue ? [] : ['']);
     if (!this.held) return unread;
     return [...unread, partitionOf(this.held.batch.origin)];
   }
@@ -62,7 +62,11 @@ export class Feed {
 
   private async ask(): Promise<void> {
     const { reader } = this;
-    this.askedAt = performance.now();
+    const request = (this.request = { isOverdue: false });
+    // Not by the clock alone: while this thread is busy, an answer that is ready cannot be seen.
+    const patience = reader.backlog
+      ? undefined
+      : setTimeout(() => setImmediate(() => (request.isOverdue = true)), PATIENCE_MS).unref();
     try {
       this.chunks ??=
         Symbol.asyncIterator in reader ? reader[Symbol.asyncIterator]() : reader[Symbol.iterator]();
@@ -72,7 +76,8 @@ export class Feed {
     } catch (error) {
       this.failure = { error };
     }
-    this.askedAt = undefined;
+    clearTimeout(patience);
+    this.request = undefined;
     this.news.wake();
   }
 }
