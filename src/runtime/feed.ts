@@ -62,7 +62,8 @@ export class Feed {
 
   private async ask(): Promise<void> {
     const { reader } = this;
-    const request = (this.request = { isOverdue: false });
+    const request = { isOverdue: false };
+    this.request = request;
     // Not by the clock alone: while this thread is busy, an answer that is ready cannot be seen.
     const patience = reader.backlog
       ? undefined

@@ -51,7 +51,9 @@ test('the TypeScript in the manual compiles', () => {
 test('the commands in the manual have options that exist', () => {
   const commands = snippetsIn('sh')
     .flatMap(({ code }) => code.replaceAll('\\\n', '').split('\n'))
-    .flatMap((line) => /^(?:npx )?freshet ([^#]*)/.exec(line)?.[1] ?? []);
+    .flatMap((line) => /^(?:npx )?freshet ([^#]*)/.exec(line)?.[1] ?? [])
+    // The one variable that they use holds the number of a version.
+    .map((line) => line.replace('"$good"', '1'));
   expect(commands.length).toBeGreaterThan(10);
   for (const line of commands) {
     const idle = (command) => command.action(() => undefined).commands.forEach(idle);

@@ -46,8 +46,9 @@ describe('the conformance checks', () => {
   );
 
   test('every learner under src/learners is among them', () => {
-    const files = readdirSync('src/learners', { recursive: true }).filter((file) =>
-      file.endsWith('.ts'),
+    // A model in onnxruntime only scores.
+    const files = readdirSync('src/learners', { recursive: true }).filter(
+      (file) => file.endsWith('.ts') && !file.startsWith('onnx'),
     );
     const registering = files.filter((file) =>
       /^register(Learner|Predictor)\(/m.test(readFileSync(join('src/learners', file), 'utf8')),
