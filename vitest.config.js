@@ -12,9 +12,14 @@ const tags = [{ name: 'full', description: 'Is slow, or needs more than Node.js.
 const set = process.env.FRESHET_TESTS;
 
 // A tag filter still loads each file, and one that is tagged as a whole may fetch things as it loads.
-const whollyFull = globSync('test/**/*.test.ts').filter((file) =>
-  /^\/\/ @module-tag full$/m.test(readFileSync(file, 'utf8')),
-);
+const filesWith = (pattern, isWanted = true) =>
+  globSync('test/**/*.test.ts').filter(
+    (file) => pattern.test(readFileSync(file, 'utf8')) === isWanted,
+  );
+const OTHER_FILES = {
+  quick: () => filesWith(/^\/\/ @module-tag full$/m),
+  full: () => filesWith(/@module-tag full|'full'/, false),
+};
 
 const compiledModules = fileURLToPath(new URL('.cache/tfjs-node/node_modules', import.meta.url));
 
@@ -24,7 +29,7 @@ const core = {
     tags,
     name: 'core',
     include: ['test/**/*.test.ts'],
-    exclude: ['test/kafka/**', '**/node-backend.test.ts', ...(set === 'quick' ? whollyFull : [])],
+    exclude: ['test/kafka/**', '**/node-backend.test.ts', ...(OTHER_FILES[set]?.() ?? [])],
     env: { FRESHET_TFJS_BACKEND: 'wasm' },
     maxWorkers: 2,
   },

@@ -1,3 +1,4 @@
+// @module-tag full
 import * as tf from '@tensorflow/tfjs';
 import { describe, expect, test } from 'vitest';
 import * as f from '../../index.js';

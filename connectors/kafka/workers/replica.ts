@@ -52,10 +52,15 @@ export class Replica {
         true,
       )) as Trainer;
       if (shared)
-        await this.trainer.adopt(shared, group.count('learned'), isNew ? (optimizers ?? undefined) : undefined);
+        await this.trainer.adopt(
+          shared,
+          group.count('learned'),
+          isNew ? (optimizers ?? undefined) : undefined,
+        );
       if (isNew && this.isFollowed) this.trainer.follow(false, 0);
       const { approved } = group.data;
-      if (approved && (isNew || approved.version !== this.comparedWith)) await this.trainer.published(approved.model);
+      if (approved && (isNew || approved.version !== this.comparedWith))
+        await this.trainer.published(approved.model);
       this.comparedWith = approved?.version;
       this.start = { shared, version, report: this.trainer.report() };
     }
@@ -97,7 +102,8 @@ export class Replica {
   /** Forgets all that it has not committed, and its optimiser with it. */
   discard(): void {
     this.last = this.report();
-    this.trainer?.close();
+    // Only a job that is evolving has anything to wait for, and a group cannot evolve.
+    void this.trainer?.close();
     this.trainer = this.start = undefined;
   }
 
