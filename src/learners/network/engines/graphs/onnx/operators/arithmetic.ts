@@ -111,9 +111,14 @@ export const ARITHMETIC: Operators = {
     );
     if (a.dtype !== 'float32' || !call.run.training) return rest;
     // Between its jumps it is `a` less a fixed number of times `b`, and has the slopes of that.
-    const times = onHost([a, b, rest], 'float32', (x, y, r) => Math.round((x - r) / y));
-    const smooth = tf.sub(a, tf.mul(times, b));
-    return tf.add(rest, tf.sub(smooth, detached(smooth)));
+    const times = onHost([a, b, rest], 'float32', (x, y, r) => {
+      const count = Math.round((x - r) / y);
+      return Number.isFinite(Math.fround(count)) ? count : 0;
+    });
+    // Each difference is 0, and only carries a slope. An infinite divisor would make it NaN.
+    const finite = tf.clipByValue(b, -3e38, 3e38);
+    const slopes = tf.sub(tf.sub(a, detached(a)), tf.mul(times, tf.sub(finite, detached(finite))));
+    return tf.add(rest, slopes);
   },
   Equal: comparing((a, b) => a === b),
   Less: comparing((a, b) => a < b),
