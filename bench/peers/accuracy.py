@@ -120,14 +120,17 @@ def river(rows: list[Row], labels: list[Any], kind: str, delay: int) -> Iterator
         yield run(feature_extraction.BagOfWords() | naive_bayes.MultinomialNB(), [text_of(row) for row in rows])
         return
     one_hot = [dict((f"{k}={v}", 1.0) if isinstance(v, str) else (k, v) for k, v in row.items()) for row in rows]
-    nominal = list({name for row in rows for name, value in row.items() if isinstance(value, str)})
     if kind == "values":
         linear = linear_model.LinearRegression(optim.SGD(0.005), intercept_lr=0.1)
     else:
         linear = linear_model.SoftmaxRegression(optim.AdaGrad(0.1))
     yield run(preprocessing.StandardScaler() | linear, one_hot)
-    trees = forest.ARFRegressor if kind == "values" else forest.ARFClassifier
-    yield run(trees(nominal_attributes=nominal, seed=1), rows)
+    if kind == "values":
+        # Its leaves are linear models, which take only numbers.
+        yield run(forest.ARFRegressor(seed=1), one_hot)
+    else:
+        nominal = list({name for row in rows for name, value in row.items() if isinstance(value, str)})
+        yield run(forest.ARFClassifier(nominal_attributes=nominal, seed=1), rows)
 
 
 def main(command: str, path: str, *rest: str) -> object:

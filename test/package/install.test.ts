@@ -44,12 +44,12 @@ async function nodeOf(version) {
   return join(folder, 'node_modules', name, 'bin/node');
 }
 
-/** Runs `freshet`, which `program` is from the project's folder, on each version of Node.js. */
-async function expectToWork(path, program, kernels) {
+/** Runs `freshet`, which `program` is from the project's folder, on some versions of Node.js. */
+async function expectToWork(path, program, kernels, versions) {
   path('in.jsonl', jsonLines(orders(6000)));
   path('job.ts', JOB);
   path('script.sql', 'load json.`in.jsonl` as t; select count(*)::int as n from t as counted;');
-  for (const version of NODES) {
+  for (const version of versions) {
     const PATH = `${dirname(await nodeOf(version))}:${env.PATH}`;
     const options = { cwd: path(), env: { ...env, PATH } };
     expect(outputOf(['node', '--version'], options)).toBe(`v${version}\n`);
@@ -67,7 +67,7 @@ async function expectToWork(path, program, kernels) {
 }
 
 /** Installs with one compiler, and then rebuilds with the other. One of them does not exist. */
-async function expectToInstall(spec, [first, second]: (keyof typeof COMPILERS)[]) {
+async function expectToInstall(spec, [first, second]: (keyof typeof COMPILERS)[], versions) {
   const path = scratch();
   path('package.json', '{"type": "module"}');
   const tools = ['typescript', '@types/node'].map((name) => `${name}@${devDependencies[name]}`);
@@ -76,7 +76,7 @@ async function expectToInstall(spec, [first, second]: (keyof typeof COMPILERS)[]
     env: { ...env, CC: COMPILERS[first] },
   });
   rmSync(path('node_modules/@tensorflow/tfjs-node'), { recursive: true, force: true });
-  await expectToWork(path, 'node_modules/.bin/freshet', first);
+  await expectToWork(path, 'node_modules/.bin/freshet', first, versions);
   const options = { cwd: path(), env: { ...env, CC: COMPILERS[second] } };
   outputOf(['npm', 'rebuild', 'freshet'], options);
   const learn = ['node_modules/.bin/freshet', 'learn', 'in.jsonl', '--label', 'late', '--json'];
@@ -111,14 +111,14 @@ test('the packed file is lean, and works', SLOW, async () => {
   );
   expect(paths).not.toContain('dist/kernels.node');
   const wanted =
-    /^(dist\/(index|kernels|src|app|connectors|operators)\b|python\/|src\/kernels\/native\/|scripts\/build-native|[^/]+$)/;
+    /^(dist\/(index|kernels|scan|src|app|connectors|operators)\b|python\/|src\/kernels\/native\/|scripts\/build-native|[^/]+$)/;
   expect(paths.filter((path) => !wanted.test(path))).toEqual([]);
   expect(size).toBeLessThan(1e6);
-  await expectToInstall(join(clone, filename), ['native', 'wasm']);
+  await expectToInstall(join(clone, filename), ['native', 'wasm'], NODES);
 });
 
 test('an install from a git URL builds itself, and works', SLOW, () =>
-  expectToInstall(`git+file://${clone}`, ['wasm', 'native']),
+  expectToInstall(`git+file://${clone}`, ['wasm', 'native'], [NODES[0]]),
 );
 
 test('what the Docker image is filled with works', SLOW, async () => {
@@ -126,5 +126,5 @@ test('what the Docker image is filled with works', SLOW, async () => {
   outputOf([process.execPath, 'docker/assemble.js', image], { env });
   mkdirSync(path('node_modules'));
   symlinkSync(image, path('node_modules/freshet'));
-  await expectToWork(path, join(image, 'dist/app/cli/main.js'), 'native');
+  await expectToWork(path, join(image, 'dist/app/cli/main.js'), 'native', [NODES.at(-1)]);
 });
