@@ -93,6 +93,11 @@ export class BinnedRows {
   stride = 0;
   readonly counts: Uint16Array;
   private readonly row: Uint16Array;
+  /** The memory of `columns`. */
+  private readonly cells: Uint8Array;
+  private readonly placeOfBin: Uint16Array;
+  /** -1 for a feature that the plan lacks. */
+  private readonly placeOfFeature: Int32Array;
 
   constructor(
     readonly plan: BinPlan,
@@ -108,24 +113,42 @@ export class BinnedRows {
       ({ length }, place) => (this.firstBins[place + 1] = this.firstBins[place] + length + 1),
     );
     this.zeroBins = Uint8Array.from(thresholds, (each) => binOf(each, 0));
-    const cells = new Uint8Array(features.length * slots);
+    const cells = (this.cells = new Uint8Array(features.length * slots));
     this.columns = thresholds.map((_, place) => cells.subarray(place * slots, (place + 1) * slots));
+    this.placeOfBin = new Uint16Array(this.firstBins[features.length]);
+    this.placeOfFeature = new Int32Array((features.at(-1) ?? -1) + 1).fill(-1);
+    features.forEach((feature, place) => {
+      this.columns[place].fill(this.zeroBins[place]);
+      this.placeOfBin.fill(place, this.firstBins[place], this.firstBins[place + 1]);
+      this.placeOfFeature[feature] = place;
+    });
     this.counts = new Uint16Array(slots);
     this.row = new Uint16Array(features.length);
   }
 
-  /** `values` has every feature of the row, by index. */
-  set(slot: number, values: Float32Array): void {
-    const { columns, zeroBins, firstBins, row } = this;
-    const { features, thresholds } = this.plan;
-    let count = 0;
-    for (let place = 0; place < features.length; place++) {
-      const value = values[features[place]];
-      const bin = value === 0 ? zeroBins[place] : binOf(thresholds[place], value);
-      columns[place][slot] = bin;
-      if (bin !== zeroBins[place]) row[count++] = firstBins[place] + bin;
+  /** `values` is the same row with every feature, by index. The work goes by the features that it has. */
+  set(slot: number, input: Input, at: number, values: Float32Array): void {
+    const { cells, slots, zeroBins, firstBins, placeOfBin, placeOfFeature, row } = this;
+    const { thresholds } = this.plan;
+    for (let i = slot * this.stride, end = i + this.counts[slot]; i < end; i++) {
+      const place = placeOfBin[this.entries[i]];
+      cells[place * slots + slot] = zeroBins[place];
     }
-    if (count > this.stride) this.widen(Math.min(features.length, Math.ceil(1.25 * count)));
+    const indices = input.kind === 'sparse' ? input.indices : undefined;
+    const from = input.kind === 'sparse' ? input.offsets[at] : 0;
+    const to = input.kind === 'sparse' ? input.offsets[at + 1] : input.size;
+    let count = 0;
+    for (let i = from; i < to; i++) {
+      const feature = indices ? indices[i] : i;
+      const place = feature < placeOfFeature.length ? placeOfFeature[feature] : -1;
+      if (place < 0) continue;
+      const bin = binOf(thresholds[place], values[feature]);
+      // That is the bin of zero, unless the feature has come before in this row.
+      if (bin === cells[place * slots + slot]) continue;
+      cells[place * slots + slot] = bin;
+      row[count++] = firstBins[place] + bin;
+    }
+    if (count > this.stride) this.widen(Math.min(thresholds.length, Math.ceil(1.25 * count)));
     const { entries, stride } = this;
     for (let i = 0; i < count; i++) entries[slot * stride + i] = row[i];
     this.counts[slot] = count;

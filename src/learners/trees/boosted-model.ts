@@ -1,5 +1,6 @@
 // Boosted trees as they are stored, and predicting with them.
-import { leafOf, type Tree } from './tree.js';
+import { FlatTrees } from './flat-trees.js';
+import type { Tree } from './tree.js';
 
 export interface BoostedTree extends Tree {
   /** The margins in each leaf. A tree has none for the classes that came after it. */
@@ -24,21 +25,31 @@ export interface Boosted {
   features: number;
 }
 
+const flattened = new WeakMap<Boosted, FlatTrees>();
+
+/** The only way in which a model's trees may change. */
+export function putTree(model: Boosted, index: number, tree: BoostedTree): void {
+  model.trees[index] = tree;
+  flattened.delete(model);
+}
+
 /** Adds up the trend and the trees for one row. If there are `leaves`, each tree's is noted there, at `slot`. */
 export function sumTrees(
-  { trees, trend }: Boosted,
+  model: Boosted,
   features: Float32Array,
   latest: number,
   sums: Float64Array,
   leaves?: readonly Uint8Array[],
   slot = 0,
 ): void {
+  const { trees, trend } = model;
+  const flat = flattened.get(model) ?? flattened.set(model, new FlatTrees(trees)).get(model)!;
+  flat.descend(features);
   for (let k = 0; k < sums.length; k++) sums[k] = 0;
   if (trend) sums[0] = trend.slope * (latest - trend.center || 0);
   for (let t = 0; t < trees.length; t++) {
-    const tree = trees[t];
-    const { values, width } = tree;
-    const leaf = leafOf(tree, features);
+    const { values, width } = trees[t];
+    const leaf = flat.found[t];
     if (width === 1) sums[0] += values[leaf];
     else for (let k = 0; k < width; k++) sums[k] += values[leaf + k];
     if (leaves) leaves[t][slot] = width === 1 ? leaf : leaf / width;

@@ -3,7 +3,7 @@ import { loadRow, unloadRow } from '../../learning/dense-row.js';
 import type { LabelledColumns } from '../../learning/row-buffer.js';
 import type { Random } from '../../util/random.js';
 import { BinnedRows, type BinPlan } from './binned-rows.js';
-import { type Boosted, type BoostedTree, sumTrees, type Trend } from './boosted-model.js';
+import { type Boosted, type BoostedTree, putTree, sumTrees, type Trend } from './boosted-model.js';
 import type { BoostingSettings } from './boosting-settings.js';
 import { type GradientCut, type GradientNode, GradientSplits } from './gradient-splits.js';
 import { growTree } from './grow.js';
@@ -64,7 +64,7 @@ export class Booster implements Scored {
     const [input] = from.features;
     loadRow(input, row, features);
     sumTrees(this.model, features, latest, sums, this.leaves, slot);
-    this.rows.set(slot, features);
+    this.rows.set(slot, input, row, features);
     const { trend } = this.model;
     if (trend) this.along[slot] = latest - trend.center || 0;
     unloadRow(input, row, features);
@@ -120,11 +120,12 @@ export class Booster implements Scored {
       this.root(slots, random),
       settings,
     );
-    const grown = (model.trees[index] = {
+    const grown = {
       nodes: tree.nodes,
       values: tree.values,
       width: this.width,
-    });
+    };
+    putTree(model, index, grown);
     this.shift(grown, leaves, slots, 1);
     for (let k = 0; k < this.width; k++)
       model.base[k] += (1 - rate) * this.step(totals[2 * k + 1], totals[2 * k] + limits.penalty);

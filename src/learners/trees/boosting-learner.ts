@@ -249,6 +249,10 @@ export class BoostingLearner implements Learner<BoostedState> {
   /** Replaces one tree, and says when the next is due. */
   private grow(width: number): void {
     const { progress, window, settings } = this;
+    const idleness =
+      progress.seen < PACE.afterRows
+        ? 1
+        : Math.max(1, Math.min(PACE.slowest, (PACE.fullShare / progress.share) ** 2));
     if (width > this.model.base.length || progress.seen >= progress.planAt) {
       const { targets, rows } = window.buffer;
       const labels = targets.subarray(window.oldest * width, rows * width);
@@ -265,7 +269,7 @@ export class BoostingLearner implements Learner<BoostedState> {
         2 * this.capacity,
         isWider ? soon : Math.max(soon, 2 * progress.planEvery),
       );
-      progress.planAt = progress.seen + progress.planEvery;
+      progress.planAt = progress.seen + progress.planEvery * idleness;
     }
     const booster = this.booster!;
     const unseen = Math.min(window.size, progress.seen - progress.grownAt);
@@ -278,10 +282,6 @@ export class BoostingLearner implements Learner<BoostedState> {
     progress.rows = window.size;
 
     const cost = Math.max(1, (booster.entriesPerRow(slots) + 4 * (width - 1)) / USUAL_ROW);
-    const idleness =
-      progress.seen < PACE.afterRows
-        ? 1
-        : Math.max(1, Math.min(PACE.slowest, PACE.fullShare / progress.share));
     progress.grownAt = progress.seen;
     progress.growAt =
       progress.seen + Math.ceil((cost * idleness * window.size) / settings.treesPerWindow);

@@ -39,7 +39,7 @@ export function addPredictions(
 }
 
 /** Where a row's outputs are among the tree's values. A category that a node has not seen goes right. */
-export function leafOf({ nodes, values }: Tree, features: Float32Array): number {
+function leafOf({ nodes, values }: Tree, features: Float32Array): number {
   let at = 0;
   for (let kind = nodes[0] | 0; kind !== LEAF; kind = nodes[at] | 0) {
     const test = nodes[at + 1];
