@@ -31,7 +31,11 @@ export async function agreement(
 ): Promise<Figure[]> {
   const events = await Topics.use(broker, async (topics) => {
     const topic = await topics.create(PARTITIONS);
-    await topics.send(topic, orders(ROWS.learned, 1).map((value) => ({ value })), PARTITIONS);
+    await topics.send(
+      topic,
+      orders(ROWS.learned, 1).map((value) => ({ value })),
+      PARTITIONS,
+    );
     return topic;
   });
   return inScratchFolder(async (folder) => {
@@ -39,10 +43,27 @@ export async function agreement(
     writeFileSync(held, orders(ROWS.held, 9).join('\n'));
     let stores = 0;
     const accuracyOf = async (workers: number, flags: readonly string[]): Promise<number> => {
-      const learn = [FRESHET, 'learn', `kafka://${broker}/${events}`, '--label', 'late', '--until-end', ...flags];
+      const learn = [
+        FRESHET,
+        'learn',
+        `kafka://${broker}/${events}`,
+        '--label',
+        'late',
+        '--until-end',
+        ...flags,
+      ];
       const paths = Array.from({ length: workers }, () => join(folder, `store${stores++}`));
       await Promise.all(paths.map((path) => measure([...learn, '--store', path])));
-      const { stdout } = await measure([FRESHET, 'score', held, '--store', paths[0], '--out', '/dev/null', '--json']);
+      const { stdout } = await measure([
+        FRESHET,
+        'score',
+        held,
+        '--store',
+        paths[0],
+        '--out',
+        '/dev/null',
+        '--json',
+      ]);
       return 100 * (JSON.parse(stdout) as Summary).served!.metrics.accuracy!;
     };
     const figures: Figure[] = [];
@@ -50,14 +71,29 @@ export async function agreement(
       const single = await accuracyOf(1, flags);
       const gaps: number[] = [];
       while (gaps.length < runs) {
-        const group = ['--group', `${events}-${stores}`, '--model-topic', `kafka://${broker}/${events}-${stores}`];
+        const group = [
+          '--group',
+          `${events}-${stores}`,
+          '--model-topic',
+          `kafka://${broker}/${events}-${stores}`,
+        ];
         gaps.push((await accuracyOf(3, [...flags, ...group])) - single);
       }
       const worst = Math.min(...gaps);
       figures.push(
         { name: `${name}: one trainer's accuracy`, value: single, unit: '%' },
-        { name: 'three trainers less one, on average', value: gaps.reduce((a, b) => a + b) / runs, unit: 'points' },
-        { name: `at worst in ${runs} runs`, value: worst, unit: 'points', target: '≥ -1', met: worst >= -1 },
+        {
+          name: 'three trainers less one, on average',
+          value: gaps.reduce((a, b) => a + b) / runs,
+          unit: 'points',
+        },
+        {
+          name: `at worst in ${runs} runs`,
+          value: worst,
+          unit: 'points',
+          target: '≥ -1',
+          met: worst >= -1,
+        },
       );
     }
     return figures;

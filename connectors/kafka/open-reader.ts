@@ -19,7 +19,9 @@ export async function openReader(
   context: LogContext<KafkaPosition>,
 ): Promise<KafkaReader> {
   const { signal, log, leads, leader, share } = context;
-  const options = share ? { ...given, group: share.group, ...(share.isLate && { start: 'earliest' }) } : given;
+  const options = share
+    ? { ...given, group: share.group, ...(share.isLate && { start: 'earliest' }) }
+    : given;
   const address = clusterAddress(url, options);
   // The job's own reader has checked the position, and reports whatever both would.
   const reporter = leads ? silentLogger : log;

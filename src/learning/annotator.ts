@@ -83,7 +83,13 @@ export class Annotator {
   /** Call before some rows are learned. `seen` counts the rows before them, if they begin at a point that is fixed by row counts. */
   before(run: LabelledRows, seen: number | undefined, choose: Chooser): void {
     const { importance, options } = this;
-    if (seen !== undefined && seen >= importance.state.dueAt && options.isBuiltIn) {
+    // After a resume, late labels may come before any batch has named the features.
+    if (
+      this.named.length > 0 &&
+      seen !== undefined &&
+      seen >= importance.state.dueAt &&
+      options.isBuiltIn
+    ) {
       const [explanation] = this.explain({ ...run, end: run.start + 1 }, choose, Infinity);
       if (explanation) importance.add(explanation, seen);
     }

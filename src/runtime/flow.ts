@@ -64,14 +64,18 @@ export class Flow {
     await inputs.open(signal, log);
     for (const { node, rows, labels } of plan.joins) {
       const feeds = rows.map((source) => inputs.feed(source));
-      joins.set(node, new JoinDriver(feeds, inputs.feed(labels), signal, (chunk) => host.account(chunk)));
+      joins.set(
+        node,
+        new JoinDriver(feeds, inputs.feed(labels), signal, (chunk) => host.account(chunk)),
+      );
     }
     await this.lane.open(
       setup.positions.states,
       (node) => ({
         log,
         signal,
-        reject: (...fault) => host.reject(deadLetterOf(...fault), joins.get(node)?.gave(fault[0]) ?? false),
+        reject: (...fault) =>
+          host.reject(deadLetterOf(...fault), joins.get(node)?.gave(fault[0]) ?? false),
         table: (name) => setup.table(node, name),
         feeds: joins.get(node),
       }),
@@ -86,7 +90,11 @@ export class Flow {
     return [
       ...sources.filter((node) => !sides.includes(node)).map((node) => this.pump(node)),
       ...[...this.joins].map(([node, driver]) =>
-        driver.run(this.turn, () => host.advance(this, node), () => host.joined(this)),
+        driver.run(
+          this.turn,
+          () => host.advance(this, node),
+          () => host.joined(this),
+        ),
       ),
     ];
   }

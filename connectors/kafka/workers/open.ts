@@ -36,15 +36,19 @@ export async function runWorker(
     // At the end of a bounded topic all have the same model, and its publisher may have gone.
     const leads = (): boolean =>
       worker !== undefined && (worker.leads || (worker.signal.aborted && !signal?.aborted));
-    return await Forwarder.during(modelTopic!, store.models, { signal, log, leads }, (stopping, models) =>
-      watch(
-        (worker = new TrainingWorker(plan, topics, store, {
-          ...settings,
-          signal: stopping,
-          pinned: (name) => models.held(name, 'pin') && models.serving(name),
-          prefix: `${modelTopic!.address.topics[0]}-${group}`,
-        })),
-      ),
+    return await Forwarder.during(
+      modelTopic!,
+      store.models,
+      { signal, log, leads },
+      (stopping, models) =>
+        watch(
+          (worker = new TrainingWorker(plan, topics, store, {
+            ...settings,
+            signal: stopping,
+            pinned: (name) => models.held(name, 'pin') && models.serving(name),
+            prefix: `${modelTopic!.address.topics[0]}-${group}`,
+          })),
+        ),
     );
   } finally {
     topics.cluster.close();

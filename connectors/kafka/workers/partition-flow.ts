@@ -82,7 +82,10 @@ export class PartitionFlow extends Flow {
   private sourcePositions(): [id: string, position: KafkaPosition][] {
     return this.plan.sources.map((node) => {
       const id = this.plan.id(node);
-      return [id, (this.inputs.feed(node).position ?? this.positions.position(id)) as KafkaPosition];
+      return [
+        id,
+        (this.inputs.feed(node).position ?? this.positions.position(id)) as KafkaPosition,
+      ];
     });
   }
 }

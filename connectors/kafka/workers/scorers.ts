@@ -36,7 +36,10 @@ export class Scorers {
     for (const node of plan.operators) {
       const { definition } = node;
       if (isSink(definition) && !definition.writes.startsWith('kafka '))
-        throw unshareable(`it writes to ${definition.writes}, which only one worker could`, 'Write to a topic');
+        throw unshareable(
+          `it writes to ${definition.writes}, which only one worker could`,
+          'Write to a topic',
+        );
       if (isScorer(definition)) {
         if (definition.backtests) throw unshareable('it is a backtest', 'Run it as a single job');
         const scorer = (await definition.create(context)) as Scorer;
@@ -47,7 +50,10 @@ export class Scorers {
         const operator = await definition.create(context);
         await operator.close?.();
         if (operator.snapshot)
-          throw unshareable(`${plan.id(node)} has state, which scorers do not hand on`, "Make it part of the model's preprocessing");
+          throw unshareable(
+            `${plan.id(node)} has state, which scorers do not hand on`,
+            "Make it part of the model's preprocessing",
+          );
       }
     }
   }

@@ -109,7 +109,12 @@ export class SharedModel extends VersionWriter {
   }
 
   /** The metrics and the scores are this worker's own. */
-  summary(state: GroupData, own: Report | undefined, scoring: ScorerReport | undefined, seconds: number): Summary {
+  summary(
+    state: GroupData,
+    own: Report | undefined,
+    scoring: ScorerReport | undefined,
+    seconds: number,
+  ): Summary {
     const { tally, progress } = state;
     const { read = 0, skipped = 0 } = Object.fromEntries(tally);
     const rejects = tally.flatMap(([name, rows]) =>

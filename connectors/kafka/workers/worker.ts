@@ -30,7 +30,10 @@ export interface WorkerSettings extends RuntimeSettings {
  * The runtime as one of a group's processes, with a flow for each partition that Kafka gives it.
  * Being given one is only a hint: two workers may run it for a moment, and a commit lets one win.
  */
-export abstract class Worker<Settings extends WorkerSettings = WorkerSettings> extends Runtime<PartitionFlow, Settings> {
+export abstract class Worker<Settings extends WorkerSettings = WorkerSettings> extends Runtime<
+  PartitionFlow,
+  Settings
+> {
   protected abstract readonly chunkRows: number;
   /** The nodes whose state goes to a partition's next owner. */
   protected abstract readonly handedOn: readonly OperatorNode[];
@@ -103,12 +106,19 @@ export abstract class Worker<Settings extends WorkerSettings = WorkerSettings> e
     await this.prepare();
     await this.deadLetters.open(this.signal);
     this.checkpoints.commitBeginnings();
-    this.member = new GroupMember({ address, topics, group, sessionMs }, this.fail, log, (partitions) => {
-      if (String(partitions) !== String(this.assigned) || partitions.length === 0)
-        log.info(`In the group ${group}, this worker has the partitions: ${partitions.join(', ') || 'none'}.`);
-      this.assigned = partitions;
-      this.news.wake();
-    });
+    this.member = new GroupMember(
+      { address, topics, group, sessionMs },
+      this.fail,
+      log,
+      (partitions) => {
+        if (String(partitions) !== String(this.assigned) || partitions.length === 0)
+          log.info(
+            `In the group ${group}, this worker has the partitions: ${partitions.join(', ') || 'none'}.`,
+          );
+        this.assigned = partitions;
+        this.news.wake();
+      },
+    );
   }
 
   protected async work(): Promise<void> {
@@ -126,7 +136,12 @@ export abstract class Worker<Settings extends WorkerSettings = WorkerSettings> e
     for (const flow of this.flows()) flow.closed = true;
     await this.atRest();
     this.drop([...this.owned.keys()]);
-    await Promise.allSettled([...this.closing, this.member?.leave(), this.deadLetters.close(), this.scorers.close()]);
+    await Promise.allSettled([
+      ...this.closing,
+      this.member?.leave(),
+      this.deadLetters.close(),
+      this.scorers.close(),
+    ]);
     this.closer.abort();
   }
 
@@ -136,7 +151,10 @@ export abstract class Worker<Settings extends WorkerSettings = WorkerSettings> e
   }
 
   /** The worker's own store keeps the place of its dead letters, and whatever `also` writes. */
-  protected async saveLocally(startedAt: number, also: () => void = () => undefined): Promise<void> {
+  protected async saveLocally(
+    startedAt: number,
+    also: () => void = () => undefined,
+  ): Promise<void> {
     await this.deadLetters.flush();
     this.checkpoints.commit(new Map(), this.checkpoints.counts, startedAt, also);
   }
@@ -157,8 +175,11 @@ export abstract class Worker<Settings extends WorkerSettings = WorkerSettings> e
 
   private async followAssignment(): Promise<void> {
     const { owned, assigned, chunkRows } = this;
-    const lost = (): number[] => [...owned.keys()].filter((partition) => !assigned.includes(partition));
-    await this.commit(lost().length > 0 || (owned.size > 0 && [...owned.values()].every(({ ended }) => ended)));
+    const lost = (): number[] =>
+      [...owned.keys()].filter((partition) => !assigned.includes(partition));
+    await this.commit(
+      lost().length > 0 || (owned.size > 0 && [...owned.values()].every(({ ended }) => ended)),
+    );
     if (lost().length > 0) this.drop(lost());
     for (const partition of assigned.filter((each) => !owned.has(each))) {
       const share = { partition, chunkRows, group: this.settings.group };

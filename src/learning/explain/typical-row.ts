@@ -7,8 +7,9 @@ const SAMPLE = { all: 256, every: 31 } as const;
 const MEMORY = 1024;
 /** A feature that fewer rows have is left out, which keeps the typical row short. */
 const LEAST_SHARE = 0.02;
-/** A longer vector whose elements have no columns of their own, such as an image, is typically all zeros. */
+/** A longer vector, such as an image, is typically all zeros, and so is a sparse one beyond what `autoFeatures` can make. */
 const MOST_ELEMENTS = 4096;
+const MOST_SPARSE = 65_536;
 const MOST_CELLS = 1024;
 
 /** What reasons are measured from: the mean of each feature, and for a learner that reads cells, a usual value of each. */
@@ -80,8 +81,7 @@ function added(pairs: Float32Array, input: Input, row: number): Float32Array {
   const isSparse = input.kind === 'sparse';
   const from = isSparse ? input.offsets[row] : row * input.size;
   const to = isSparse ? input.offsets[row + 1] : from + input.size;
-  const limit =
-    input.sources?.of.length ?? (isSparse || input.size > MOST_ELEMENTS ? 0 : input.size);
+  const limit = isSparse ? MOST_SPARSE : input.size > MOST_ELEMENTS ? 0 : input.size;
   for (let at = from; at < to && limit > 0; at++) {
     const index = isSparse ? input.indices[at] : at - from;
     if (index >= limit || input.values[at] === 0) continue;

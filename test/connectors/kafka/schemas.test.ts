@@ -241,14 +241,12 @@ test('keys are spelled as what they are', async () => {
 });
 
 test('different keys stay different', async () => {
-  const keys = fc
-    .integer({ min: 1, max: 17 })
-    .chain((size) =>
-      fc.uniqueArray(fc.uint8Array({ minLength: size - (size % 3), maxLength: size }), {
-        selector: String,
-        minLength: 1,
-      }),
-    );
+  const keys = fc.integer({ min: 1, max: 17 }).chain((size) =>
+    fc.uniqueArray(fc.uint8Array({ minLength: size - (size % 3), maxLength: size }), {
+      selector: String,
+      minLength: 1,
+    }),
+  );
   const property = fc.asyncProperty(
     keys,
     async (keys) => new Set(await keysOf(keys)).size === keys.length,

@@ -155,13 +155,18 @@ describe('the automatic model', () => {
 });
 
 describe('a scorer keeps the latest labels and windows fresh', () => {
+  /** The last 250 rows are one batch of a resumed job, so the version that scores them does not depend on timing. */
   const parallel = async (rows, ...steps) => {
-    const sink = arraySink();
-    const summary = await runGraph(() => {
-      const source = f.readFrom(arraySource(rows, 250));
-      return [source.pipe(...steps), source.pipe(f.score(), f.writeTo(sink))];
-    });
-    return { ...summary, scored: sink.rows };
+    const [store, sink] = [scratch()(), arraySink()];
+    for (const some of [rows.slice(0, -250), rows])
+      await runGraph(
+        () => {
+          const source = f.readFrom(arraySource(some, 250));
+          return [source.pipe(...steps), source.pipe(f.score(), f.writeTo(sink))];
+        },
+        { store },
+      );
+    return { scored: sink.rows.slice(-250) };
   };
   const features = f.autoFeatures({ ignore: ['at'] });
 
@@ -172,7 +177,7 @@ describe('a scorer keeps the latest labels and windows fresh', () => {
   ])('beside its trainer, with a delay of %s', async (delay, most) => {
     const label = f.label('y', delay && { time: 'at', delay });
     const { scored } = await parallel(wander(4000), label, features, f.train(f.autoModel()));
-    const error = meanError(scored.slice(-1000));
+    const error = meanError(scored);
     expect(error).toBeLessThan(most);
     // No row's own label reaches its prediction.
     expect(error).toBeGreaterThan(delay ? 0.8 : 0.45);
@@ -198,6 +203,6 @@ describe('a scorer keeps the latest labels and windows fresh', () => {
     });
     const since = f.aggregate({ by: ['card'], time: 'at', over: '1s', statistics: ['count'] });
     const { scored } = await parallel(rows, f.label('y'), since, features, f.train(f.autoModel()));
-    expect(shareOf(scored.slice(-1000), isRight)).toBeGreaterThan(0.97);
+    expect(shareOf(scored, isRight)).toBeGreaterThan(0.97);
   });
 });
