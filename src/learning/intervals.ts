@@ -5,6 +5,7 @@ import type { Input } from '../batch/column.js';
 import { UsageError } from '../errors.js';
 import type { Quality } from '../stats/report.js';
 import { resistantMean } from '../stats/resistant-mean.js';
+import { featureAt, rowStart } from './row-entries.js';
 
 /** The ratios that quantiles are taken from, the fewest that give an interval, and the labels between two sortings. */
 const RATIOS = { kept: 1000, least: 10, sortEvery: 64 } as const;
@@ -204,11 +205,10 @@ const amounts = new Float64Array(places.length);
 /** Puts a row's first features in `places` and `amounts`, and counts them. */
 function gather(input: Input | undefined, row: number): number {
   if (!input) return 0;
-  const isSparse = input.kind === 'sparse';
-  const from = isSparse ? input.offsets[row] : row * input.size;
-  const count = Math.min(places.length, isSparse ? input.offsets[row + 1] - from : input.size);
+  const from = rowStart(input, row);
+  const count = Math.min(places.length, rowStart(input, row + 1) - from);
   for (let i = 0; i < count; i++) {
-    places[i] = 2 + ((isSparse ? input.indices[from + i] : i) % WEIGHTS);
+    places[i] = 2 + (featureAt(input, from + i, from) % WEIGHTS);
     amounts[i] = bounded(Math.fround(input.values[from + i]), SPREAD.feature);
   }
   return count;

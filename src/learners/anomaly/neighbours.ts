@@ -1,6 +1,7 @@
 // How far a row lies from its nearest among a few recent rows. It finds values that are each
 // usual but do not go together, which cuts along one feature at a time are slow to see.
 import type { Input } from '../../batch/column.js';
+import { featureAt, rowStart } from '../../learning/row-entries.js';
 
 /** So few that a cluster of anomalies seldom has `NEAREST` among them. */
 export const EXEMPLARS = 48;
@@ -21,10 +22,10 @@ export function neighboursOf(input: Input, start: number, end: number, size: num
   const values: number[] = [];
   const norms = new Float64Array(end - start);
   for (let row = start; row < end; row++) {
-    const from = input.kind === 'sparse' ? input.offsets[row] : row * input.size;
-    const to = input.kind === 'sparse' ? input.offsets[row + 1] : from + input.size;
+    const from = rowStart(input, row);
+    const to = rowStart(input, row + 1);
     for (let at = from; at < to; at++) {
-      const feature = input.kind === 'sparse' ? input.indices[at] : at - from;
+      const feature = featureAt(input, at, from);
       if (feature >= size) continue;
       if (places[feature] < 0) places[feature] = values.push(...norms.map(() => 0)) - norms.length;
       values[places[feature] + row - start] += input.values[at];
@@ -43,14 +44,13 @@ export function remotenessOf(
   input: Input,
   row: number,
 ): number {
-  const isSparse = input.kind === 'sparse';
-  const from = isSparse ? input.offsets[row] : row * input.size;
-  const to = isSparse ? input.offsets[row + 1] : from + input.size;
+  const from = rowStart(input, row);
+  const to = rowStart(input, row + 1);
   const count = norms.length;
   let common = 0;
   for (let k = 0; k < count; k++) distances[k] = norms[k];
   for (let at = from; at < to; at++) {
-    const feature = isSparse ? input.indices[at] : at - from;
+    const feature = featureAt(input, at, from);
     const value = Math.fround(input.values[at]);
     const place = feature < places.length ? places[feature] : -1;
     if (place < 0) common += Math.abs(value);

@@ -1,6 +1,7 @@
 // How surprising the most surprising of a row's values is, taken alone. Isolation trees cannot tell a value beyond
 // their sample from its largest, nor see a category that the sample lacks.
 import type { Input } from '../../batch/column.js';
+import { featureAt, rowStart } from '../../learning/row-entries.js';
 
 /** Each variance is as if this many more rows had lain one unit out, so that a constant has some room. */
 const PRIOR_ROWS = 0.5;
@@ -32,10 +33,10 @@ export function tailsOf(input: Input, start: number, end: number, size: number):
   const present: number[] = [];
   const lastRow: number[] = [];
   for (let row = start; row < end; row++) {
-    const from = input.kind === 'sparse' ? input.offsets[row] : row * input.size;
-    const to = input.kind === 'sparse' ? input.offsets[row + 1] : from + input.size;
+    const from = rowStart(input, row);
+    const to = rowStart(input, row + 1);
     for (let at = from; at < to; at++) {
-      const feature = input.kind === 'sparse' ? input.indices[at] : at - from;
+      const feature = featureAt(input, at, from);
       if (feature >= size) continue;
       sums[feature] += input.values[at];
       squares[feature] += input.values[at] * input.values[at];
@@ -70,14 +71,13 @@ export function surpriseOf(
   input: Input,
   row: number,
 ): number {
-  const isSparse = input.kind === 'sparse';
-  const from = isSparse ? input.offsets[row] : row * input.size;
-  const to = isSparse ? input.offsets[row + 1] : from + input.size;
+  const from = rowStart(input, row);
+  const to = rowStart(input, row + 1);
   const owners = input.sources?.of;
   if (marks.length < absences.length) marks = new Uint8Array(absences.length);
   let most = 1;
   for (let at = from; at < to; at++) {
-    const feature = isSparse ? input.indices[at] : at - from;
+    const feature = featureAt(input, at, from);
     const value = Math.fround(input.values[at]);
     if (feature < means.length && value >= bounds[2 * feature] && value <= bounds[2 * feature + 1])
       most = Math.max(

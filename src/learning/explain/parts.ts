@@ -2,6 +2,7 @@
 import type { Input } from '../../batch/column.js';
 import type { Rows } from '../learner.js';
 import type { Reference } from './typical-row.js';
+import { featureAt, rowStart } from '../row-entries.js';
 
 /** Up to this size, a vector whose elements have no names is explained element by element. */
 const MOST_ELEMENTS = 64;
@@ -61,12 +62,10 @@ export class PartsOfRows {
       parts.set(name, { name, own: [], typical: typical.get(name) ?? [] }).get(name)!;
     for (const name of typical.keys()) partFor(name);
     rows.features.forEach((input, k) => {
-      const [from, to] =
-        input.kind === 'sparse'
-          ? [input.offsets[row], input.offsets[row + 1]]
-          : [row * input.size, (row + 1) * input.size];
+      const from = rowStart(input, row);
+      const to = rowStart(input, row + 1);
       for (let at = from; at < to; at++) {
-        const index = input.kind === 'sparse' ? input.indices[at] : at - from;
+        const index = featureAt(input, at, from);
         if (input.values[at] !== 0)
           partFor(this.namers[k](index)).own.push(k, index, input.values[at]);
       }

@@ -1,5 +1,6 @@
 import type { Input } from '../../batch/column.js';
 import type { Rows } from '../learner.js';
+import { featureAt, rowStart } from '../row-entries.js';
 
 /** Every row is looked at up to `all`, and then one in `every`, a prime so as to keep in step with no season. */
 const SAMPLE = { all: 256, every: 31 } as const;
@@ -79,11 +80,11 @@ export class TypicalRow {
 
 function added(pairs: Float32Array, input: Input, row: number): Float32Array {
   const isSparse = input.kind === 'sparse';
-  const from = isSparse ? input.offsets[row] : row * input.size;
-  const to = isSparse ? input.offsets[row + 1] : from + input.size;
+  const from = rowStart(input, row);
+  const to = rowStart(input, row + 1);
   const limit = isSparse ? MOST_SPARSE : input.size > MOST_ELEMENTS ? 0 : input.size;
   for (let at = from; at < to && limit > 0; at++) {
-    const index = isSparse ? input.indices[at] : at - from;
+    const index = featureAt(input, at, from);
     if (index >= limit || input.values[at] === 0) continue;
     if (2 * index >= pairs.length) {
       const old = pairs;
