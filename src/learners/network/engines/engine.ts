@@ -70,6 +70,8 @@ export interface OptimizerState {
   readonly steps: number;
   /** For each weight of the network, its accumulators, each laid out like the weight. All start at 0. */
   readonly slots: readonly (readonly Float32Array[])[];
+  /** Set when a graph's large embeddings get sparse updates. What began in format 1 goes on with dense ones. */
+  readonly sparseTables?: true;
 }
 
 /** An id or a sparse index outside the model's range contributes nothing, and a sparse column's own `size` is not looked at. */

@@ -3,13 +3,21 @@ import { GRAPH_LAYER } from '../topology.js';
 import { codeEvaluator } from './code.js';
 import { isOnlyLookedUp, onnxEvaluator } from './onnx/evaluate.js';
 import { arrayFor, type Evaluator, type Literal, type Program, type Run } from './program.js';
-import { tensorflowEvaluator } from './tensorflow/evaluate.js';
+import { isOnlyGathered, tensorflowEvaluator } from './tensorflow/evaluate.js';
 
 const EVALUATORS: Record<Program['dialect'], (program: Program<never>) => Evaluator> = {
   onnx: onnxEvaluator,
   tensorflow: tensorflowEvaluator,
   code: codeEvaluator,
 };
+
+/** Whether all that a program does with a matrix is to look up its rows. What code does is not known. */
+const IS_EMBEDDING: Record<Program['dialect'], (program: Program<never>, name: string) => boolean> =
+  {
+    onnx: isOnlyLookedUp,
+    tensorflow: isOnlyGathered,
+    code: () => false,
+  };
 
 /** Of a copy: tfjs-node keeps the array that it is given. */
 export function tensorOf({ values, shape, type }: Literal): tf.Tensor {
@@ -116,9 +124,8 @@ export class GraphLayer extends tf.layers.Layer {
   /** The matrices of which only rows are looked up, by their names in the program. */
   get embeddings(): [string, tf.LayerVariable][] {
     const { program, held } = this;
-    if (program.dialect !== 'onnx') return [];
     return program.weights.flatMap(({ name, shape }, i) =>
-      shape.length === 2 && isOnlyLookedUp(program as Program<never>, name)
+      shape.length === 2 && IS_EMBEDDING[program.dialect](program as Program<never>, name)
         ? [[name, held[i]]]
         : [],
     );

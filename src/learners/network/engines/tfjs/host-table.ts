@@ -28,12 +28,14 @@ export class HostTable {
     }))(this.anchor);
   }
 
-  /** The rows that have been given a gradient since the last call, with it. Undefined if there are none. */
-  takeGradient(): { rows: number[]; gradient: tf.Tensor } | undefined {
+  /** The rows that have been given a gradient since the last call, or all if `isDense`, with it. Undefined if there are none. */
+  takeGradient(isDense: boolean): { rows: number[]; gradient: tf.Tensor } | undefined {
     const { gradients, width } = this;
-    const rows = [...gradients.keys()];
+    const rows = isDense
+      ? Array.from({ length: this.values.length / width }, (_, row) => row)
+      : [...gradients.keys()];
     const all = new Float32Array(rows.length * width);
-    rows.forEach((row, i) => all.set(gradients.get(row)!, i * width));
+    rows.forEach((row, i) => all.set(gradients.get(row) ?? [], i * width));
     gradients.clear();
     return rows.length > 0 ? { rows, gradient: tf.tensor(all, [rows.length, width]) } : undefined;
   }

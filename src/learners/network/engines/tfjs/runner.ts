@@ -55,7 +55,7 @@ export class Runner {
     this.fed = graph.inputs.map((name, i) => !setup.sparse[i] || this.readSparsely(graph, name, i));
     try {
       for (const layer of new Set(layersIn(this.model))) {
-        if (layer.getClassName() === 'Embedding') this.guardEmbedding(layer);
+        if (layer.getClassName() === 'Embedding') this.guardEmbedding(layer, setup);
         else if (layer instanceof GraphLayer) this.holdTables(layer, setup);
         else mendLayer(layer);
       }
@@ -126,22 +126,30 @@ export class Runner {
     return readers.length === 0 || dense.length < readers.length;
   }
 
-  private holdTables(layer: GraphLayer, { training }: EngineSetup): void {
-    if (!training || training.optimizer.kind === 'lbfgs') return;
-    const byName = new Map<string, HostTable>();
-    for (const [name, weight] of layer.embeddings) {
-      const [height, width] = weight.read().shape;
-      if (height < LARGE_TABLE || !this.model.trainableWeights.includes(weight)) continue;
-      const table = new HostTable(valuesOf(weight.read()), width);
-      byName.set(name, table);
-      this.tables.set(weight, table);
-    }
+  /** Takes an embedding out of the model, if it is large and is to be trained. */
+  private hold(weight: LayerWeight, { training }: EngineSetup): HostTable | undefined {
+    const [height, width] = weight.read().shape;
+    if (!training || training.optimizer.kind === 'lbfgs' || height < LARGE_TABLE) return undefined;
+    if (!this.model.trainableWeights.includes(weight)) return undefined;
+    const table = new HostTable(valuesOf(weight.read()), width);
+    this.tables.set(weight, table);
+    return table;
+  }
+
+  private holdTables(layer: GraphLayer, setup: EngineSetup): void {
+    const byName = new Map(
+      layer.embeddings.map(([name, weight]) => [name, this.hold(weight, setup)]),
+    );
     layer.lookUp = (name, rows) => byName.get(name)?.lookUp(rows);
   }
 
-  private guardEmbedding(layer: tf.layers.Layer): void {
+  private guardEmbedding(layer: tf.layers.Layer, setup: EngineSetup): void {
     const [table] = layer.weights;
     const [height, width] = table.read().shape;
+    // A penalty or a constraint reads the whole table.
+    const { embeddingsRegularizer, embeddingsConstraint } = layer.getConfig();
+    const held =
+      (embeddingsRegularizer ?? embeddingsConstraint) ? undefined : this.hold(table, setup);
     layer.call = (input) => {
       const [ids] = [input].flat();
       const all = ids.dataSync();
@@ -149,7 +157,9 @@ export class Runner {
       const rows = places.map((i) => all[i]);
       this.markUsed(table, rows);
       const ones = new Float32Array(rows.length).fill(1);
-      const found = weightedSums(table.read(), rows, ones, places, all.length);
+      const found =
+        held?.lookUp(Array.from(all, (id) => (id >= 0 ? Math.trunc(id) : -1))) ??
+        weightedSums(table.read(), rows, ones, places, all.length);
       return tf.reshape(found, [...ids.shape, width]);
     };
   }

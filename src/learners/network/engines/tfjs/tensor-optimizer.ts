@@ -10,6 +10,8 @@ import { assign, valuesOf, variableOf, type LayerWeight } from './build-model.js
 export class TensorOptimizer {
   readonly schedule: Schedule;
   private readonly slots: readonly (readonly tf.Variable[])[];
+  /** See `OptimizerState.sparseTables`. */
+  private hasDenseTables = false;
 
   constructor(
     settings: OptimizerSettings,
@@ -43,7 +45,7 @@ export class TensorOptimizer {
       const { value, grads } = tf.variableGrads(objective, variables);
       for (const [weight, table] of tables) {
         delete grads[table.anchor.name];
-        const taken = table.takeGradient();
+        const taken = table.takeGradient(this.hasDenseTables && !usedRows.has(weight));
         if (!taken) continue;
         grads[variableOf(weight).name] = taken.gradient;
         lookedUp.set(weight, taken.rows);
@@ -79,7 +81,8 @@ export class TensorOptimizer {
       (weight, i) =>
         this.tables.get(weight)?.slots.map((slot) => slot.slice()) ?? this.slots[i].map(valuesOf),
     );
-    return { steps: this.schedule.steps, slots };
+    const isSparse = this.tables.size > 0 && !this.hasDenseTables;
+    return { steps: this.schedule.steps, slots, ...(isSparse && { sparseTables: true }) };
   }
 
   setState(state: OptimizerState): void {
@@ -89,6 +92,7 @@ export class TensorOptimizer {
     );
     checkOptimizerState(state, sizes, counts);
     this.schedule.steps = state.steps;
+    this.hasDenseTables = !state.sparseTables;
     this.slots.forEach((own, i) => own.forEach((slot, j) => assign(slot, state.slots[i][j])));
     this.weights.forEach((weight, i) =>
       this.tables.get(weight)?.slots.forEach((slot, j) => slot.set(state.slots[i][j])),

@@ -4,6 +4,7 @@ import * as tf from '@tensorflow/tfjs';
 import { expect, onTestFinished, test } from 'vitest';
 import { OnnxGraph } from '../../../../../../app/onnx/graph.js';
 import { loadOnnx } from '../../../../../../src/learners/network/engines/graphs/onnx/load.js';
+import { networkOf } from '../../../../../../src/learners/network/engines/network.js';
 import { loadTfjsEngine } from '../../../../../../src/learners/network/engines/tfjs/index.js';
 import { scratch } from '../../../../../support/scratch.js';
 
@@ -58,4 +59,42 @@ test('with Adam an unused row rests, a restored engine goes on to the bit, and n
   second.setOptimizerState(first.getOptimizerState());
   for (const engine of [first, second]) engine.step(BATCHES[2]);
   expect(second.getWeights()).toEqual(first.getWeights());
+});
+
+test('what began with dense updates goes on with them, through every later checkpoint', async () => {
+  const dense = await engineOf(SMALL, ADAM);
+  let old = await engineOf(LARGE, ADAM);
+  const { steps, slots } = old.getOptimizerState();
+  old.setOptimizerState({ steps, slots });
+  for (const batch of BATCHES) {
+    for (const engine of [dense, old]) engine.step(batch);
+    const resumed = await engineOf(LARGE, ADAM);
+    resumed.setWeights(old.getWeights());
+    resumed.setOptimizerState(old.getOptimizerState());
+    old = resumed;
+  }
+  expect([...old.getWeights()[0].subarray(0, 2 * SMALL)]).toEqual(
+    Array.from(dense.getWeights()[0], (value) => expect.closeTo(value, 6)),
+  );
+});
+
+test("a layers model's large embedding learns what a small one does", async () => {
+  const tables = [];
+  for (const inputDim of [LARGE, SMALL]) {
+    const values = Float32Array.from({ length: 2 * inputDim }, (_, i) => Math.sin(i + 1));
+    const model = tf.sequential({
+      layers: [
+        tf.layers.embedding({ inputDim, outputDim: 2, inputLength: 1 }),
+        tf.layers.flatten(),
+      ],
+    });
+    const training = { loss: 'mse', optimizer: ADAM };
+    const engine = (await loadTfjsEngine())({ network: networkOf(model), sparse: [], training });
+    engine.setWeights([values]);
+    for (const ids of [[0, 1, 1, -1], [3, 1e6], [0]]) engine.step(batchOf(ids));
+    tables.push([...engine.getWeights()[0].subarray(0, 2 * SMALL)]);
+    expect(tables.at(-1)[0]).not.toBe(values[0]);
+    for (const each of [engine, model]) each.dispose();
+  }
+  expect(tables[0]).toEqual(tables[1].map((value) => expect.closeTo(value, 6)));
 });

@@ -3,6 +3,8 @@ import { readFileSync } from 'node:fs';
 import * as tf from '@tensorflow/tfjs';
 import { describe, expect, test } from 'vitest';
 import * as f from '../../../../../../index.js';
+import { loadTensorflow } from '../../../../../../src/learners/network/engines/graphs/tensorflow/load.js';
+import { loadTfjsEngine } from '../../../../../../src/learners/network/engines/tfjs/index.js';
 import { silentLogger as log } from '../../../../../../src/log.js';
 import { TFNet } from '../../../../../../src/nnframes/tensorflow/index.js';
 import { madeBy } from '../../../../../support/python.js';
@@ -29,6 +31,26 @@ describe.skipIf(!made)('against TensorFlow', () => {
       expectNear(await predictionsOf(await f.NNModel.load(path), features), stepped);
     },
   );
+
+  test.each(['frozen.pb', 'saved', 'graph'])("%s's embedding gets sparse updates", async (name) => {
+    const optimizer = { kind: 'adam', beta1: 0.9, beta2: 0.999, epsilon: 1e-8, learningRate: 1e-3 };
+    const setup = { network: await loadTensorflow(made(name)), sparse: [] };
+    const engine = (await loadTfjsEngine())({ ...setup, training: { loss: 'mse', optimizer } });
+    const rowsAfter = (id) => {
+      const inputs = engine.inputSizes.map((size) => ({
+        kind: 'vector',
+        size,
+        values: new Float32Array(size).fill(id),
+      }));
+      engine.step({ rows: 1, inputs, targets: Float32Array.of(1, 0, 0) });
+      const table = engine.getWeights().find(({ length }) => length === 40_000);
+      return [table.slice(0, 4), table.slice(4, 8)];
+    };
+    const [first, second] = [rowsAfter(0), rowsAfter(1)];
+    engine.dispose();
+    expect(second[0]).toEqual(first[0]);
+    expect(second[1]).not.toEqual(first[1]);
+  });
 
   test('a graph is cut at named nodes', async () => {
     const [lower, upper] = [{ outputs: [HIDDEN, 'Identity:0'] }, { inputs: [HIDDEN] }];
