@@ -55,6 +55,8 @@ export function changesBetween(stored: Fingerprint, current: Fingerprint): strin
 function changedOptions(id: string, ...json: [before: string, now: string]): string[] {
   const [before, now] = json.map((text) => new Map(Object.entries(JSON.parse(text) as object)));
   return [...new Set([...before.keys(), ...now.keys()])].flatMap((key) => {
+    // A frozen model is known by its checksum, so it may move.
+    if (key === 'model' && before.has('checksum')) return [];
     const [was, is] = [before, now].map((options) => JSON.stringify(options.get(key)) ?? 'not set');
     return was === is ? [] : [`${key} of ${id} was ${was} and is now ${is}`];
   });
