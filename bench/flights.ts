@@ -10,7 +10,7 @@ import {
   writeTo,
 } from '../index.js';
 
-const PARQUET = 'node_modules/vega-datasets/data/flights-3m.parquet';
+export const PARQUET = 'node_modules/vega-datasets/data/flights-3m.parquet';
 
 /** A cached file of the first flights in `vega-datasets`, with `late` in place of `delay`. */
 export async function flightsFile(rows: number, extension: 'jsonl' | 'csv'): Promise<string> {

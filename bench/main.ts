@@ -13,6 +13,7 @@ const BENCHMARKS: Record<string, () => Promise<Figure[]>> = {
   step: async () => (await import('./step.js')).benchStep(),
   auto: async () => (await import('./job.js')).benchAuto(),
   baseline: async () => (await import('./job.js')).benchBaseline(),
+  reading: async () => (await import('./reading.js')).benchReading(),
   predict: async () => (await import('./predict.js')).benchPredict(),
   accuracy: async () => (await import('./accuracy.js')).benchAccuracy(),
   reasons: async () => (await import('./insights.js')).benchReasons(),
