@@ -112,7 +112,7 @@ abstract class FeatureTransformer<Own> extends FeatureStage<Own> {
 export class VectorAssembler extends FeatureTransformer<AssembleOptions> {
   /** @internal */
   protected ownOptions(): OwnRules<AssembleOptions> {
-    return { sizes: true };
+    return { sizes: true, keepMissing: true };
   }
 
   protected step(columns: readonly string[], outputs?: readonly string[]): Step {

@@ -55,6 +55,7 @@ export async function modelAt(
   const { definition } = assemble({
     columns: flags.features,
     output: fitted.state.featuresCols[0],
+    ...(fitted.state.takesMissing && { keepMissing: true }),
   });
   const before = [reportingOrder(definition, path, flags.features)];
   return { model: modelOf({ ...fitted, before }), bare };

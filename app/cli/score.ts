@@ -5,7 +5,7 @@ import { fileSink } from '../../connectors/files/sink.js';
 import { isKafka } from '../../connectors/kafka/address.js';
 import { UsageError } from '../../src/errors.js';
 import type { SourceOptions } from '../addresses.js';
-import { textColumnsFor } from './jobs/score.js';
+import { typingFor } from './jobs/score.js';
 import type { RunFlags } from './options.js';
 import { checkOutputs, placeOf } from '../outputs.js';
 import { moduleUrl } from '../../src/runtime/job.js';
@@ -37,7 +37,7 @@ export async function score(source: string, flags: ScoreFlags): Promise<void> {
     throw new UsageError(
       'There is no model to score with. Give --store DIR, --model FILE or --model-topic URL.',
     );
-  const params = { ...given, learnedTypes: await textColumnsFor(given) };
+  const params = { ...given, ...(await typingFor(given)) };
   const workers = isKafka(source) && isKafka(flags.out) ? flags.group : undefined;
   const running = { ...flags, modelTopic: undefined, workers };
   // A worker's place is in Kafka, and several may follow one store.

@@ -118,6 +118,7 @@ export class RequestScorer {
       types: told?.types,
       missing: told?.missing,
       learnedTypes: [...(model?.columns ?? [])],
+      learnedReading: model?.snapshot.reading,
     };
   }
 

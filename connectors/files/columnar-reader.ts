@@ -22,7 +22,7 @@ export async function* readColumnar(
   const { title, columnar } = FILE_FORMATS[format];
   let leftOut: readonly string[] = [];
   const context: ColumnarContext = {
-    rawDurations: schema.isFirstRelease,
+    rawDurations: schema.rawDurations,
     onIndex(columns) {
       if (!keepIndex && !schema.isFirstRelease) leftOut = unwanted(columns, schema);
     },

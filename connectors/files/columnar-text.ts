@@ -1,5 +1,5 @@
 // Columnar files declare their types, but their text may still be amounts such as $45.20.
-import { Batch } from '../../src/batch/batch.js';
+import { Batch, withReading } from '../../src/batch/batch.js';
 import type { Column, TextColumn } from '../../src/batch/column.js';
 import type { DeadLetter } from '../../src/batch/origin.js';
 import { jsonText } from '../../src/batch/json.js';
@@ -46,7 +46,7 @@ export function readText(batch: Batch, schema: Schema): Decoded {
       const record = new TextEncoder().encode(jsonText(batch.row(row)));
       return { source, unit, position: positions[row], ...fault, record };
     });
-  const typed = new Batch({ ...batch, columns });
+  const typed = withReading(new Batch({ ...batch, columns }), schema.reading);
   const kept = faults.size === 0 ? typed : typed.filter((row) => !faults.has(row));
   return { batch: kept, rejected, count: batch.numRows };
 }

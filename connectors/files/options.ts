@@ -12,8 +12,6 @@ export interface FileSourceOptions extends LayoutOptions, TypingOptions {
   readonly follow?: boolean;
   /** Ends after this many records, rejected ones included, counted across resumes. */
   readonly limit?: number;
-  /** Reads the index that pandas wrote to a Parquet or Arrow file as columns. */
-  readonly keepIndex?: boolean;
 }
 
 export const FILE_SOURCE_OPTIONS: Rules<FileSourceOptions> = {

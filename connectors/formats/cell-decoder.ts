@@ -103,7 +103,8 @@ export class CellDecoder implements Decoder {
     }
     const jsonColumns = copyable && assembler.numRows > 0 ? columns.size : undefined;
     const csvRows = scanned && this.csvRowsOf([...columns.keys()], outcomes);
-    return assembler.finish(columns, { jsonColumns, csvRows, written });
+    const { reading } = this.schema;
+    return assembler.finish(columns, { jsonColumns, csvRows, written, reading });
   }
 
   /** Starts the builders with the records that are like one of the first. */

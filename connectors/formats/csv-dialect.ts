@@ -1,4 +1,5 @@
 import { amountOf, CLOCK } from '../../src/batch/amounts.js';
+import { isClearMajority } from '../../src/batch/number-counts.js';
 import { InputError } from '../../src/errors.js';
 import { Cells } from './cells.js';
 import { CsvFramer } from './csv-framer.js';
@@ -36,6 +37,8 @@ export interface CsvOptions {
   readonly decimal?: DecimalMark;
   /** Whether the first row names the columns. By default it does, unless it is like the rows below. */
   readonly header?: boolean;
+  /** Whether pandas' index is a column like any other. By default it is no feature, and is not read from Parquet or Arrow. */
+  readonly keepIndex?: boolean;
 }
 
 interface Row {
@@ -89,6 +92,8 @@ export function detectCsv(
   const continued = first === 'continuation' ? earlier : undefined;
   const written = first === 'header' ? header.cells : header.cells.map(() => '');
   const names = continued?.names ?? columnNames(written, data, schema);
+  if (first === 'header' && !options.keepIndex && !schema.isFirstRelease)
+    noteIndex(written, names, data, schema);
   const settled = continued?.numbers === 'either' ? undefined : continued?.numbers;
   const numbers =
     options.decimal ?? settled ?? numberStyle(head.name, delimiter, data, names, schema);
@@ -178,6 +183,27 @@ function columnNames(header: readonly string[], data: readonly Row[], schema: Sc
     if (cell && name !== base)
       schema.log.warn(`A second column "${cell}" is read as "${name}".`, 'duplicate_column');
     return name;
+  });
+}
+
+/** pandas and R write their rows' numbers under no name, which pandas then reads as `Unnamed: 0`. */
+function noteIndex(
+  header: readonly string[],
+  names: readonly string[],
+  data: readonly Row[],
+  schema: Schema,
+): void {
+  header.forEach((cell, place) => {
+    const name = names[place];
+    const isUnnamed = (cell === '' && place === 0) || /^Unnamed: 0(\.\d+)*$/.test(cell);
+    if (!isUnnamed || name === '' || schema.isNamed(name)) return;
+    const numbers = data.map(({ cells }) => cells[place]).filter((text) => /^\d+$/.test(text));
+    const isIndex =
+      isClearMajority(numbers.length, data.length) && 2 * new Set(numbers).size > numbers.length;
+    if (isIndex && schema.addIndex(name))
+      schema.log.info(
+        `Column "${name}" is taken as pandas' index, so it is no feature. To learn from it, give --keep-index.`,
+      );
   });
 }
 

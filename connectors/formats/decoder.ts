@@ -85,7 +85,7 @@ export class BatchAssembler {
 
   finish(
     columns: ReadonlyMap<string, Column>,
-    cells?: Pick<Origin, 'jsonColumns' | 'csvRows' | 'written'>,
+    cells?: Pick<Origin, 'jsonColumns' | 'csvRows' | 'written' | 'reading'>,
   ): Decoded {
     const { records, numRows, rejected } = this;
     const origin = { records, rows: this.accepted, ...cells };

@@ -107,12 +107,12 @@ export function detectLayout(
 export function detectSheetLayout(
   input: Omit<TextHead, 'newline'>,
   sheet: Omit<Sheet, 'csv'>,
-  { header, decimal = '.' }: LayoutOptions,
+  { header, keepIndex, decimal = '.' }: LayoutOptions,
   schema: Schema,
 ): Detected | undefined {
   const csv = detectCsv(
     { ...input, newline: LF, trustsQuotes: true },
-    { header, decimal, delimiter: ',' },
+    { header, keepIndex, decimal, delimiter: ',' },
     schema,
   );
   if (!csv) return undefined;

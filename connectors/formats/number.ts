@@ -1,5 +1,5 @@
-import { amountOf, numeralOfAmount } from '../../src/batch/amounts.js';
 import { type NumberStyle, numeralOf } from '../../src/batch/numerals.js';
+import { numeralAs } from '../../src/batch/reading.js';
 import { DOT, isExponent, MINUS, PLUS, skipDigits, ZERO } from './ascii.js';
 import type { Field, Schema } from './schema.js';
 
@@ -36,16 +36,12 @@ function isExponentPart(bytes: Buffer, at: number, end: number): boolean {
   return isExponent(bytes[at]) && digits < end && skipDigits(bytes, digits, end) === end;
 }
 
-/** A cell of a column of numbers, respelled for `Number`. Undefined if it is none, or in another unit. */
+/** `numeralAs`, by the rules that the stream began with. */
 export function numeralIn(
   text: string,
-  { unit, decimal }: Field,
+  field: Field,
   style: NumberStyle,
   schema: Schema,
 ): string | undefined {
-  const numeral = numeralOf(text, style);
-  if (numeral !== undefined || schema.isFirstRelease) return numeral;
-  const amount = amountOf(text);
-  if (!amount || (amount.unit !== '' && amount.unit !== unit)) return undefined;
-  return numeralOfAmount(amount, style === 'plain' ? (decimal ?? style) : style);
+  return schema.isFirstRelease ? numeralOf(text, style) : numeralAs(text, field, style);
 }

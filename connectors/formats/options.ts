@@ -10,6 +10,7 @@ export const TYPING_OPTIONS: Rules<TypingOptions> = {
     accepts: (value) => Array.isArray(value) && value.every((text) => typeof text === 'string'),
   },
   learnedTypes: 'internal',
+  learnedReading: 'internal',
   namedColumns: 'internal',
   timeColumns: 'internal',
 };

@@ -1,9 +1,9 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { DecimalMark } from '../../src/batch/numerals.js';
+import { type Notation, notationOf, type Reading } from '../../src/batch/reading.js';
 import { ResumeError } from '../../src/errors.js';
 import type { Logger } from '../../src/log.js';
 import type { LearnedType } from '../../src/runtime/roles.js';
-import { MissingValues } from './missing.js';
+import { MissingValues } from '../../src/batch/missing.js';
 import type { DateOrder } from './time.js';
 
 export const COLUMN_TYPES = ['number', 'text', 'time', 'boolean'] as const;
@@ -22,6 +22,8 @@ export interface TypingOptions {
   readonly timeColumns?: readonly string[];
   /** The columns of the model that will score the rows. `types` overrules them. @internal */
   readonly learnedTypes?: readonly (readonly [name: string, type: LearnedType])[];
+  /** How that model's own rows were read. It settles what these leave open. @internal */
+  readonly learnedReading?: Reading;
 }
 
 export const TYPING = Symbol('typing');
@@ -31,17 +33,11 @@ export interface TypedSource {
   readonly [TYPING]: TypingOptions;
 }
 
-export interface Field {
-  readonly name: string;
+export interface Field extends Notation {
   /** `unknown` until the column has had a value. After that it never changes. */
   readonly type: ColumnType | 'object' | 'unknown';
-  readonly dateOrder?: DateOrder;
   /** Set for times that are written as 20240131, or as a spreadsheet's serial days. */
   readonly numericDates?: true;
-  /** What numbers may be written with, such as `$` or `kg`. See `Amount.unit`. */
-  readonly unit?: string;
-  /** The decimal mark of numbers in JSON strings. */
-  readonly decimal?: DecimalMark;
   /** Set for text such as EU and US, among which `NA` is a value. */
   readonly shortCodes?: true;
   /** Set where the file's header gave the type, and has its own way to mark missing values. */
@@ -61,6 +57,7 @@ export interface SchemaState {
   /** Absent for the rules of the first release. */
   readonly rules?: number;
   readonly missing?: readonly string[];
+  readonly index?: readonly string[];
 }
 
 /** The columns that a stream has had so far, in order of appearance, and their types. */
@@ -71,6 +68,8 @@ export class Schema {
   readonly isFirstRelease: boolean;
   /** Whether all the columns that the job names are known, as they are on the command line. */
   readonly knowsNames: boolean;
+  /** See `Reading.rawDurations`. */
+  readonly rawDurations: boolean;
   sparseSize: number;
   /** In lower case, as are `times`. */
   private readonly named: ReadonlySet<string>;
@@ -82,6 +81,9 @@ export class Schema {
   private readonly byName = new Map<string, Field>();
   /** Shared by snapshots until a field changes. */
   private list: readonly Field[] | undefined;
+  private notations: readonly Notation[] | undefined;
+  private index: readonly string[] | undefined;
+  private readonly learnedReading: Reading | undefined;
 
   constructor(
     options: TypingOptions,
@@ -104,13 +106,44 @@ export class Schema {
     this.times = lowered(options.timeColumns);
     this.knowsNames = options.namedColumns !== undefined;
     this.isFirstRelease = state !== undefined && state.rules === undefined;
-    this.missing = new MissingValues(missingOf(options, state), !this.isFirstRelease);
+    this.learnedReading = options.learnedReading;
+    this.rawDurations = this.isFirstRelease || this.learnedReading?.rawDurations === true;
+    const missing = missingOf(options, state) ?? this.learnedReading?.missing;
+    this.missing = new MissingValues(missing, !this.isFirstRelease);
+    this.index = state?.index;
     this.sparseSize = state?.sparseSize ?? 0;
     for (const field of state?.fields ?? []) this.restore(field);
   }
 
   get fields(): readonly Field[] {
     return (this.list ??= [...this.byName.values()]);
+  }
+
+  /** For a batch's origin. */
+  get reading(): Reading | undefined {
+    const notations = (this.notations ??= this.fields
+      .flatMap((field) => [field, ...(field.paths ?? [])])
+      .filter(({ unit, decimal, dateOrder }) => unit ?? decimal ?? dateOrder));
+    const { told } = this.missing;
+    const { index, rawDurations } = this;
+    if (!told && !index && !rawDurations && notations.length === 0) return undefined;
+    return {
+      notations,
+      ...(rawDurations && { rawDurations }),
+      ...(told && { missing: told }),
+      ...(index && { index }),
+    };
+  }
+
+  learnedNotation(name: string): Notation | undefined {
+    return notationOf(this.learnedReading, name);
+  }
+
+  /** Notes that a column only numbers the rows, and tells whether that is news. */
+  addIndex(name: string): boolean {
+    if (this.index?.includes(name)) return false;
+    this.index = [...(this.index ?? []), name];
+    return true;
   }
 
   get size(): number {
@@ -156,7 +189,7 @@ export class Schema {
     const known = this.byName.get(field.name);
     if (known === field || isDeepStrictEqual(known, field)) return;
     this.byName.set(field.name, field);
-    this.list = undefined;
+    this.list = this.notations = undefined;
   }
 
   /** The columns that were given a type but have not been seen. */
@@ -181,6 +214,7 @@ export class Schema {
       sparseSize: this.sparseSize,
       ...(!this.isFirstRelease && { rules: RULES }),
       ...(told && { missing: told }),
+      ...(this.index && { index: this.index }),
     };
   }
 

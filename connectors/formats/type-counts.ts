@@ -3,12 +3,10 @@ import { isNumericDate } from '../../src/batch/numeric-dates.js';
 import type { NumberStyle } from '../../src/batch/numerals.js';
 import { BARE, NESTED, NULL, STRING } from './cells.js';
 import { excerpt } from './decoder.js';
-import { NumberCounts } from './number-counts.js';
+import { isClearMajority, NumberCounts } from '../../src/batch/number-counts.js';
 import type { Field, Schema } from './schema.js';
 import { parseTime } from './time.js';
 
-/** The share of a column's values that may be of another type. One stray is always allowed. */
-const STRAY_SHARE = 0.1;
 /** How far nested objects are searched for numbers in strings. */
 const NESTED_SEARCH = { depth: 8, paths: 1000 } as const;
 
@@ -59,7 +57,7 @@ export class TypeCounts {
     }
     this.total++;
     if (kind === NESTED) this.addNested(text);
-    else if (this.numbers.addNumeral(kind, text)) {
+    else if (this.numbers.addNumeral(text, kind === BARE)) {
       if (this.isNamedTime && isNumericDate(Number(text))) this.numericDates++;
     } else if (booleanOf(text) !== undefined) this.booleans++;
     else if (/^[A-Z]{2,5}$/.test(text)) this.addCode(text);
@@ -123,7 +121,8 @@ export class TypeCounts {
     const { times } = this;
     const { name } = this.field;
     const shown = times.dmy > times.mdy ? 'dmy' : times.mdy > times.dmy ? 'mdy' : undefined;
-    const dateOrder = this.schema.dateOrder ?? shown;
+    const dateOrder =
+      this.schema.dateOrder ?? shown ?? this.schema.learnedNotation(name)?.dateOrder;
     if (dateOrder) return { field: { name, type: 'time', dateOrder } };
     if (this.isMajority(times.any) || times.dmy === 0) return { field: { name, type: 'time' } };
     const ambiguity = `Column "${name}" has dates such as ${excerpt(this.orderedExample)}, which may be day first or month first. Give --date-order dmy or --date-order mdy, or keep them as text with --types ${name}=text.`;
@@ -158,7 +157,9 @@ export class TypeCounts {
   private asNumbers(): Field {
     const { name } = this.field;
     const { log } = this.schema;
-    const { unit, decimal, example, mixed } = this.numbers.reading();
+    const reading = this.numbers.reading(this.schema.learnedNotation(name)?.decimal);
+    const { unit, example, mixed } = reading;
+    const decimal = this.style === ',' ? this.style : reading.decimal;
     if (unit) {
       const as = unit === CLOCK ? 'milliseconds' : `numbers, without the ${excerpt(unit)}`;
       log.info(
@@ -233,8 +234,7 @@ export class TypeCounts {
   }
 
   private isMajority(count: number): boolean {
-    const strays = this.total - count;
-    return count > strays && strays <= Math.ceil(this.total * STRAY_SHARE);
+    return isClearMajority(count, this.total);
   }
 }
 

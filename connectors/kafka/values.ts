@@ -73,7 +73,11 @@ export class ValueDecoder {
     if (!schemaRegistry || this.cache) return this.cache;
     const { Registry } = await import('../formats/schemas/registry.js');
     const registry = new Registry(schemaRegistry, this.context);
-    return (this.cache ??= new SchemaCache(registry, envelope !== undefined));
+    return (this.cache ??= new SchemaCache(
+      registry,
+      envelope !== undefined,
+      this.schema.rawDurations,
+    ));
   };
 
   /** Decodes one or more leading records. The rows of a record are never split between batches. */

@@ -1,9 +1,9 @@
 import type { Batch } from '../../src/batch/batch.js';
 import type { Step } from '../../src/runtime/graph.js';
 import type { OperatorContext } from '../../src/runtime/operator.js';
-import { aName, checkOptions, countUpTo, names } from '../../src/util/options.js';
+import { aName, checkOptions, countUpTo, names, oneOf } from '../../src/util/options.js';
 import { isDefaultInput, type Layout, layoutAt } from './assembly/layout.js';
-import { join, misfitTest } from './assembly/parts.js';
+import { join, misfitTest, withMissing } from './assembly/parts.js';
 import { featureStep } from './shared/feature-step.js';
 import { checkPaired, FEATURES } from './shared/options.js';
 import { keepNumeric } from './shared/screen.js';
@@ -18,6 +18,8 @@ export interface AssembleOptions {
   readonly sizes?: readonly number[];
   /** Default `features`. */
   readonly output?: string;
+  /** Leaves missing values as NaN in a dense vector, for an imported model that has its own rule for them. */
+  readonly keepMissing?: boolean;
 }
 
 const TYPE = 'assemble';
@@ -39,6 +41,7 @@ export function assemble(options: AssembleOptions = {}): Step {
       accepts: (value) => Array.isArray(value) && value.length > 0 && value.every(size.accepts),
     },
     output: aName,
+    keepMissing: oneOf([true, false]),
   });
   checkPaired(TYPE, options, 'sizes', 'columns');
   const { columns, sizes, output = FEATURES } = options;
@@ -65,7 +68,11 @@ export function assemble(options: AssembleOptions = {}): Step {
         }
         if (learning && !columns) warnOfLeftOut(context, batch, layout, leftOut);
         batch = keepFitting(context, batch, layout);
-        return batch.with(output, join(batch, layout));
+        const joined = join(batch, layout);
+        return batch.with(
+          output,
+          options.keepMissing ? withMissing(joined, batch, layout) : joined,
+        );
       },
       learnedTypes: () => new Map((learned?.columns ?? columns)?.map((name) => [name, 'mixed'])),
       snapshot: () => learned ?? null,

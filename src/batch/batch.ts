@@ -4,6 +4,7 @@ import { columnsFromArrow, columnsToArrow } from './arrow.js';
 import { bytesOf, type Column, columnOf, lengthOf, valueAt } from './column.js';
 import { type Labels, takeLabels } from './labels.js';
 import type { Origin } from './origin.js';
+import type { Reading } from './reading.js';
 import { gather, range, takeColumn } from './take.js';
 
 /** One row as an object. It has no prototype, so any column name is an ordinary key. */
@@ -138,8 +139,13 @@ export class Batch implements BatchParts {
   /** The origin once the raw records have stopped matching the columns, which have these names now. */
   private editedOrigin(namesOf: (name: string) => readonly string[]): Origin | undefined {
     if (!this.origin) return undefined;
-    const { records, rows, written, verbatim } = this.origin;
-    return { records, rows, ...(written && { written: rekeyed(written, namesOf), verbatim }) };
+    const { records, rows, written, verbatim, reading } = this.origin;
+    return {
+      records,
+      rows,
+      ...(written && { written: rekeyed(written, namesOf), verbatim }),
+      ...(reading && { reading }),
+    };
   }
 }
 
@@ -150,6 +156,11 @@ function rekeyed<Value>(
   const result = new Map<string, Value>();
   for (const [name, value] of byName) for (const each of namesOf(name)) result.set(each, value);
   return result;
+}
+
+/** The batch, which has an origin, with what its source knows of its cells. */
+export function withReading(batch: Batch, reading: Reading | undefined): Batch {
+  return reading ? new Batch({ ...batch, origin: { ...batch.origin!, reading } }) : batch;
 }
 
 /** The batch itself if it has an origin, else a copy whose rows are numbered from `first`. */

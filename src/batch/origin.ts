@@ -1,3 +1,5 @@
+import type { Reading } from './reading.js';
+
 /** The records that a source decoded into one batch: where each was, and what it said. */
 export interface Records {
   /** A file's path, or a topic and partition. */
@@ -68,6 +70,8 @@ export interface Origin {
   readonly written?: ReadonlyMap<string, WrittenCells>;
   /** Asks text sinks to write those cells as they were written, rather than by their values. */
   readonly verbatim?: boolean;
+  /** Absent where there is nothing to tell. */
+  readonly reading?: Reading;
 }
 
 /** One column's cells as the source wrote them, which their values do not tell: `1.10`, `1E5`, `NA`. */

@@ -1,6 +1,6 @@
 import type { RecordBatch, Table } from 'apache-arrow';
 import { arrow } from '../batch/arrow/library.js';
-import { Batch, type Row, withOrigin } from '../batch/batch.js';
+import { Batch, type Row, withOrigin, withReading } from '../batch/batch.js';
 import { columnOf } from '../batch/column.js';
 import { columnOrPath, findColumn, withoutNamed } from '../batch/find.js';
 import type { DeadLetter } from '../batch/origin.js';
@@ -271,5 +271,6 @@ function frameOf(batches: readonly Batch[]): DataFrame {
   const numbered = batches.map((batch) =>
     withOrigin(batch, 'the data frame', (count += batch.numRows) - batch.numRows + 1),
   );
-  return new DataFrame(() => numbered);
+  const untyped = numbered.map((batch) => withReading(batch, { isUntyped: true }));
+  return new DataFrame(() => untyped);
 }

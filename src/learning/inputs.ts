@@ -4,14 +4,15 @@ import { columnOrPath } from '../batch/find.js';
 import { InputError } from '../errors.js';
 import { type Layout, layoutOf } from './row-buffer.js';
 
-/** The feature columns of a batch. A missing number becomes 0. */
-export function featuresOf(batch: Batch, names: readonly string[]): Input[] {
+/** The feature columns of a batch. A missing number becomes 0, unless the model `takesMissing`. */
+export function featuresOf(batch: Batch, names: readonly string[], takesMissing = false): Input[] {
+  const fill = takesMissing ? (column: VectorColumn): VectorColumn => column : filled;
   return names.map((name) => {
     const column = columnOrPath(batch, name);
     if (column?.kind === 'sparse') return column;
-    if (column?.kind === 'vector') return filled(column);
+    if (column?.kind === 'vector') return fill(column);
     if (column && isNumeric(column))
-      return filled({ kind: 'vector', size: 1, values: column.values });
+      return fill({ kind: 'vector', size: 1, values: column.values });
     throw new InputError(
       column
         ? `The model's input "${name}" is a column of ${column.kind === 'text' ? 'text' : 'lists or objects'}, not a vector. Put assemble() or autoFeatures() before the model.`

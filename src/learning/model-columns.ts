@@ -34,6 +34,10 @@ export class ModelColumns {
     return types;
   }
 
+  /** Whether a step may read a column, or a path in one. */
+  readonly mayRead = (name: string): boolean =>
+    this.reads.includes(undefined) || this.names.has(name) || this.names.has(name.split('.')[0]);
+
   /** Begins one batch's way through the steps. */
   match(input: Batch): ColumnMatch {
     const spellings = new Map<string, string[]>();

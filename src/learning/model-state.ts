@@ -36,6 +36,8 @@ export interface ModelDescription {
   readonly defaults?: number;
   /** Set when the first of two classes is known to be the rarer. */
   readonly firstIsRarer?: true;
+  /** Set for an imported model that has its own rule for missing values, and so is given them as NaN. */
+  readonly takesMissing?: true;
   /** Set when predictions are held at 0 or above. */
   readonly isNonNegative?: true;
   /** Set when the classes do not tell the task. */

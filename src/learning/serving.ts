@@ -19,6 +19,7 @@ import {
   type PredictionAppender,
   predictionAppender,
 } from './prediction-columns.js';
+import { readAsLearned } from './read-as-learned.js';
 import { predictionColumns } from './tasks.js';
 
 /** What one run of scoring keeps from version to version, so that it warns of each thing once. */
@@ -67,6 +68,7 @@ export class ServedModel {
     private readonly steps: readonly Operator[],
     private readonly model: FrozenModel,
     private readonly run: ScoringRun,
+    private readonly context: OperatorContext,
   ) {
     const { labelCol, intervals } = model.state;
     this.inputs = new ModelColumns(steps, labelCol);
@@ -132,6 +134,7 @@ export class ServedModel {
       steps,
       await FrozenModel.load(state, learners, previous?.model),
       run,
+      context,
     );
   }
 
@@ -141,22 +144,25 @@ export class ServedModel {
    * A stream's rows come in order, and with its `following`.
    */
   async score(batch: Batch, whole = false, following?: Following): Promise<Batch> {
-    return this.pass(
-      this.inputs.match(withOrigin(batch, 'a batch made by the job')),
-      0,
-      whole,
-      following,
-    );
+    return this.pass(this.match(batch, 'a batch made by the job'), 0, whole, following);
   }
 
   /** The same, for whole rows and preprocessing that never waits. */
   scoreAtOnce(batch: Batch): Batch {
-    const scored = this.pass(this.inputs.match(withOrigin(batch, 'the arguments')), 0, true);
+    const scored = this.pass(this.match(batch, 'the arguments'), 0, true);
     if (!(scored instanceof Promise)) return scored;
     scored.catch(() => undefined);
     throw new UsageError(
       "A step of the model's preprocessing is asynchronous, and a function cannot wait. Use predict instead.",
     );
+  }
+
+  private match(batch: Batch, source: string): ColumnMatch {
+    const { inputs, context } = this;
+    const { reading } = this.snapshot;
+    const match = inputs.match(withOrigin(batch, source));
+    if (reading) match.rows = readAsLearned(match.rows, reading, inputs.mayRead, context);
+    return match;
   }
 
   /** Takes the rows through the steps from `first` on, and waits only for one that makes it. */
@@ -189,7 +195,7 @@ export class ServedModel {
     if (rows.numRows === 0) return rows;
 
     const { state } = this;
-    const inputs = featuresOf(features, state.featuresCols).map((column, i) =>
+    const inputs = featuresOf(features, state.featuresCols, state.takesMissing).map((column, i) =>
       densified(column, state.layout[i]),
     );
     const { classes, threshold, predictionCol } = state;

@@ -1,3 +1,4 @@
+import type { Reading } from '../batch/reading.js';
 import type { AnyTask } from '../stats/report.js';
 import type { Cells } from './held-rows.js';
 import type { ValidationState } from './progressive-validation.js';
@@ -38,6 +39,7 @@ export interface TrainerState {
   readonly labelName: string;
   readonly labelSeen: boolean;
   readonly hasLateLabels?: boolean;
+  readonly reading?: Reading;
   /** Counts of rows. */
   readonly given: number;
   readonly waiting: number;

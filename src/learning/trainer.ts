@@ -1,6 +1,7 @@
 import type { Batch } from '../batch/batch.js';
 import { columnNamed, findColumn, withoutNamed } from '../batch/find.js';
 import type { Labels } from '../batch/labels.js';
+import type { Reading } from '../batch/reading.js';
 import { newDurations } from '../stats/durations.js';
 import { NOTHING_MEASURED, type Report, type AnyTask } from '../stats/report.js';
 import type { OperatorContext } from '../runtime/operator.js';
@@ -44,6 +45,7 @@ export interface Shared<Model extends ModelState = ModelState> {
 /** The running `train` operator. It finds the task, creates the learners, and makes the model of a version. */
 export class Trainer implements TrainerRole<TrainerState> {
   readonly steps = newDurations();
+  reading?: Reading;
   private readonly settings: TrainerSettings;
   private recipe: number = RECIPE.latest;
   private layout: Layout | null = null;
@@ -110,6 +112,7 @@ export class Trainer implements TrainerRole<TrainerState> {
     this.layout ??= layoutOf(features);
     if (batch.numRows > 0) checkLayout(this.layout, features, featuresCols);
     this.checkWeights(batch);
+    this.reading = batch.origin?.reading ?? this.reading;
     const labels = this.labelsOf(batch);
     this.hasLateLabels ||= labels?.late !== undefined;
     if (labels) this.labelCheck.cells(labels);
@@ -297,6 +300,7 @@ export class Trainer implements TrainerRole<TrainerState> {
       labelName,
       labelSeen: this.watch.seen,
       hasLateLabels: this.hasLateLabels,
+      ...(this.reading && { reading: this.reading }),
       ...this.pairing.state,
       learning: learning ?? null,
       ...(inheritance && {
@@ -318,6 +322,7 @@ export class Trainer implements TrainerRole<TrainerState> {
       labelSeen: this.watch.seen,
     } = state);
     this.hasLateLabels = state.hasLateLabels ?? false;
+    this.reading = state.reading;
     Object.assign(this.pairing.state, { given, waiting, unlabeled, undecided });
     const inheritance = (this.pairing.inheritance = state.inheritance);
     if (inheritance?.succession)

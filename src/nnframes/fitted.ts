@@ -1,3 +1,4 @@
+import type { Reading } from '../batch/reading.js';
 import type { OptimizerState } from '../learners/network/engines/engine.js';
 import type { NetworkSettings } from '../learners/network/settings.js';
 import type { ModelState } from '../learning/model-state.js';
@@ -18,6 +19,8 @@ export interface Fitted {
   readonly state: ModelState;
   /** Its version in the store that it came from, or 0. */
   readonly version: number;
+  /** See `Snapshot.reading`. */
+  readonly reading?: Reading;
   readonly batchSize?: number;
   /** What `fit` leaves so that learning can go on as it was. */
   readonly training?: Resumable;
@@ -37,13 +40,18 @@ export interface Resumable {
   };
 }
 
-export function servable({ before, sampling, state, version }: Fitted): {
+export function servable({ before, sampling, state, version, reading }: Fitted): {
   snapshot: Snapshot;
   steps: OperatorDefinition[];
 } {
   const steps = [...before, sampling];
   return {
-    snapshot: { version, steps: steps.map((step) => fittedStepOf(step)), model: encode(state) },
+    snapshot: {
+      version,
+      steps: steps.map((step) => fittedStepOf(step)),
+      model: encode(state),
+      reading,
+    },
     steps,
   };
 }

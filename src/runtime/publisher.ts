@@ -1,3 +1,4 @@
+import type { Reading } from '../batch/reading.js';
 import { UsageError } from '../errors.js';
 import type { Report } from '../stats/report.js';
 import { decode, encode } from '../store/codec.js';
@@ -70,11 +71,15 @@ export class VersionWriter {
   }
 
   /** A snapshot that has yet to get its number. `states` are those of the preprocessing, step by step. */
-  protected draft(states: readonly (Uint8Array | undefined)[], model: unknown): Snapshot {
+  protected draft(
+    states: readonly (Uint8Array | undefined)[],
+    model: unknown,
+    reading?: Reading,
+  ): Snapshot {
     const steps = this.preprocessing.map(({ definition }, i) =>
       fittedStepOf(definition, states[i]),
     );
-    return { version: 0, steps, model: encode(model) };
+    return { version: 0, steps, model: encode(model), ...(reading && { reading }) };
   }
 }
 
@@ -181,7 +186,7 @@ export class Publisher extends VersionWriter {
       const instance = node && this.lane.instance(node);
       states.push(instance?.snapshot ? encode(await instance.snapshot()) : undefined);
     }
-    const draft = this.draft(states, exported);
+    const draft = this.draft(states, exported, this.trainer.reading);
     if (this.latest && sameContent(this.latest.snapshot, draft)) return undefined;
     // A resumed job usually starts from the very model that it saved last.
     const own = this.saved?.job === this.job ? this.saved : undefined;

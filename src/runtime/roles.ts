@@ -1,3 +1,4 @@
+import type { Reading } from '../batch/reading.js';
 import type { Batch } from '../batch/batch.js';
 import type { Labels } from '../batch/labels.js';
 import type { DeadLetter, Origin, RowKeys } from '../batch/origin.js';
@@ -73,6 +74,8 @@ export interface SuccessionRole {
 export interface TrainerRole<State = unknown> extends Operator<State> {
   /** The model as plain data, or undefined until it has learned something. */
   exportModel(): unknown;
+  /** That of the latest rows. */
+  readonly reading?: Reading;
   /** Whether a rule of the user's decides what is published. */
   readonly hasRule: boolean;
   readonly succession?: SuccessionRole;

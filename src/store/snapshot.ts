@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { FIRST_READING, type Reading } from '../batch/reading.js';
 import type { Report } from '../stats/report.js';
 import { decode, encode } from './codec.js';
 import { checkFormat, FORMAT } from './format.js';
@@ -9,6 +10,8 @@ export interface Snapshot {
   readonly steps: readonly FittedStep[];
   /** What the trainer exported, encoded. */
   readonly model: Uint8Array;
+  /** How its rows were read. It is no part of the digest, which is the same however a table is spelled. */
+  readonly reading?: Reading;
 }
 
 export interface FittedStep {
@@ -74,5 +77,5 @@ export type StoredSnapshot = Snapshot & { readonly format: number };
 
 export function snapshotIn({ format, ...snapshot }: StoredSnapshot, place: string): Snapshot {
   checkFormat(format, place);
-  return snapshot;
+  return format === 1 ? { ...snapshot, reading: FIRST_READING } : snapshot;
 }

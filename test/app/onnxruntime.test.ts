@@ -1,5 +1,5 @@
 // @module-tag full
-// Frozen models in onnxruntime, against scikit-learn, PyTorch and sentence-transformers.
+// Frozen models in onnxruntime, against scikit-learn, LightGBM, PyTorch and sentence-transformers.
 import {
   appendFileSync,
   cpSync,
@@ -99,6 +99,25 @@ describe.skipIf(!modules || !made)('onnxruntime', () => {
       facts.amounts,
     );
   });
+
+  test.each(['two', 'three', 'amounts'])(
+    "scores LightGBM's models, with missing values: %s",
+    async (name) => {
+      const path = scratch();
+      path('rows.csv', ['a,b,c', ...facts.gappy.map((row) => row.join()), ''].join('\n'));
+      const model = ['--model', join(made, `lightgbm-${name}.onnx`), '--features', 'a,b,c'];
+      await summaryOf(['score', path('rows.csv'), ...model, '--out', path('scored.jsonl')]);
+      const scored = rowsIn(path('scored.jsonl'));
+      const predictions = scored.map(({ prediction }) => prediction);
+      const theirs = facts.lightgbm[name];
+      if (!theirs.classes) return expectNear(predictions, theirs.predictions);
+      expect(predictions).toEqual(theirs.predictions);
+      expectNear(
+        scored.map(({ probabilities }) => theirs.classes.map((each) => probabilities[each])),
+        theirs.probabilities,
+      );
+    },
+  );
 
   test("gives what Freshet's own engine gives", async () => {
     const features = Array.from({ length: 192 }, (_, i) => Math.sin(i));

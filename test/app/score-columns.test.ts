@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
+import { DataFrame, NNModel } from '../../index.js';
 import { freshet, summaryOf, until } from '../support/cli.js';
-import { parseLines, scratch } from '../support/scratch.js';
+import { jsonLines, parseLines, scratch } from '../support/scratch.js';
 import { served } from './http/support.js';
 import { setUp } from './sql/support.js';
 
@@ -76,4 +77,50 @@ test('the order in which an imported model is fed is logged, with a warning if i
   expect(parseLines(named.stdout)[0].prediction).not.toEqual(
     parseLines(sorted.stdout)[0].prediction,
   );
+});
+
+test('rows to score are read as the model’s own were', { tags: 'full' }, async () => {
+  const path = scratch();
+  const store = ['--store', path('store')];
+  const rows = Array.from({ length: 400 }, (_, i) => {
+    const weight = (i * 37) % 100;
+    return `${weight * 25},5 kg;${i % 9 ? i % 5 : -9999};${13 + (i % 9)}/0${1 + (i % 9)}/2024;${weight > 50}\n`;
+  });
+  const parcels = path('parcels.csv', `weight;age;sent;heavy\n${rows.join('')}`);
+  const learning = ['learn', parcels, '--label', 'heavy', '--missing', '-9999,unknown', ...store];
+  await summaryOf(learning);
+  await summaryOf(['models', 'export', ...store, '--out', path('model')]);
+
+  const plain = { weight: 2000, age: null, sent: '2024-02-01' };
+  const written = [
+    { weight: '2.000 kg', age: -9999, sent: '01/02/2024' },
+    { ...plain, weight: '2000 kg', age: 'unknown' },
+  ];
+  const inPounds = { ...plain, weight: '2000 lb' };
+  const scored = async (given, from) =>
+    parseLines(
+      (await freshet(['score', '-', '--format', 'jsonl', ...from, '--out', '-'], jsonLines(given)))
+        .stdout,
+    );
+  const [{ probability }] = await scored([plain], store);
+  const same = [{ probability }, { probability }];
+  expect(await scored([...written, inPounds], store)).toMatchObject(same);
+  expect(await scored(written, ['--model', path('model')])).toMatchObject(same);
+  expect(await scored([{ Weight: '2000 lb' }], store)).toEqual([]);
+
+  const model = await NNModel.load(path('model'));
+  const frame = model.transform(
+    DataFrame.fromRows(
+      [written[1], inPounds].map((row) => ({ ...row, sent: new Date(plain.sent) })),
+    ),
+  );
+  expect(await frame.deadLetters()).toMatchObject([
+    { position: 2, reason: expect.stringContaining('in lb, but the model learned it in kg') },
+  ]);
+  expect(await frame.limit(1).collect()).toMatchObject([{ age: 'unknown', probability }]);
+
+  const job = await served(['score', '-', '--format', 'jsonl', ...store, '--out', '-']);
+  await until(async () => (await job.call('/readyz')).status === 200);
+  expect((await job.call('/predict', written)).body).toMatchObject(same);
+  expect((await job.call('/predict', inPounds)).status).toBe(422);
 });

@@ -20,18 +20,25 @@ export default defineJob(async (flags: ScoreParams) =>
 );
 
 /**
- * The columns that the model has learned as text, for the source to read as such. Left to itself, it
- * would take a column of mostly numeric codes for numbers, and reject the rest. Likewise for
- * nested objects, whose strings the model itself reads as it learned them.
+ * What the source is told of the model: how its rows were read, and its columns. Left to itself, a source
+ * would take a column of mostly numeric codes for numbers, and reject the rest, so it is told which are
+ * text. The others go by their values, and the model itself reads them as it learned them.
  */
-export async function textColumnsFor(flags: ScoreParams): Promise<ScoreFlags['learnedTypes']> {
-  if (flags.format === 'images') return [];
+export async function typingFor(
+  flags: ScoreParams,
+): Promise<Pick<ScoreFlags, 'learnedTypes' | 'learnedReading'>> {
+  if (flags.format === 'images') return {};
   const { definition } = await scorerFor(flags);
   const scorer = (await definition.create(new Pass(silentLogger).context())) as HeldScorer;
   try {
-    return [...((await scorer.current())?.columns ?? [])].filter(
-      ([, type]) => type === 'text' || type === 'mixed',
-    );
+    const model = await scorer.current();
+    return {
+      learnedTypes: Array.from(model?.columns ?? [], ([name, type]) => [
+        name,
+        type === 'text' ? type : 'mixed',
+      ]),
+      learnedReading: model?.snapshot.reading,
+    };
   } finally {
     await scorer.close();
   }

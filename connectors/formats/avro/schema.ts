@@ -13,8 +13,9 @@ export function avroSchema(
   text: string,
   references: readonly NamedSchema[],
   connect: boolean,
+  rawDurations = false,
 ): ValueSchema {
-  const types = new AvroTypes(connect);
+  const types = new AvroTypes(connect, rawDurations);
   for (const reference of references) types.parse(parseJson(reference.text));
   const type = types.parse(parseJson(text));
   return {

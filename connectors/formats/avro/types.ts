@@ -1,5 +1,6 @@
+import { intervalOf } from '../../../src/batch/arrow/numbers.js';
 import { jsonCell, jsonText } from '../../../src/batch/json.js';
-import { CONNECT_TIMES, VARIABLE_DECIMAL } from '../envelopes/connect-types.js';
+import { CONNECT_DURATIONS, CONNECT_TIMES, VARIABLE_DECIMAL } from '../envelopes/connect-types.js';
 import {
   BadValue,
   decimalOf,
@@ -63,12 +64,21 @@ const TIMES = new Map<string, TimeReader>([
   ['timestamp-nanos', TIME_IN.nanos],
 ]);
 
+const INTERVAL: AvroType = {
+  column: 'number',
+  json: (input) => number(intervalOf(input.take(12))),
+  fromDefault: (value) => number(intervalOf(Buffer.from(String(value).padEnd(12, '\0'), 'latin1'))),
+};
+
 /** Reads schemas, each of which may use the named types of those before it. */
 export class AvroTypes {
   private readonly named = new Map<string, AvroType>();
 
-  /** With `connect`, the logical types of Kafka Connect and Debezium are decoded too. */
-  constructor(private readonly connect: boolean) {}
+  /** With `connect`, the logical types of Kafka Connect and Debezium are decoded too. See `Reading.rawDurations`. */
+  constructor(
+    private readonly connect: boolean,
+    private readonly rawDurations: boolean,
+  ) {}
 
   parse(schema: unknown, space = ''): AvroType {
     if (Array.isArray(schema)) return unionOf(schema.map((branch) => this.parse(branch, space)));
@@ -96,6 +106,9 @@ export class AvroTypes {
       return define({ column: 'number', json: variableDecimal });
     const unit = TIMES.get(logicalType.replace(/^local-/, '')) ?? connectTime;
     if (unit !== undefined && (type === 'int' || type === 'long')) return timeIn(unit);
+    const perMs = logicalType === 'time-micros' ? 1e3 : CONNECT_DURATIONS.get(connectName);
+    if (perMs && type === 'long' && !this.rawDurations) return ticksIn(perMs);
+    if (logicalType === 'duration' && size === 12 && !this.rawDurations) return define(INTERVAL);
     const read =
       logicalType === 'decimal'
         ? (bytes: Buffer) => jsonText(decimalOf(bytes, schema.scale ?? 0))
@@ -155,6 +168,12 @@ function timeIn(read: TimeReader): AvroType {
   const iso = (value: unknown): string =>
     JSON.stringify(read(typeof value === 'bigint' ? value : Number(value)));
   return { column: 'time', json: (input) => iso(input.long()), fromDefault: iso };
+}
+
+/** A time of day or a duration, as milliseconds. */
+function ticksIn(perMs: number): AvroType {
+  const scaled = (ticks: unknown): string => number(Number(ticks) / perMs);
+  return { column: 'number', json: (input) => scaled(input.long()), fromDefault: scaled };
 }
 
 function variableDecimal(input: AvroInput): string {

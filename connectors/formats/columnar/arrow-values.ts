@@ -48,7 +48,8 @@ export async function decodeArrowValues(
   let row = 0;
   for (const { index, batch } of parts) rows.fill(index, row, (row += batch.numRows));
   const whole = parts.length > 0 ? concat(parts.map(({ batch }) => batch)) : EMPTY;
-  return { batch: new Batch({ ...whole, origin: { records, rows } }), rejected, count };
+  const origin = { records, rows, reading: schema.reading };
+  return { batch: new Batch({ ...whole, origin }), rejected, count };
 }
 
 async function read(value: Uint8Array): Promise<Batch | Fault> {

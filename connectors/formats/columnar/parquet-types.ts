@@ -1,10 +1,11 @@
-import type { DecodedArray, SchemaElement } from 'hyparquet';
+import type { DecodedArray, SchemaElement, SchemaTree } from 'hyparquet';
 import { DEFAULT_PARSERS, parseFloat16 } from 'hyparquet/src/convert.js';
 import {
   divide,
   fromDecimals,
   fromInt64,
   fromNumbers,
+  intervalOf,
   millisecondsOf,
   MS_PER_DAY,
 } from '../../../src/batch/arrow/numbers.js';
@@ -30,8 +31,7 @@ export function converterFor(element: SchemaElement): Converter {
     return (values) => ({ kind: 'time', values: fromNumbers(values as Int32Array, MS_PER_DAY) });
   }
   if (annotation?.startsWith('TIME')) {
-    const legacyUnit = converted?.endsWith('MICROS') ? 'MICROS' : 'MILLIS';
-    const perSecond = TICKS_PER_SECOND[logical && 'unit' in logical ? logical.unit : legacyUnit];
+    const perSecond = ticksOf(element);
     const kind = annotation.startsWith('TIMESTAMP') ? 'time' : 'number';
     return (values) => ({
       kind,
@@ -57,6 +57,27 @@ export function converterFor(element: SchemaElement): Converter {
   }
 }
 
+/** Of a time or a timestamp, in a second. */
+function ticksOf({ converted_type: converted, logical_type: logical }: SchemaElement): number {
+  const legacyUnit = converted?.endsWith('MICROS') ? 'MICROS' : 'MILLIS';
+  return TICKS_PER_SECOND[logical && 'unit' in logical ? logical.unit : legacyUnit];
+}
+
+/** Has hyparquet give a nested column's durations and times of day in milliseconds, by calling them decimals. */
+export function scaleNestedTimes(column: SchemaTree, durations: readonly number[] = []): void {
+  const leavesOf = ({ element, children }: SchemaTree): SchemaElement[] =>
+    children.length > 0 ? children.flatMap(leavesOf) : [element];
+  const leaves = leavesOf(column);
+  leaves.forEach((leaf, i) => {
+    const isTime = /^TIME(_|$)/.test(leaf.logical_type?.type ?? leaf.converted_type ?? '');
+    const isDuration = leaves.length === durations.length && leaf.type === 'INT64';
+    const perSecond = isTime ? ticksOf(leaf) : isDuration && durations[i];
+    if (!perSecond) return;
+    const scale = Math.round(Math.log10(perSecond)) - 3;
+    Object.assign(leaf, { converted_type: 'DECIMAL', logical_type: undefined, scale });
+  });
+}
+
 /** Gives durations in milliseconds, as Arrow's are. Undefined for any other column. */
 export function durationConverter(
   { type, converted_type: converted }: SchemaElement,
@@ -67,15 +88,8 @@ export function durationConverter(
   if (converted !== 'INTERVAL') return undefined;
   return (values) => ({
     kind: 'number',
-    values: Float64Array.from(values as Uint8Array[], interval),
+    values: Float64Array.from(values as Uint8Array[], intervalOf),
   });
-}
-
-/** Months, days and milliseconds. A month counts as 30 days, as it does in SQL. */
-function interval(bytes: Uint8Array): number {
-  const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
-  const days = 30 * view.getUint32(0, true) + view.getUint32(4, true);
-  return days * MS_PER_DAY + view.getUint32(8, true);
 }
 
 /** A page with no values is a plain empty array, whatever its type. */

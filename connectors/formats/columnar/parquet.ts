@@ -16,9 +16,9 @@ import { messageOf } from '../../../src/errors.js';
 import type { ColumnarContext } from '../registry.js';
 import { rowsPerBatch, withinTarget } from './batch-size.js';
 import { flatPages, type Page } from './parquet-pages.js';
-import { converterFor, durationConverter, plainValue } from './parquet-types.js';
+import { converterFor, durationConverter, plainValue, scaleNestedTimes } from './parquet-types.js';
 import { decodeFile, type ReadAt, readExactly } from './read-at.js';
-import { durationUnits, pandasIndex } from './writer-notes.js';
+import { durationUnits, pandasIndex, type Ticks } from './writer-notes.js';
 
 interface ParquetFile {
   readonly read: ReadAt;
@@ -26,7 +26,7 @@ interface ParquetFile {
   readonly metadata: FileMetaData;
   readonly schema: SchemaTree;
   /** See `durationUnits`. Absent if durations are left as they are stored. */
-  readonly durations?: ReadonlyMap<string, number>;
+  readonly durations?: ReadonlyMap<string, Ticks>;
 }
 
 /**
@@ -68,6 +68,9 @@ async function openParquet(
   const notes = new Map(metadata.key_value_metadata?.map(({ key, value }) => [key, value]));
   context?.onIndex(pandasIndex(notes));
   const durations = context?.rawDurations ? undefined : durationUnits(notes);
+  for (const field of schema.children)
+    if (durations && field.children.length > 0)
+      scaleNestedTimes(field, durations.get(field.element.name));
   return { read, buffer, metadata, schema, durations };
 }
 
@@ -98,7 +101,7 @@ async function* pagesOf(
     const chunk = group.columns.find((column) => column.meta_data?.path_in_schema[0] === name);
     if (chunk?.file_path) throw new Error(`its values are in another file, ${chunk.file_path}`);
     const convert =
-      (file.durations && durationConverter(field.element, file.durations.get(name))) ??
+      (file.durations && durationConverter(field.element, file.durations.get(name)?.[0])) ??
       converterFor(field.element);
     if (chunk?.meta_data)
       yield* flatPages(file.read, field.element, chunk.meta_data, skip, convert);

@@ -24,7 +24,7 @@ function counted(read: TimeReader): (value: unknown) => Date {
 /** PostgreSQL's `infinity` gives an invalid date, which is a missing value. */
 const spelled = (value: unknown): Date => new Date(String(value));
 
-/** By the name of a logical type. Times of day and durations stay numbers. */
+/** By the name of a logical type. */
 export const CONNECT_TIMES: ReadonlyMap<string, (value: unknown) => Date> = new Map([
   ['org.apache.kafka.connect.data.Date', counted(TIME_IN.days)],
   ['org.apache.kafka.connect.data.Timestamp', counted(TIME_IN.millis)],
@@ -35,6 +35,14 @@ export const CONNECT_TIMES: ReadonlyMap<string, (value: unknown) => Date> = new 
   ['io.debezium.time.ZonedTimestamp', spelled],
   ['io.debezium.time.IsoDate', spelled],
   ['io.debezium.time.IsoTimestamp', spelled],
+]);
+
+/** The ticks in a millisecond, of the times of day and durations that are counted more finely. */
+export const CONNECT_DURATIONS: ReadonlyMap<string, number> = new Map([
+  ['io.debezium.time.MicroTime', 1e3],
+  ['io.debezium.time.NanoTime', 1e6],
+  ['io.debezium.time.MicroDuration', 1e3],
+  ['io.debezium.time.NanoDuration', 1e6],
 ]);
 
 interface ConnectSchema {
@@ -48,10 +56,12 @@ interface ConnectSchema {
   readonly values?: unknown;
 }
 
-/** Undefined unless the name is that of a time or a decimal. */
+/** Undefined unless the name is that of a time, a duration or a decimal. */
 export function logicalType(name: unknown, parameters: unknown): ValueType | undefined {
   const time = CONNECT_TIMES.get(String(name));
   if (time) return { column: 'time', convert: time };
+  const perMs = CONNECT_DURATIONS.get(String(name));
+  if (perMs) return { column: 'number', convert: (ticks) => Number(ticks) / perMs };
   if (name === DECIMAL) {
     const scale = isRecord(parameters) ? parameters.scale : 0;
     return { column: 'number', convert: (value) => decimal(value, scale) };

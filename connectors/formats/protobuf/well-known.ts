@@ -62,7 +62,19 @@ export const WELL_KNOWN: ReadonlyMap<string, WellKnown> = new Map<string, WellKn
   ],
   [
     '.google.protobuf.Duration',
-    { column: 'number', value: ({ seconds, nanos }) => Number(seconds) + Number(nanos) / 1e9 },
+    {
+      column: 'number',
+      value: ({ seconds, nanos }) => 1000 * Number(seconds) + Number(nanos) / 1e6,
+    },
+  ],
+  [
+    '.google.type.TimeOfDay',
+    {
+      column: 'number',
+      value: ({ hours, minutes, seconds, nanos }) =>
+        1000 * (3600 * Number(hours) + 60 * Number(minutes) + Number(seconds)) +
+        Number(nanos) / 1e6,
+    },
   ],
   ['.google.protobuf.Struct', { column: 'object', value: ({ fields }) => fields }],
   ['.google.protobuf.ListValue', { column: 'object', value: ({ values }) => values }],

@@ -150,7 +150,7 @@ export class SchemaDecoder {
     };
     const rows = batch.origin!.rows.map((row) => indices[row]);
     return {
-      batch: new Batch({ ...batch, origin: { records, rows } }),
+      batch: new Batch({ ...batch, origin: { records, rows, reading: batch.origin?.reading } }),
       rejected: rejected.map(original),
       count,
       skipped: count - used,

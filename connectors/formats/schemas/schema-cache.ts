@@ -23,7 +23,12 @@ const UNKNOWN_MS = 10_000;
 const NEGATIVE_ID = new BadValue('no schema has a negative id');
 
 /** `references` come before those that use them. With `connect`, Kafka Connect's logical types are decoded. */
-type Parser = (text: string, references: readonly NamedSchema[], connect: boolean) => ValueSchema;
+type Parser = (
+  text: string,
+  references: readonly NamedSchema[],
+  connect: boolean,
+  rawDurations: boolean,
+) => ValueSchema;
 
 const PARSERS: Record<RegisteredFormat, () => Promise<Parser>> = {
   avro: async () => (await import('../avro/schema.js')).avroSchema,
@@ -42,6 +47,7 @@ export class SchemaCache {
   constructor(
     readonly registry: Registry,
     private readonly connect: boolean,
+    private readonly rawDurations = false,
   ) {}
 
   /** The schema, or why its records cannot be read, if that is known. */
@@ -76,7 +82,7 @@ export class SchemaCache {
     const references = await this.referencesOf(found, new Set());
     const parser = await PARSERS[format]();
     try {
-      return parser(found.schema, references, this.connect);
+      return parser(found.schema, references, this.connect, this.rawDurations);
     } catch (error) {
       throw new BadValue(`its schema is not valid (${messageOf(error)})`);
     }

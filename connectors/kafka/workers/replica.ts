@@ -32,6 +32,10 @@ export class Replica {
     return this.trainer?.steps;
   }
 
+  get reading(): Trainer['reading'] {
+    return this.trainer?.reading;
+  }
+
   /** The worker's own test-then-train figures. */
   report(): Report | undefined {
     return this.trainer?.report() ?? this.last;

@@ -1,3 +1,4 @@
+import type { Reading } from '../../../src/batch/reading.js';
 import { candidatesOf } from '../../../src/learning/model-state.js';
 import type { JobLog } from '../../../src/log.js';
 import type { Report } from '../../../src/stats/report.js';
@@ -99,11 +100,11 @@ export class SharedModel extends VersionWriter {
   }
 
   /** Makes a version of the group's model, and tells whether there was a new one. */
-  async publish(group: GroupState, own: Report | undefined): Promise<boolean> {
+  async publish(group: GroupState, own: Report | undefined, reading?: Reading): Promise<boolean> {
     if (group.publishedVersion === this.version) return false;
     const { version, model, states } = (await group.published())!;
     const fitted = this.preprocessing.map((_, i) => states[i - this.first] ?? undefined);
-    const snapshot = { ...this.draft(fitted, model), version };
+    const snapshot = { ...this.draft(fitted, model, reading), version };
     this.latest = { snapshot, report: this.report(group.data, own), createdAt: Date.now() };
     return true;
   }

@@ -333,7 +333,9 @@ export class TrainingWorker extends Worker<TrainerSettings> {
   }
 
   private publish(): Promise<boolean> {
-    return this.changes.atRest((state) => this.model.publish(state, this.replica.report()));
+    return this.changes.atRest((state) =>
+      this.model.publish(state, this.replica.report(), this.replica.reading),
+    );
   }
 
   private async save(startedAt: number): Promise<void> {

@@ -64,6 +64,20 @@ export function join(batch: Batch, layout: Layout): Part {
   return joined.size > MOST_NAMED ? joined : { ...joined, sources: sourcesOf(layout, joined.size) };
 }
 
+/** Puts NaN back in what `join` has just made, wherever a value was missing. */
+export function withMissing(joined: Part, batch: Batch, { columns, sizes }: Layout): Part {
+  if (joined.kind === 'sparse') return joined;
+  for (let i = 0, start = 0; i < columns.length; start += sizes[i++]) {
+    const column = columnIn(batch, columns[i]);
+    const size = sizes[i];
+    const { kind, values } = partOf(column, size, batch.numRows);
+    for (let at = 0; kind === 'vector' && at < values.length; at++)
+      if (Number.isNaN(values[at]))
+        joined.values[Math.floor(at / size) * joined.size + start + (at % size)] = NaN;
+  }
+  return joined;
+}
+
 /** A longer vector, as hashing makes, would cost megabytes to account for. */
 const MOST_NAMED = 1 << 17;
 

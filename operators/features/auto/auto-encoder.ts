@@ -13,6 +13,7 @@ import { SparseBuilder } from '../shared/sparse-builder.js';
 import { conform, learnedTypes } from './conform.js';
 import { Notices } from './encodings.js';
 import { Field } from './field.js';
+import { FrameText } from './frame-text.js';
 import { LabelEncoder } from './label-encoder.js';
 import { rowEncoder } from './row-encoder.js';
 import { Selection } from './selection.js';
@@ -46,6 +47,7 @@ export class AutoEncoder implements Feature<AutoState> {
   private readonly leaks: LeakWatch;
   private readonly gate: LabelGate;
   private slots = new Slots();
+  private frameText?: FrameText;
   private history?: LabelHistory;
   private awaiting?: Table<number[]>;
   private entriesPerRow = 0;
@@ -64,7 +66,8 @@ export class AutoEncoder implements Feature<AutoState> {
     );
   }
 
-  apply(batch: Batch, learning: boolean): Batch {
+  apply(given: Batch, learning: boolean): Batch {
+    const batch = given.origin?.reading?.isUntyped ? this.typed(given, learning) : given;
     if (!learning) return this.encode(this.conformed(batch), false);
     const { context, options } = this;
     // A model that learned from a fitted mean would have been shown each row's own label.
@@ -108,6 +111,14 @@ export class AutoEncoder implements Feature<AutoState> {
     return result;
   }
 
+  private typed(batch: Batch, learning: boolean): Batch {
+    const types = this.learnedTypes();
+    const names = [...this.selection.of(batch).columns.keys()].filter((name) =>
+      types.has(name) ? types.get(name) === 'number' : learning,
+    );
+    return (this.frameText ??= new FrameText(this.context)).typed(batch, names);
+  }
+
   private conformed(batch: Batch): Batch {
     return conform(batch, [...this.selection.of(batch).columns.keys()], this.slots, this.context);
   }
@@ -116,7 +127,7 @@ export class AutoEncoder implements Feature<AutoState> {
   private encode(batch: Batch, learning: boolean, awaiting?: () => Table<number[]>): Batch {
     const { slots, notices, gate, history, options } = this;
     const { numRows } = batch;
-    const inputs = this.selection.of(batch);
+    const inputs = this.selection.of(batch, learning);
     if (learning) this.leaks.observe(inputs);
     const out = new SparseBuilder(numRows, numRows * this.entriesPerRow);
     const labels =

@@ -19,11 +19,15 @@ export class Selection {
 
   /**
    * The same rows with only the chosen columns, sorted so that the order of a row's keys never
-   * matters. A path chooses a part of its column, which keeps its name.
+   * matters. A path chooses a part of its column, which keeps its name. A file's index is not
+   * learned unless it is named, but a model that has learned it goes on getting it.
    */
-  of(batch: Batch): Batch {
+  of(batch: Batch, learning = false): Batch {
     const chosen = withoutNamed(this.columns ? onlyNamed(batch, this.columns) : batch, this.ignore);
-    return chosen.select([...chosen.columns.keys()].sort());
+    const index = learning && !this.columns ? batch.origin?.reading?.index : undefined;
+    return chosen.select(
+      [...chosen.columns.keys()].filter((name) => !index?.includes(name)).sort(),
+    );
   }
 
   private explain(rows: number, present: string): string {

@@ -57,7 +57,7 @@ export async function feederFor(
       const all = Array.from(listIn(cell) ?? [cell], (item) => numberIn(item));
       if (all.length !== size || all.includes(undefined))
         throw new Error(`it is not a list of ${size} numbers`);
-      const values = all.map((value) => (Number.isFinite(value) ? value! : 0));
+      const values = all.map((value) => (outline.takesMissing ? value! : value! || 0));
       return inputs.map(({ shape }) => ({ shape, values: values.splice(0, sizeOf(shape)) }));
     },
   };

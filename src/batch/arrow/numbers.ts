@@ -70,3 +70,10 @@ export function fromDecimals(unscaled: readonly bigint[], scale: number): Numeri
   });
   return { kind: 'number', values, ...(exact.size > 0 && { exact }) };
 }
+
+/** The milliseconds in the months, days and milliseconds that Parquet and Avro store. A month counts as 30 days, as it does in SQL. */
+export function intervalOf(bytes: Uint8Array): number {
+  const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+  const days = 30 * view.getUint32(0, true) + view.getUint32(4, true);
+  return days * MS_PER_DAY + view.getUint32(8, true);
+}

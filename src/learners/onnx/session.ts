@@ -48,6 +48,8 @@ export interface OnnxOutline {
   readonly readsInside: boolean;
   /** Whether it was exported while training, so that onnxruntime would apply dropout. */
   readonly isTraining: boolean;
+  /** Whether it has trees or an imputer, which know what to do with NaN. Any other model is given 0. */
+  readonly takesMissing: boolean;
   /** The file, and those that hold its weights. */
   readonly files: readonly string[];
 }
@@ -73,6 +75,7 @@ export function outlineOf(path: string): OnnxOutline {
     isTraining:
       graph.nodes.some(({ op, inputs }) => op === 'Dropout' && inputs.length > 2) ||
       attributes.some(({ name, i }) => name === 'training_mode' && i === 1),
+    takesMissing: graph.nodes.some(({ op }) => /^(TreeEnsemble|Imputer)/.test(op)),
     files: [path, ...[...new Set(external)].sort().map((name) => join(dirname(path), name))],
   };
 }

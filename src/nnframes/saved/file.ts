@@ -12,6 +12,7 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { FIRST_READING } from '../../batch/reading.js';
 import { messageOf, StoreError } from '../../errors.js';
 import { upgradedModel } from '../../learning/model-state.js';
 import type { OperatorDefinition } from '../../runtime/operator.js';
@@ -95,7 +96,8 @@ export function readSaved(path: string): Saved<StoredStage> {
     throw new StoreError(
       `${file} is not a model. Name a folder made by save() or freshet models export, a model.json, or a file that ends in .onnx or .pb.`,
     );
-  checkFormat(bytes.readUInt32LE(MAGIC.length), file);
+  const format = bytes.readUInt32LE(MAGIC.length);
+  checkFormat(format, file);
   const body = bytes.subarray(HEADER_BYTES);
   if (crc32c(body) !== bytes.readInt32LE(MAGIC.length + 4))
     throw new StoreError(`${file} is damaged or cut short. Copy or save it again.`);
@@ -103,7 +105,16 @@ export function readSaved(path: string): Saved<StoredStage> {
   return {
     kind,
     stages: stages.map(({ steps, model }) =>
-      model ? { steps, model: { ...model, state: upgradedModel(model.state) } } : { steps },
+      model
+        ? {
+            steps,
+            model: {
+              ...model,
+              state: upgradedModel(model.state),
+              ...(format === 1 && { reading: FIRST_READING }),
+            },
+          }
+        : { steps },
     ),
   };
 }

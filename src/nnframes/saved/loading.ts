@@ -75,6 +75,7 @@ export function fittedOf(snapshot: Snapshot, place: string): Fitted {
   return {
     state: modelIn(snapshot),
     version: snapshot.version,
+    reading: snapshot.reading,
     before: steps.slice(0, -1),
     sampling: steps.at(-1) as SamplingDefinition,
   };
@@ -129,7 +130,7 @@ async function readStored(
       stages: [
         {
           steps: snapshot.steps,
-          model: { state: modelIn(snapshot), version: snapshot.version },
+          model: { state: modelIn(snapshot), version: snapshot.version, reading: snapshot.reading },
         },
       ],
     };

@@ -52,6 +52,7 @@ async function inRuntime(path: string): Promise<Fitted> {
     state: {
       ...{ type: RUNTIME, model, share: 1, classes: outline.classes ?? null, layout },
       ...{ featuresCols, labelCol: 'label', predictionCol: 'prediction', engine: 'auto' },
+      ...(outline.takesMissing && { takesMissing: true }),
     },
     version: 0,
   };

@@ -5,7 +5,9 @@ import { deflateRawSync, gzipSync } from 'node:zlib';
 import { zipSync } from 'fflate';
 import { parquetWriteBuffer } from 'hyparquet-writer';
 import { expect, test } from 'vitest';
+import { durationUnits } from '../../../connectors/formats/columnar/writer-notes.js';
 import { MAX_UNPACKED_BYTES } from '../../../connectors/formats/limits.js';
+import { FIRST_READING } from '../../../src/batch/reading.js';
 import { fileOf, folderOf, linesOf, readAll, readText } from '../reading.js';
 import { workbookOf, workbookWith } from './workbooks.js';
 
@@ -34,8 +36,32 @@ test("pandas' index is read if it is asked for, or if a job might name it", asyn
   expect(await namesIn(named)).toContain('order');
 });
 
+test.each(['parquet', 'feather'])('durations nested in %s are milliseconds', async (format) => {
+  expect((await readAll(written(`nested.${format}`))).rows).toEqual([
+    {
+      laps: [90_000, null, 1.5],
+      trip: { stops: 2, wait: 7000, clock: 5_400_000 },
+      legs: { a: 90_000 },
+    },
+  ]);
+});
+
+test("a first release's model gets durations as it learned them", async () => {
+  const { rows } = await readAll(written('pandas.parquet'), { learnedReading: FIRST_READING });
+  expect(rows[0].wait).toBe(90e9);
+});
+
 test("Spark's intervals are milliseconds", async () => {
-  const value = JSON.stringify({ fields: [{ name: 'wait', type: 'interval day to second' }] });
+  const type = 'interval day to second';
+  const fields = [
+    { name: 'stops', type: 'long' },
+    { name: 'laps', type: { type: 'array', elementType: type } },
+  ];
+  const notes = JSON.stringify({ fields: [{ name: 'trip', type: { type: 'struct', fields } }] });
+  expect(durationUnits(new Map([['org.apache.spark.sql.parquet.row.metadata', notes]]))).toEqual(
+    new Map([['trip', [0, 1e6]]]),
+  );
+  const value = JSON.stringify({ fields: [{ name: 'wait', type }] });
   const file = parquetWriteBuffer({
     columnData: [{ name: 'wait', type: 'INT64', data: [90_000_000n] }],
     kvMetadata: [{ key: 'org.apache.spark.sql.parquet.row.metadata', value }],

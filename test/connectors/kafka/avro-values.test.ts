@@ -88,3 +88,26 @@ test.runIf(isOnPath('openssl'))('a registry may have its own authority', async (
   const value = registry.add(recordOf(int('n')))({ n: 1 });
   expect((await decodeAll([value], using(registry, { ca: cert }))).rows).toEqual([{ n: 1 }]);
 });
+
+test('times of day and durations are milliseconds, unless the stream began before that rule', async () => {
+  const registry = await startRegistry();
+  const micros = { type: 'long', logicalType: 'time-micros' };
+  const nanos = { type: 'long', 'connect.name': 'io.debezium.time.NanoTime' };
+  const framed = registry.add(
+    recordOf(
+      { name: 'opens', type: { type: 'int', logicalType: 'time-millis' } },
+      { name: 'closes', type: { type: 'array', items: micros } },
+      { name: 'took', type: nanos },
+      { name: 'term', type: { type: 'fixed', name: 'Term', size: 12, logicalType: 'duration' } },
+    ),
+  );
+  const term = Buffer.from(Uint32Array.of(0, 1, 500).buffer);
+  const values = [framed({ opens: 1500, closes: [1_500_000], took: 1.5e9, term })];
+  const read = async (options) =>
+    (await decodeAll(values, { ...using(registry), ...options })).rows;
+  expect(await read({})).toEqual([{ opens: 1500, closes: [1500], took: 1.5e9, term: 86_400_500 }]);
+  expect(await read({ envelope: 'connect' })).toMatchObject([{ took: 1500 }]);
+  expect(await read({ learnedReading: { rawDurations: true } })).toMatchObject([
+    { closes: [1_500_000] },
+  ]);
+});

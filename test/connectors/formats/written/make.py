@@ -3,6 +3,9 @@ import datetime as dt
 
 import openpyxl
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+from pyarrow import feather
 
 frame = pd.DataFrame(
     {
@@ -16,6 +19,19 @@ frame.to_parquet("pandas.parquet")
 frame.to_feather("pandas.feather", compression="uncompressed")
 frame.to_csv("pandas.csv", index=False)
 frame.rename_axis("order").to_parquet("named-index.parquet")
+
+
+laps = [dt.timedelta(seconds=90), None, dt.timedelta(microseconds=1500)]
+trip = {"stops": 2, "wait": dt.timedelta(seconds=7), "clock": dt.time(1, 30)}
+nested = pa.table(
+    {
+        "laps": pa.array([laps], pa.list_(pa.duration("ns"))),
+        "trip": pa.array([trip], pa.struct({"stops": pa.int64(), "wait": pa.duration("s"), "clock": pa.time64("us")})),
+        "legs": pa.array([[("a", laps[0])]], pa.map_(pa.string(), pa.duration("us"))),
+    }
+)
+pq.write_table(nested, "nested.parquet")
+feather.write_feather(nested, "nested.feather", compression="uncompressed")
 
 book = openpyxl.Workbook()
 book.active.title = "Notes"

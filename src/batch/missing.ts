@@ -1,6 +1,5 @@
-import type { Column } from '../../src/batch/column.js';
-import { isMissingMark, isMissingWord } from '../../src/batch/numerals.js';
-import { isDigit } from './ascii.js';
+import type { Column } from './column.js';
+import { isMissingMark, isMissingWord } from './numerals.js';
 
 /** The spellings of "no value" in one stream. An empty cell is always one. */
 export class MissingValues {
@@ -23,7 +22,8 @@ export class MissingValues {
   /** In a column of text, this applies only if the spellings were `told`. */
   has(text: string): boolean {
     if (this.given) return this.given.has(text.trim());
-    return !isDigit(text.charCodeAt(0)) && (isMissingWord(text) || this.isGuess(text));
+    const startsWithDigit = text[0] >= '0' && text[0] <= '9';
+    return !startsWithDigit && (isMissingWord(text) || this.isGuess(text));
   }
 
   /** The column with the `told` spellings made missing. It is the same column if none were told. */

@@ -1,14 +1,17 @@
-import { amountOf, CLOCK, isSign, numeralOfAmount } from '../../src/batch/amounts.js';
-import {
-  type DecimalMark,
-  isInteger,
-  type NumberStyle,
-  numeralOf,
-} from '../../src/batch/numerals.js';
-import { BARE } from './cells.js';
+import { amountOf, CLOCK, isSign, numeralOfAmount } from './amounts.js';
+import { type DecimalMark, isInteger, type NumberStyle, numeralOf } from './numerals.js';
 
 /** With more units than this, a column holds names or addresses that begin with a number. */
 const MOST_UNITS = 8;
+
+/** The share of a column's values that may be of another type. One stray is always allowed. */
+const STRAY_SHARE = 0.1;
+
+/** Whether so many of a column's values are enough to give it their type. */
+export function isClearMajority(count: number, total: number): boolean {
+  const strays = total - count;
+  return count > strays && strays <= Math.ceil(total * STRAY_SHARE);
+}
 
 /** The likeliest way to read a column as numbers. */
 export interface NumberReading {
@@ -42,11 +45,11 @@ export class NumberCounts {
   ) {}
 
   /** Counts the text if it is a number and nothing more. */
-  addNumeral(kind: number, text: string): boolean {
+  addNumeral(text: string, isBare: boolean): boolean {
     const numeral = numeralOf(text, this.style);
     if (numeral === undefined) return false;
     this.numerals++;
-    if (kind === BARE) this.bare++;
+    if (isBare) this.bare++;
     else this.quoted++;
     if (!isInteger(numeral)) this.fractions++;
     else if (/^0\d/.test(numeral)) this.zeroPadded++;
@@ -74,7 +77,8 @@ export class NumberCounts {
     return true;
   }
 
-  reading(): NumberReading {
+  /** `usual` is the decimal mark of strings that do not show one. */
+  reading(usual: DecimalMark = '.'): NumberReading {
     const { byUnit, shown } = this;
     const units = [...byUnit].filter(([unit]) => unit).sort((a, b) => b[1].count - a[1].count);
     const without = this.numerals + (byUnit.get('')?.count ?? 0);
@@ -88,12 +92,13 @@ export class NumberCounts {
       ...(without > 0 && (isAlone || !hasUnit) ? ['none'] : []),
     ];
     const hasSeparators = this.style === 'plain' && byUnit.size > 0;
+    const decimal = shown[','] === shown['.'] ? usual : shown[','] > shown['.'] ? ',' : '.';
     return {
       count: hasUnit ? count + (isAlone ? 0 : without) : without,
       withAnyUnit: units.reduce((sum, [, each]) => sum + each.count, without),
       example,
       ...(hasUnit && { unit }),
-      ...(hasSeparators && { decimal: shown[','] > shown['.'] ? ',' : '.' }),
+      ...(hasSeparators && { decimal }),
       ...(names.length > 1 && units.length <= MOST_UNITS && { mixed: names.join(', ') }),
     };
   }
