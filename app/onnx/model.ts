@@ -42,7 +42,7 @@ export async function onnxOf(fitted: Fitted): Promise<Uint8Array> {
   const graph = new OnnxGraph();
   const features = await featuresIn(graph, fitted);
   const parts: (Prediction & { share: number })[] = [];
-  for (const candidate of candidatesOf(state)) {
+  for (const candidate of candidatesOf(state).filter(({ share }) => share > 0)) {
     const { type, model } = learnerModelOf(candidate);
     const exporter = EXPORTERS.get(type) ?? refuse(`The learner ${type}`, remedy);
     const prediction = await exporter(graph, features, model as never, state);

@@ -1,16 +1,21 @@
 import { resistantMean } from '../stats/resistant-mean.js';
 import { LabelScale } from './label-scale.js';
 import type { Predictions } from './learner.js';
+import type { Rota } from './rota.js';
 import { isPredicted, PredictionBuffer } from './runs.js';
 
 /** How far one row moves the shares, and the part of them that is dealt out evenly after each. */
 const RATE = 0.1;
 const MIXING = 0.001;
 const MAX_GRADIENT = 4;
+const LEAST_PROBABILITY = 1e-4;
 /** A regression's errors are measured against their mean over about this many rows. */
 const SCALE_ROWS = 100;
 
-/** The loss of a blended prediction, as far as its gradient goes. */
+/** Stands for a candidate that was not asked, and so has no prediction for any row. */
+const ABSENT: Predictions = { width: 0, values: Float64Array.of(NaN) };
+
+/** The loss of a blended prediction. */
 export interface BlendLoss {
   /** Sees each label first, and tells whether to learn from it. */
   accepts(targets: ArrayLike<number>, from: number, width: number): boolean;
@@ -22,6 +27,8 @@ export interface BlendLoss {
     from: number,
     width: number,
   ): number | undefined;
+  /** The part of it that is due to an output that has a slope. */
+  of(value: number, target: number): number;
   readonly state: object;
 }
 
@@ -29,7 +36,8 @@ export function logBlendLoss(): BlendLoss {
   return {
     accepts: () => true,
     slope: (i, value, targets, from) =>
-      i === targets[from] ? -1 / Math.max(1e-4, value) : undefined,
+      i === targets[from] ? -1 / Math.max(LEAST_PROBABILITY, value) : undefined,
+    of: (value) => -Math.log(Math.max(LEAST_PROBABILITY, value)),
     state: {},
   };
 }
@@ -64,6 +72,7 @@ export function absoluteBlendLoss(
       );
       return Math.sign(error) / (scale * width);
     },
+    of: (value, target) => Math.abs(value - target),
     get state() {
       return { rows, scale, ...(labels && { labels: labels.map(({ state }) => state) }) };
     },
@@ -73,32 +82,44 @@ export function absoluteBlendLoss(
 /**
  * Adds up candidates' predictions by their shares. The shares are learned by exponentiated gradient
  * on the blend's own loss. None falls to nothing, so a candidate that becomes the best soon leads.
+ * Only one that rests has no share.
  */
 export class Blend {
   private readonly result = new PredictionBuffer();
   /** For each row, each candidate's prediction in turn. */
   private readonly parts = new PredictionBuffer();
 
-  constructor(readonly shares: number[]) {}
+  constructor(
+    readonly shares: number[],
+    private readonly rota?: Rota,
+  ) {}
+
+  /** Deals out the shares of the candidates that have gone to rest. */
+  dropResting(): void {
+    const { shares, rota } = this;
+    const kept = shares.map((share, k) => (rota?.isResting(k) ? 0 : share));
+    const total = kept.reduce((sum, share) => sum + share);
+    kept.forEach((share, k) => (shares[k] = share / total));
+  }
 
   /**
-   * The blend of some rows, with the parts as its notes. `afterRow` is called for each row that has
-   * a prediction, before the next is blended, and may change the shares.
+   * The blend of some rows, with the parts as its notes. A candidate with no share need not be asked.
+   * `afterRow` is called for each row that has a prediction, before the next is blended, and may change the shares.
    */
   mix(
-    all: readonly Predictions[],
+    all: readonly (Predictions | undefined)[],
     rows: number,
     afterRow?: (row: number, parts: Float64Array, at: number, width: number) => void,
   ): Predictions {
     const { shares } = this;
     let width = 0;
-    for (const each of all) width = Math.max(width, each.width);
+    for (const each of all) width = Math.max(width, each?.width ?? 0);
     const { values } = this.result.reset(rows, width);
     const stride = all.length * width;
     const parts = (this.result.notes = this.parts.reset(rows, stride)).values;
     // A class that a candidate lacks gets 0 from it, or NaN like the rest if it has no prediction.
     for (let k = 0; k < all.length; k++) {
-      const { width: own, values: from } = all[k];
+      const { width: own, values: from } = all[k] ?? ABSENT;
       for (let row = 0; row < rows; row++)
         for (let i = 0; i < width; i++)
           parts[row * stride + k * width + i] = i < own ? from[row * own + i] : 0 * from[row * own];
@@ -127,22 +148,33 @@ export class Blend {
     weight: number,
   ): void {
     if (!loss.accepts(targets, from, width)) return;
-    const { shares } = this;
+    const { shares, rota } = this;
     for (let i = 0; i < width; i++) {
       let blend = 0;
       for (let k = 0; k < shares.length; k++) blend += shares[k] * parts[at + k * width + i];
       const slope = loss.slope(i, blend, targets, from, width);
       if (slope === undefined) continue;
       if (!Number.isFinite(slope + blend)) return;
+      if (rota?.state.isJudging) {
+        const { state } = rota;
+        state.loss += weight * loss.of(blend, targets[from + i]);
+        for (const k of rota.costly) {
+          const without = (blend - shares[k] * parts[at + k * width + i]) / (1 - shares[k]);
+          state.lossWithout[k] += weight * loss.of(without, targets[from + i]);
+        }
+      }
       let total = 0;
+      let working = 0;
       for (let k = 0; k < shares.length; k++) {
+        if (rota?.isResting(k)) continue;
         const gradient = weight * slope * (parts[at + k * width + i] - blend);
         total += shares[k] *= Math.exp(
           -RATE * Math.max(-MAX_GRADIENT, Math.min(MAX_GRADIENT, gradient)),
         );
+        working++;
       }
       for (let k = 0; k < shares.length; k++)
-        shares[k] = ((1 - MIXING) * shares[k]) / total + MIXING / shares.length;
+        if (!rota?.isResting(k)) shares[k] = ((1 - MIXING) * shares[k]) / total + MIXING / working;
     }
   }
 

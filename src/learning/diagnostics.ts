@@ -5,6 +5,8 @@ import type { TaskDefinition } from './tasks.js';
 
 /** While rows keep coming, a model is looked at every so many, and may trail for so many. At the end, this many are enough to tell. */
 const BEHIND = { every: 2000, patience: 10_000, least: 200 } as const;
+/** One that has been ahead for long is looked at less often: after this part of its age, within a limit. */
+const AHEAD = { partOfAge: 1 / 50, every: 50_000 } as const;
 
 /** Warns once when predictions stay worse than their baseline. */
 export class BaselineCheck {
@@ -26,7 +28,9 @@ export class BaselineCheck {
   /** Call after some rows have been judged. */
   passed(rows: number, result: () => Served): void {
     this.rows += rows;
-    if (this.warned || this.rows - this.lookedAt < BEHIND.every) return;
+    const relaxed = this.behindSince === undefined ? this.rows * AHEAD.partOfAge : 0;
+    const every = Math.max(BEHIND.every, Math.min(AHEAD.every, relaxed));
+    if (this.warned || this.rows - this.lookedAt < every) return;
     this.lookedAt = this.rows;
     const { recent } = result();
     this.behindSince = this.isBehind(recent) ? (this.behindSince ?? this.rows) : undefined;

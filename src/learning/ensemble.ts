@@ -13,6 +13,7 @@ import type {
   Sharing,
 } from './learner.js';
 import { BARE_TYPE, type Candidate, candidateOf, learnerModelOf } from './model-state.js';
+import { Rota, type RotaState } from './rota.js';
 import { createLearner, partOf, PredictionBuffer, raisedToZero } from './runs.js';
 import { type CandidateDefinition, warnOfUnused } from './settings.js';
 import { type TaskDefinition, TASKS } from './tasks.js';
@@ -23,6 +24,7 @@ export interface EnsembleState {
   readonly loss: object;
   readonly isNonNegative?: boolean;
   readonly latest?: LatestTargetState | null;
+  readonly rota?: RotaState;
 }
 
 /** One or more guarded learners that learn the same rows side by side, and predict by their blend. */
@@ -35,6 +37,8 @@ export class Ensemble implements Learner<EnsembleState>, MiniBatching, Sharing<u
   private readonly notes = new PredictionBuffer();
   private blend: Blend;
   private loss: BlendLoss;
+  /** Set if several candidates may rest. */
+  private rota?: Rota;
 
   private constructor(
     private readonly definitions: readonly CandidateDefinition[],
@@ -43,7 +47,12 @@ export class Ensemble implements Learner<EnsembleState>, MiniBatching, Sharing<u
     shares: readonly number[],
   ) {
     const isEven = shares.length !== members.length;
-    this.blend = new Blend(members.map((_, k) => (isEven ? 1 / members.length : shares[k])));
+    const costly = definitions.flatMap(({ mayRest }, k) => (mayRest ? [k] : []));
+    if (costly.length > 1) this.rota = new Rota(costly, members.length);
+    this.blend = new Blend(
+      members.map((_, k) => (isEven ? 1 / members.length : shares[k])),
+      this.rota,
+    );
     this.loss = task.blendLoss();
     const tracksLabels = definitions.some(({ learner }) => learner.tracksLabels);
     this.isNonNegative = tracksLabels && task.hasSign;
@@ -79,6 +88,11 @@ export class Ensemble implements Learner<EnsembleState>, MiniBatching, Sharing<u
     );
   }
 
+  /** Whether a drift changes anything. */
+  get adapts(): boolean {
+    return this.members.some(({ adapts }) => adapts);
+  }
+
   get rollbacks(): number {
     return this.members.reduce((sum, { rollbacks }) => sum + rollbacks, 0);
   }
@@ -92,8 +106,8 @@ export class Ensemble implements Learner<EnsembleState>, MiniBatching, Sharing<u
 
   stepEnd(rows: number): number {
     let most = rows;
-    for (const { miniBatches } of this.members)
-      most = Math.max(most, miniBatches?.stepEnd(rows) ?? 0);
+    for (let k = 0; k < this.members.length; k++)
+      most = Math.max(most, this.working(k)?.miniBatches?.stepEnd(rows) ?? 0);
     return most;
   }
 
@@ -131,9 +145,9 @@ export class Ensemble implements Learner<EnsembleState>, MiniBatching, Sharing<u
 
   /** Like `predict`, for rows that bring their own `latest`. */
   blended(rows: Rows): Predictions {
-    const all = this.members.map((member) => member.predict(rows));
+    const all = this.members.map((_, k) => this.working(k)?.predict(rows));
     const count = rows.end - rows.start;
-    const predictions = all.length === 1 ? all[0] : this.blend.mix(all, count);
+    const predictions = all.length === 1 ? all[0]! : this.blend.mix(all, count);
     return this.isNonNegative ? raisedToZero(predictions, count) : predictions;
   }
 
@@ -157,7 +171,7 @@ export class Ensemble implements Learner<EnsembleState>, MiniBatching, Sharing<u
     const { members, blend, loss } = this;
     if (members.length === 1) return members[0].learn(run);
     const { start, end, targets, targetSize, weights, notes } = run;
-    const all = members.map((member) => member.learn(run));
+    const all = members.map((_, k) => this.working(k)?.learn(run));
     if (!run.tested) {
       return blend.mix(all, end - start, (i, parts, at, width) => {
         const row = start + i;
@@ -171,15 +185,27 @@ export class Ensemble implements Learner<EnsembleState>, MiniBatching, Sharing<u
       const width = Math.floor(parts.length / members.length);
       blend.learn(loss, parts, 0, width, targets, row * targetSize, weights?.[row] ?? 1);
     }
-    return all[0];
+    return all.find((each) => each !== undefined)!;
+  }
+
+  /** A candidate, unless it rests. */
+  private working(k: number): Guard | undefined {
+    return this.rota?.isResting(k) ? undefined : this.members[k];
   }
 
   adapt(rowsSince: number): void {
     for (const member of this.members) member.adapt(rowsSince);
+    this.rota?.wakeAll();
   }
 
-  pace(): void {
-    this.members.forEach((member, k) => member.pace(this.blend.shares[k]));
+  /** Spends work on each candidate by what it adds. Call at points fixed by row counts, with the rows so far. */
+  allot(rows: number): void {
+    const { members, blend, rota } = this;
+    if (rota?.advance(rows)) {
+      for (const k of rota.costly) if (rota.isResting(k)) members[k].miniBatches?.flush();
+      blend.dropResting();
+    }
+    for (let k = 0; k < members.length; k++) this.working(k)?.pace(blend.shares[k]);
   }
 
   /** Undefined until every candidate has a model. */
@@ -217,14 +243,16 @@ export class Ensemble implements Learner<EnsembleState>, MiniBatching, Sharing<u
       loss: this.loss.state,
       isNonNegative: this.isNonNegative,
       latest: this.latest?.state ?? null,
+      ...(this.rota && { rota: this.rota.state }),
     };
   }
 
-  restore({ members, shares, loss, isNonNegative = false, latest }: EnsembleState): void {
+  restore({ members, shares, loss, isNonNegative = false, latest, rota }: EnsembleState): void {
     if (latest) this.latest = new LatestTarget(this.task.hasSign, latest);
     this.isNonNegative = isNonNegative;
     members.forEach((state, k) => this.members[k].restore(state));
-    this.blend = new Blend(shares);
+    this.rota &&= new Rota(this.rota.costly, members.length, rota);
+    this.blend = new Blend(shares, this.rota);
     this.loss = this.task.blendLoss(loss);
   }
 

@@ -70,8 +70,10 @@ export class FrozenModel {
   predict({ batch, features, start, end, latest }: Omit<Rows, 'classes'>): Predictions {
     latest ??= this.state.latest && new Float64Array(end).fill(this.state.latest.value);
     const rows = { batch, features, start, end, latest, classes: this.state.classes ?? [] };
-    const all = this.loaded.map(({ predictor }) => predictor.predict(rows));
-    const predictions = all.length === 1 ? all[0] : this.blend.mix(all, end - start);
+    const all = this.loaded.map(({ predictor }, k) =>
+      this.blend.shares[k] === 0 ? undefined : predictor.predict(rows),
+    );
+    const predictions = all.length === 1 ? all[0]! : this.blend.mix(all, end - start);
     return this.state.isNonNegative ? raisedToZero(predictions, end - start) : predictions;
   }
 

@@ -81,6 +81,10 @@ export class Guard implements Learner<GuardState> {
     return this.learner.engine;
   }
 
+  get adapts(): boolean {
+    return this.learner.adapt !== undefined;
+  }
+
   get rollbacks(): number {
     return this.progress.rollbacks;
   }

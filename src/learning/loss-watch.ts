@@ -45,7 +45,7 @@ export function brierError(): RowError {
     of(values, at, width, target) {
       let squares = target >= width ? 1 : 0;
       for (let i = 0; i < width; i++) {
-        const miss = values[at + i] - (i === target ? 1 : 0);
+        const miss = values[at + i] - Number(i === target);
         squares += miss * miss;
       }
       return squares / 2 || 0;

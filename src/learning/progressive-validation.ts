@@ -25,6 +25,8 @@ import { type TaskDefinition, TASKS } from './tasks.js';
 
 /** One run in so many is timed, since a short one takes little longer than reading the clock. */
 const TIME_EVERY = 17;
+/** A model that does nothing about drift need not wait for the detector, so its runs grow with its age. */
+const LONG_RUN = { rows: 1024, partOfAge: 1 / 64 } as const;
 
 /** What was predicted and guessed for a row when it arrived, to be judged when its label does. */
 export interface Forecast {
@@ -79,8 +81,8 @@ export interface ValidationState {
 /**
  * Test, then train, for rows of a known task. It keeps the metrics and watches for drift.
  *
- * Runs are cut where the drift detector next looks, or rather at the first end of a step from
- * there on, and a learner adapts only at such a cut. So the ends of batches change nothing.
+ * A learner that adapts has its runs cut where the drift detector next looks, or rather at the first
+ * end of a step from there on, and adapts only at such a cut. So the ends of batches change nothing.
  */
 export class ProgressiveValidation {
   /** Set for a backtest. */
@@ -351,8 +353,9 @@ export class ProgressiveValidation {
     else if (progress.adaptTo !== null) ensemble.adapt(progress.adaptTo);
     progress.adaptTo = null;
     progress.cutFrom = progress.seen;
-    ensemble.pace();
-    const rows = this.watch.untilLook;
+    ensemble.allot(progress.taught);
+    const unhurried = Math.min(LONG_RUN.rows, Math.floor(progress.seen * LONG_RUN.partOfAge));
+    const rows = Math.max(this.watch.untilLook, ensemble.adapts ? 0 : unhurried);
     progress.cutAt =
       progress.seen + (untilStop > 0 ? ensemble.stepEnd(Math.min(rows, untilStop)) : rows);
   }

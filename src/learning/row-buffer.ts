@@ -116,6 +116,20 @@ export class RowBuffer implements LabelledColumns {
       this.weigh(first + row - start, from.weights ? from.weights[row] : 1);
   }
 
+  /** Adds the first `count` of some rows of another buffer, which may lie anywhere in it. */
+  gather(from: RowBuffer, rows: Int32Array, count: number): void {
+    const { targetSize } = from;
+    if (count === 0) return;
+    const first = this.extend(count, targetSize);
+    for (let i = 0; i < this.features.length; i++)
+      gatherRows(from.features[i], rows, count, this.features[i], first);
+    for (let i = 0; i < count; i++) {
+      for (let k = 0; k < targetSize; k++)
+        this.targets[(first + i) * targetSize + k] = from.targets[rows[i] * targetSize + k];
+      this.weigh(first + i, from.weights ? from.weights[rows[i]] : 1);
+    }
+  }
+
   add({ features, target, weight = 1 }: Example): void {
     const row = this.extend(1, target.length);
     let at = 0;
@@ -128,11 +142,10 @@ export class RowBuffer implements LabelledColumns {
     this.weigh(row, weight);
   }
 
-  /** The rows from `start` on, for a snapshot. */
-  examples(start = 0): Example[] {
+  /** For a snapshot. */
+  examples(): Example[] {
     const { features, targets, targetSize, allWeights } = this;
-    return Array.from({ length: this.rows - start }, (_, i) => {
-      const row = start + i;
+    return Array.from({ length: this.rows }, (_, row) => {
       const target = Array.from(targets.subarray(row * targetSize, (row + 1) * targetSize));
       const example = { features: featuresAt(features, row), target };
       return allWeights[row] === 1 ? example : { ...example, weight: allWeights[row] };
@@ -196,14 +209,41 @@ function copyRows(from: Input, start: number, end: number, column: Growing, firs
   let highest = column.size - 1;
   if (last - begin < WORTH_A_BLOCK_COPY) {
     for (let i = begin; i < last; i++) {
-      const index = (indices[i + shift] = places[i]);
+      highest = Math.max(highest, (indices[i + shift] = places[i]));
       values[i + shift] = given[i];
-      if (index > highest) highest = index;
     }
   } else {
     indices.set(places.subarray(begin, last), begin + shift);
     values.set(given.subarray(begin, last), begin + shift);
     for (let i = begin; i < last; i++) if (places[i] > highest) highest = places[i];
+  }
+  column.size = highest + 1;
+}
+
+/** Where the rows lie is read in a loop of its own, so that those reads miss the cache side by side. */
+function gatherRows(
+  from: Growing,
+  rows: Int32Array,
+  count: number,
+  column: Growing,
+  first: number,
+): void {
+  if (from.kind === 'vector') {
+    for (let i = 0; i < count; i++) copyRows(from, rows[i], rows[i] + 1, column, first + i);
+    return;
+  }
+  const { offsets } = column;
+  const { offsets: theirs, indices: places, values: given } = from;
+  for (let i = 0; i < count; i++)
+    offsets[first + i + 1] = offsets[first + i] + theirs[rows[i] + 1] - theirs[rows[i]];
+  makeRoom(column, offsets[first + count]);
+  const { indices, values } = column;
+  let highest = column.size - 1;
+  for (let i = 0, to = offsets[first]; i < count; i++) {
+    for (let at = theirs[rows[i]], end = offsets[first + i + 1]; to < end; at++, to++) {
+      highest = Math.max(highest, (indices[to] = places[at]));
+      values[to] = given[at];
+    }
   }
   column.size = highest + 1;
 }

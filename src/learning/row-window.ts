@@ -36,14 +36,14 @@ export class RowWindow {
     const { buffer } = this;
     this.oldest = Math.max(this.oldest, buffer.rows - rows);
     while (this.size > 1 && buffer.numbersFrom(this.oldest) > MAX_NUMBERS) this.oldest++;
-    if (this.oldest <= this.size / 2) return;
+    if (this.oldest <= this.size) return;
     this.spare.clear().append(buffer, this.oldest, buffer.rows);
     this.buffer = this.spare;
     this.spare = buffer;
     this.oldest = 0;
   }
 
-  /** A copy that is the same wherever the window lies in its buffer. It costs far less than `snapshot`. */
+  /** A copy that is the same wherever the window lies in its buffer. */
   columns(): WindowColumns {
     const { spare, size } = this;
     spare.clear().append(this.buffer, this.oldest, this.buffer.rows);
@@ -79,12 +79,8 @@ export class RowWindow {
     this.append(columns, columns.start, columns.end);
   }
 
-  /** Oldest first. */
-  snapshot(): Example[] {
-    return this.buffer.examples(this.oldest);
-  }
-
-  restore(examples: readonly Example[]): void {
+  /** From rows as format 1 stored them, oldest first. */
+  restoreExamples(examples: readonly Example[]): void {
     this.buffer.clear();
     this.oldest = 0;
     for (const example of examples) this.buffer.add(example);

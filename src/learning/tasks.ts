@@ -122,7 +122,7 @@ export const TASKS: Readonly<Record<AnyTask, TaskDefinition>> = {
     isUnsupervised: true,
     effectScale: (values) => (at) => logOdds(values[at], 1 - values[at]),
     driftError: () => ({ of: () => undefined }),
-    blendLoss: () => ({ accepts: () => false, slope: () => undefined, state: {} }),
+    blendLoss: () => ({ accepts: () => false, slope: () => undefined, of: () => 0, state: {} }),
     columns: valueColumns,
     details: [],
     readBack: writtenValues,

@@ -26,15 +26,22 @@ export class EstimatorRace {
   readonly start?: ModelState;
   /** What a new store learns. It differs from `estimators`, which stores of the first recipe learn, where the race has the automatic model in it. @internal */
   readonly latest: readonly NNEstimator[];
+  /** Those of `latest` that may rest while they add nothing. @internal */
+  readonly costly: readonly NNEstimator[];
 
   /** @internal */
   constructor(
     estimators: readonly NNEstimator[],
-    { start, latest = estimators }: Partial<Pick<EstimatorRace, 'start' | 'latest'>> = {},
+    {
+      start,
+      latest = estimators,
+      costly = [],
+    }: Partial<Pick<EstimatorRace, 'start' | 'latest' | 'costly'>> = {},
   ) {
     this.estimators = estimators;
     this.start = start;
     this.latest = latest;
+    this.costly = costly;
   }
 
   /** The same race, with each candidate changed. */
@@ -45,6 +52,7 @@ export class EstimatorRace {
     return new EstimatorRace(this.estimators.map(changed), {
       start: this.start,
       latest: this.latest.map(changed),
+      costly: this.costly.map(changed),
     });
   }
 
@@ -87,7 +95,12 @@ export class EstimatorRace {
         reader.sampling,
         given.flatMap(({ sampling }) => sampling.learners ?? []),
       ),
-      ...{ original, latest },
+      original,
+      latest: latest.map((learning, k) =>
+        this.costly.includes(this.latest[k])
+          ? { ...learning, candidate: { ...learning.candidate, mayRest: true } }
+          : learning,
+      ),
     };
   }
 
@@ -112,7 +125,7 @@ export function race(estimators: readonly Entrant[]): EstimatorRace {
     throw new UsageError('race takes an array of estimators, learners and other races.');
   return new EstimatorRace(
     races.flatMap((each) => each.estimators),
-    { latest: races.flatMap((each) => each.latest) },
+    { latest: races.flatMap((each) => each.latest), costly: races.flatMap((each) => each.costly) },
   );
 }
 
@@ -169,6 +182,9 @@ export function autoModel(): EstimatorRace {
     // For labels that change slowly. It takes no part where they do not.
     latestLabel(),
   ].map((learner) => new NNEstimator(learner));
-  const all = new EstimatorRace(candidates, { latest: [...candidates, ...later] });
+  const all = new EstimatorRace(candidates, {
+    latest: [...candidates, ...later],
+    costly: [candidates[0], later[0]],
+  });
   return all.map((candidate) => candidate.setTask('auto'));
 }

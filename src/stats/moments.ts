@@ -212,7 +212,7 @@ function updateAll(
   for (let i = first; i < values.length; i += step) {
     const given = values[i];
     if (!Number.isFinite(given)) continue;
-    const value = clip(given, LARGEST);
+    const value = Math.abs(given) > LARGEST ? Math.sign(given) * LARGEST : given;
     let move = value - mean;
     const distance = Math.abs(move);
     if (
@@ -220,7 +220,8 @@ function updateAll(
       distance > lastPeak &&
       move * move * count > OUTLIER_DEVIATIONS ** 2 * squares
     ) {
-      move = clip(move, Math.max(peak, lastPeak));
+      // No call: V8 would not inline one so rare, and would then box `move` for every value.
+      move = Math.sign(move) * Math.max(peak, lastPeak);
     } else if (value < data[at + MIN]) data[at + MIN] = value;
     else if (value > data[at + MAX]) data[at + MAX] = value;
 

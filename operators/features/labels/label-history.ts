@@ -21,7 +21,7 @@ const TRIAL = { labels: 2048, repeats: 32 } as const;
 /** A source's means begin afresh when a CUSUM test puts the log odds that they have reversed at this. */
 const REVERSED = 10;
 /** Lags are chosen at `first` labels, and then whenever there are half as many again, or `most` more. */
-const REVIEW = { first: 32, most: 16_384 } as const;
+const REVIEW = { first: 32, most: 65_536 } as const;
 const MOST_LAGS = { binary: 2, quantity: 8 } as const;
 
 /** A column or path whose values are keys. */

@@ -49,12 +49,21 @@ export class LatestLabels {
       if (arrivals[i % MEMORY] - lags >= oldest) places.push(i % MEMORY);
     if (places.length < SAMPLE.least) return undefined;
     const known = Int32Array.from(places, (place) => (arrivals[place] % MEMORY) + MEMORY);
-    const lagged = Array.from({ length: lags }, (_, back) => {
-      const series = new Float64Array(places.length);
-      for (let i = 0; i < series.length; i++)
-        series[i] = labels[(known[i] - 1 - back) & (MEMORY - 1)];
-      return series;
-    });
+    const all = new Float64Array(lags * places.length);
+    const lagged = Array.from({ length: lags }, (_, back) =>
+      all.subarray(back * places.length, (back + 1) * places.length),
+    );
+    lagged.forEach((series, back) => fillLagged(series, labels, known, back + 1));
     return { labels: Float64Array.from(places, (place) => labels[place]), lagged };
   }
+}
+
+/** `known` has, for each row, a count of labels that is at least the lag, modulo the memory. */
+function fillLagged(
+  series: Float64Array,
+  labels: Float64Array,
+  known: Int32Array,
+  lag: number,
+): void {
+  for (let i = 0; i < series.length; i++) series[i] = labels[(known[i] - lag) & (MEMORY - 1)];
 }

@@ -45,6 +45,8 @@ export class NetworkLearner
   readonly miniBatches: MiniBatching = this;
   readonly recovery: Recovery<Weights> = this;
   readonly sharing: Sharing<Weights> = this;
+  /** Absent if it keeps no rows and does not slow with age. */
+  readonly adapt?: (rowsSince: number) => void;
   /** Of the latest step, before its update. */
   loss = NaN;
   /** The rows that it has learned, and the count until which it takes small steps again. */
@@ -71,6 +73,7 @@ export class NetworkLearner
     this.live = new LiveNetwork(settings, task, engines);
     this.batches = new MiniBatches(settings, this.task, layout);
     this.queue = new RowBuffer(layout);
+    if (settings.replay > 0 || settings.growth) this.adapt = (rows) => this.rejuvenate(rows);
     if (!settings.start) return;
     this.live.load(settings.start.model.network, settings.start.optimizer);
     this.batches.scales = scaleOf(settings.start.model.targets);
@@ -172,14 +175,6 @@ export class NetworkLearner
     return { width: result.width, values: result.values, loss };
   }
 
-  /** Forgets all but the latest rows. One that slows with age learns quickly again, with a new optimiser. */
-  adapt(rowsSince: number): void {
-    this.batches.forget(rowsSince);
-    if (this.rows - this.youngUntil < RESTART.restShare * this.youngUntil) return;
-    this.youngUntil = this.rows + RESTART.rows;
-    if (this.settings.growth && this.live.engine) this.live.load(this.live.network());
-  }
-
   exportModel(): NetworkCandidate | undefined {
     if (!this.live.engine) return undefined;
     return {
@@ -260,6 +255,14 @@ export class NetworkLearner
 
   private get grows(): boolean {
     return this.live.spec !== undefined;
+  }
+
+  /** Forgets all but the latest rows. One that slows with age learns quickly again, with a new optimiser. */
+  private rejuvenate(rowsSince: number): void {
+    this.batches.forget(rowsSince);
+    if (this.rows - this.youngUntil < RESTART.restShare * this.youngUntil) return;
+    this.youngUntil = this.rows + RESTART.rows;
+    if (this.settings.growth && this.live.engine) this.live.load(this.live.network());
   }
 
   private batchSizeAt(rows: number): number {

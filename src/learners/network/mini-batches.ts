@@ -7,7 +7,7 @@ import {
   type Layout,
   RowBuffer,
 } from '../../learning/row-buffer.js';
-import { RowWindow } from '../../learning/row-window.js';
+import { RowWindow, type WindowColumns } from '../../learning/row-window.js';
 import { Random } from '../../util/random.js';
 import { squaredLength } from './inputs.js';
 import { LossLevel, type LossLevelState } from './loss-level.js';
@@ -26,7 +26,8 @@ export interface MiniBatchesState {
   /** The state of each `LabelScale`. */
   readonly targets: readonly Float64Array[];
   readonly random: Int32Array;
-  readonly replay: readonly Example[];
+  /** Format 1 has examples. */
+  readonly replay: WindowColumns | Example[];
   readonly isRefilling?: boolean;
   readonly level: LossLevelState;
 }
@@ -59,6 +60,7 @@ export class MiniBatches implements Steps {
   /** Set from a restart until the window has enough rows to be drawn from at the full rate. */
   private isRefilling = false;
   private readonly gathered: RowBuffer;
+  private readonly drawn: Int32Array;
   private readonly scalesLabels: boolean;
   private readonly isRaw: boolean;
   /** What `rewind` needs. */
@@ -72,6 +74,7 @@ export class MiniBatches implements Steps {
     this.random = new Random(settings.seed);
     this.replay = new RowWindow(layout, settings.replayWindow);
     this.gathered = new RowBuffer(layout);
+    this.drawn = new Int32Array(Math.min(settings.replay, settings.replayWindow));
     this.scalesLabels = !task.givesClasses && settings.model instanceof NetworkSpec;
     this.isRaw = !task.givesClasses && !this.scalesLabels;
     this.level = new LossLevel(this.isRaw);
@@ -184,14 +187,15 @@ export class MiniBatches implements Steps {
   snapshot(): MiniBatchesState {
     return {
       ...this.smallState(),
-      replay: this.replay.snapshot(),
+      replay: this.replay.columns(),
       ...(this.isRefilling && { isRefilling: true }),
     };
   }
 
   restore(state: MiniBatchesState): void {
     this.restoreSmall(state);
-    this.replay.restore(state.replay);
+    if (Array.isArray(state.replay)) this.replay.restoreExamples(state.replay);
+    else this.replay.restoreColumns(state.replay);
     this.isRefilling = state.isRefilling ?? false;
   }
 
@@ -234,19 +238,22 @@ export class MiniBatches implements Steps {
 
   /** Adds a step's new rows and then its replayed ones, which are drawn with replacement. */
   private gather(source: LabelledColumns, start: number, end: number): void {
-    const { gathered, replay, random } = this;
+    const { gathered, drawn, replay, random } = this;
     gathered.append(source, start, end);
     const { size, oldest, buffer } = replay;
     const { replay: most, replayWindow } = this.settings;
     this.isRefilling &&= size < Math.min(replayWindow, most * ROWS_PER_DRAW);
     const allowed = this.isRefilling ? Math.floor(size / ROWS_PER_DRAW) : size;
-    for (let draws = Math.min(most, allowed); draws > 0; draws--) {
-      const row = oldest + random.below(size);
-      gathered.append(buffer, row, row + 1);
+    const draws = Math.min(most, allowed);
+    for (let i = 0; i < draws; i++) drawn[i] = oldest + random.below(size);
+    gathered.gather(buffer, drawn, draws);
+    let from = start;
+    for (let row = start; this.scalesLabels && row < end; row++) {
+      if (!this.areOutliers(source, row, row + 1)) continue;
+      if (from < row) replay.append(source, from, row);
+      from = row + 1;
     }
-    if (!this.scalesLabels) return replay.append(source, start, end);
-    for (let row = start; row < end; row++)
-      if (!this.areOutliers(source, row, row + 1)) replay.append(source, row, row + 1);
+    if (from < end) replay.append(source, from, end);
   }
 
   /** Whether each of the rows has a label that is far from the others. A replayed one may have turned out to be a sentinel. */

@@ -14,7 +14,7 @@ export class Auc {
       BINS - 1,
       Math.max(0, Math.floor(((logOdds + RANGE) / (2 * RANGE)) * BINS)),
     );
-    this.counts[isSecond ? BINS + bin : bin] += weight;
+    this.counts[BINS * +isSecond + bin] += weight;
   }
 
   /** The area under the ROC curve. Undefined until both classes have been seen. */

@@ -79,9 +79,10 @@ export class ClassificationEvaluation implements Evaluation {
     const { life } = this;
     const label = targets[from] | 0;
     const loss = -Math.log(Math.max(LEAST_PROBABILITY, label < width ? values[at + label] : 0));
-    const right = chosen === label ? 1 : 0;
-    const lastRight = (guess ? guess[0] : life.last) === label ? 1 : 0;
-    const majorityRight = (guess ? guess[1] : life.majority) === label ? 1 : 0;
+    // Arithmetic in place of branches, which labels would keep mispredicting.
+    const right = +(chosen === label);
+    const lastRight = +((guess ? guess[0] : life.last) === label);
+    const majorityRight = +((guess ? guess[1] : life.majority) === label);
     life.rows += weight;
     life.right += weight * right;
     life.logLoss += weight * loss;

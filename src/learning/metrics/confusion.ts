@@ -10,7 +10,7 @@ export class Confusion {
     while (counts.length < STRIDE * (Math.max(label, predicted) + 1)) counts.push(0);
     counts[STRIDE * label] += weight;
     counts[STRIDE * predicted + 1] += weight;
-    if (label === predicted) counts[STRIDE * label + 2] += weight;
+    counts[STRIDE * label + 2] += weight * +(label === predicted);
   }
 
   precision(index: number): number {

@@ -6,7 +6,7 @@ import type { Decoder, RawRecords } from '../../../connectors/formats/decoder.js
 import { csvEncoder } from '../../../connectors/formats/encode/csv.js';
 import { JsonLinesEncoder } from '../../../connectors/formats/encode/jsonl.js';
 import { jsonDecoder } from '../../../connectors/formats/json-parser.js';
-import { IRREGULAR, NUMBER } from '../../../connectors/formats/scan/assembly/codes.js';
+import { IRREGULAR, JSON_SYNTAX, NUMBER } from '../../../connectors/formats/scan/assembly/codes.js';
 import { scan } from '../../../connectors/formats/scan/scanner.js';
 import { Schema } from '../../../connectors/formats/schema.js';
 import { Batch } from '../../../src/batch/batch.js';
@@ -183,3 +183,24 @@ test('the scanner reads nearly every numeral of up to 19 digits, and to the bit'
     lines.filter((line, i) => outcomes[i] === IRREGULAR && !line.endsWith('.5')).length,
   ).toBeLessThan(20);
 });
+
+test.each([
+  [0x2c, /^-?\d+(\.\d+)?$/],
+  [JSON_SYNTAX, /^-?(0|[1-9]\d*)(\.\d+)?$/],
+])(
+  'with the delimiter %i, it reads just the short cells that are numerals',
+  (delimiter, grammar) => {
+    const random = new Random(1);
+    const alphabet = '00123456789..-/:é';
+    const lines = Array.from({ length: 10_000 }, () =>
+      Array.from({ length: 1 + random.below(10) }, () => alphabet[random.below(17)]).join(''),
+    );
+    const none = Uint8Array.of();
+    const cells = [{ type: NUMBER }];
+    const template = { delimiter, decimalMark: 0x2e, separators: [none, none], cells };
+    const { outcomes, columns } = scan(recordsOf(lines).raw, lines.length, template);
+    expect(lines.map((_, i) => (outcomes[i] === IRREGULAR ? null : columns[0].values[i]))).toEqual(
+      lines.map((line) => (grammar.test(line) ? Number(line) : null)),
+    );
+  },
+);

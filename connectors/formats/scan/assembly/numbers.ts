@@ -20,6 +20,44 @@ function digitAt(at: usize): u32 {
 export function numberAt(start: usize, end: usize, mark: u32, strict: bool): f64 {
   const negative = load<u8>(start) === 0x2d;
   const first = start + <usize>negative;
+  const length = <u64>(end - first);
+  const short = length - 1 < 8 ? inline.always(shortNumberAt(first, length, mark, strict)) : NaN;
+  const size = isNaN(short) ? anyNumberAt(first, end, mark, strict) : short;
+  return reinterpret<f64>(reinterpret<u64>(size) | ((<u64>negative) << 63));
+}
+
+/** A byte in each of the eight places of a word. */
+function spread(byte: u32): u64 {
+  return <u64>byte * (<u64>-1 / 255);
+}
+
+/**
+ * One of up to eight bytes, with no sign or exponent, read as one word. A loop over its digits would
+ * be mispredicted wherever numbers differ in length.
+ */
+function shortNumberAt(first: usize, length: u64, mark: u32, strict: bool): f64 {
+  const given = load<u64>(first);
+  // Digits become their values, and the last is in the highest byte.
+  let word = (given ^ spread(0x30)) << (64 - 8 * length);
+  const marks = word ^ spread(mark ^ 0x30);
+  const found = (marks - spread(1)) & ~marks & spread(0x80);
+  let decimals: u64 = 0;
+  if (found) {
+    const below = ((found & (0 - found)) >> 7) - 1;
+    decimals = 7 - (ctz(found) >> 3);
+    if (decimals === 0 || decimals === length - 1) return NaN;
+    word = (word & (~below << 8)) | ((word & below) << 8);
+  }
+  if (((word + spread(0x76)) | word) & spread(0x80)) return NaN;
+  const whole = length - decimals - <u64>(decimals > 0);
+  if (strict && (<i32>(whole > 1)) & (<i32>(<u8>given === 0x30))) return NaN;
+  word = (word * 10 + (word >> 8)) & ((<u64>-1 / 0xffff) * 0xff);
+  word = (word * 100 + (word >> 16)) & ((<u64>-1 / 0xffffffff) * 0xffff);
+  return <f64>(<i32>(word * 10000 + (word >> 32))) / load<f64>(POWERS + 8 * <usize>decimals);
+}
+
+/** One with no sign. */
+function anyNumberAt(first: usize, end: usize, mark: u32, strict: bool): f64 {
   let at = first;
   let mantissa: u64 = 0;
   for (; at < end && digitAt(at) <= 9; at++) mantissa = mantissa * 10 + digitAt(at);
@@ -40,12 +78,9 @@ export function numberAt(start: usize, end: usize, mark: u32, strict: bool): f64
   }
   // More digits may have overflowed.
   if (digits > 19) return NaN;
-  const size =
-    at === end && mantissa <= MAX_SAFE && decimals <= 22
-      ? // Both operands are exact, so the one rounding in the division is the right one.
-        <f64>(<i64>mantissa) / load<f64>(POWERS + 8 * decimals)
-      : scaled(mantissa, decimals, at, end);
-  return negative ? -size : size;
+  if (at < end || mantissa > MAX_SAFE || decimals > 22) return scaled(mantissa, decimals, at, end);
+  // Both operands are exact, so the one rounding in the division is the right one.
+  return <f64>(<i64>mantissa) / load<f64>(POWERS + 8 * decimals);
 }
 
 /** `mantissa / 10 ** decimals`, for a long mantissa or with an exponent from `at` up to `end`. */
@@ -90,8 +125,8 @@ function quotient(mantissa: u64, power: f64): f64 {
 
 /** The leading 26 bits of a number, by Veltkamp's split. */
 function upperHalf(value: f64): f64 {
-  const spread = value * 134217729;
-  return spread - (spread - value);
+  const widened = value * 134217729;
+  return widened - (widened - value);
 }
 
 /** 1 or 0. Unless `strict`, the words may be in any letter case. */

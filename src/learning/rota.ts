@@ -1,0 +1,91 @@
+// On a long stream, a costly candidate that adds nothing to the blend rests, and is tried again now and then.
+// Stored models go on learning by these numbers. To change one, add a recipe.
+
+/** The rows from one review to the next. Only the later half is judged, since a candidate that has just woken is stale. */
+const SHIFT = 20_000;
+/** No candidate rests before so many rows. */
+const FIRST_REVIEW = 2 * SHIFT;
+/** A candidate works on if, without it, the blend's loss would be larger by this share. */
+const WORTHWHILE = 0.0025;
+/** The rows of a rest, and of one that follows a trial in which the candidate again added nothing. */
+const REST = { first: 4 * SHIFT, later: 16 * SHIFT } as const;
+
+/** Its arrays have an entry for each candidate. */
+export interface RotaState {
+  reviewAt: number;
+  /** Whether the rows at hand count towards that review. */
+  isJudging: boolean;
+  /** The blend's loss on those rows, and what it would have been without each candidate. */
+  loss: number;
+  readonly lossWithout: number[];
+  /** The count of rows at which a candidate wakes, or 0 while it works. */
+  readonly wakesAt: number[];
+  /** Whether it has added nothing since its last rest. */
+  readonly wasIdle: boolean[];
+}
+
+/** Says which candidates work, by row counts alone. */
+export class Rota {
+  /** `costly` has the candidates that may rest, the cheapest first. That one works whenever all the others rest. */
+  constructor(
+    readonly costly: readonly number[],
+    candidates: number,
+    readonly state: RotaState = {
+      reviewAt: FIRST_REVIEW,
+      isJudging: false,
+      loss: 0,
+      lossWithout: new Array<number>(candidates).fill(0),
+      wakesAt: new Array<number>(candidates).fill(0),
+      wasIdle: new Array<boolean>(candidates).fill(false),
+    },
+  ) {}
+
+  isResting(candidate: number): boolean {
+    return this.state.wakesAt[candidate] > 0;
+  }
+
+  /** Call at points fixed by row counts, with the rows so far. Returns whether there was a review. */
+  advance(rows: number): boolean {
+    const { state } = this;
+    const isDue = rows >= state.reviewAt;
+    if (isDue) this.review(rows);
+    state.isJudging = rows >= state.reviewAt - SHIFT / 2;
+    return isDue;
+  }
+
+  /** After a large drift, what a candidate added before says little. */
+  wakeAll(): void {
+    const { state } = this;
+    if (!this.costly.some((k) => this.isResting(k))) return;
+    state.wakesAt.fill(0);
+    state.wasIdle.fill(false);
+    state.reviewAt += SHIFT;
+    this.clearLosses();
+  }
+
+  private review(rows: number): void {
+    const { costly, state } = this;
+    const { loss, lossWithout, wakesAt, wasIdle } = state;
+    state.reviewAt = rows + SHIFT;
+    const working = costly.filter((k) => !this.isResting(k));
+    const idle = working.filter((k) => lossWithout[k] < (1 + WORTHWHILE) * loss);
+    for (const k of costly) {
+      if (working.includes(k) && !idle.includes(k)) wasIdle[k] = false;
+      if (wakesAt[k] <= rows) wakesAt[k] = 0;
+    }
+    // One at a time, since of two that are alike, neither seems to add anything.
+    const next = idle.at(-1);
+    if (next !== undefined && (next !== costly[0] || working.length > 1)) {
+      wakesAt[next] = rows + (wasIdle[next] ? REST.later : REST.first);
+      wasIdle[next] = true;
+      if (costly.every((k) => this.isResting(k))) wakesAt[costly[0]] = 0;
+    }
+    this.clearLosses();
+  }
+
+  private clearLosses(): void {
+    this.state.isJudging = false;
+    this.state.loss = 0;
+    this.state.lossWithout.fill(0);
+  }
+}
