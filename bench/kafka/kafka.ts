@@ -73,7 +73,7 @@ async function benchThroughput(broker: string, lines: readonly string[]): Promis
   return [
     { name: 'kafkajs consumer that only parses', value: median(consumers), unit: 'rows/s' },
     { name: 'whole job', value: median(jobs), unit: 'rows/s' },
-    { name: 'whole job over the consumer', value, unit: '×', target: '≥ 0.6', met: value >= 0.6 },
+    { name: 'whole job over the consumer', value, unit: '×', target: '≥ 0.75', met: value >= 0.75 },
   ];
 }
 

@@ -1,6 +1,6 @@
 import { Batch } from '../../src/batch/batch.js';
 import { type DeadLetter, spanAt } from '../../src/batch/origin.js';
-import type { LogContext, Share } from '../../src/runtime/roles.js';
+import type { LentChunk, LogContext, Share } from '../../src/runtime/roles.js';
 import type { Chunk } from '../../src/runtime/source.js';
 import { CHUNK, SAMPLE } from '../formats/limits.js';
 import type { Assignment } from './assignment.js';
@@ -18,6 +18,9 @@ import type { ValueDecoder } from './values.js';
 const SHARED_CHUNK = CHUNK.records / 2;
 /** A partition that has not been heard from for this long may have a backlog, for all we know. */
 const STALE_MS = 2000;
+
+/** Its span also counts its records, tombstones aside. */
+type Lent = LentChunk<KafkaPosition> & { readonly span: { readonly records: number } };
 
 export interface ReaderParts {
   readonly cluster: Cluster;
@@ -60,7 +63,9 @@ export class KafkaReader implements AsyncIterable<Chunk<KafkaPosition>> {
         this.follow();
         const log = assignment.pick(this.limitOf);
         const bounded = leader ? leader.ended : this.limits !== undefined;
-        if (log) yield* this.chunksOf(log);
+        const lent = log && this.firstLent(log);
+        if (lent && lent.span.from === log.next) yield this.borrow(log, lent);
+        else if (log) yield* this.chunksOf(log, lent?.span.from ?? this.limitOf(log));
         else if (
           bounded &&
           logs.every((log) => log.next >= this.limitOf(log) || cluster.isGone(log))
@@ -131,20 +136,33 @@ export class KafkaReader implements AsyncIterable<Chunk<KafkaPosition>> {
     if (ahead.keys) this.parts.keys.adopt(ahead.keys);
   }
 
-  private async *chunksOf(log: PartitionLog): AsyncGenerator<Chunk<KafkaPosition>> {
+  /** The next of the leader's chunks that has not been passed, as one can be where records were lost. */
+  private firstLent({ name, next }: PartitionLog): Lent | undefined {
+    const { leader } = this.context;
+    while (leader && (leader.firstLent(name)?.span.from ?? Infinity) < next) leader.dropLent(name);
+    return leader?.firstLent(name) as Lent | undefined;
+  }
+
+  private borrow(log: PartitionLog, { span, position, ...chunk }: Lent): Chunk<KafkaPosition> {
+    this.context.leader!.dropLent(log.name);
+    log.skipTo(span.to);
+    this.parts.assignment.fetcher.check();
+    this.offsets.set(log.name, span.to);
+    return { ...chunk, position: this.moveOn(span.records, position.last) };
+  }
+
+  /** Decodes some records before the offset `limit`. */
+  private async *chunksOf(log: PartitionLog, limit: number): AsyncGenerator<Lent> {
     const { cluster, assignment, values, keys, share } = this.parts;
     const { metadata = [], group } = this.options;
     const samples = this.position.count === 0 && !this.context.leader;
     const most = samples
       ? SAMPLE.records
-      : assignment.logs.length > 1 && !this.context.leads
+      : assignment.logs.length > 1
         ? SHARED_CHUNK
         : CHUNK.records;
     if (!this.offsets.has(log.name)) this.offsets.set(log.name, log.next);
-    const taken = await log.take(
-      this.limitOf(log),
-      Math.min(most, this.remaining, share?.chunkRows ?? most),
-    );
+    const taken = await log.take(limit, Math.min(most, this.remaining, share?.chunkRows ?? most));
     assignment.fetcher.check();
     const partition = {
       cluster: cluster.id,
@@ -169,26 +187,30 @@ export class KafkaReader implements AsyncIterable<Chunk<KafkaPosition>> {
         skipped = 0,
       } = await withMetadata(decoded, metadata, offered, log, { keys, schema: values.schema });
       const { tombstones } = ([, rest] = splitMessages(rest, count))[0];
-      this.offsets.set(log.name, rest.records.positions[0] ?? log.next);
-      this.taken += count;
+      const from = this.offsets.get(log.name)!;
+      const to = rest.records.positions[0] ?? log.next;
+      this.offsets.set(log.name, to);
+      const { positions, timestamps } = offered.records;
       yield {
         batch,
         rejected: rejected.map((letter) => withKey(letter, offered)),
         skipped: skipped + tombstones.length,
-        position: this.moveOn(offered, count),
+        position: this.moveOn(count, [log.name, positions[count - 1], timestamps[count - 1]]),
+        span: { partition: log.name, from, to, records: count },
       };
     } while (rest.records.positions.length > 0);
   }
 
-  private moveOn({ records }: Messages, count: number): KafkaPosition {
-    const { source, positions, timestamps } = records;
+  /** `last` means nothing if there were no records. */
+  private moveOn(count: number, last: KafkaPosition['last']): KafkaPosition {
+    this.taken += count;
     return (this.position = {
       ...this.position,
       count: this.position.count + count,
       offsets: [...this.offsets],
       values: this.parts.values.snapshot(),
       ...(this.parts.keys.formats.length > 0 && { keys: this.parts.keys.formats }),
-      ...(count > 0 && { last: [source, positions[count - 1], timestamps[count - 1]] }),
+      ...(count > 0 && { last }),
     });
   }
 }

@@ -119,7 +119,8 @@ export class Execution extends Runtime {
   async deliver({ inputs }: Flow, source: SourceNode, chunk: Chunk<unknown>): Promise<void> {
     this.rejected = new Set();
     const rows = withOrigin(chunk.batch, source.reads.name, this.read + 1);
-    const keepsStep = this.read < FIRST_STEPS.rows && inputs.lead(source);
+    const lead = inputs.lead(source);
+    const keepsStep = this.read < FIRST_STEPS.rows && lead;
     this.account(chunk);
     // A young model changes fast, so its first rows go in short pieces with a version after each.
     for (let start = 0; start < rows.numRows;) {
@@ -129,12 +130,15 @@ export class Execution extends Runtime {
       await this.versions!.update(young);
       start += piece.numRows;
     }
-    if (keepsStep) this.scoring!.tell({ kind: 'trained', records: this.read });
+    const repaid = lead?.repay() ?? 0;
+    if (keepsStep || repaid > 0)
+      this.scoring!.tell({ kind: 'trained', records: this.read, repaid });
     await this.changed();
   }
 
-  private readonly hear = ({ source, chunk }: ScoreNews): void => {
+  private readonly hear = ({ source, chunk, lent }: ScoreNews): void => {
     const node = this.plan.sources[source];
+    if (lent) this.inputs.lead(node)!.borrow(lent.chunk, lent.bytes);
     this.inputs.scoredUpTo(node, chunk?.position, chunk === undefined);
     if (chunk && !this.plan.main.sources.includes(node)) {
       this.read += chunk.rows;

@@ -1,24 +1,17 @@
 import type { Logger } from '../log.js';
 import { abortedAfter } from '../util/signals.js';
-import { Wakeup } from '../util/wakeup.js';
 import type { Checkpoints } from './checkpoints.js';
 import { Feed } from './feed.js';
 import type { SourceNode } from './graph.js';
+import { Lead } from './lead.js';
 import type { Plan } from './plan.js';
-import type { Leader, LogContext, Share } from './roles.js';
+import type { LogContext, Share } from './roles.js';
 
 /** A batch that is being joined when the job stops may still need labels, and gets this long. */
 const LABEL_GRACE_MS = 2000;
 
 export type Positions = Pick<Checkpoints, 'states' | 'position' | 'begin' | 'setPosition'> &
   Partial<Pick<Checkpoints, 'wentBack'>>;
-
-/** The scoring lane's reader of a source, as the job last heard of it. */
-class Lead implements Leader<unknown> {
-  position: unknown;
-  ended = false;
-  readonly moved = new Wakeup();
-}
 
 /** The sources of a running job, and their positions. */
 export class Inputs {
@@ -65,7 +58,7 @@ export class Inputs {
     return this.feeds.get(node)!;
   }
 
-  lead(node: SourceNode): Leader<unknown> | undefined {
+  lead(node: SourceNode): Lead | undefined {
     return this.leads.get(node);
   }
 

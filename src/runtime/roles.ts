@@ -9,7 +9,7 @@ import type { Wakeup } from '../util/wakeup.js';
 import type { Labeller } from './plan.js';
 import type { Operator, OperatorContext, OperatorDefinition } from './operator.js';
 import type { Sink, SinkContext, SinkWriter } from './sink.js';
-import type { Reader, Source, SourceContext } from './source.js';
+import type { Chunk, Reader, Source, SourceContext } from './source.js';
 import type { FeatureDrift, LabelCounts, ModelIdentity } from './summary.js';
 
 /**
@@ -287,6 +287,16 @@ export interface Leader<Position> {
   readonly position: Position;
   readonly ended: boolean;
   readonly moved: Wakeup;
+  /** The first of the chunks that it has decoded from a partition and lent, so that they need not be decoded again. */
+  firstLent(partition: string): LentChunk<Position> | undefined;
+  /** Call when that one has been used, or passed. */
+  dropLent(partition: string): void;
+}
+
+/** A leader's chunk that says which records it is of, and so can be lent. */
+export interface LentChunk<Position> extends Chunk<Position> {
+  /** The offsets `from` up to `to` of a partition. */
+  readonly span: { readonly partition: string; readonly from: number; readonly to: number };
 }
 
 /** A sink with a form of its own for dead letters. Any other gets them as rows. */

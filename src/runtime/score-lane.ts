@@ -21,7 +21,7 @@ import {
   type TrainerDefinition,
 } from './roles.js';
 import type { ScoreListener } from './score-link.js';
-import { ScoreReading } from './score-reading.js';
+import { type Loan, ScoreReading } from './score-reading.js';
 import type { Chunk } from './source.js';
 import type { LaneLoad } from './status.js';
 
@@ -45,7 +45,8 @@ export type ScoreRequest =
       readonly snapshot: Snapshot;
       readonly createdAt?: number;
     }
-  | { readonly kind: 'trained'; readonly records: number }
+  /** `repaid` is the bytes of lent chunks that training is done with. */
+  | { readonly kind: 'trained'; readonly records: number; readonly repaid: number }
   /** News is held back from a `checkpoint` until `resume`, so that none can slip into it. */
   | { readonly kind: 'checkpoint' | 'resume' | 'stop' | 'end' | 'close' };
 
@@ -60,6 +61,8 @@ export interface ScoreReply extends ScorerReport {
 export interface ScoreNews extends ScoreReply {
   readonly source: number;
   readonly chunk?: Omit<Chunk<unknown>, 'batch'> & { readonly rows: number };
+  /** The same chunk with its rows, for training. */
+  readonly lent?: Loan;
 }
 
 /**
@@ -120,7 +123,7 @@ export class ScoreLane {
       case 'serve':
         return this.serve(request.model, request.snapshot, request.createdAt);
       case 'trained':
-        return this.reading.trainedOn(request.records);
+        return this.reading.trainedOn(request.records, request.repaid);
       case 'checkpoint':
         return this.snapshot();
       case 'resume':
@@ -170,14 +173,17 @@ export class ScoreLane {
   private async deliver(node: SourceNode, take?: () => Chunk<unknown>): Promise<void> {
     if (this.signal.aborted) return;
     let chunk: ScoreNews['chunk'];
+    let lent: Loan | undefined;
     if (take) {
-      const { batch, ...rest } = take();
+      const taken = take();
+      const { batch, ...rest } = taken;
       if (batch.numRows > 0) await this.lane.push(node, batch);
-      // Training decodes the same records, and reports the bad ones itself.
-      const rejected = this.plan.main.sources.includes(node) ? [] : rest.rejected;
-      chunk = { ...rest, rejected, rows: batch.numRows };
+      // Training goes through the same records, and reports the bad ones itself.
+      const isTrained = this.plan.main.sources.includes(node);
+      chunk = { ...rest, rejected: isTrained ? [] : rest.rejected, rows: batch.numRows };
+      if (isTrained) lent = this.reading.lend(taken);
     }
-    const news = { ...this.report(), source: this.plan.sources.indexOf(node), chunk };
+    const news = { ...this.report(), source: this.plan.sources.indexOf(node), chunk, lent };
     if (this.held) this.held.push(news);
     else this.listener.news(news);
   }

@@ -3,7 +3,8 @@ import type { Logger } from '../log.js';
 import { Wakeup } from '../util/wakeup.js';
 import { Feed } from './feed.js';
 import type { SourceNode } from './graph.js';
-import type { LogContext } from './roles.js';
+import { LENDING } from './lead.js';
+import type { LentChunk, LogContext } from './roles.js';
 import type { Chunk } from './source.js';
 
 /**
@@ -12,12 +13,18 @@ import type { Chunk } from './source.js';
  */
 export const FIRST_STEPS = { rows: 8192, ms: 2000 } as const;
 
+export interface Loan {
+  readonly chunk: LentChunk<unknown>;
+  readonly bytes: number;
+}
+
 /** The scoring lane's own reading of the sources that allow it, which is why it never waits. */
 export class ScoreReading {
   private readonly feeds = new Map<SourceNode, Feed>();
   private pumps: Promise<void>[] = [];
   private read = 0;
   private trained = 0;
+  private lentBytes = 0;
   private patienceMs = 0;
   private readonly training = new Wakeup();
 
@@ -50,7 +57,17 @@ export class ScoreReading {
     return [...this.feeds].map(([node, feed]) => [node, feed.position]);
   }
 
-  trainedOn(records: number): void {
+  /** Undefined if training must decode the chunk for itself. */
+  lend(chunk: Chunk<unknown> | LentChunk<unknown>): Loan | undefined {
+    if (!('span' in chunk) || chunk.batch.numRows < LENDING.leastRows) return undefined;
+    if (this.lentBytes >= LENDING.bytes) return undefined;
+    const bytes = chunk.batch.byteLength;
+    this.lentBytes += bytes;
+    return { chunk, bytes };
+  }
+
+  trainedOn(records: number, repaid: number): void {
+    this.lentBytes -= repaid;
     this.trained = records;
     this.training.wake();
   }

@@ -118,6 +118,16 @@ export class PartitionLog implements TopicPartition {
     return { records, tombstones };
   }
 
+  /** Moves on to an offset, without unpacking what lies before it. */
+  skipTo(offset: number): void {
+    this.next = offset;
+    this.fetchAt = Math.max(this.fetchAt, offset);
+    while (this.batches.length > 0 && this.batches[0].nextOffset <= offset) {
+      this.cursor = undefined;
+      this.bytes -= this.batches.shift()!.body.length;
+    }
+  }
+
   /** Unpacks the batches that a chunk needs. Copying then needs no pause, so it can share buffers. */
   private async openAhead(most: number): Promise<RecordCursor[]> {
     const cursors: RecordCursor[] = [];

@@ -110,16 +110,17 @@ test(
       f.autoFeatures({ ignore: ['at'] }),
       f.train(f.autoModel()),
     ];
-    const learn = (count, size, store) =>
-      runGraph(() => f.readFrom(arraySource(rows.slice(0, count), size)).pipe(...steps()), {
-        store,
-      });
-    const whole = await learn(rows.length, 5000);
+    const learn = (source, options) => runGraph(() => f.readFrom(source).pipe(...steps()), options);
+    const whole = await learn(arraySource(rows, 5000));
     expect(whole.models[0].candidates.filter(({ share }) => share === 0)).toHaveLength(1);
 
     const store = scratch()();
-    await learn(50_001, 701, store);
-    const resumed = await learn(rows.length, 701, store);
+    const stopper = new AbortController();
+    const stopping = arraySource(rows, 701, (end) => end > 50_000 && stopper.abort());
+    expect((await learn(stopping, { store, signal: stopper.signal })).rows.read).toBeLessThan(
+      52_000,
+    );
+    const resumed = await learn(arraySource(rows, 701), { store });
     expect(resumed.model.digest).toBe(whole.model.digest);
     const [low, high] = await scoredWith([{ x: -0.9 }, { x: 0.9 }], { store });
     expect([low.prediction, high.prediction]).toEqual([false, true]);
