@@ -1,6 +1,6 @@
 import { statSync } from 'node:fs';
 import { join } from 'node:path';
-import type { Database as Lmdb, Key } from 'lmdb';
+import type { Database as Lmdb, Key, PutOptions } from 'lmdb';
 import { StoreError } from '../errors.js';
 import { causeOf } from './causes.js';
 import { Checksums, type KeyWriter } from './checksum.js';
@@ -94,9 +94,10 @@ export class Database {
     throw new DamageError(this.folder, `${what} fails its checksum`);
   }
 
-  /** Call within a transaction. With `append`, the key must be the highest. */
-  write(tree: Tree, key: Key, value: Uint8Array, append = false): void {
-    tree.putSync(key, this.checksums.added(key, value), { append });
+  /** Call within a transaction. With `append`, the key must be the highest. False if `noOverwrite` met a value. */
+  write(tree: Tree, key: Key, value: Uint8Array, options: PutOptions = {}): boolean {
+    // The package declares no result, but gives this one.
+    return tree.putSync(key, this.checksums.added(key, value), options) as unknown as boolean;
   }
 
   /** A table's own tree, if it has one. Call within a transaction to `create` it. */

@@ -7,7 +7,7 @@ import { CheckpointSlots, type StoredCheckpoint } from './checkpoint-slots.js';
 import { Database } from './database.js';
 import { lockStore } from './lock.js';
 import { Models } from './models.js';
-import { StoredTable } from './stored-table.js';
+import { StoredTable, type TableWrite } from './stored-table.js';
 
 /** A job's store, opened by its one writer. Opening it changes nothing in it. */
 export class Store {
@@ -16,6 +16,8 @@ export class Store {
   private readonly slots: CheckpointSlots;
   private commits: number;
   private isReversible = true;
+  /** Whether the tables have been told what the checkpoint says of them. */
+  private hasResumed = false;
 
   private constructor(
     private readonly db: Database,
@@ -62,18 +64,24 @@ export class Store {
   }
 
   table<Value>(owner: string, name: string): StoredTable<Value> {
-    const key = `${owner}/${name}`;
-    if (!this.tables.has(key)) this.tables.set(key, new StoredTable(this.db, key));
-    return this.tables.get(key) as StoredTable<Value>;
+    if (!this.hasResumed) this.readCheckpoint();
+    return this.tableNamed(`${owner}/${name}`) as StoredTable<Value>;
   }
 
   /** Call within a transaction. */
   dropTablesExcept(owners: readonly string[]): void {
-    this.db.dropTables((name) => !owners.some((owner) => name.startsWith(`${owner}/`)));
+    const isUnwanted = (name: string): boolean =>
+      !owners.some((owner) => name.startsWith(`${owner}/`));
+    this.db.dropTables(isUnwanted);
+    for (const name of [...this.tables.keys()].filter(isUnwanted)) this.tables.delete(name);
   }
 
   readCheckpoint<Checkpoint>(): StoredCheckpoint<Checkpoint> | undefined {
     const stored = this.slots.read<Checkpoint>();
+    if (this.hasResumed) return stored;
+    this.hasResumed = true;
+    for (const [name, keys] of stored?.deleted ?? []) this.tableNamed(name).committed(keys);
+    for (const [name, undo] of stored?.undo ?? []) this.tableNamed(name).goBack(undo);
     if (stored?.isFallback)
       this.log.warn(
         `The last checkpoint in the store ${this.folder} is damaged, so the job goes back to the one before, and reads the rows since then again. Check the disk.`,
@@ -98,17 +106,21 @@ export class Store {
 
   /** Commits a checkpoint, the tables' changes and whatever `also` writes, and returns its size. */
   writeCheckpoint(checkpoint: unknown, also: () => void): number {
+    if (!this.hasResumed) this.readCheckpoint();
+    const writes = new Map<string, TableWrite>();
     let size = 0;
     this.commit(() => {
-      size = this.slots.write(checkpoint, () => {
-        // Tables are kept only as of the last checkpoint.
-        this.isReversible = this.waitingBytes === 0;
-        for (const table of this.tables.values()) table.write();
+      for (const [name, table] of this.tables) {
+        const write = table.write();
+        if (write) writes.set(name, write);
+      }
+      size = this.slots.write(checkpoint, [...writes], () => {
+        this.isReversible = true;
         also();
         return this.isReversible;
       });
     });
-    for (const table of this.tables.values()) table.committed();
+    for (const [name, table] of this.tables) table.committed(writes.get(name)?.deleted);
     return size;
   }
 
@@ -132,5 +144,10 @@ export class Store {
   async close(): Promise<void> {
     await this.db.close();
     await this.release();
+  }
+
+  private tableNamed(name: string): StoredTable<unknown> {
+    if (!this.tables.has(name)) this.tables.set(name, new StoredTable(this.db, name));
+    return this.tables.get(name)!;
   }
 }

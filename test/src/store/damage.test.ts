@@ -117,30 +117,64 @@ test('a damaged version is passed over with one warning, and a pin does not move
   await models.close();
 });
 
-test.each([false, true])(
-  'the checkpoint before the last, if tables changed: %s',
-  async (tables) => {
-    const folder = scratch()('store');
-    let store = await Store.open(folder);
-    for (const name of ['first', 'second']) {
-      if (tables) store.table('op', 't').set(name, 1);
-      store.writeCheckpoint(marked(name), () => undefined);
+test('the checkpoint before the last stands in for it, with its tables as they were', async () => {
+  const path = scratch();
+  const keys = [-1, 0, 1, 2, 3, 4, 5, 6, 'a', 'b', 'nul\0'];
+  const random = new Random(1);
+  let store = await Store.open(path('store'));
+  const contents = () => keys.map((key) => store.table('op', 't').get(key));
+  const commit = (name) => {
+    for (let i = random.below(8); i > 0; i--) {
+      const key = keys[random.below(keys.length)];
+      if (random.below(2)) store.table('op', 't').set(key, `${name.length} ${random.next()}`);
+      else store.table('op', 't').delete(key);
     }
+    const expected = contents();
+    store.writeCheckpoint(marked(name), () => undefined);
+    expect(contents()).toEqual(expected);
+    return expected;
+  };
+  for (let turn = 0; turn < 15; turn++) {
+    const before = commit(`good ${turn}.`);
+    commit(`bad ${turn}.`);
     await store.close();
-    spoil(folder, marked('second'));
-    store = await Store.open(folder, silentLogger);
-    if (tables) expect(() => store.readCheckpoint()).toThrow(/no earlier one fits.*backup/);
-    else {
-      expect(store.readCheckpoint()).toMatchObject({
-        checkpoint: marked('first'),
-        isFallback: true,
-      });
-      store.writeCheckpoint('third', () => undefined);
-    }
-    await store.close();
-    expect((await verifyStore(folder)).damage).toHaveLength(tables ? 1 : 0);
-  },
-);
+    spoil(path('store'), marked(`bad ${turn}.`));
+    store = await Store.open(path('store'), silentLogger);
+    const checkpoint = marked(`good ${turn}.`);
+    expect(store.readCheckpoint()).toMatchObject({ checkpoint, isFallback: true });
+    expect(contents()).toEqual(before);
+  }
+  commit('last');
+  await store.close();
+  expect((await verifyStore(path('store'))).damage).toEqual([]);
+});
+
+test('a checkpoint that overwrote much of a table cannot be taken back, and the message says so', async () => {
+  const folder = scratch()('store');
+  let store = await Store.open(folder);
+  for (const name of ['first', 'second']) {
+    for (let key = 0; key < 1000; key++) store.table('op', 't').set(key, name.length);
+    store.writeCheckpoint(marked(name), () => undefined);
+  }
+  await store.close();
+  spoil(folder, marked('second'));
+  store = await Store.open(folder, silentLogger);
+  expect(() => store.readCheckpoint()).toThrow(/no earlier one fits.*much of a table.*backup/);
+  await store.close();
+});
+
+test('a job with late labels goes back, and ends with the same model and output', async () => {
+  const store = scratch()('store');
+  let { written } = await learn(store, 200, { late: true });
+  ({ written } = await learn(store, 400, { late: true, written }));
+  // The count of rows read, as MessagePack has it.
+  spoil(store, Buffer.from('\xa4read\xcd\x01\x90', 'latin1'), 1);
+  const back = await learn(store, 600, { late: true, written });
+  const right = await learn(undefined, 600, { late: true });
+  expect(back.warnings.map(({ code }) => code)).toContain('damaged_checkpoint');
+  expect(back.logged).toContainEqual(expect.stringMatching(/after 200 rows/));
+  expect([back.model.digest, back.written]).toEqual([right.model.digest, right.written]);
+});
 
 test('a backup resumes to the same model and output, and an emptied one is no new store', async () => {
   const path = scratch();
