@@ -36,6 +36,8 @@ export interface Outcome {
   /** Rows with a committed score, and scores beyond the first for a row. */
   readonly scored: number;
   readonly repeated: number;
+  /** Records that kcat read again, after losing its place. */
+  readonly reread: number;
   /** For each fault, the longest that a row took to reach kcat, and that its score took, in seconds. */
   readonly stalls: readonly { fault: Fault; kcat: number; freshet: number }[];
 }
@@ -47,7 +49,7 @@ export async function benchFaults(): Promise<Figure[]> {
     .sort((a, b) => a.place - b.place)
     .map(({ fault }) => fault);
   const nodes = await startCluster({ settings: STOCK });
-  const { sent, learned, scored, repeated, stalls } = await underFaults(
+  const { sent, learned, scored, repeated, reread, stalls } = await underFaults(
     nodes,
     plan,
     random,
@@ -56,6 +58,7 @@ export async function benchFaults(): Promise<Figure[]> {
   return [
     { name: 'rows', value: sent, unit: '' },
     { name: 'lost or doubled', value: wrong, unit: '', target: '0', met: wrong === 0 },
+    { name: 'read again by kcat', value: reread, unit: '' },
     ...stalls.map(({ fault, kcat, freshet }) => ({
       name: `${fault}: the stall beyond kcat's ${kcat.toFixed(1)} s`,
       value: freshet - kcat,
@@ -151,6 +154,7 @@ export async function underFaults(
           learned,
           scored: scored.times.size,
           repeated: scored.repeated,
+          reread: read.reread + scored.reread,
           stalls,
         };
       });
@@ -162,10 +166,17 @@ export async function underFaults(
   }
 }
 
-/** Waits until each partition has all its replicas in sync, so that the next fault is the only one. */
+/**
+ * Waits until each partition has all its replicas in sync, so that the next fault is the only one.
+ * It asks every broker, since one that has just thawed still takes itself to be in sync.
+ */
 export async function inSync(brokers: string): Promise<void> {
+  for (const broker of brokers.split(',')) await inSyncAt(broker);
+}
+
+async function inSyncAt(broker: string): Promise<void> {
   await until(async () => {
-    const admin = clientOf(brokers).admin();
+    const admin = clientOf(broker).admin();
     try {
       await admin.connect();
       const { topics } = await admin.fetchTopicMetadata();

@@ -19,12 +19,21 @@ const COMMON = [
   'socket.timeout.ms=3000',
   '-X',
   'topic.metadata.refresh.interval.ms=1000',
+  // A broker that thaws may tell kcat that it still leads, and that kcat's offset is out of range.
+  // Before librdkafka 2.1 no leader epoch shows that to be stale, and by default it skips to the end.
+  '-X',
+  'auto.offset.reset=earliest',
+  '-f',
+  '%p %o %s\\n',
 ];
 
 /** Follows a topic with kcat, and notes when each row's id arrives. */
 export class Arrivals {
   readonly times = new Map<number, number>();
   repeated = 0;
+  /** How many records kcat has read twice. They are no repeats in the topic. */
+  reread = 0;
+  private readonly offsets = new Map<string, number>();
   private readonly child: ChildProcess;
 
   constructor(brokers: string, topic: string) {
@@ -33,7 +42,10 @@ export class Arrivals {
       stdio: ['ignore', 'pipe', 'ignore'],
     });
     createInterface(this.child.stdout!).on('line', (line) => {
-      const { id } = JSON.parse(line) as { id: number };
+      const [partition, offset] = line.split(' ', 2);
+      if (Number(offset) <= (this.offsets.get(partition) ?? -1)) return void this.reread++;
+      this.offsets.set(partition, Number(offset));
+      const { id } = JSON.parse(line.slice(line.indexOf('{'))) as { id: number };
       if (this.times.has(id)) this.repeated++;
       else this.times.set(id, performance.now());
     });

@@ -25,7 +25,7 @@ function cluster() {
 test('each row is learned and scored once while a broker is frozen and a coordinator killed', async () => {
   const plan = ['freeze a leader', 'kill the transaction coordinator'];
   const { sent, stalls, ...counts } = await underFaults(await cluster(), plan, new Random(1));
-  expect(counts).toEqual({ learned: sent, scored: sent, repeated: 0 });
+  expect(counts).toMatchObject({ learned: sent, scored: sent, repeated: 0 });
   // A client that waited for its request to time out would take 30 s.
   expect(stalls[0].freshet).toBeLessThan(30);
 });

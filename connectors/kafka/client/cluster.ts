@@ -14,6 +14,7 @@ const FIRST_CONTACT_MS = 4000;
 /** A topic that was just made may be unknown for a moment. */
 const NEW_TOPIC_MS = 1500;
 const WARN_AFTER_MS = 2000;
+const RETRY_MS = { early: 250, earlyFor: 30_000, late: 1000 } as const;
 /** A lookup turns to another broker after this long. Each one that fails gives the next twice as long. */
 const LOOKUP_MS = { first: 10_000, least: 2000 } as const;
 /** Metadata is asked for again when it is this old, or this often while a request is overdue. */
@@ -199,7 +200,7 @@ export class Cluster {
   /** Runs a task until it succeeds or fails for good. `doing` completes "Cannot …". */
   async persist<T>(doing: string, task: () => Promise<T>): Promise<T> {
     const start = performance.now();
-    for (let wait = 2; ; wait = Math.min(1.5 * wait, 1000)) {
+    for (let wait = 2; ; wait = Math.min(1.5 * wait, mostWaitAfter(performance.now() - start))) {
       try {
         if (this.stale) await this.refresh();
         const result = await task();
@@ -320,6 +321,11 @@ export class Cluster {
       `Kafka at ${this.name} has no topic "${topic}". Check the name, or create the topic first.`,
     );
   }
+}
+
+/** An election takes seconds, and a job then needs several requests in turn, so early retries come often. */
+function mostWaitAfter(ms: number): number {
+  return ms < RETRY_MS.earlyFor ? RETRY_MS.early : RETRY_MS.late;
 }
 
 /** The newer of what two brokers say of each partition. Brokers that have lost one are added to `deposed`. */

@@ -122,7 +122,7 @@ export class Session {
 }
 
 /** Throws the first failure, but only when nothing is under way any more. */
-export async function allSettled(tasks: readonly Promise<unknown>[]): Promise<void> {
+async function allSettled(tasks: readonly Promise<unknown>[]): Promise<void> {
   for (const result of await Promise.allSettled(tasks)) {
     if (result.status === 'rejected') throw result.reason;
   }

@@ -5,7 +5,7 @@ import type { Cluster } from './cluster.js';
 import { KafkaFault } from './faults.js';
 import { groupOffsets } from './group-offsets.js';
 import type { ProduceBatch } from './produce-batch.js';
-import { allSettled, type Destination, FORGOTTEN, Session, unsentOf } from './produce.js';
+import { type Destination, FORGOTTEN, Session, unsentOf } from './produce.js';
 
 /** How long a transaction left by a dead job can hold up the topic's readers. */
 const TIMEOUT_MS = 30_000;
@@ -141,22 +141,17 @@ export class TransactionalSender {
       .catch((fault: KafkaFault) => Promise.reject(fault.kind === BUSY.kind ? BUSY : fault));
     await coordinator.call('AddOffsetsToTxn', { ...producer, groupId });
     let sent = 0;
-    let isFull = false;
-    while (!isFull && sent < batches.length - 1) {
-      await session.send(unsentOf(batches[sent++].rows));
-      isFull = cluster.throttledFor > 0 || performance.now() > deadline;
-    }
-    // The last batch, which is usually the only one, goes at the same time as the marks.
-    attempt.count = isFull ? sent : batches.length;
-    const next = [...marksIn(batches.slice(0, attempt.count)).values()].map((mark) => ({
+    do await session.send(unsentOf(batches[sent++].rows));
+    while (sent < batches.length && cluster.throttledFor === 0 && performance.now() < deadline);
+    attempt.count = sent;
+    const next = [...marksIn(batches.slice(0, sent)).values()].map((mark) => ({
       ...mark,
       offset: mark.offset + 1,
       metadata: String(mark.rows),
     }));
-    await allSettled([
-      ...batches.slice(sent, attempt.count).map(({ rows }) => session.send(unsentOf(rows))),
-      offsets.call('TxnOffsetCommit', { ...producer, groupId, topics: byTopic(next) }),
-    ]);
+    // Not beside the rows: a broker checks each write with the coordinator (KIP-890), and of two
+    // checks that wait for one transactional id it fails the first, which would abort the transaction.
+    await offsets.call('TxnOffsetCommit', { ...producer, groupId, topics: byTopic(next) });
     await coordinator.call('EndTxn', { ...producer, transactionResult: true });
   }
 
