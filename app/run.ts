@@ -114,10 +114,6 @@ export async function run<Params>(
     throw new UsageError(
       '--epochs, --exchange-every and --session-timeout are for workers that share a topic. Give --group, and --model-topic to train.',
     );
-  if (options.evolve && group !== undefined)
-    throw new UsageError(
-      "--evolve is for a job that runs alone: a group's state is in its topics. Start the changed job under another --group.",
-    );
   const store = await Store.open(options.store, log);
   const watch = async (running: Running): Promise<Summary> => {
     const started = (): void => options.onStart?.(() => running.status());

@@ -101,8 +101,10 @@ export async function benchKills(): Promise<Figure[]> {
 
   try {
     const calm = await round(join(root, 'calm'), false);
-    for (; counts.kills < wanted; counts.rounds++)
+    for (; counts.kills < wanted; counts.rounds++) {
       if ((await round(join(root, String(counts.rounds)), true)) !== calm) counts.wrong++;
+      console.log(`${counts.kills} kills, and ${counts.wrong} runs that ended otherwise`);
+    }
   } finally {
     rmSync(root, { recursive: true });
   }

@@ -62,7 +62,7 @@ export function aggregate(options: AggregateOptions): Step {
   const settings = settingsOf(options);
   const { by, column, time } = options;
   return featureStep<AggregatorState>(
-    { type: TYPE, options, sequential: true },
+    { type: TYPE, options, sequential: true, keyedBy: by },
     (context, watch) => {
       watch.expect(by.concat(time ?? []));
       if (column !== undefined)

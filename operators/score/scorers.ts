@@ -84,6 +84,10 @@ export class HeldScorer implements Scorer {
     if (labeller) await this.following.labelWith(labeller, this.context);
   }
 
+  forget(): void {
+    this.model?.forgetFollowed();
+  }
+
   useTested(tested: Tested | null | undefined): void {
     this.tested = tested;
   }

@@ -35,6 +35,11 @@ export class Following {
       if (follower && from[i]?.follower) follower.recent = from[i].follower.recent;
   }
 
+  /** Has steps go by their version again. */
+  static forget(steps: readonly Operator[]): void {
+    for (const { follower } of steps) if (follower) follower.recent = undefined;
+  }
+
   /** Takes rows through a step that follows. Undefined for any other step. */
   pass(rows: Batch, { follower }: Operator): Batch | undefined {
     return follower?.isNeeded ? follower.follow(rows) : undefined;

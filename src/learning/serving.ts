@@ -221,6 +221,10 @@ export class ServedModel {
     ]);
   }
 
+  forgetFollowed(): void {
+    Following.forget(this.steps);
+  }
+
   async dispose(): Promise<void> {
     this.model.dispose();
     for (const step of this.steps) await step.close?.();

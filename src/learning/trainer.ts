@@ -324,12 +324,17 @@ export class Trainer implements TrainerRole<TrainerState> {
     this.hasLateLabels = state.hasLateLabels ?? false;
     this.reading = state.reading;
     Object.assign(this.pairing.state, { given, waiting, unlabeled, undecided });
-    const inheritance = (this.pairing.inheritance = state.inheritance);
-    if (inheritance?.succession)
-      this.pairing.succession = new Succession(inheritance.succession, this.context.log);
+    this.inherit(state.inheritance);
     if (!learning) return;
     await this.begin(learning.task, learning);
     this.builder!.addQueued(queued);
+  }
+
+  /** Call before any batch, if the job has evolved. */
+  inherit(inheritance: TrainerState['inheritance']): void {
+    this.pairing.inheritance = inheritance;
+    if (inheritance?.succession)
+      this.pairing.succession = new Succession({ ...inheritance.succession }, this.context.log);
   }
 
   async close(): Promise<void> {

@@ -1,10 +1,11 @@
+import { ResumeError } from '../errors.js';
 import type { Logger } from '../log.js';
 import { decode, encode } from '../store/codec.js';
 import { encodeSnapshot } from '../store/snapshot.js';
 import type { Store } from '../store/store.js';
 import { crc32c } from '../util/crc32c.js';
-import { type Evolution, evolve, type Lineage } from './evolution.js';
-import { checkFingerprint, type Fingerprint } from './fingerprint.js';
+import { type Evolution, evolve, type Lineage, ownerIn } from './evolution.js';
+import { checkFingerprint, type Fingerprint, WORKER } from './fingerprint.js';
 import type { States } from './lane.js';
 import type { Plan } from './plan.js';
 import type { Status } from './status.js';
@@ -30,6 +31,10 @@ export function approvedId(model: string): string {
   return `approved ${model}`;
 }
 
+function groupIn([first]: Fingerprint): string | undefined {
+  return first?.[0] === WORKER ? (JSON.parse(first[1]) as { group: string }).group : undefined;
+}
+
 /** Reads the checkpoint that a job resumes from, and writes its next ones. */
 export class Checkpoints {
   readonly resumed: boolean;
@@ -42,6 +47,7 @@ export class Checkpoints {
   latest: Status['checkpoint'] = null;
   uncommittedSince: number | null = null;
   private readonly beginnings: States = new Map();
+  private readonly storedJob: Fingerprint;
   private readonly lineage?: Lineage;
   /** Set until the first checkpoint of a job that has changed. */
   private evolution?: Evolution;
@@ -57,8 +63,15 @@ export class Checkpoints {
     const stored = store.readCheckpoint<Checkpoint>();
     const checkpoint = stored?.checkpoint;
     this.wentBack = stored?.isFallback ?? false;
-    if (checkpoint && !evolving)
-      checkFingerprint(checkpoint.fingerprint, fingerprint, `The store ${store.folder}`);
+    this.storedJob = checkpoint?.fingerprint ?? fingerprint;
+    const [was, is] = [this.storedJob, fingerprint].map(groupIn);
+    if (was !== is)
+      throw new ResumeError(
+        `The store ${store.folder} belongs to ${was === undefined ? 'a job that runs alone' : `a worker of the group ${was}`}, and this is ${is === undefined ? 'a job that runs alone' : `a worker of the group ${is}`}. Use another --store.`,
+      );
+    // A worker's job is the group's to judge, and to evolve.
+    if (is !== undefined) evolving = undefined;
+    else if (!evolving) this.checkJob();
     this.resumed = checkpoint !== undefined;
     this.counts = checkpoint?.counts ?? { read: 0, scored: 0, skipped: 0, rejects: [] };
     const states = new Map(checkpoint?.states);
@@ -74,6 +87,11 @@ export class Checkpoints {
       this.states.set(approvedId(name), encodeSnapshot(store.models.read(info)));
       this.predecessors.set(name, info.version);
     }
+  }
+
+  /** Throws unless the job is the one that the store has. */
+  checkJob(): void {
+    checkFingerprint(this.storedJob, this.fingerprint, `The store ${this.store.folder}`);
   }
 
   /** Whether no checkpoint has been taken of the job as it now is. */
@@ -93,7 +111,7 @@ export class Checkpoints {
 
   /** The name under which an operator keeps its tables. */
   ownerOf(id: string): string {
-    return this.lineage?.owners.find(([each]) => each === id)?.[1] ?? id;
+    return ownerIn(this.lineage, id);
   }
 
   /** Notes that there is work for the next checkpoint. */

@@ -19,6 +19,10 @@ export interface Lineage {
   readonly owners: readonly (readonly [id: string, owner: string])[];
 }
 
+export function ownerIn(lineage: Lineage | undefined, id: string): string {
+  return lineage?.owners.find(([each]) => each === id)?.[1] ?? id;
+}
+
 export interface Evolution {
   readonly states: States;
   readonly lineage: Lineage;
@@ -36,6 +40,10 @@ interface Predecessor {
   readonly index: number;
   readonly options: string;
   readonly state: Uint8Array | undefined;
+}
+
+export function notCompared(model: string): string {
+  return `The new model of ${model} serves from its first version on. It cannot be compared with the old one, which has another label or none, another task, or code that the job no longer has.`;
 }
 
 /** Undefined if the job is the stored one, and has the newest defaults. */
@@ -227,6 +235,7 @@ class Pairs {
   }
 }
 
-function typeIn(id: string): string {
+/** An operator's id, less any number. */
+export function typeIn(id: string): string {
   return id.replace(/ #\d+$/, '');
 }

@@ -5,6 +5,9 @@ import { isScorer, isSink, isWatcher } from './roles.js';
 /** The operators of a job, in order, each with its options as JSON. */
 export type Fingerprint = readonly (readonly [id: string, options: string])[];
 
+/** The id of the entry that a worker of a group puts before its operators, with the group's name. */
+export const WORKER = 'worker of a group';
+
 /** Scorers, sinks and watchers are left out: they may come and go without changing what is learned. */
 export function fingerprintOf(plan: Plan): Fingerprint {
   return plan.operators
@@ -31,9 +34,8 @@ export function checkFingerprint(
 ): void {
   const changes = changesBetween(stored, current);
   if (changes.length === 0) return;
-  const evolve = option === '--store' ? ' give --evolve to go on with the changed job,' : '';
   throw new ResumeError(
-    `${place} belongs to a different job: ${changes.join('; ')}. Undo the change to resume,${evolve} or start afresh with another ${option}.`,
+    `${place} belongs to a different job: ${changes.join('; ')}. Undo the change to resume, give --evolve to go on with the changed job, or start afresh with another ${option}.`,
   );
 }
 

@@ -17,6 +17,8 @@ export interface OperatorDefinition<State = unknown> {
   readonly trainingOnly?: boolean;
   /** Set when a row's result is made of the rows before it, so that a `Pipeline` must train on what `process` gave. */
   readonly sequential?: boolean;
+  /** Set when that is only the rows before it which have the same values in these columns. It is then `keyed`. @internal */
+  readonly keyedBy?: readonly string[];
   /** Set for a step that takes labels from the rows themselves, so that a scorer can do the same. @internal */
   readonly labels?: true;
   /** What a fitted operator is restored from when there is no checkpoint, encoded. @internal */
@@ -47,6 +49,8 @@ export interface Operator<State = unknown> {
   transform?(batch: Batch): Batch;
   /** Present if its results lean on the latest rows or labels, which a snapshot soon falls behind. @internal */
   readonly follower?: Follower;
+  /** @internal */
+  readonly keyed?: KeyedRole;
   /** All of the state, as plain data and typed arrays. It is encoded at once, so need not be a copy. */
   snapshot?(): State | Promise<State>;
   /** Called on a new instance, before any batch, with what `snapshot` returned. */
@@ -70,6 +74,25 @@ export interface Follower {
   readonly isNeeded: boolean;
   /** What it has followed. Assign it to the next version's copy, after `restore`. */
   recent: unknown;
+}
+
+/**
+ * Lets a group share an operator whose state is a record for each key. The group's copy has all
+ * keys. A worker's copy borrows those of a round, and gives them back with its change. @internal
+ */
+export interface KeyedRole {
+  /**
+   * Call before `process`. It gives how many of the batch's keys had been met before the round or in
+   * another partition, and the latter, with that partition.
+   */
+  borrow(
+    batch: Batch,
+    group: KeyedRole,
+    partition: number,
+  ): { known: number; strays: [key: string, partition: number][] };
+  /** The records of the round, which it then forgets. */
+  takeChanges(): unknown;
+  merge(changes: unknown): void;
 }
 
 /** What the job lends to an operator. */

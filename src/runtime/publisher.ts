@@ -1,4 +1,3 @@
-import type { Reading } from '../batch/reading.js';
 import { UsageError } from '../errors.js';
 import type { Report } from '../stats/report.js';
 import { decode, encode } from '../store/codec.js';
@@ -11,6 +10,7 @@ import {
   type Snapshot,
   type VersionInfo,
 } from '../store/snapshot.js';
+import type { OperatorNode } from './graph.js';
 import type { Lane } from './lane.js';
 import type { OperatorDefinition } from './operator.js';
 import type { Plan, PlannedStep } from './plan.js';
@@ -70,16 +70,23 @@ export class VersionWriter {
     this.saved = this.models.add(this.name, snapshot, about, this.keep);
   }
 
-  /** A snapshot that has yet to get its number. `states` are those of the preprocessing, step by step. */
-  protected draft(
-    states: readonly (Uint8Array | undefined)[],
-    model: unknown,
-    reading?: Reading,
-  ): Snapshot {
-    const steps = this.preprocessing.map(({ definition }, i) =>
-      fittedStepOf(definition, states[i]),
+  /** Whether the job has the code for a version's preprocessing. */
+  canRun(snapshot: Snapshot): boolean {
+    return this.stepsOf(snapshot) !== undefined;
+  }
+
+  /** The first operator of the preprocessing. An earlier job's version is compared on the rows that enter it. */
+  get entrance(): OperatorNode {
+    return this.preprocessing.find(({ node }) => node)!.node!;
+  }
+
+  /** A version's steps, for the rows at the `entrance`. Undefined if the job lacks the code. */
+  stepsOf({ steps }: Snapshot): OperatorDefinition[] | undefined {
+    return preprocessingAmong(
+      steps,
+      this.preprocessing.map(({ definition }) => definition),
+      this.preprocessing.findIndex(({ node }) => node),
     );
-    return { version: 0, steps, model: encode(model), ...(reading && { reading }) };
   }
 }
 
@@ -144,11 +151,6 @@ export class Publisher extends VersionWriter {
       : new Uint8Array(0);
   }
 
-  /** Whether the job has the code for a version's preprocessing. */
-  canRun(snapshot: Snapshot): boolean {
-    return this.stepsOf(snapshot) !== undefined;
-  }
-
   /** Takes up what `approved` gave, or the version that serves as the job `evolves`. */
   async resume(bytes: Uint8Array | undefined, evolves = false): Promise<void> {
     const snapshot = bytes?.length ? decodeSnapshot(bytes, 'The checkpoint') : undefined;
@@ -186,7 +188,7 @@ export class Publisher extends VersionWriter {
       const instance = node && this.lane.instance(node);
       states.push(instance?.snapshot ? encode(await instance.snapshot()) : undefined);
     }
-    const draft = this.draft(states, exported, this.trainer.reading);
+    const draft = this.draft(states, exported);
     if (this.latest && sameContent(this.latest.snapshot, draft)) return undefined;
     // A resumed job usually starts from the very model that it saved last.
     const own = this.saved?.job === this.job ? this.saved : undefined;
@@ -212,19 +214,19 @@ export class Publisher extends VersionWriter {
   private async beginSuccession(snapshot: Snapshot | undefined): Promise<boolean> {
     const { succession, context } = this.trainer;
     if (!succession) return false;
-    const first = this.preprocessing.findIndex(({ node }) => node);
-    const steps = snapshot && this.stepsOf(snapshot, first);
+    const steps = snapshot && this.stepsOf(snapshot);
     succession.isOver = !steps || !(await succession.begin(snapshot, steps, context));
-    this.lane.tap(this.preprocessing[first].node!, (batch) => succession.entered(batch));
+    this.lane.tap(this.entrance, (batch) => succession.entered(batch));
     return !succession.isOver;
   }
 
-  private stepsOf({ steps }: Snapshot, passed = 0): OperatorDefinition[] | undefined {
-    return preprocessingAmong(
-      steps,
-      this.preprocessing.map(({ definition }) => definition),
-      passed,
+  /** A snapshot that has yet to get its number. `states` are those of the preprocessing, step by step. */
+  private draft(states: readonly (Uint8Array | undefined)[], model: unknown): Snapshot {
+    const steps = this.preprocessing.map(({ definition }, i) =>
+      fittedStepOf(definition, states[i]),
     );
+    const { reading } = this.trainer;
+    return { version: 0, steps, model: encode(model), ...(reading && { reading }) };
   }
 
   private ownReport(): Report & Pick<VersionInfo, 'job'> {

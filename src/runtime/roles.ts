@@ -152,6 +152,8 @@ export interface Scorer extends Operator {
   expect(trainer: Pick<TrainerDefinition, 'predicts' | 'window' | 'findsAnomalies'>): void;
   /** Tells it that it gets the same rows as the trainer, so that it can keep its features fresh from them. */
   follow(labeller: Labeller | undefined): Promise<void>;
+  /** Has it go by its version again, and not by the rows that it has followed so far. */
+  forget?(): void;
   /** Has it write these predictions for the next batch, or none if null. If undefined, its version makes them. */
   useTested(tested: Tested | null | undefined): void;
   /** Called after the rows have been scored. */

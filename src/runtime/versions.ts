@@ -4,6 +4,7 @@ import type { Pin } from '../store/models.js';
 import type { Snapshot } from '../store/snapshot.js';
 import type { Store } from '../store/store.js';
 import { approvedId, type Checkpoints } from './checkpoints.js';
+import { notCompared } from './evolution.js';
 import type { Lane, States } from './lane.js';
 import type { Plan } from './plan.js';
 import { Publisher } from './publisher.js';
@@ -93,11 +94,7 @@ export class Versions {
       this.settings.log.info(
         `Version ${publisher.version} of ${name} serves until the new model does no worse.`,
       );
-    else if (evolves)
-      this.settings.log.warn(
-        `The new model of ${name} serves from its first version on. It cannot be compared with the old one, which has another label or none, another task, or code that the job no longer has.`,
-        'not_compared',
-      );
+    else if (evolves) this.settings.log.warn(notCompared(name), 'not_compared');
   }
 
   /** The pin, as far as this job can follow it: the version may be an earlier job's. */

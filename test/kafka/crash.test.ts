@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'vitest';
 import { Random } from '../../src/util/random.js';
-import { start, summaryOf, until } from '../support/cli.js';
+import { freshet, start, summaryOf, until } from '../support/cli.js';
 import {
   consume,
   createTopic,
@@ -11,7 +11,16 @@ import {
   urlOf,
 } from '../support/kafka.js';
 import { scratch } from '../support/scratch.js';
-import { orderMessages, range, readInAll, sorted, valuesOf } from './support.js';
+import {
+  metric,
+  orderMessages,
+  range,
+  readInAll,
+  resumedAfter,
+  settled,
+  sorted,
+  valuesOf,
+} from './support.js';
 
 const ROWS = 200_000;
 const random = new Random(5);
@@ -56,10 +65,10 @@ test('through kills and a restart of the broker, each row is learned, scored and
     '100ms',
   );
 
-  const resumedAfter = new Set();
+  const resumes = new Set();
   await produce(events, messages.slice(0, 120_000), on);
   for (let kill = 0; kill < 10; kill++)
-    resumedAfter.add(await killAfter(args, (kill + random.next()) * 10_000));
+    resumes.add(await killAfter(args, (kill + random.next()) * 10_000));
 
   // The broker dies under a job that is in the middle of its work, and the job rides it out.
   await produce(events, messages.slice(120_000, 170_000), on);
@@ -82,7 +91,7 @@ test('through kills and a restart of the broker, each row is learned, scored and
     pending: 0,
   });
   expect(metrics.accuracy).toBeGreaterThan(0.9);
-  expect(resumedAfter.size).toBeGreaterThan(5);
+  expect(resumes.size).toBeGreaterThan(5);
   const written = await until(async () => {
     const found = await consume(scores, on);
     return found.length >= ROWS && found;
@@ -96,6 +105,51 @@ test('through kills and a restart of the broker, each row is learned, scored and
       .map((i) => `{"broken ${1000 * i + 500}`)
       .sort(),
   );
+});
+
+test('a job that is restored from a backup writes no score and no dead letter twice', async () => {
+  const [events, scores, letters] = [
+    await createTopic({ partitions: 2 }),
+    await createTopic({ partitions: 3 }),
+    await createTopic(),
+  ];
+  const path = scratch();
+  const messages = orderMessages(30_000, 2).flatMap((message, id) =>
+    id % 1000 === 500 ? [message, { ...message, value: `{"broken ${id}` }] : [message],
+  );
+  const args = (store) => [
+    ...['learn', urlOf(events), '--label', 'late', '--id', 'id', '--model', 'linear'],
+    ...['--time', 'at', '--label-delay', '1m', '--store', path(store)],
+    ...['--out', urlOf(scores), '--dead-letters', urlOf(letters), '--checkpoint-every', '50ms'],
+  ];
+  await produce(events, messages.slice(0, 10_010));
+  const job = start([...args('store'), '--metrics-port', 0]);
+  await until(async () => (await metric(job, 'freshet_checkpoint_duration_seconds')) > 0);
+  const backup = await freshet([
+    'store',
+    'backup',
+    '--store',
+    path('store'),
+    '--out',
+    path('copy'),
+  ]);
+  expect(backup.status, backup.stderr).toBe(0);
+  await produce(events, messages.slice(10_010, 20_020));
+  await until(async () => (await readInAll(job)) === 20_020);
+  await settled(scores, 20_000);
+  job.child.kill('SIGKILL');
+  await job.done;
+
+  await produce(events, messages.slice(20_020));
+  const { stdout, stderr } = await freshet([...args('copy'), '--until-end', '--json']);
+  expect(resumedAfter({ output: { stderr } }), stderr).toBeLessThanOrEqual(10_010);
+  expect(stderr).toMatch(/Resuming/);
+  const { rows } = JSON.parse(stdout);
+  expect(rows).toMatchObject({ read: 30_030, scored: 30_000, rejected: 30 });
+  expect(rows.learned + rows.pending).toBe(30_000);
+  const written = valuesOf(await settled(scores, 30_000));
+  expect(sorted(written.map(({ id }) => id))).toEqual(range(0, 30_000));
+  expect(await consume(letters)).toHaveLength(30);
 });
 
 test('on one partition, a job that is killed ends with the digest of one left alone', async () => {

@@ -1,7 +1,18 @@
-import { readdirSync, readFileSync } from 'node:fs';
+import { mkdirSync, readdirSync, readFileSync } from 'node:fs';
 import { gunzipSync } from 'node:zlib';
 import { expect } from 'vitest';
-import { FIRST_ROWS, groupCommand, orderMessages } from '../fixtures/commands.js';
+import { decode } from '../../src/store/codec.js';
+import { Models } from '../../src/store/models.js';
+import {
+  FIRST_ROWS,
+  GROUP_JOB,
+  groupCommand,
+  groupJobCommand,
+  GROUPS,
+  keysCommand,
+  orderMessages,
+  shopMessages,
+} from '../fixtures/commands.js';
 import { deleteBefore, loadTopics } from '../fixtures/topics.js';
 import { freshet, summaryOf } from '../support/cli.js';
 import { admin, kafkaTest as test, ownBroker, produce, urlOf } from '../support/kafka.js';
@@ -49,5 +60,47 @@ for (const format of FORMATS) {
     expect(rows).toMatchObject({ read: 600, learned: 600, rejected: 0 });
     expect(model.version).toBeGreaterThan(expected.version);
     expect((await scores())[0].modelVersion).toBe(model.version);
+
+    const changed = [...groupCommand(broker.brokers), '--model', 'mlp:4', '--evolve'];
+    const { stdout, stderr } = await freshet(changed);
+    expect(stderr).toMatch(`Version ${model.version} of model serves until`);
+    expect(JSON.parse(stdout)).toMatchObject({ rows, model: { digest: model.digest } });
+  });
+}
+
+for (const format of FORMATS.filter((name) => name !== 'format-1')) {
+  test(`groups of ${format} resume under a publish rule and within an evolution, and keys keep their format`, async () => {
+    const read = (name) => readFileSync(`test/fixtures/${format}/${name}`);
+    const { clusterId, topics } = JSON.parse(gunzipSync(read('groups.json.gz')));
+    const { brokers } = await ownBroker({ clusterId });
+    await loadTopics(brokers, topics);
+    const path = scratch();
+    const job = path('job.mjs', GROUP_JOB);
+    const run = (group, env) =>
+      summaryOf([...groupJobCommand(brokers, group).with(1, job), '--store', path(group)], '', {
+        env: { BROKERS: brokers, ...GROUPS[group], ...env },
+      });
+    const messages = shopMessages(read('orders.csv'));
+    await produce('shops', messages.slice(FIRST_ROWS, 500), { brokers });
+    const groups = Object.entries(JSON.parse(read('groups.json')));
+    for (const [group, { version, digest }] of groups) {
+      const { rows, model } = await run(group);
+      expect([rows.read, rows.learned + rows.pending, rows.unlabeled]).toEqual([500, 500, 0]);
+      expect(model).toMatchObject({ version, digest });
+    }
+    await produce('shops', messages.slice(500), { brokers });
+    await run('ruled', { APPROVE: 'yes' });
+    const models = Models.open(path('ruled'));
+    const { data } = decode(models.read(models.newest('model')).steps[0].state);
+    await models.close();
+    // Four shops, each with its count first.
+    expect(data[0] + data[4] + data[8] + data[12]).toBe(600);
+
+    // By itself, this key would be taken for text.
+    await produce('keyed', [{ key: 'ABCDEFGH', value: messages[0].value }], { brokers });
+    mkdirSync(path('keys'));
+    path('keys/data.mdb', gunzipSync(read('keys.mdb.gz')));
+    const { stdout, stderr } = await freshet([...keysCommand(brokers), '--store', path('keys')]);
+    expect(parseLines(stdout), stderr).toMatchObject([{ _key: '4702394921427289928' }]);
   });
 }

@@ -326,7 +326,7 @@ test('what cannot be shared is refused at the start', async () => {
     ],
     [['--out', path('scores.jsonl')], /only one worker could/],
     [['--epochs', 2], /--until-end/],
-    [['--model', 'linear'], /belongs to a different job.*another --group/],
+    [['--model', 'linear'], /belongs to a different job.*--evolve.*another --group/],
   ];
   const refused = refusals.map(async ([flags, message], i) =>
     expect((await freshet(learn(`other${i}`, ...flags))).stderr).toMatch(message),

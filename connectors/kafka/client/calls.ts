@@ -47,6 +47,7 @@ export interface Calls {
     { topics: ByTopic<{ errorCode: number }> },
   ];
   Heartbeat: [Member & { groupGenerationId: number }, object];
+  DescribeGroups: [{ groupIds: string[] }, { groups: { members: unknown[] }[] }];
   LeaveGroup: [Member, object];
   InitProducerId: [
     { transactionalId: string | null; transactionTimeout: number },

@@ -56,3 +56,12 @@ export async function groupOffsets(
   check(response.int16());
   return offsets.flat().filter(({ offset }) => offset >= 0);
 }
+
+/** Whether the group has a member now. One that has died counts until its session has run out. */
+export function hasMembers(cluster: Cluster, groupId: string): Promise<boolean> {
+  return cluster.persist(`look up the group ${groupId}`, async () => {
+    const coordinator = await cluster.coordinator('group', groupId);
+    const { groups } = await coordinator.call('DescribeGroups', { groupIds: [groupId] });
+    return groups[0].members.length > 0;
+  });
+}

@@ -79,7 +79,11 @@ export class ModelLog implements ModelRepository {
   }
 
   serving(model: string): OfferedVersion | undefined {
-    const held = this.held(model, 'pin') ?? this.held(model, 'newest');
+    return this.offered(model, 'pin') ?? this.offered(model, 'newest');
+  }
+
+  offered(model: string, kind: ModelMessage['kind']): OfferedVersion | undefined {
+    const held = this.held(model, kind);
     return (
       held && {
         ...held,

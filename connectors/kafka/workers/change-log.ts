@@ -3,7 +3,7 @@ import { Serial } from '../../../src/util/serial.js';
 import { Wakeup } from '../../../src/util/wakeup.js';
 import { Assembler, newMessage } from '../messages/chunks.js';
 import type { Entry, MessageLog } from '../messages/log.js';
-import type { Change, GroupState } from './group-state.js';
+import type { GroupState, LogRecord } from './group-state.js';
 
 /** A base is written when the changes since the last have come to this many times its size, and at least so many bytes. */
 const BASE_AFTER = { times: 16, bytes: 2 ** 22 } as const;
@@ -45,7 +45,7 @@ export class ChangeLog {
   }
 
   /** Tells whether the change was taken. If that cannot be known it says no, and the group's state shows where things stand. */
-  async propose(change: Change): Promise<boolean> {
+  async propose(change: LogRecord): Promise<boolean> {
     const [message, { verdicts, state }] = [newMessage(encode(change)), this];
     verdicts.set(message.id, undefined);
     try {
@@ -67,16 +67,19 @@ export class ChangeLog {
   async trim(): Promise<void> {
     const { next: before, bytes, since } = this.base;
     if (since < Math.max(BASE_AFTER.bytes, BASE_AFTER.times * bytes)) return;
-    const base = await this.atRest(async (state) =>
-      encode({
-        next: this.next,
-        ledger: await state.snapshot(),
-        unfinished: this.changes.state,
-      } satisfies Base),
-    );
-    await this.log.append([{ ...newMessage(base), key: 'base' }]);
+    await this.rebase(before);
+  }
+
+  /** Writes a base, and deletes what lies before an offset: by default, all that the base stands for. */
+  async rebase(keepFrom?: number): Promise<void> {
+    const base = await this.atRest(async (state): Promise<Base> => ({
+      next: this.next,
+      ledger: await state.snapshot(),
+      unfinished: structuredClone(this.changes.state),
+    }));
+    await this.log.append([{ ...newMessage(encode(base)), key: 'base' }]);
     await this.catchUp();
-    await this.log.deleteBefore(0, before);
+    await this.log.deleteBefore(0, keepFrom ?? base.next);
   }
 
   private check(): void {

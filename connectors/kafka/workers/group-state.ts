@@ -1,19 +1,16 @@
 // The state that a group of trainers shares. It is a function of the log of changes alone, so all agree on it.
-import { Batch } from '../../../src/batch/batch.js';
-import { type Column, textColumn, valueAt } from '../../../src/batch/column.js';
-import type { Labels } from '../../../src/batch/labels.js';
-import { hasLabel } from '../../../src/learning/has-label.js';
+import { ResumeError } from '../../../src/errors.js';
 import type { NetworkModel } from '../../../src/learners/network/model.js';
 import type { Shared } from '../../../src/learning/trainer.js';
+import type { Inheritance } from '../../../src/learning/trainer-state.js';
 import { changeFrom, mergedClasses, withChange } from '../../../src/learners/network/merge.js';
-import { checkFingerprint, type Fingerprint } from '../../../src/runtime/fingerprint.js';
-import type {
-  Operator,
-  OperatorContext,
-  OperatorDefinition,
-} from '../../../src/runtime/operator.js';
+import type { Lineage } from '../../../src/runtime/evolution.js';
+import type { Fingerprint } from '../../../src/runtime/fingerprint.js';
 import type { LabelCounts } from '../../../src/runtime/summary.js';
 import { decode, encode } from '../../../src/store/codec.js';
+import type { Snapshot } from '../../../src/store/snapshot.js';
+import { type GroupEvolution, type GroupJob, hashOf, type Outline } from './group-job.js';
+import type { GroupSteps, KeyChanges, Sample, StepStates } from './group-steps.js';
 
 /** A worker that has written nothing for this many versions is forgotten. */
 const REMEMBERED = 10_000;
@@ -44,24 +41,19 @@ export interface PartitionProgress {
   readonly labels?: LabelCounts;
 }
 
-/** What is known of a sampled row's label. A row is `waiting` for a join that brought no label with its batch. */
-const LABEL = { none: 0, expected: 1, waiting: 2 } as const;
-
-/** `labels` has a `LABEL` for each row. Format 1 has none. */
-export type Sample = readonly [
-  rows: number,
-  columns: [name: string, column: Column][],
-  labels?: Uint8Array,
-];
-
 /** One round of one worker. It is taken whole or not at all. */
 export interface Change {
   readonly fingerprint: Fingerprint;
+  /** How often the job had evolved, if it had. */
+  readonly generation?: number;
+  /** With a group's first change. Format 1 has none. */
+  readonly outline?: Outline;
   readonly worker: string;
   /** How many the input had when that worker started. Format 1 does not say. */
   readonly partitions?: number;
   /** Rows for the preprocessing to learn from. */
   readonly samples: readonly Sample[];
+  readonly keys?: readonly KeyChanges[];
   /** It is taken only if each of these partitions is still at the state that it went on from. */
   readonly progress: readonly (PartitionProgress & { readonly parent: string | null })[];
   readonly tally: RowCounts;
@@ -71,13 +63,17 @@ export interface Change {
   readonly optimizers?: unknown[];
   /** Under a publish rule: whether that approved of the worker's model. */
   readonly isApproved?: boolean;
+  /** After an evolution: set once the worker's model has done no worse than the version from before. */
+  readonly succeeds?: boolean;
 }
+
+export type LogRecord = Change | { readonly evolution: GroupEvolution };
 
 /** What a version is made of. `states` are those of the group's steps. */
 export interface Published {
   readonly version: number;
   readonly model: NetworkModel;
-  readonly states: readonly (Uint8Array | null)[];
+  readonly states: StepStates;
 }
 
 export interface GroupData {
@@ -95,66 +91,31 @@ export interface GroupData {
   tally: RowCounts;
   /** The version that each worker's latest weights made. */
   workers: (readonly [string, number])[];
-}
-
-export function sampleOf(batch: Batch): Sample {
-  const compact = (column: Column): Column => {
-    if (column.kind === 'text')
-      return textColumn(
-        Array.from(column.codes, (_, row) => valueAt(column, row) as string | null),
-      );
-    return column.kind === 'number' || column.kind === 'time'
-      ? { kind: column.kind, values: column.values }
-      : column;
-  };
-  return [
-    batch.numRows,
-    [...batch.columns].map(([name, column]) => [name, compact(column)]),
-    outlookOf(batch),
-  ];
-}
-
-/** A sample cannot wait for its labels, so a joined row is expected to get one as long as others do. */
-function outlookOf({ numRows, labels }: Batch): Uint8Array {
-  const outlook = new Uint8Array(numRows);
-  if (!labels) return outlook.fill(LABEL.expected);
-  const { values, late } = labels;
-  const isLabelled = hasLabel(values);
-  const isRevealed = late && hasLabel(late.reveals.values);
-  const labelsCome = late?.reveals.before.some((_, i) => isRevealed!(i));
-  return outlook.map((_, row) => {
-    if (late && Number.isNaN(late.tickets[row])) return LABEL.none;
-    if (isLabelled(row) || labelsCome) return LABEL.expected;
-    return late ? LABEL.waiting : LABEL.none;
-  });
-}
-
-/** Stand-ins that tell the preprocessing which rows may move its scales. Until there is a model, waiting rows may. */
-function labelsOf(outlook: Uint8Array, hasModel: boolean): Labels {
-  const values = Float64Array.from(outlook, (each) =>
-    each === LABEL.expected || (each === LABEL.waiting && !hasModel) ? 1 : NaN,
-  );
-  return { name: 'label', values: { kind: 'number', values } };
+  outline?: Outline;
+  /** These are set once the job has evolved. Each partition keeps its states and tables under the lineage's owners. */
+  lineage?: Lineage;
+  inheritance?: Inheritance;
+  formerJobs?: number[];
+  evolvedAt?: number;
+  /** The version from before an evolution, for as long as it serves. */
+  predecessor?: Snapshot;
 }
 
 export class GroupState {
+  /** Whether it has come through an evolution, rather than from a base that was written after it. */
+  hasFoldedEvolution = false;
+  /** Those of the job that the group runs. Until the log says, they are this worker's. */
+  fingerprint!: Fingerprint;
+  outline: Outline | undefined;
+  steps!: GroupSteps;
+
   private constructor(
     readonly data: GroupData,
-    /** The model's preprocessing, from the first step that has state. */
-    readonly steps: readonly Operator[],
-    private readonly definitions: readonly OperatorDefinition[],
-    private readonly fingerprint: Fingerprint,
-    private readonly place: string,
+    private readonly job: GroupJob,
   ) {}
 
   /** From nothing, or from what `snapshot` gave. */
-  static async open(
-    definitions: readonly OperatorDefinition[],
-    context: OperatorContext,
-    fingerprint: Fingerprint,
-    place: string,
-    stored?: Uint8Array,
-  ): Promise<GroupState> {
+  static async open(job: GroupJob, stored?: Uint8Array): Promise<GroupState> {
     const empty: GroupData = {
       version: 0,
       sampled: 0,
@@ -164,17 +125,22 @@ export class GroupState {
       tally: [],
       workers: [],
     };
-    const [theirs, data, states] = stored
-      ? decode<[Fingerprint, GroupData, (Uint8Array | null)[]]>(stored)
-      : [fingerprint, empty, []];
-    checkFingerprint(theirs, fingerprint, place, '--group');
-    const steps: Operator[] = [];
-    for (const [i, definition] of definitions.entries()) {
-      const from = states[i] ?? definition.initialState;
-      steps.push(await definition.create({ ...context, fitsOnly: true }));
-      if (from) await steps[i].restore!(decode(from));
-    }
-    return new GroupState(data, steps, definitions, fingerprint, place);
+    const [fingerprint, data, states] = stored
+      ? decode<[Fingerprint, GroupData, StepStates]>(stored)
+      : [job.fingerprint, empty, []];
+    const state = new GroupState(data, job);
+    if (stored) job.admit(fingerprint, state.generation);
+    await state.become(fingerprint, data.outline, states);
+    return state;
+  }
+
+  get generation(): number {
+    return this.data.lineage?.generation ?? 0;
+  }
+
+  /** The rows that the present model has learned. */
+  get modelRows(): number {
+    return this.count('learned') - (this.data.inheritance?.learned ?? 0);
   }
 
   progressOf(partition: number): PartitionProgress | undefined {
@@ -186,20 +152,16 @@ export class GroupState {
   }
 
   /** Tells whether the change was taken. */
-  async fold({
-    fingerprint,
-    worker,
-    partitions,
-    samples,
-    progress,
-    tally,
-    learned,
-    optimizers,
-    isApproved,
-  }: Change): Promise<boolean> {
+  async fold(record: LogRecord): Promise<boolean> {
+    if ('evolution' in record) return this.evolve(record.evolution);
     const { data } = this;
-    if (data.version === 0) checkFingerprint(fingerprint, this.fingerprint, this.place, '--group');
-    else if (String(fingerprint) !== String(this.fingerprint)) return false;
+    const { fingerprint, generation = 0, worker, partitions, progress, tally, learned } = record;
+    if (data.version === 0) {
+      this.job.admit(fingerprint, 0);
+      await this.become(fingerprint, record.outline);
+    }
+    if (generation !== this.generation || String(fingerprint) !== String(this.fingerprint))
+      return false;
     if (
       progress.some(
         ({ partition, parent }) => parent !== (this.progressOf(partition)?.head ?? null),
@@ -209,9 +171,12 @@ export class GroupState {
     const shared = learned && this.merged(learned, worker);
     if (learned && !shared) return false;
 
-    if (isApproved === false) data.approved ??= await this.published();
+    const { isApproved } = record;
+    if (isApproved === false && !data.predecessor) data.approved ??= await this.published();
     else delete data.approved;
-    for (const sample of samples) await this.learnFrom(sample);
+    for (const sample of record.samples) await this.learnFrom(sample);
+    for (const [place, changes] of record.keys ?? [])
+      if (this.outline) this.steps.at(place).keyed!.merge(changes);
     data.tally = added(data.tally, tally);
     data.progress = [
       ...data.progress.filter(
@@ -219,7 +184,7 @@ export class GroupState {
       ),
       ...progress,
     ];
-    data.optimizers = optimizers ?? data.optimizers;
+    data.optimizers = record.optimizers ?? data.optimizers;
     data.firstPartitions ??= partitions;
     data.version++;
     if (shared) {
@@ -234,59 +199,100 @@ export class GroupState {
         [worker, data.version],
       ];
     }
-    if (isApproved) data.approved = await this.published();
+    const takesOver = shared && record.succeeds && data.predecessor;
+    if (takesOver) data.predecessor = data.averaged = undefined;
+    if (takesOver ? isApproved !== undefined : isApproved && !data.predecessor)
+      data.approved = await this.published();
     return true;
   }
 
-  /** The number of what `published` gives. */
+  /** The number of the version that serves. */
   get publishedVersion(): number | undefined {
-    const { approved, shared, version } = this.data;
-    return approved?.version ?? (shared ? version : undefined);
+    const { predecessor, approved, shared, version } = this.data;
+    return (predecessor ?? approved)?.version ?? (shared ? version : undefined);
   }
 
-  async published(): Promise<Published | undefined> {
+  /** The version that serves, if there is one. */
+  async serving(): Promise<Snapshot | undefined> {
+    const published = this.data.predecessor ? undefined : await this.published();
+    if (!published) return this.data.predecessor;
+    const { steps, first } = this.outline!;
+    return {
+      version: published.version,
+      steps: steps.map((step, i) => ({ ...step, state: published.states[i - first] ?? null })),
+      model: encode(published.model),
+    };
+  }
+
+  private async published(): Promise<Published | undefined> {
     const { approved, shared, version } = this.data;
     return (
       approved ??
       (shared
-        ? { version, model: this.data.averaged ?? shared.model, states: await this.states() }
+        ? { version, model: this.data.averaged ?? shared.model, states: await this.steps.states() }
         : undefined)
     );
   }
 
-  async states(): Promise<(Uint8Array | null)[]> {
-    return Promise.all(
-      this.steps.map(async (step) => (step.snapshot ? encode(await step.snapshot()) : null)),
-    );
-  }
-
   async snapshot(): Promise<Uint8Array> {
-    return encode([this.fingerprint, this.data, await this.states()]);
+    return encode([this.fingerprint, this.data, await this.steps.states()]);
   }
 
-  private async learnFrom([numRows, columns, outlook]: Sample): Promise<void> {
-    const { data, steps } = this;
-    if (!outlook && data.sampled === 0) await this.takeFirstRecipe();
-    const labels = outlook && labelsOf(outlook, data.shared !== null);
-    let batch = new Batch({ numRows, columns: new Map(columns), labels });
-    for (const step of steps) {
-      // The last step makes tensors, and would take the stand-ins for real labels.
-      if (step === steps.at(-1)) batch = new Batch({ ...batch, labels: undefined });
-      batch = await step.process(batch);
+  private async become(
+    fingerprint: Fingerprint,
+    outline: Outline | undefined,
+    states?: StepStates,
+  ): Promise<void> {
+    await this.steps?.close();
+    this.fingerprint = fingerprint;
+    this.data.outline = outline;
+    this.outline = this.job.outlineOf(fingerprint, outline);
+    this.steps = await this.job.openSteps(fingerprint, this.outline, states);
+  }
+
+  private async evolve(evolution: GroupEvolution): Promise<boolean> {
+    const { data, job } = this;
+    const { fingerprint, lineage, inherits, inheritance } = evolution;
+    if (lineage.generation !== this.generation + 1 || evolution.hadModel !== (data.shared !== null))
+      return false;
+    job.admit(fingerprint, lineage.generation);
+    const states = await this.steps.states();
+    if (inherits.some((place) => place >= 0 && !states[place]))
+      throw new ResumeError(
+        `The group ${job.setup.group} has just evolved, from a job whose code this worker lacks. Start the worker that evolved it again first.`,
+      );
+    if (inheritance) {
+      data.predecessor = inheritance.succession ? await this.serving() : undefined;
+      const isAnew = inheritance.modelSince === lineage.generation;
+      data.inheritance = { ...inheritance, ...(isAnew && { learned: this.count('learned') }) };
+      data.approved = undefined;
+      if (isAnew) Object.assign(data, { shared: null, averaged: undefined, optimizers: null });
+      data.sampled = 0;
     }
-    data.sampled += numRows;
+    if (!evolution.keepsTickets) {
+      const waiting = data.progress.reduce((sum, { pending }) => sum + pending, 0);
+      data.tally = added(data.tally, [['unlabeled', waiting]]);
+      data.progress = data.progress.map((each) => ({ ...each, pending: 0 }));
+    }
+    data.formerJobs = [...(data.formerJobs ?? []), hashOf(this.fingerprint)];
+    data.lineage = lineage;
+    data.evolvedAt = ++data.version;
+    const kept = inherits.map((place) => states[place] ?? null);
+    await this.become(fingerprint, evolution.outline, kept);
+    return (this.hasFoldedEvolution = true);
   }
 
-  /** A log that began in format 1 is folded as its writers did, and a state with no recipe number has the first. */
-  private async takeFirstRecipe(): Promise<void> {
-    for (const [i, step] of this.steps.entries())
-      if (this.definitions[i].type === 'autoFeatures')
-        await step.restore!({ ...((await step.snapshot!()) as object), recipe: undefined });
+  private async learnFrom(sample: Sample): Promise<void> {
+    const { data, steps } = this;
+    const [rows, , outlook] = sample;
+    if (!outlook && data.sampled === 0) await steps.takeFirstRecipe();
+    await steps.learnFrom(sample, data.shared !== null);
+    data.sampled += rows;
   }
 
   private averagedWith(model: NetworkModel, tally: RowCounts): NetworkModel | undefined {
     const before = this.data.averaged ?? this.data.shared?.model;
-    const share = (new Map(tally).get('learned') ?? 0) / this.count('learned');
+    const share = (new Map(tally).get('learned') ?? 0) / this.modelRows;
     const weight = Math.max(AVERAGE.weight, AVERAGE.youngFor * share);
     return before && weight < 1
       ? withChange(before, changeFrom(before, model), weight, model.classes)

@@ -14,7 +14,7 @@ import { type TrainerSettings, TrainingWorker } from './training-worker.js';
 export async function runWorker(
   plan: Plan,
   store: Store,
-  settings: Omit<TrainerSettings, 'prefix' | 'pinned'> & { readonly modelTopic?: ModelTopic },
+  settings: Omit<TrainerSettings, 'prefix' | 'offered'> & { readonly modelTopic?: ModelTopic },
   watch: (worker: Running) => Promise<Summary>,
 ): Promise<Summary> {
   const { modelTopic, group, signal, log, epochs } = settings;
@@ -35,7 +35,7 @@ export async function runWorker(
     let worker: TrainingWorker | undefined;
     // At the end of a bounded topic all have the same model, and its publisher may have gone.
     const leads = (): boolean =>
-      worker !== undefined && (worker.leads || (worker.signal.aborted && !signal?.aborted));
+      worker?.hasVersion === true && (worker.leads || (worker.signal.aborted && !signal?.aborted));
     return await Forwarder.during(
       modelTopic!,
       store.models,
@@ -45,7 +45,7 @@ export async function runWorker(
           (worker = new TrainingWorker(plan, topics, store, {
             ...settings,
             signal: stopping,
-            pinned: (name) => models.held(name, 'pin') && models.serving(name),
+            offered: (name, kind) => models.offered(name, kind),
             prefix: `${modelTopic!.address.topics[0]}-${group}`,
           })),
         ),

@@ -3,7 +3,6 @@ import type { OperatorNode } from '../../../src/runtime/graph.js';
 import type { Positions } from '../../../src/runtime/inputs.js';
 import type { States } from '../../../src/runtime/lane.js';
 import type { Operator } from '../../../src/runtime/operator.js';
-import type { Plan } from '../../../src/runtime/plan.js';
 import type { Share } from '../../../src/runtime/roles.js';
 import { decode, encode } from '../../../src/store/codec.js';
 import { abortedAfter } from '../../../src/util/signals.js';
@@ -12,13 +11,15 @@ import { Tables } from './tables.js';
 
 /** Where a partition's new owner goes on from. */
 export interface Handover extends Pick<Share, 'offsets' | 'isLate'> {
-  /** The positions of its sources and the states of its operators, by id. */
+  /** The positions of its sources and the states of its operators, by owner. */
   readonly states?: States;
   readonly tables?: Tables;
 }
 
 interface PartitionHost extends FlowHost {
   readonly signal: AbortSignal;
+  /** The name under which a partition keeps an operator's state and tables. It stays when the job evolves. */
+  ownerOf(id: string): string;
   /** The operator that stands in a flow for one that all of them share. */
   standIn(node: OperatorNode, partition: number, tables: Tables): Operator | undefined;
 }
@@ -30,26 +31,31 @@ export class PartitionFlow extends Flow {
   /** Whether it has anything that has not been committed. */
   changed = true;
   ended = false;
-  private readonly plan: Plan;
+  private readonly owner: PartitionHost;
   private readonly positions: Positions;
   private readonly stopper: AbortController;
   private readonly signal: AbortSignal;
 
   constructor(host: PartitionHost, share: Share, handover: Handover) {
-    const { states = new Map<string, Uint8Array>(), tables = new Tables(), ...start } = handover;
+    const { states: stored, tables = new Tables(), ...start } = handover;
+    const ids = [...host.plan.sources, ...host.plan.operators].map((node) => host.plan.id(node));
+    const states: States = new Map();
+    for (const id of ids)
+      if (stored?.has(host.ownerOf(id))) states.set(id, stored.get(host.ownerOf(id))!);
+    tables.keepOnly(ids.map((id) => host.ownerOf(id)));
     const stopper = new AbortController();
     const setup: FlowSetup = {
       lane: host.plan.whole,
       positions: positionsIn(states),
       signal: abortedAfter(0, stopper.signal, host.signal),
       share: { ...share, ...start },
-      table: (node, name) => tables.get(`${host.plan.id(node)}/${name}`),
+      table: (node, name) => tables.get(`${host.ownerOf(host.plan.id(node))}/${name}`),
       standIn: (node) => host.standIn(node, share.partition, tables),
     };
     super(host, setup);
     this.partition = share.partition;
     this.tables = tables;
-    this.plan = host.plan;
+    this.owner = host;
     this.stopper = stopper;
     ({ positions: this.positions, signal: this.signal } = setup);
   }
@@ -69,7 +75,7 @@ export class PartitionFlow extends Flow {
   async snapshot(): Promise<States> {
     const states = await this.lane.snapshot();
     for (const [id, position] of this.sourcePositions()) states.set(id, encode(position));
-    return states;
+    return new Map([...states].map(([id, state]) => [this.owner.ownerOf(id), state]));
   }
 
   /** It takes no more turns from the moment of the call. */
@@ -80,8 +86,9 @@ export class PartitionFlow extends Flow {
   }
 
   private sourcePositions(): [id: string, position: KafkaPosition][] {
-    return this.plan.sources.map((node) => {
-      const id = this.plan.id(node);
+    const { plan } = this.owner;
+    return plan.sources.map((node) => {
+      const id = plan.id(node);
       return [
         id,
         (this.inputs.feed(node).position ?? this.positions.position(id)) as KafkaPosition,

@@ -3,9 +3,11 @@ import { changeFrom } from '../../../src/learners/network/merge.js';
 import type { NetworkModel } from '../../../src/learners/network/model.js';
 import type { Trainer } from '../../../src/learning/trainer.js';
 import type { Report } from '../../../src/stats/report.js';
-import type { OperatorContext, Table } from '../../../src/runtime/operator.js';
+import type { OperatorContext, OperatorDefinition, Table } from '../../../src/runtime/operator.js';
 import type { Seen, TrainerDefinition } from '../../../src/runtime/roles.js';
+import type { Snapshot } from '../../../src/store/snapshot.js';
 import type { Change, GroupState, GroupData } from './group-state.js';
+import { routedTable } from './tables.js';
 
 /** A worker's copy of the model. It starts each round from the shared weights, and keeps its own optimiser and replay buffer. */
 export class Replica {
@@ -22,10 +24,14 @@ export class Replica {
   private comparedWith?: number;
   /** Whether to keep what `takeSeen` gives. */
   isFollowed = false;
+  /** The latest rows as they entered the preprocessing, which the version from before an evolution scores. */
+  input?: Batch;
 
   constructor(
     private readonly definition: TrainerDefinition,
     private readonly context: Omit<OperatorContext, 'table'>,
+    /** A version's steps, for rows that are `input`. */
+    private readonly stepsOf: (snapshot: Snapshot) => OperatorDefinition[] | undefined,
   ) {}
 
   get steps(): Trainer['steps'] | undefined {
@@ -51,14 +57,13 @@ export class Replica {
     if (!this.start) {
       const { shared, version, optimizers } = group.data;
       const isNew = !this.trainer;
-      this.trainer ??= (await this.definition.create(
-        { ...this.context, table: (name) => this.routed(name) },
-        true,
-      )) as Trainer;
+      this.trainer ??= await this.create(group.data);
+      const { succession } = this.trainer;
+      if (succession && !group.data.predecessor) succession.isOver = true;
       if (shared)
         await this.trainer.adopt(
           shared,
-          group.count('learned'),
+          group.modelRows,
           isNew ? (optimizers ?? undefined) : undefined,
         );
       if (isNew && this.isFollowed) this.trainer.follow(false, 0);
@@ -68,6 +73,7 @@ export class Replica {
       this.comparedWith = approved?.version;
       this.start = { shared, version, report: this.trainer.report() };
     }
+    if (this.input) this.trainer!.succession?.entered(this.input);
     return this.trainer!.process(batch);
   }
 
@@ -81,7 +87,9 @@ export class Replica {
   }
 
   /** Ends the round. */
-  take(withOptimizers: boolean): Pick<Change, 'learned' | 'optimizers' | 'tally' | 'isApproved'> {
+  take(
+    withOptimizers: boolean,
+  ): Pick<Change, 'learned' | 'optimizers' | 'tally' | 'isApproved' | 'succeeds'> {
     const { start, trainer } = this;
     this.start = undefined;
     if (!start || !trainer) return { tally: [] };
@@ -95,6 +103,7 @@ export class Replica {
       tally,
       optimizers,
       ...(trainer.hasRule && { isApproved: trainer.approves() }),
+      ...(trainer.succession?.isOver && { succeeds: true }),
       learned: {
         ...rest,
         model: changeFrom(start.shared?.model ?? null, model as NetworkModel),
@@ -106,17 +115,19 @@ export class Replica {
   /** Forgets all that it has not committed, and its optimiser with it. */
   discard(): void {
     this.last = this.report();
-    // Only a job that is evolving has anything to wait for, and a group cannot evolve.
-    void this.trainer?.close();
+    this.trainer?.close().catch(() => undefined);
     this.trainer = this.start = undefined;
   }
 
-  private routed<Value>(name: string): Table<Value> {
-    const current = (): Table<Value> => this.table!(name) as Table<Value>;
-    return {
-      get: (key) => current().get(key),
-      set: (key, value) => current().set(key, value),
-      delete: (key) => current().delete(key),
+  private async create({ inheritance, predecessor }: GroupData): Promise<Trainer> {
+    const context: OperatorContext = {
+      ...this.context,
+      table: (name) => routedTable(() => this.table!(name)),
     };
+    const trainer = (await this.definition.create(context, true)) as Trainer;
+    trainer.inherit(inheritance && { ...inheritance, ...(!predecessor && { succession: null }) });
+    if (predecessor)
+      await trainer.succession?.begin(predecessor, this.stepsOf(predecessor)!, context);
+    return trainer;
   }
 }

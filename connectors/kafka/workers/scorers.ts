@@ -1,8 +1,14 @@
+import { Batch } from '../../../src/batch/batch.js';
 import { type RowKeys, rowKeysOf } from '../../../src/batch/origin.js';
 import type { Labels } from '../../../src/batch/labels.js';
 import type { OperatorNode } from '../../../src/runtime/graph.js';
-import type { Operator, OperatorContext } from '../../../src/runtime/operator.js';
+import type {
+  Operator,
+  OperatorContext,
+  OperatorDefinition,
+} from '../../../src/runtime/operator.js';
 import type { Plan } from '../../../src/runtime/plan.js';
+import { preprocessingAmong } from '../../../src/runtime/registry.js';
 import {
   isScorer,
   isSink,
@@ -44,8 +50,7 @@ export class Scorers {
         if (definition.backtests) throw unshareable('it is a backtest', 'Run it as a single job');
         const scorer = (await definition.create(context)) as Scorer;
         this.all.set(node, scorer);
-        if (definition.scores !== null)
-          scorer.expect(plan.trainerOf(definition.scores).definition as TrainerDefinition);
+        if (definition.scores !== null) await this.introduce(node, scorer, definition.scores);
       } else if (!isSink(definition) && !isWatcher(definition) && !handedOn.includes(node)) {
         const operator = await definition.create(context);
         await operator.close?.();
@@ -63,12 +68,18 @@ export class Scorers {
     return scorer && { process: (batch) => scorer.process(batch) };
   }
 
-  /** Call between batches. */
+  /** Call between batches, with a version that the job can run. */
   async serve(snapshot: Snapshot, createdAt: number | undefined): Promise<void> {
     for (const [node, scorer, model] of this.following()) {
-      const steps = this.plan.preprocessingFor(node, model).map(({ definition }) => definition);
-      await scorer.serve(snapshot, steps, createdAt);
+      const all = this.plan.preprocessing(model).map(({ definition }) => definition);
+      const passed = all.length - this.plan.preprocessingFor(node, model).length;
+      await scorer.serve(snapshot, preprocessingAmong(snapshot.steps, all, passed)!, createdAt);
     }
+  }
+
+  /** Call on gaining a partition, whose keys the scorers have not been following. */
+  forget(): void {
+    for (const scorer of this.all.values()) scorer.forget?.();
   }
 
   /** Passes on the labels that a partition's rows brought to the trainer, once they have been scored. */
@@ -87,12 +98,31 @@ export class Scorers {
     for (const scorer of this.all.values()) await scorer.close?.();
   }
 
+  private async introduce(node: OperatorNode, scorer: Scorer, model: string): Promise<void> {
+    const { plan } = this;
+    scorer.expect(plan.trainerOf(model).definition as TrainerDefinition);
+    const isKeyed = plan.preprocessing(model).some(({ definition }) => definition.keyedBy);
+    if (!isKeyed || !plan.scoresTrainedRows(node, model)) return;
+    const labeller = plan.labellerFor(node, model);
+    await scorer.follow(labeller && { ...labeller, definition: withholding(labeller.definition) });
+  }
+
   private following(): [OperatorNode, Scorer, model: string][] {
     return [...this.all].flatMap(([node, scorer]): [OperatorNode, Scorer, string][] => {
       const { scores } = node.definition as ScorerDefinition;
       return scores === null ? [] : [[node, scorer, scores]];
     });
   }
+}
+
+/** A labelling step that reveals nothing. Each partition's labels come by its own clock, so a scorer has them only with versions. */
+function withholding({ type, options }: OperatorDefinition): OperatorDefinition {
+  const { column: name } = options as { column: string };
+  const process = (batch: Batch): Batch => {
+    const values = { kind: 'number', values: new Float64Array(batch.numRows).fill(NaN) } as const;
+    return new Batch({ ...batch, labels: { name, values } });
+  };
+  return { type, create: () => ({ process }) };
 }
 
 function ticketsApart(labels: Labels, partition: number): Labels {

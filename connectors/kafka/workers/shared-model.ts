@@ -3,9 +3,10 @@ import { candidatesOf } from '../../../src/learning/model-state.js';
 import type { JobLog } from '../../../src/log.js';
 import type { Report } from '../../../src/stats/report.js';
 import type { OperatorNode } from '../../../src/runtime/graph.js';
-import type { OperatorContext, OperatorDefinition } from '../../../src/runtime/operator.js';
+import type { OperatorContext } from '../../../src/runtime/operator.js';
 import type { Plan } from '../../../src/runtime/plan.js';
 import { VersionWriter } from '../../../src/runtime/publisher.js';
+import { fittedStepOf } from '../../../src/runtime/registry.js';
 import {
   isTrainer,
   type ScorerReport,
@@ -13,7 +14,9 @@ import {
   type TrainerDefinition,
 } from '../../../src/runtime/roles.js';
 import { type LabelCounts, summarize, type Summary } from '../../../src/runtime/summary.js';
+import { encode } from '../../../src/store/codec.js';
 import type { Models } from '../../../src/store/models.js';
+import type { Outline } from './group-job.js';
 import { unshareable } from './group-topics.js';
 import type { GroupState, GroupData } from './group-state.js';
 
@@ -24,13 +27,21 @@ const NOTHING_YET = {
   engine: null,
 } as const;
 
+/** A step whose state the workers share. */
+export interface SharedStep {
+  /** Among the group's steps. */
+  readonly place: number;
+  /** If the rows that enter it are sampled, the number of steps of which that is so. */
+  readonly sampledFor: number;
+}
+
 /** The model of a group of trainers: which steps of the job it takes in, and its versions in a worker's own store. */
 export class SharedModel extends VersionWriter {
   /** Whether a rule of the user's decides what is published. */
   hasRule = false;
-  /** The first step that has state, from which the group's state runs them, and the nodes whose state it has. */
-  private first = 0;
-  private readonly places = new Map<OperatorNode, number>();
+  private readonly shared = new Map<OperatorNode, SharedStep>();
+  /** The group's version at which it last evolved. */
+  private evolvedAt = 0;
 
   constructor(
     private readonly plan: Plan,
@@ -42,8 +53,8 @@ export class SharedModel extends VersionWriter {
     super((trainer.definition as TrainerDefinition).trains, plan, models, keep);
   }
 
-  /** Refuses what cannot be shared, and gives the steps that the group's state runs. */
-  async check(context: OperatorContext, epochs: number): Promise<OperatorDefinition[]> {
+  /** Refuses what cannot be shared, and outlines the preprocessing. */
+  async check(context: OperatorContext, epochs: number): Promise<Outline> {
     const { plan, preprocessing: steps } = this;
     const definitions = plan.operators.map(({ definition }) => definition);
     if (definitions.filter(isTrainer).length > 1)
@@ -64,16 +75,19 @@ export class SharedModel extends VersionWriter {
         'Leave out --epochs',
       );
     const stateful: number[] = [];
+    const states: Uint8Array[] = [];
     for (const [i, { definition, node }] of [
       ...steps,
       { definition: this.trainer.definition, node: this.trainer },
     ].entries()) {
-      if (definition.sequential)
+      if (definition.sequential && !definition.keyedBy)
         throw unshareable(
           `${plan.id(node!)} remembers earlier rows, which no one worker sees all of`,
           'Compute those features before the topic',
         );
       const operator = await definition.create(context);
+      if (node !== this.trainer && operator.snapshot)
+        states[i] = definition.initialState ?? encode(await operator.snapshot());
       await operator.close?.();
       if (node === this.trainer) this.hasRule = (operator as TrainerRole).hasRule;
       if (node === this.trainer || !operator.snapshot) continue;
@@ -82,14 +96,21 @@ export class SharedModel extends VersionWriter {
       stateful.push(i);
     }
     // The last step makes tensors, and must also convert each row's label.
-    this.first = stateful[0];
-    for (const i of stateful.slice(0, -1)) this.places.set(steps[i].node!, i - this.first);
-    return steps.slice(this.first).map(({ definition }) => definition);
+    const [first] = stateful;
+    const shared = stateful.slice(0, -1);
+    const isKeyed = (i: number | undefined): boolean =>
+      i === undefined || steps[i].definition.keyedBy !== undefined;
+    const sampled = shared.filter((i, k) => !isKeyed(i) && isKeyed(shared[k - 1]));
+    for (const i of shared)
+      this.shared.set(steps[i].node!, {
+        place: i - first,
+        sampledFor: sampled.includes(i) ? sampled.length : 0,
+      });
+    return { steps: steps.map(({ definition }, i) => fittedStepOf(definition, states[i])), first };
   }
 
-  /** A node's place among the group's steps, if workers share its state. */
-  placeOf(node: OperatorNode): number | undefined {
-    return this.places.get(node);
+  sharedStep(node: OperatorNode): SharedStep | undefined {
+    return this.shared.get(node);
   }
 
   weightsIn({ data: { shared } }: GroupState): number {
@@ -102,11 +123,21 @@ export class SharedModel extends VersionWriter {
   /** Makes a version of the group's model, and tells whether there was a new one. */
   async publish(group: GroupState, own: Report | undefined, reading?: Reading): Promise<boolean> {
     if (group.publishedVersion === this.version) return false;
-    const { version, model, states } = (await group.published())!;
-    const fitted = this.preprocessing.map((_, i) => states[i - this.first] ?? undefined);
-    const snapshot = { ...this.draft(fitted, model, reading), version };
+    const snapshot = { ...(await group.serving())!, ...(reading && { reading }) };
+    this.evolvedAt = group.data.evolvedAt ?? 0;
     this.latest = { snapshot, report: this.report(group.data, own), createdAt: Date.now() };
     return true;
+  }
+
+  /** Retention spares the store's last version from before an evolution. */
+  override save(): void {
+    const spare = (): void => {
+      const { saved, evolvedAt } = this;
+      if (saved && saved.version < evolvedAt) this.models.evolving(this.name, saved.version);
+    };
+    spare();
+    super.save();
+    spare();
   }
 
   /** The metrics and the scores are this worker's own. */

@@ -26,6 +26,15 @@ class NotedTable implements Table<unknown> {
   }
 }
 
+/** A table that is whichever `current` gives, for an operator that a worker's partitions share. */
+export function routedTable<Value>(current: () => Table<unknown>): Table<Value> {
+  return {
+    get: (key) => current().get(key) as Value | undefined,
+    set: (key, value) => current().set(key, value),
+    delete: (key) => current().delete(key),
+  };
+}
+
 /** A partition's tables. They are in memory, and what changes in them goes to Kafka. */
 export class Tables {
   private readonly all = new Map<string, NotedTable>();
@@ -35,8 +44,9 @@ export class Tables {
     return this.all.get(name) as NotedTable & Table<Value>;
   }
 
-  get size(): number {
-    return [...this.all.values()].reduce((sum, { values }) => sum + values.size, 0);
+  keepOnly(owners: readonly string[]): void {
+    for (const name of [...this.all.keys()])
+      if (!owners.some((owner) => name.startsWith(`${owner}/`))) this.all.delete(name);
   }
 
   /** Every entry, or those that have changed since the last call. */

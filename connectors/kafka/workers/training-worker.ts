@@ -1,8 +1,7 @@
 import { randomUUID } from 'node:crypto';
-import type { Batch } from '../../../src/batch/batch.js';
 import { InputError } from '../../../src/errors.js';
 import type { deadLetterOf } from '../../../src/runtime/dead-letters.js';
-import { fingerprintOf } from '../../../src/runtime/fingerprint.js';
+import { ownerIn } from '../../../src/runtime/evolution.js';
 import type { OperatorNode } from '../../../src/runtime/graph.js';
 import type { Operator } from '../../../src/runtime/operator.js';
 import {
@@ -12,31 +11,23 @@ import {
 } from '../../../src/runtime/roles.js';
 import type { Progress } from '../../../src/runtime/runtime.js';
 import type { Summary } from '../../../src/runtime/summary.js';
+import { hasMembers } from '../client/group-offsets.js';
 import { MessageLog } from '../messages/log.js';
 import { ChangeLog } from './change-log.js';
-import {
-  added,
-  type Change,
-  type GroupData,
-  GroupState,
-  type Sample,
-  sampleOf,
-  type RowCounts,
-} from './group-state.js';
+import { GroupJob } from './group-job.js';
+import { added, type Change, type GroupData, GroupState, type RowCounts } from './group-state.js';
 import type { Handover, PartitionFlow } from './partition-flow.js';
 import { Replica } from './replica.js';
+import { RoundFeatures } from './round-features.js';
 import { SharedModel } from './shared-model.js';
 import { type Chain, NO_CHAIN, StateLog } from './state-log.js';
 import type { Tables } from './tables.js';
+import { VersionFeed } from './version-feed.js';
 import { Worker, type WorkerSettings } from './worker.js';
 
-/** The preprocessing learns from each of a group's first rows, and after that from a few in each batch. */
-const SAMPLING = { first: 2000, perBatch: 32 } as const;
 /** By default a round has rows in proportion to the model. However few it has had, it ends after a second, or so many times what exchanging takes. Saving is paced likewise. */
 const ROUND = { leastRows: 4096, weightsPerRow: 32, ms: 1000, rest: 40 } as const;
 const OPTIMIZERS_EVERY = 16;
-/** Handing a version to the scorers is followed by a pause of this many times what it took. */
-const SERVE_REST = 4;
 /** Nothing is deleted by age: the workers delete what they no longer need. */
 const CONFIG = {
   'cleanup.policy': 'delete',
@@ -58,8 +49,8 @@ export interface TrainerSettings extends WorkerSettings {
   readonly prefix: string;
   readonly exchangeEvery?: number;
   readonly epochs: number;
-  /** The version that the model topic has pinned, if any. */
-  readonly pinned: (model: string) => OfferedVersion | undefined;
+  /** What the model topic has. */
+  readonly offered: (model: string, kind: 'pin' | 'newest') => OfferedVersion | undefined;
 }
 
 /** A worker of a job that trains. Its commit is one change in the group's log, which every worker judges alike. */
@@ -67,26 +58,36 @@ export class TrainingWorker extends Worker<TrainerSettings> {
   protected readonly chunkRows = Math.min(1024, this.settings.exchangeEvery ?? Infinity);
   protected readonly handedOn = this.plan.main.operators;
   private readonly id = randomUUID();
-  private readonly fingerprint = fingerprintOf(this.plan);
   private readonly node = this.plan.operators.find(({ definition }) => isTrainer(definition))!;
-  private readonly replica = new Replica(this.node.definition as TrainerDefinition, this.context);
-  private readonly model = new SharedModel(
+  private readonly replica = new Replica(
+    this.node.definition as TrainerDefinition,
+    this.context,
+    (snapshot) => this.model.stepsOf(snapshot),
+  );
+  private readonly model: SharedModel = new SharedModel(
     this.plan,
     this.node,
     this.store.models,
     this.settings.keepVersions,
     this.settings.log,
   );
+  private readonly versions = new VersionFeed(
+    this.model,
+    this.scorers,
+    this.log,
+    () => this.settings.offered(this.model.name, 'pin'),
+    () => this.publish(),
+  );
   private readonly chains = new Map<number, { chain: Chain; epoch: number }>();
   private changes!: ChangeLog;
   private states!: StateLog;
-  private samples: Sample[] = [];
+  private job!: GroupJob;
+  private features!: RoundFeatures;
   private counted = new Map<string, number>();
   /** What the group has taken from this worker. */
   private taken: RowCounts = [];
   private rounds = 0;
-  private dueAt = { round: 0, serve: 0, save: 0 };
-  private served?: number;
+  private dueAt = { round: 0, save: 0 };
   /** The partition whose rows the trainer was given last. */
   private learning = 0;
 
@@ -95,9 +96,18 @@ export class TrainingWorker extends Worker<TrainerSettings> {
     return this.assigned.includes(0);
   }
 
+  /** Until then, its store's newest version may be one from long ago. */
+  get hasVersion(): boolean {
+    return this.model.version !== undefined;
+  }
+
+  override ownerOf(id: string): string {
+    return ownerIn(this.changes.state.data.lineage, id);
+  }
+
   standIn(node: OperatorNode, partition: number, tables: Tables): Operator | undefined {
-    const table = (name: string): ReturnType<Tables['get']> =>
-      tables.get(`${this.plan.id(node)}/${name}`);
+    const owner = this.ownerOf(this.plan.id(node));
+    const table = (name: string): ReturnType<Tables['get']> => tables.get(`${owner}/${name}`);
     if (node === this.node) {
       return {
         process: (batch) => {
@@ -106,14 +116,10 @@ export class TrainingWorker extends Worker<TrainerSettings> {
         },
       };
     }
-    const place = this.model.placeOf(node);
-    if (place === undefined) return this.scorers.standIn(node);
-    return {
-      process: async (batch) => {
-        if (place === 0) await this.offer(batch);
-        return this.changes.atRest(({ steps }) => Promise.resolve(steps[place].transform!(batch)));
-      },
-    };
+    const shared = this.model.sharedStep(node);
+    return shared
+      ? this.features.standIn(node, shared, partition, table)
+      : this.scorers.standIn(node);
   }
 
   protected moved(): Promise<void> {
@@ -124,7 +130,7 @@ export class TrainingWorker extends Worker<TrainerSettings> {
     } = this.settings;
     // A young model changes fast, so its first rounds are short.
     const rows = this.read - (this.counted.get('read') ?? 0);
-    return this.commit(false, rows >= Math.min(exchangeEvery, state.count('learned') / 8));
+    return this.commit(false, rows >= Math.min(exchangeEvery, state.modelRows / 8));
   }
 
   protected async prepare(): Promise<void> {
@@ -134,7 +140,7 @@ export class TrainingWorker extends Worker<TrainerSettings> {
       { signal: this.lingering, log: this.log },
     ];
     const tableless = { ...this.context, table: () => new Map() };
-    const definitions = await this.model.check(tableless, this.settings.epochs);
+    const outline = await this.model.check(tableless, this.settings.epochs);
     this.states = new StateLog(
       await MessageLog.open(address, `${prefix}-state`, context, { partitions, config: CONFIG }),
     );
@@ -148,22 +154,32 @@ export class TrainingWorker extends Worker<TrainerSettings> {
       reject: (...fault: Parameters<typeof deadLetterOf>) =>
         void (fault[0].origin && this.context.reject(...fault)),
     };
-    this.changes = new ChangeLog(log, (stored) =>
-      GroupState.open(
-        definitions,
-        quiet,
-        this.fingerprint,
-        `The group ${this.settings.group}`,
-        stored,
-      ),
+    const { group, offered, evolve = false } = this.settings;
+    const { name: model } = this.model;
+    this.job = new GroupJob({
+      ...{ plan: this.plan, model, group, outline, context: quiet },
+      newest: () => offered(model, 'newest')?.read(),
+      hasMembers: () => hasMembers(this.topics.cluster, group),
+    });
+    this.changes = new ChangeLog(log, (stored) => GroupState.open(this.job, stored));
+    this.features = new RoundFeatures(this.changes, this.context, () =>
+      this.propose({ progress: [], tally: [] }),
     );
-    await this.changes.catchUp();
+    await this.job.join(this.changes, evolve);
+  }
+
+  protected override get mayHaveEvolved(): boolean {
+    return this.job.generation! > 0;
+  }
+
+  protected override opening({ lane }: PartitionFlow): void {
+    lane.tap(this.model.entrance, (batch) => (this.replica.input = batch));
   }
 
   protected override async open(): Promise<void> {
     await super.open();
     this.replica.isFollowed = this.scorers.follows;
-    await this.serve();
+    await this.versions.serve();
   }
 
   protected override async close(): Promise<void> {
@@ -176,7 +192,7 @@ export class TrainingWorker extends Worker<TrainerSettings> {
     if (!partitions.some((partition) => this.owned.get(partition)!.changed))
       return super.drop(partitions);
     this.replica.discard();
-    this.samples = [];
+    this.features.discard();
     this.tallySince();
     super.drop([...this.owned.keys()]);
   }
@@ -193,6 +209,7 @@ export class TrainingWorker extends Worker<TrainerSettings> {
       const again = ended && epoch + 1 < this.settings.epochs;
       const handover = head === null || again ? {} : await this.states.read(partition, head);
       this.chains.set(partition, { chain: { ...NO_CHAIN, head }, epoch: epoch + Number(again) });
+      await this.versions.serve(true);
       const { firstPartitions = this.topics.partitions } = this.changes.state.data;
       if (handover) return { ...handover, isLate: partition >= firstPartitions };
       if (missed === head)
@@ -218,7 +235,7 @@ export class TrainingWorker extends Worker<TrainerSettings> {
     }
     if (this.leads) await this.changes.trim();
     if (this.signal.aborted || startedAt >= this.dueAt.save) await this.save(startedAt);
-    await this.serve();
+    await this.versions.serve();
   }
 
   protected isDone(): Promise<boolean> {
@@ -262,6 +279,7 @@ export class TrainingWorker extends Worker<TrainerSettings> {
     const { tally, ...learned } = this.replica.take(
       this.leads && (++this.rounds < 4 || this.rounds % OPTIMIZERS_EVERY === 0),
     );
+    const keys = this.features.takeKeys();
     const own = this.tallySince();
     if (own.some(([name]) => name.startsWith('rejected')))
       await this.saveLocally(performance.now());
@@ -276,11 +294,11 @@ export class TrainingWorker extends Worker<TrainerSettings> {
         epoch: held[i].epoch,
       },
       ...{
-        pending: tables.get(`${this.plan.id(this.node)}/waiting`).values.size,
+        pending: tables.get(`${this.ownerOf(this.plan.id(this.node))}/waiting`).values.size,
         labels: lane.observations().labels,
       },
     }));
-    if (!(await this.propose({ ...learned, progress, tally: [...tally, ...own] }))) {
+    if (!(await this.propose({ ...learned, ...keys, progress, tally: [...tally, ...own] }))) {
       // Another worker got there first with a partition, a class or the first model. The group's state says where to go on from.
       return this.drop([...this.owned.keys()]);
     }
@@ -296,26 +314,18 @@ export class TrainingWorker extends Worker<TrainerSettings> {
     this.member!.commit(progress.flatMap(({ offsets }) => offsets));
   }
 
-  private async offer(batch: Batch): Promise<void> {
-    if (batch.numRows === 0) return;
-    if (this.changes.state.data.sampled >= SAMPLING.first)
-      return void this.samples.push(
-        sampleOf(batch.filter(() => Math.random() * batch.numRows < SAMPLING.perBatch)),
-      );
-    this.samples.push(sampleOf(batch));
-    await this.propose({ progress: [], tally: [] });
-  }
-
   private propose(
     change: Omit<Change, 'fingerprint' | 'worker' | 'samples' | 'partitions'>,
   ): Promise<boolean> {
     return this.changes.propose({
       ...(this.model.hasRule && { isApproved: false }),
       ...change,
-      fingerprint: this.fingerprint,
+      fingerprint: this.job.fingerprint,
+      ...(this.job.generation! > 0 && { generation: this.job.generation }),
+      ...(this.changes.state.data.version === 0 && { outline: this.job.setup.outline }),
       worker: this.id,
       partitions: this.topics.partitions,
-      samples: this.samples.splice(0),
+      samples: this.features.takeSamples(),
     });
   }
 
@@ -342,19 +352,5 @@ export class TrainingWorker extends Worker<TrainerSettings> {
     await this.publish();
     if (this.model.unsaved) await this.saveLocally(startedAt, () => this.model.save());
     this.dueAt.save = restAfter(startedAt);
-  }
-
-  /** The group's model has only learned rows whose scores are committed, so any version of it scores honestly. */
-  private async serve(): Promise<void> {
-    const { model, scorers } = this;
-    const startedAt = performance.now();
-    if (!scorers.follows || (this.served !== undefined && startedAt < this.dueAt.serve)) return;
-    const pinned = this.settings.pinned(model.name);
-    if (!pinned) await this.publish();
-    const { version, createdAt } = pinned ?? model;
-    if (version === this.served) return;
-    await scorers.serve(pinned?.read() ?? model.snapshot!, createdAt);
-    this.served = version;
-    this.dueAt.serve = performance.now() + SERVE_REST * (performance.now() - startedAt);
   }
 }

@@ -1,6 +1,6 @@
 import type { Flow } from '../../../src/runtime/flow.js';
 import { deadLetterOf } from '../../../src/runtime/dead-letters.js';
-import { fingerprintOf } from '../../../src/runtime/fingerprint.js';
+import { fingerprintOf, WORKER } from '../../../src/runtime/fingerprint.js';
 import type { OperatorNode, SourceNode } from '../../../src/runtime/graph.js';
 import type { Operator, OperatorContext } from '../../../src/runtime/operator.js';
 import type { Plan } from '../../../src/runtime/plan.js';
@@ -55,7 +55,7 @@ export abstract class Worker<Settings extends WorkerSettings = WorkerSettings> e
     store: Store,
     settings: Settings,
   ) {
-    const role = ['worker of a group', JSON.stringify({ group: settings.group })] as const;
+    const role = [WORKER, JSON.stringify({ group: settings.group })] as const;
     super(plan, store, settings, [role, ...fingerprintOf(plan)]);
     const { log, signal } = this;
     this.lingering = abortedAfter(0, abortedAfter(GRACE_MS, signal), this.closer.signal);
@@ -66,12 +66,18 @@ export abstract class Worker<Settings extends WorkerSettings = WorkerSettings> e
   abstract standIn(node: OperatorNode, partition: number, tables: Tables): Operator | undefined;
   protected abstract prepare(): Promise<void>;
   protected abstract handoverOf(partition: number): Promise<Handover>;
+  /** Called before a flow has had any rows. */
+  protected opening?(flow: PartitionFlow): void;
   /** Ends a turn in which a flow moved on. */
   protected abstract moved(): Promise<void>;
   /** Makes the work of its flows durable. Unless `now`, only if that is due. */
   protected abstract commit(now: boolean): Promise<void>;
   /** Whether the whole group has come to the end of a bounded input. */
   protected abstract isDone(): Promise<boolean>;
+
+  ownerOf(id: string): string {
+    return id;
+  }
 
   async deliver(flow: PartitionFlow, source: SourceNode, chunk: Chunk<unknown>): Promise<void> {
     this.rejected = new Set();
@@ -92,6 +98,11 @@ export abstract class Worker<Settings extends WorkerSettings = WorkerSettings> e
     return this.moved();
   }
 
+  /** Whether its store may be from an earlier job of the same group. */
+  protected get mayHaveEvolved(): boolean {
+    return this.settings.evolve ?? false;
+  }
+
   protected flows(): Iterable<PartitionFlow> {
     return this.owned.values();
   }
@@ -104,6 +115,7 @@ export abstract class Worker<Settings extends WorkerSettings = WorkerSettings> e
     };
     await this.scorers.open({ ...this.context, table }, this.handedOn);
     await this.prepare();
+    if (!this.mayHaveEvolved) this.checkpoints.checkJob();
     await this.deadLetters.open(this.signal);
     this.checkpoints.commitBeginnings();
     this.member = new GroupMember(
@@ -185,6 +197,8 @@ export abstract class Worker<Settings extends WorkerSettings = WorkerSettings> e
       const share = { partition, chunkRows, group: this.settings.group };
       const flow = new PartitionFlow(this, share, await this.handoverOf(partition));
       owned.set(partition, flow);
+      this.scorers.forget();
+      this.opening?.(flow);
       await flow.open();
       flow.run().then(
         () => this.news.wake(),

@@ -1,7 +1,7 @@
 import type { Batch } from '../../../src/batch/batch.js';
 import { EventClock, type TimeUnit } from '../../../src/batch/event-time.js';
 import { inEventOrder } from '../../../src/batch/labels.js';
-import type { Follower, OperatorContext, Table } from '../../../src/runtime/operator.js';
+import type { Follower, KeyedRole, OperatorContext, Table } from '../../../src/runtime/operator.js';
 import { columnIn, combinationsIn } from '../shared/cells.js';
 import type { Feature } from '../shared/feature-step.js';
 import { storedKey } from '../shared/vocabulary.js';
@@ -23,7 +23,12 @@ export interface AggregatorState extends RecentKeysState {
   /** Format 1 lacks it, and goes on taking keys to score exactly as they are spelled. */
   readonly matchesKeys?: true;
   readonly timeUnit?: TimeUnit;
+  /** In a group: the partition in which each key came last. */
+  readonly homes?: Int32Array;
 }
+
+/** For a key that no partition has had, such as one that a fitted model came with. */
+const NO_HOME = -1;
 
 /** Under a ticket: its row's key, with its time if there is one. */
 type Awaiting = Table<string | [key: string, time: number]>;
@@ -35,13 +40,18 @@ interface Memory {
   timeUnit: TimeUnit | undefined;
   /** Whether a value has been added since it was made or restored. */
   hasMoved: boolean;
+  /** By place. See `AggregatorState`. */
+  readonly homes: number[];
 }
 
 /** A running `aggregate`. */
-export class Aggregator implements Feature<AggregatorState> {
+export class Aggregator implements Feature<AggregatorState>, KeyedRole {
   readonly follower: Follower;
+  readonly keyed = this;
   private memory: Memory;
   private awaiting?: Awaiting;
+  /** In a worker's copy: the keys of the round, each with its partition. */
+  private readonly borrowed = new Map<string, number>();
 
   constructor(
     private readonly settings: AggregatorSettings,
@@ -53,25 +63,85 @@ export class Aggregator implements Feature<AggregatorState> {
   }
 
   apply(batch: Batch, learning: boolean): Batch {
-    const awaiting = (): Awaiting => (this.awaiting ??= this.context.table('awaiting'));
-    return this.walk(batch, this.memory, !learning, learning ? awaiting : undefined);
+    return this.walk(batch, this.memory, !learning, learning ? this.table : undefined);
   }
 
   snapshot(): AggregatorState {
-    const { byKey, matcher, timeUnit } = this.memory;
-    return { ...byKey.state, ...(matcher && { matchesKeys: true }), ...(timeUnit && { timeUnit }) };
+    const { byKey, matcher, timeUnit, homes } = this.memory;
+    const { state } = byKey;
+    return {
+      ...state,
+      ...(matcher && { matchesKeys: true }),
+      ...(timeUnit && { timeUnit }),
+      ...(homes.length > 0 && {
+        homes: Int32Array.from(state.keys, (key) => homes[byKey.keys.find(key)] ?? NO_HOME),
+      }),
+    };
   }
 
   restore(state: AggregatorState): void {
     this.memory = this.memoryOf(state);
   }
 
+  borrow(batch: Batch, group: KeyedRole, partition: number): ReturnType<KeyedRole['borrow']> {
+    const { borrowed, memory } = this;
+    const shared = (group as Aggregator).memory;
+    const strays: [string, number][] = [];
+    let known = 0;
+    memory.timeUnit ??= shared.timeUnit;
+    const take = (key: string): number => {
+      const place = shared.byKey.keys.find(key);
+      if (place === ABSENT) return NO_HOME;
+      memory.byKey.copy(key, shared.byKey, place);
+      return shared.homes[place] ?? NO_HOME;
+    };
+    const { codes, dictionary } = combinationsIn(batch, this.settings.by);
+    for (const code of new Set(codes)) {
+      if (code < 0) continue;
+      const key = storedKey(dictionary[code]);
+      const own = borrowed.get(key);
+      const home = own ?? take(key);
+      borrowed.set(key, partition);
+      if (home === NO_HOME) continue;
+      if (home !== partition) strays.push([key, home]);
+      if (home !== partition || own === undefined) known++;
+    }
+    const { labels } = batch;
+    if (labels?.late && labels.name === this.settings.column)
+      for (const ticket of labels.late.reveals.tickets) {
+        const held = this.table().get(ticket);
+        const key = typeof held === 'string' ? held : held?.[0];
+        if (key !== undefined && !borrowed.has(key)) borrowed.set(key, take(key));
+      }
+    return { known, strays };
+  }
+
+  takeChanges(): AggregatorState {
+    const state = this.snapshot();
+    const homes = Int32Array.from(state.keys, (key) => this.borrowed.get(key)!);
+    this.borrowed.clear();
+    this.memory = { ...this.memoryOf(), timeUnit: state.timeUnit };
+    return { ...state, homes };
+  }
+
+  merge(changes: AggregatorState): void {
+    const { memory } = this;
+    const from = this.settings.keyed(changes);
+    memory.timeUnit ??= changes.timeUnit;
+    changes.keys.forEach((key, i) => {
+      memory.homes[memory.byKey.copy(key, from, i)] = changes.homes![i];
+    });
+  }
+
+  private readonly table = (): Awaiting => (this.awaiting ??= this.context.table('awaiting'));
+
   private memoryOf(state?: AggregatorState): Memory {
     const { by, timeUnit } = this.settings;
     const byKey = this.settings.keyed(state);
     const matches = !state || state.matchesKeys;
     const matcher = matches ? new KeyMatcher(byKey.keys, by.length) : undefined;
-    return { byKey, matcher, timeUnit: timeUnit ?? state?.timeUnit, hasMoved: false };
+    const homes = Array.from(state?.homes ?? []);
+    return { byKey, matcher, timeUnit: timeUnit ?? state?.timeUnit, hasMoved: false, homes };
   }
 
   /** A scorer keeps its own memory from version to version, unless it is given no values, as when they are joined labels. */

@@ -48,6 +48,10 @@ export class KeyStatistics implements Keyed {
     return place;
   }
 
+  copy(key: string, from: this, place: number): number {
+    return this.keys.copy(key, from.keys, place);
+  }
+
   adder(cells: Column | undefined, length: number): ReturnType<Keyed['adder']> {
     const values = cells ? numbersIn(cells, length) : new Float64Array(length);
     return (index, key, place) => {

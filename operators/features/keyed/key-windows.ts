@@ -94,6 +94,13 @@ export class KeyWindows implements Keyed {
     return place;
   }
 
+  copy(key: string, from: this, theirs: number): number {
+    const place = this.keys.copy(key, from.keys, theirs);
+    this.panes[place] = from.panes[theirs].slice();
+    this.sketches[place] = from.sketches[theirs].slice();
+    return place;
+  }
+
   adder(cells: Column | undefined, length: number): ReturnType<Keyed['adder']> {
     const { span } = this.settings;
     const numbers = cells ? numbersIn(cells, length) : new Float64Array(length);

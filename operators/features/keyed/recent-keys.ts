@@ -76,6 +76,14 @@ export class RecentKeys<Key extends string | number = string> {
     return place;
   }
 
+  /** Makes a key the newest, with the record that another has at a place, and returns its own place. */
+  copy(key: Key, from: RecentKeys<Key>, theirs: number): number {
+    const { width } = this;
+    const place = this.touch(key, this.find(key));
+    for (let i = 0; i < width; i++) this.data[place * width + i] = from.data[theirs * width + i];
+    return place;
+  }
+
   /** Gives a new key a record of zeros: the oldest key's, or else one in a ring of its own. */
   private admit(key: Key): number {
     let place = this.keys.length;

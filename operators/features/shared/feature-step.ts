@@ -10,7 +10,7 @@ import { ColumnWatch, type Supplies } from './column-watch.js';
 
 /** The logic of a preprocessing operator. One method learns and scores, so the two cannot drift. */
 export interface Feature<State>
-  extends Pick<Operator<State>, 'snapshot' | 'restore' | 'follower'>, Partial<Typed> {
+  extends Pick<Operator<State>, 'snapshot' | 'restore' | 'follower' | 'keyed'>, Partial<Typed> {
   /** May change state only when `learning`. */
   apply(batch: Batch, learning: boolean): Batch;
   /** Called when the input has ended. */
@@ -46,6 +46,7 @@ export function featureStep<State>(
         },
         transform: (batch) => feature.apply(batch, false),
         follower: feature.follower,
+        keyed: feature.keyed,
         learnedTypes: feature.learnedTypes ?? (named.size > 0 ? () => named : undefined),
         end() {
           watch.report();

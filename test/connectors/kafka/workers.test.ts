@@ -2,6 +2,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { assign } from '../../../connectors/kafka/client/assign.js';
 import { Assembler, chunksOf, newMessage } from '../../../connectors/kafka/messages/chunks.js';
+import { GroupJob } from '../../../connectors/kafka/workers/group-job.js';
 import { GroupState } from '../../../connectors/kafka/workers/group-state.js';
 import { Tables } from '../../../connectors/kafka/workers/tables.js';
 import { linear, layOut } from '../../../src/learners/network/spec.js';
@@ -63,7 +64,8 @@ test('the changes to tables rebuild them', () => {
 });
 
 test("a group's state averages changes made side by side, and refuses one that lost a race", async () => {
-  const group = await GroupState.open([], {}, [], 'The group');
+  const plan = { operators: [], preprocessing: () => [] };
+  const group = await GroupState.open(new GroupJob({ plan, outline: { steps: [], first: 0 } }));
   const change = (worker, [partition, parent, head], since, bias, classes = ['a', 'b']) => {
     const network = layOut(linear(), 'classification', 1, bias.length);
     network.weights[1].values.set(bias);
