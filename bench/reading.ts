@@ -7,10 +7,9 @@ import { numbersFile } from './inputs.js';
 import { measure, median } from './measure.js';
 
 const ROWS = 3_000_000;
-const ROUNDS = 3;
+const ROUNDS = 5;
 const here = (path: string): string => fileURLToPath(new URL(path, import.meta.url));
 
-/** In CPU time, from the start of the process. */
 export async function benchReading(): Promise<Figure[]> {
   const clone = process.env.FRESHET_BASELINE;
   if (!clone) {
@@ -25,7 +24,7 @@ export async function benchReading(): Promise<Figure[]> {
   const figures: Figure[] = [];
   for (const [name, file] of Object.entries(files)) {
     const secondsOf = async (build: string): Promise<number> =>
-      (await measure([here('read-loop.js'), build, file])).cpuSeconds;
+      Number((await measure([here('read-loop.js'), build, file])).stdout);
     const ours: number[] = [];
     const theirs: number[] = [];
     for (let round = 0; round < ROUNDS; round++) {

@@ -85,6 +85,12 @@ export class TypeCounts {
       unit !== undefined || (this.mark !== undefined && this.numbers.fractions > 0);
     const amounts = (isDisguised && this.isMajority(count)) || mixed ? this.amounts() : undefined;
     if (amounts) return amounts;
+    const { name } = this.field;
+    if (this.numbers.fractions > 0 && this.isMajority(count))
+      this.schema.log.warn(
+        `Column "${name}" has decimals, but its file declares it to be text. If they are amounts, give --types ${name}=number.`,
+        'numbers_as_text',
+      );
     return this.total === 0 ? this.field : this.asText();
   }
 

@@ -160,14 +160,14 @@ export class ImageBrightness extends ImageStep {
 /** Swaps blue and red, which turns BGR into RGB and back. */
 export class ImageChannelOrder extends ImageStep {
   apply = (image: ImageFeature): ImageFeature => {
-    const { height, width, nChannels } = image;
+    const { height, width, nChannels, data: from } = image;
     if (nChannels < 3) return image;
-    return remapped(
-      image,
-      height,
-      width,
-      (y, x, channel) => (y * width + x) * nChannels + (channel < 3 ? 2 - channel : channel),
-    );
+    const data = new Float32Array(from);
+    for (let at = 0; at < data.length; at += nChannels) {
+      data[at] = from[at + 2];
+      data[at + 2] = from[at];
+    }
+    return { height, width, nChannels, data };
   };
 }
 
@@ -192,12 +192,15 @@ export class ImageChannelNormalize extends ImageStep {
               [meanB, meanG, meanR, 0],
               [stdB, stdG, stdR, 1],
             ];
-      return {
-        ...image,
-        data: image.data.map(
-          (value, i) => (value - means[i % nChannels]) / deviations[i % nChannels],
-        ),
-      };
+      const from = image.data;
+      const data = new Float32Array(from.length);
+      for (let channel = 0; channel < nChannels; channel++) {
+        const mean = means[channel];
+        const deviation = deviations[channel];
+        for (let at = channel; at < data.length; at += nChannels)
+          data[at] = (from[at] - mean) / deviation;
+      }
+      return { ...image, data };
     };
   }
 }
@@ -215,11 +218,16 @@ export class ImageMatToTensor extends Preprocessing<
     super({ toRGB, format: oneOf(format, ['NHWC', 'NCHW'], 'ImageMatToTensor: the format') });
     const order = new ImageChannelOrder();
     this.apply = (image) => {
-      const { height, width, nChannels, data } = toRGB ? order.apply(image) : image;
-      if (format === 'NHWC')
-        return { ...image, tensor: { shape: [height, width, nChannels], values: data } };
-      const pixels = height * width;
-      const values = data.map((_, i) => data[(i % pixels) * nChannels + Math.floor(i / pixels)]);
+      const { height, width, nChannels, data } = image;
+      if (format === 'NHWC') {
+        const values = toRGB ? order.apply(image).data : data;
+        return { ...image, tensor: { shape: [height, width, nChannels], values } };
+      }
+      const values = new Float32Array(data.length);
+      for (let channel = 0, to = 0; channel < nChannels; channel++) {
+        const first = toRGB && nChannels >= 3 && channel < 3 ? 2 - channel : channel;
+        for (let at = first; at < data.length; at += nChannels) values[to++] = data[at];
+      }
       return { ...image, tensor: { shape: [nChannels, height, width], values } };
     };
   }

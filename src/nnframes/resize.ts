@@ -32,7 +32,8 @@ function along(
     for (let block = 0; block < outer; block++) {
       const out = (block * to + target) * inner;
       for (let tap = 0; tap < weights.length; tap++) {
-        const [source, weight] = [(block * from + first + tap) * inner, weights[tap] / total];
+        const source = (block * from + first + tap) * inner;
+        const weight = weights[tap] / total;
         for (let i = 0; i < inner; i++) result[out + i] += weight * values[source + i];
       }
     }

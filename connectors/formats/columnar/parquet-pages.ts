@@ -65,7 +65,8 @@ export async function* flatPages(
     if (row <= skipRows) continue;
 
     const [runs, bytes] = splitData(await readBody(read, start, header), header, codec, isOptional);
-    const levels = isOptional ? readRuns(runs, 1, new Int32Array(data.num_values)) : undefined;
+    const all = isOptional ? readRuns(runs, 1, new Int32Array(data.num_values)) : undefined;
+    const levels = all?.includes(0) ? all : undefined;
     const count = levels ? countPresent(levels) : data.num_values;
     const isCoded = data.encoding.endsWith('_DICTIONARY');
     const entries = isCoded ? dictionary : valuesOf(bytes, count, data.encoding);
@@ -145,6 +146,7 @@ function codesOf(
   indices: Int32Array | undefined,
   numEntries: number,
 ): Int32Array {
+  if (indices && !levels && areBelow(indices, numEntries)) return indices;
   const codes = new Int32Array(numRows).fill(-1);
   for (let row = 0, next = 0; row < numRows; row++) {
     if (levels && levels[row] === 0) continue;
@@ -153,4 +155,9 @@ function codesOf(
     codes[row] = code;
   }
   return codes;
+}
+
+function areBelow(indices: Int32Array, limit: number): boolean {
+  for (let i = 0; i < indices.length; i++) if (indices[i] >>> 0 >= limit) return false;
+  return true;
 }

@@ -1,8 +1,12 @@
+/** A value of so many bits lies within the 32 that begin at its first byte. */
+const MOST_IN_WORD = 25;
+
 /**
  * Fills `output` from Parquet's hybrid of repeated and bit-packed runs. hyparquet's decoder trusts
  * each run's length, so one damaged byte can make it exhaust the heap; this one stops at `output`.
  */
 export function readRuns(bytes: Uint8Array, bitWidth: number, output: Int32Array): Int32Array {
+  const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
   let at = 0;
   const nextByte = (): number => {
     if (at >= bytes.length || bitWidth > 31) throw new Error('a page is damaged');
@@ -23,6 +27,15 @@ export function readRuns(bytes: Uint8Array, bitWidth: number, output: Int32Array
       output.fill(value, filled, end);
       filled = end;
     }
+    if (isPacked && bitWidth <= MOST_IN_WORD) {
+      // Eight values end on a byte. The last few are left to the loop below, since a word may pass the end.
+      const groups = Math.min((end - filled) >> 3, Math.floor((bytes.length - at - 3) / bitWidth));
+      if (groups > 0) {
+        unpack(view, at, bitWidth, output, filled, 8 * groups);
+        filled += 8 * groups;
+        at += groups * bitWidth;
+      }
+    }
     // `spare` holds the `spareBits` bits of the last byte that no value has taken yet.
     for (let spare = 0, spareBits = 0; filled < end; filled++) {
       let value = spare;
@@ -35,4 +48,21 @@ export function readRuns(bytes: Uint8Array, bitWidth: number, output: Int32Array
     }
   }
   return output;
+}
+
+function unpack(
+  view: DataView,
+  at: number,
+  bitWidth: number,
+  output: Int32Array,
+  first: number,
+  count: number,
+): void {
+  const mask = ~(-1 << bitWidth);
+  for (let i = 0, bit = 0; i < count; i++) {
+    output[first + i] = (view.getInt32(at, true) >>> bit) & mask;
+    bit += bitWidth;
+    at += bit >> 3;
+    bit &= 7;
+  }
 }

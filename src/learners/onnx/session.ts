@@ -15,7 +15,7 @@ import { type NativeSession, newSession, type RuntimeTensor } from './runtime.js
 const ELEMENTS: Partial<
   Record<number, readonly [string, (values: ArrayLike<number>) => RuntimeTensor['data']]>
 > = {
-  1: ['float32', (values) => new Float32Array(values)],
+  1: ['float32', (values) => (values instanceof Float32Array ? values : new Float32Array(values))],
   2: ['uint8', (values) => new Uint8Array(values)],
   6: ['int32', (values) => new Int32Array(values)],
   7: ['int64', (values) => BigInt64Array.from(Array.from(values, (x) => BigInt(Math.trunc(x))))],
@@ -96,7 +96,8 @@ export class OnnxSession {
     const odd = outline.inputs.find(({ type }) => !ELEMENTS[type]);
     if (odd) throw failure(path, `its input "${odd.name}" is not a tensor of floats or integers`);
     const native = newSession(path);
-    const options = { logSeverityLevel: 4 };
+    // Between runs the job needs the cores, on which onnxruntime's threads would otherwise spin.
+    const options = { logSeverityLevel: 4, extra: { session: { force_spinning_stop: '1' } } };
     try {
       if (!outline.readsInside) await native.loadModel(path, options);
       else {

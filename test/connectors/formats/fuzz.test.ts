@@ -1,6 +1,8 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import fc from 'fast-check';
+import { parquetMetadata } from 'hyparquet';
 import { expect, test } from 'vitest';
+import { durationUnits } from '../../../connectors/formats/columnar/writer-notes.js';
 import { MAX_RECORD_BYTES } from '../../../connectors/formats/limits.js';
 import { InputError } from '../../../src/errors.js';
 import { fileOf, linesOf, readAll, readText } from '../reading.js';
@@ -118,4 +120,26 @@ test.each([
     expect(read.faults).toEqual([`${places[0] + 1} too_long`]);
     expect(read.rejected[0].record.length).toBe(2 ** 16);
   }
+});
+
+test("damage to the Arrow schema in a Parquet file's footer gives units or a refusal", () => {
+  const file = new Uint8Array(readFileSync(new URL('written/nested.parquet', import.meta.url)));
+  const [{ key, value }] = parquetMetadata(file.buffer).key_value_metadata!;
+  const whole = Buffer.from(value!, 'base64');
+  const edits = fc.array(fc.tuple(fc.nat(whole.length - 1), fc.nat(255)), { minLength: 1 });
+  fc.assert(
+    fc.property(edits, (changes) => {
+      const bytes = Buffer.from(whole);
+      for (const [at, byte] of changes) bytes[at] = byte;
+      let leaves = 0;
+      try {
+        leaves = [...durationUnits(new Map([[key, bytes.toString('base64')]])).values()].flat()
+          .length;
+      } catch (error) {
+        expect(String(error)).toContain('is damaged');
+      }
+      expect(leaves).toBeLessThanOrEqual(whole.length);
+    }),
+    { seed: 21, numRuns: RUNS },
+  );
 });

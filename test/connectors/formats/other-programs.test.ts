@@ -218,3 +218,13 @@ test.each([
     }
   },
 );
+
+test('decimals that Parquet declares to be text get a warning, whose remedy works', async () => {
+  const columnData = [{ name: 'price', type: 'STRING', data: ['1.50', '2.25'] }];
+  const file = new Uint8Array(parquetWriteBuffer({ columnData }));
+  const asText = await readText('a.parquet', file);
+  expect(asText.rows[0]).toEqual({ price: '1.50' });
+  expect(asText.messages).toEqual([expect.stringContaining('--types price=number')]);
+  const told = await readText('a.parquet', file, { types: { price: 'number' } });
+  expect(told.rows[0]).toEqual({ price: 1.5 });
+});

@@ -261,3 +261,17 @@ test('a pattern covers what the same regular expression does', () => {
     new RegExp(`^${pattern.replaceAll('.', '\\.').replaceAll('*', '.*')}$`).test(topic);
   fc.assert(fc.property(text('ab.**'), text('ab.'), agrees), { seed: 1, numRuns: 2000 });
 });
+
+test("Protobuf's durations and times of day are milliseconds", async () => {
+  const registry = await startRegistry();
+  const id = registry.register(
+    `syntax = "proto3"; import "google/protobuf/duration.proto"; import "google/type/timeofday.proto";
+    message Row { google.protobuf.Duration took = 1; google.type.TimeOfDay opens = 2; }`,
+    { schemaType: 'PROTOBUF' },
+  );
+  // 90 seconds, and 1:30.
+  const value = framed(id, [0], [0x0a, 2, 0x08, 90], [0x12, 4, 0x08, 1, 0x10, 30]);
+  expect((await decodeAll([value], using(registry))).rows).toEqual([
+    { took: 90_000, opens: 5_400_000 },
+  ]);
+});
