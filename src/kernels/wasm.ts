@@ -9,6 +9,7 @@ export interface WasmInstance {
   readonly memory: { readonly buffer: ArrayBuffer; grow(pages: number): number };
   readonly encoding?: () => number;
   readonly heapBase: () => number;
+  readonly measureRows: (...addressesAndSizes: number[]) => void;
   readonly predict: (start: number, end: number, rows: number) => void;
   readonly train: (
     start: number,

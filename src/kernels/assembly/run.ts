@@ -16,6 +16,8 @@ import { add, collect, copy, feed, Matrix } from './matrix';
 import { update, updateRows } from './optimizers';
 import { embed, embeddingGradient, sparseDense, sparseKernelGradient } from './tables';
 
+export { measureRows } from './anomaly';
+
 /** The first byte that is free for a plan. */
 export function heapBase(): usize {
   return __heap_base;

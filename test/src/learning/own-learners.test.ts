@@ -35,7 +35,7 @@ describe('the conformance checks', () => {
     learnerOf(new f.NNEstimator(f.mlp([6, 3])).setTask('auto').setBatchSize(7).setReplay(5, 40)),
     learnerOf(new f.RandomForest({ numTrees: 3, window: 100, refitEvery: 40 })[ESTIMATOR]()),
     f.boostedTrees({ numTrees: 8, window: 100, treesPerWindow: 10 }),
-    f.anomalyDetector({ numTrees: 6, window: 100 }),
+    f.anomalyDetector({ window: 100 }),
     naiveBayes,
     lastLabel(),
   ];
