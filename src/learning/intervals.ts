@@ -10,11 +10,13 @@ import { featureAt, rowStart } from './row-entries.js';
 /** The ratios that quantiles are taken from, the fewest that give an interval, and the labels between two sortings. */
 const RATIOS = { kept: 1000, least: 10, sortEvery: 64 } as const;
 /** How far one label moves the level. */
-const GAMMA = 0.002;
+const GAMMA = 0.001;
+/** How much an interval widens for a level beyond 1. Late labels make the level overshoot, so it is gentle. */
+const WIDENING = 20;
 /** The usual error is a mean over about this many labels. */
 const USUAL = 300;
 /** The learning rate of the expected error, and the bounds of its logarithm and of a feature. */
-const SPREAD = { rate: 0.15, bound: 4, feature: 3 } as const;
+const SPREAD = { rate: 0.05, bound: 4, feature: 3 } as const;
 /** Features share this many weights, by their indices. */
 const WEIGHTS = 4096;
 
@@ -37,6 +39,8 @@ export interface IntervalsState {
   /** Adagrad's sums of squares. */
   squares: Float32Array;
   readonly recent: Float32Array;
+  /** The errors so far, and those of them that gave a ratio. With late labels, the first many give none. */
+  errors: number;
   count: number;
   /** Over the store's life, and over about the latest 1,000: intervals, those that held their label, and their widths. */
   readonly life: Float64Array;
@@ -57,10 +61,13 @@ export function spreadOf(
   row: number,
   prediction: number,
 ): number {
+  return spreadOfGathered(model, gather(input, row), prediction);
+}
+
+function spreadOfGathered(model: IntervalModel, count: number, prediction: number): number {
   const { weights, usualError } = model;
   if (!(usualError > 0)) return NaN;
   let sum = weights[0] + weights[1] * sizeOf(model, prediction);
-  const count = gather(input, row);
   for (let i = 0; i < count; i++)
     if (places[i] < weights.length) sum += weights[places[i]] * amounts[i];
   return usualError * Math.exp(bounded(sum, SPREAD.bound));
@@ -76,7 +83,7 @@ export function halfWidthOf(
   const rank = Math.ceil((level === own ? adapted : level) * (ratios.length + 1));
   // Beyond the largest ratio it goes on widening, as it must while errors keep growing.
   const beyond = Math.max(0, rank / (ratios.length + 1) - 1);
-  return spread * ratios[Math.max(0, Math.min(ratios.length, rank) - 1)] * (1 + beyond / GAMMA);
+  return spread * ratios[Math.max(0, Math.min(ratios.length, rank) - 1)] * (1 + WIDENING * beyond);
 }
 
 /** Learns from a regression's test-then-train errors. Without a level it keeps only what a scorer needs for any. */
@@ -94,7 +101,7 @@ export class Intervals {
         level: null,
         adapted: 0,
       },
-      ...{ squares: weights.slice(), recent: new Float32Array(RATIOS.kept), count: 0 },
+      ...{ squares: weights.slice(), recent: new Float32Array(RATIOS.kept), errors: 0, count: 0 },
       ...{ life: new Float64Array(3), lately: new Float64Array(3) },
     };
     const { model, life, lately } = this.state;
@@ -141,7 +148,7 @@ export class Intervals {
     const { model } = state;
     const error = Math.abs(target - prediction);
     if (!Number.isFinite(error)) return;
-    const count = Math.min(state.count + 1, USUAL);
+    const count = Math.min(++state.errors, USUAL);
     if (!Number.isNaN(spread)) {
       state.recent[state.count++ % RATIOS.kept] = error / spread;
       if (
@@ -149,15 +156,18 @@ export class Intervals {
         (state.count < RATIOS.sortEvery || state.count % RATIOS.sortEvery === 0)
       )
         model.ratios = this.sorted();
-      // The gradient of Laplace's likelihood, bounded so that a wild label counts as merely a bad one.
-      this.step(input, row, prediction, Math.min(error / spread, SPREAD.bound) - 1);
+      this.step(gather(input, row), prediction, error);
     }
     model.usualError = resistantMean(model.usualError, error, count);
     model.usualSize = resistantMean(model.usualSize, Math.abs(prediction), count);
   }
 
-  private step(input: Input | undefined, row: number, prediction: number, gradient: number): void {
-    const count = gather(input, row);
+  /** It goes by what it would expect now. With late labels, what it expected then would make it overshoot. */
+  private step(count: number, prediction: number, error: number): void {
+    const spread = spreadOfGathered(this.state.model, count, prediction);
+    if (Number.isNaN(spread)) return;
+    // The gradient of Laplace's likelihood, bounded so that a wild label counts as merely a bad one.
+    const gradient = Math.min(error / spread, SPREAD.bound) - 1;
     const rate = SPREAD.rate / Math.sqrt(2 + count);
     this.move(0, gradient, SPREAD.rate);
     this.move(1, gradient * sizeOf(this.state.model, prediction), SPREAD.rate);
