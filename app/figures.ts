@@ -12,6 +12,7 @@ export const TITLES: Record<keyof Quality, string> = {
   rmse: 'RMSE',
   coverage: 'coverage',
   intervalWidth: 'interval width',
+  anomalyRate: 'anomaly rate',
 };
 
 export function count(number: number): string {

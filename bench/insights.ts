@@ -2,6 +2,8 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import * as f from '../index.js';
+import { featuresOf } from '../src/learning/inputs.js';
+import type { LabelledRows, LearnerContext } from '../src/learning/learner.js';
 import { silentLogger } from '../src/log.js';
 import type { Annotation } from '../src/runtime/roles.js';
 import { Random } from '../src/util/random.js';
@@ -57,7 +59,7 @@ async function bothEffects(
     ...score,
     '-',
     '--format',
-    'jsonl',
+    'csv',
   );
   return ours.map((row, i) => [row, theirs[i]]);
 }
@@ -93,7 +95,7 @@ export function benchReasons(): Promise<Figure[]> {
       const store = join(folder, model);
       await summaryOf('learn', path, '--label', 'y', '--model', model, '--store', store);
       const value = mean(
-        (await bothEffects(path, store, 50, 100)).map(([{ reasons }, theirs]) => {
+        (await bothEffects(path, store, 100, 300)).map(([{ reasons }, theirs]) => {
           const [[leading]] = Object.entries(theirs).sort(
             ([, a], [, b]) => Math.abs(b) - Math.abs(a),
           );
@@ -188,61 +190,104 @@ export async function benchIntervals(): Promise<Figure[]> {
   return figures;
 }
 
+const THINNED = [
+  ['segment.csv', 'category'],
+  ['phishing.csv', 'is_phishing'],
+  ['adult.csv.gz', 'income'],
+];
+
 export async function benchAnomaly(): Promise<Figure[]> {
   const figures: Figure[] = [];
-  for (const [file, label] of [
-    ['segment.csv', 'category'],
-    ['phishing.csv', 'is_phishing'],
-    ['adult.csv.gz', 'income'],
-  ]) {
+  for (const [file, label] of THINNED) {
     const stream = streamAt(file);
     if (stream === undefined) continue;
     await inScratchFolder(async (folder) => {
-      const results: Record<'ours' | 'forest' | 'river' | 'rate', number>[] = [];
-      const learn = (path: string): string[] => [
-        'learn',
-        path,
-        '--task',
-        'anomaly',
-        '--label',
-        'odd',
-      ];
+      const results: Record<'ours' | 'forest' | 'river', number>[] = [];
       const paths = await python<string[]>('insights.py', 'thin', stream, label, folder);
       for (const path of paths) {
-        const peers = await python<Record<'forest' | 'river' | 'rate', number>>(
+        const peers = await python<Record<'forest' | 'river', number>>(
           'insights.py',
           'detect',
           path,
         );
-        results.push({ ...peers, ours: (await summaryOf(...learn(path))).metrics.auc! });
+        results.push({
+          ...peers,
+          ours: (await summaryOf('learn', path, '--task', 'anomaly', '--label', 'odd')).metrics
+            .auc!,
+        });
       }
-      const [ours, forest, river, rate] = (['ours', 'forest', 'river', 'rate'] as const).map(
-        (name) => mean(results.map((each) => each[name])),
+      const [ours, forest, river] = (['ours', 'forest', 'river'] as const).map((name) =>
+        mean(results.map((each) => each[name])),
       );
-      // Speed is taken on the first copy, repeated until starting up hardly counts.
-      const [header, ...lines] = readFileSync(paths[0], 'utf8').trimEnd().split('\n');
-      const rows = Array.from({ length: 400_000 }, (_, i) => lines[i % lines.length].trimEnd());
-      writeFileSync(join(folder, 'long.csv'), `${header.trimEnd()}\n${rows.join('\n')}\n`);
-      const speed =
-        rows.length /
-        (await measure([FRESHET, ...learn(join(folder, 'long.csv'))])).cpuSeconds /
-        rate;
-      figures.push(
-        {
-          name: `${file}: AUC`,
-          value: ours,
-          unit: `(IsolationForest ${forest.toFixed(3)}, River ${river.toFixed(3)})`,
-          target: 'both',
-          met: ours > river && ours >= forest - 0.01,
-        },
-        {
-          name: `${file}: speed over River, by CPU time`,
-          value: speed,
-          unit: '×',
+      figures.push({
+        name: `${file}: AUC`,
+        value: ours,
+        unit: `(IsolationForest ${forest.toFixed(3)}, River ${river.toFixed(3)})`,
+        target: 'both',
+        met: ours > river && ours >= forest - 0.01,
+      });
+    });
+  }
+  return figures;
+}
+
+/** The rows that each side is timed on. River's rate is steady after its first window of 250. */
+const TIMED = { ours: 500_000, river: 10_000 } as const;
+
+/** The detector's rows a second of CPU time, on features that are in memory. */
+async function detectorRate(path: string): Promise<number> {
+  const frame = f.DataFrame.read(f.fileSource(path));
+  const encoder = await new f.Pipeline([f.autoFeatures({ ignore: ['odd'] })]).fit(frame);
+  const runs: LabelledRows[] = [];
+  for await (const batch of encoder.transform(frame)) {
+    const features = featuresOf(batch, ['features']);
+    runs.push({ features, start: 0, end: batch.numRows } as unknown as LabelledRows);
+  }
+  const context = { task: 'anomaly', layout: [0], log: silentLogger };
+  const detector = await f.anomalyDetector().create(context as unknown as LearnerContext);
+  const before = process.cpuUsage();
+  let rows = 0;
+  while (rows < TIMED.ours)
+    for (const run of runs) {
+      detector.learn(run);
+      rows += run.end;
+    }
+  const { user, system } = process.cpuUsage(before);
+  return rows / ((user + system) / 1e6);
+}
+
+/** Each side does the same work twice over: its detector alone, and all from a CSV file to scores, less starting up. */
+export async function benchAnomalySpeed(): Promise<Figure[]> {
+  const figures: Figure[] = [];
+  for (const [file, label] of THINNED) {
+    const stream = streamAt(file);
+    if (stream === undefined) continue;
+    await inScratchFolder(async (folder) => {
+      const [path] = await python<string[]>('insights.py', 'thin', stream, label, folder);
+      const [header, ...lines] = readFileSync(path, 'utf8').trimEnd().split('\r\n');
+      const rows = Array.from({ length: TIMED.ours }, (_, i) => lines[i % lines.length]);
+      const long = join(folder, 'long.csv');
+      writeFileSync(long, `${header}\n${rows.join('\n')}\n`);
+      const river = await python<Record<'alone' | 'whole', number>>(
+        'insights.py',
+        'speed',
+        long,
+        TIMED.river,
+      );
+      const learn = [FRESHET, 'learn', long, '--task', 'anomaly', '--ignore', 'odd'];
+      const idle = (await measure([...learn, '--limit', '1'])).cpuSeconds;
+      const whole = TIMED.ours / ((await measure(learn)).cpuSeconds - idle);
+      const rates = { alone: await detectorRate(path), whole };
+      for (const work of ['alone', 'whole'] as const) {
+        const value = rates[work] / river[work];
+        figures.push({
+          name: `${file}: speed over River, ${work === 'alone' ? 'the detector alone' : 'from a file'}`,
+          value,
+          unit: `× (${Math.round(rates[work])} and ${Math.round(river[work])} rows a second)`,
           target: '≥ 30',
-          met: speed >= 30,
-        },
-      );
+          met: value >= 30,
+        });
+      }
     });
   }
   return figures;

@@ -19,6 +19,7 @@ const BENCHMARKS: Record<string, () => Promise<Figure[]>> = {
   reasons: async () => (await import('./insights.js')).benchReasons(),
   intervals: async () => (await import('./insights.js')).benchIntervals(),
   anomaly: async () => (await import('./insights.js')).benchAnomaly(),
+  detector: async () => (await import('./insights.js')).benchAnomalySpeed(),
   forest: async () => (await import('./forest.js')).benchForest(),
   onnx: async () => (await import('./onnx.js')).benchOnnx(),
   embeddings: async () => (await import('./onnx.js')).benchEmbeddings(),

@@ -60,6 +60,8 @@ function tiles({ status }: View): (Html | false)[] {
           `baseline ${figure(baseline[metric])}`,
         ),
       );
+  const { coverage, intervalWidth, anomalyRate } = recent.metrics;
+  const { auc } = status.metrics;
   const lag = lags.reduce((sum, [, records]) => sum + records, 0);
   const pinned = models.at(0)?.pinned;
   return [
@@ -67,6 +69,14 @@ function tiles({ status }: View): (Html | false)[] {
     models.length > 0 && tile('Learned', count(rows.learned), `${count(rows.pending)} waiting`),
     rows.scored > 0 && tile('Scored', count(rows.scored), ''),
     ...qualityTile('Recent', recent),
+    coverage !== undefined &&
+      tile('Recent coverage', figure(coverage), `width ${figure(intervalWidth)}`),
+    anomalyRate !== undefined &&
+      tile(
+        'Anomalies',
+        `${(100 * anomalyRate).toFixed(2)}%`,
+        `of recent rows are above 0.99${auc === undefined ? '' : ` · AUC ${figure(auc)}`}`,
+      ),
     ...(served ? qualityTile('Served', served.recent) : []),
     tile(
       serving ? 'Serving version' : 'Newest version',

@@ -2,7 +2,8 @@ import type { FeatureSources } from '../batch/column.js';
 import type { Annotation } from '../runtime/roles.js';
 import type { Report } from '../stats/report.js';
 import type { Ensemble } from './ensemble.js';
-import { explain, type Explanation } from './explain/explainer.js';
+import type { Centres } from './explain/centres.js';
+import { type Chooser, explain, type Explanation } from './explain/explainer.js';
 import { Importance, type ImportanceState } from './explain/importance.js';
 import { TypicalRow, type TypicalRowState } from './explain/typical-row.js';
 import { boundsOf, halfWidthOf, Intervals, type IntervalsState, spreadOf } from './intervals.js';
@@ -10,10 +11,15 @@ import type { LabelledRows, Rows } from './learner.js';
 import type { ModelDescription } from './model-state.js';
 import type { TaskDefinition } from './tasks.js';
 
+/** A backtest's centres are found anew after this part of the rows so far, within these bounds. */
+const RECENTRE = { part: 1 / 4, least: 16, most: 2048 } as const;
+
 export interface AnnotatorState {
   readonly typical: TypicalRowState;
   readonly importance: ImportanceState;
   readonly intervals: IntervalsState | null;
+  /** Once a backtest has given reasons: their centres, and the count of rows up to which those hold. */
+  readonly centring?: { readonly centres: Centres; readonly until: number };
 }
 
 export interface AnnotatorOptions {
@@ -38,6 +44,7 @@ export class Annotator {
   private readonly typical: TypicalRow;
   private readonly importance: Importance;
   private readonly intervals?: Intervals;
+  private centring: AnnotatorState['centring'];
 
   constructor(
     private readonly task: TaskDefinition,
@@ -45,7 +52,8 @@ export class Annotator {
     private readonly options: AnnotatorOptions,
     state?: AnnotatorState | null,
   ) {
-    this.typical = new TypicalRow(options.readsCells, state?.typical);
+    this.typical = new TypicalRow(task, options.readsCells, state?.typical);
+    this.centring = state?.centring;
     this.importance = new Importance(state?.importance);
     if (task.hasSign)
       this.intervals = new Intervals(options.interval, state?.intervals ?? undefined);
@@ -56,6 +64,7 @@ export class Annotator {
       typical: this.typical.state,
       importance: this.importance.state,
       intervals: this.intervals?.state ?? null,
+      ...(this.centring && { centring: this.centring }),
     };
   }
 
@@ -90,18 +99,27 @@ export class Annotator {
       seen >= importance.state.dueAt &&
       options.isBuiltIn
     ) {
-      const [explanation] = this.explain({ ...run, end: run.start + 1 }, choose, Infinity);
+      const [explanation] = this.effects({ ...run, end: run.start + 1 }, choose, Infinity);
       if (explanation) importance.add(explanation, seen);
     }
     this.typical.observe(this.withNames(run));
   }
 
-  explain(rows: Rows, choose: Chooser, most = this.reasons): (Explanation | undefined)[] {
+  /** The reasons of a backtest's rows. */
+  explain(rows: Rows, choose: Chooser): (Explanation | undefined)[] {
+    const seen = this.typical.state.rows;
+    if (!this.centring || seen >= this.centring.until) {
+      const { part, least, most } = RECENTRE;
+      this.centring = { centres: [], until: seen + Math.max(least, Math.min(most, part * seen)) };
+    }
+    return this.effects(rows, choose, this.reasons, this.centring.centres);
+  }
+
+  private effects(rows: Rows, choose: Chooser, most: number, centres?: Centres): (Explanation | undefined)[] {
     const { ensemble, task } = this;
     const model = {
       predict: (variants: Rows) => ensemble.blended(variants),
-      scaleFor: (values: Float64Array, at: number, width: number) =>
-        task.effectScale(values, width, choose(values, at, width)),
+      ...{ task, choose, centres },
       reference: this.typical.reference,
       featuresCols: this.options.featuresCols,
       labelCol: this.label,
@@ -156,6 +174,3 @@ export class Annotator {
     };
   }
 }
-
-/** The predicted class of a row, 0 for a regression, or -1 if there is no prediction. */
-export type Chooser = (values: Float64Array, at: number, width: number) => number;

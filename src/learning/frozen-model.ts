@@ -1,6 +1,7 @@
 import { silentLogger } from '../log.js';
 import { optionsAsJson } from '../runtime/fingerprint.js';
 import type { Annotation } from '../runtime/roles.js';
+import type { Centres } from './explain/centres.js';
 import { explain, type Explained, type Explanation } from './explain/explainer.js';
 import { boundsOf, halfWidthOf, spreadOf } from './intervals.js';
 import { chooseClass } from './prediction-columns.js';
@@ -21,6 +22,7 @@ interface Loaded {
 /** A version's model without its preprocessing, ready to predict. Scorers and publish rules both use it. */
 export class FrozenModel {
   private readonly blend: Blend;
+  private readonly centres: Centres = [];
 
   private constructor(
     readonly state: ModelState,
@@ -80,15 +82,12 @@ export class FrozenModel {
   /** Each row's largest effects. */
   explain(given: Omit<Rows, 'classes'>, most: number): (Explanation | undefined)[] {
     const { reference, featuresCols, labelCol, classes, threshold, latest } = this.state;
-    const task = TASKS[taskOf(this.state)];
     const model: Explained = {
       predict: (rows) => this.predict(rows),
-      scaleFor: (values, at, width) =>
-        task.effectScale(
-          values,
-          width,
-          classes ? chooseClass(values, at, width, classes, threshold) : 0,
-        ),
+      task: TASKS[taskOf(this.state)],
+      choose: (values, at, width) =>
+        classes ? chooseClass(values, at, width, classes, threshold) : 0,
+      centres: this.centres,
       ...{ reference, featuresCols, labelCol },
     };
     const known = given.latest ?? (latest && new Float64Array(given.end).fill(latest.value));

@@ -42,7 +42,7 @@ export interface ModelDescription {
   readonly isNonNegative?: true;
   /** Set when the classes do not tell the task. */
   readonly task?: 'anomaly';
-  /** What reasons are measured from, and what makes a regression's intervals. A model that was fitted to a table has neither. */
+  /** What reasons are measured from, and what makes a regression's intervals. A model that was fitted to a table has no intervals. */
   readonly reference?: Reference;
   readonly intervals?: IntervalModel;
   /** If some candidate tracks labels. */
@@ -93,7 +93,7 @@ export function alone<Each extends Candidate>(
   candidate: Each,
 ): ModelState<Each> {
   const { classes, threshold, layout, featuresCols, labelCol, predictionCol, engine } = state;
-  const { defaults, firstIsRarer, task } = state;
+  const { defaults, firstIsRarer, task, reference } = state;
   return {
     ...candidate,
     share: 1,
@@ -103,6 +103,7 @@ export function alone<Each extends Candidate>(
     ...(defaults !== undefined && { defaults }),
     ...(firstIsRarer && { firstIsRarer }),
     ...(task && { task }),
+    ...(reference && { reference }),
   };
 }
 

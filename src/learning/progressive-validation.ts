@@ -1,9 +1,8 @@
-import type { Explanation } from './explain/explainer.js';
+import type { Chooser, Explanation } from './explain/explainer.js';
 import {
   Annotator,
   type AnnotatorOptions,
   type AnnotatorState,
-  type Chooser,
   type Range,
 } from './annotator.js';
 import type { Logger } from '../log.js';

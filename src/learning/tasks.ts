@@ -117,7 +117,7 @@ export const TASKS: Readonly<Record<AnyTask, TaskDefinition>> = {
   anomaly: {
     targets: (_, state) => new AnomalyTargets(state),
     loss: () => 0,
-    evaluation: (_, state) => new AnomalyEvaluation(state),
+    evaluation: (window, state) => new AnomalyEvaluation(window, state),
     hasSign: false,
     isUnsupervised: true,
     effectScale: (values) => (at) => logOdds(values[at], 1 - values[at]),

@@ -9,7 +9,7 @@ import type { NNEstimator } from './estimator.js';
 import { checkFitOptions, type FitOptions } from './fit/plan.js';
 import { FITTED, type Fitted } from './fitted.js';
 import { guarded } from './label-guard.js';
-import { modelOf, NNModel } from './nn-model.js';
+import { modelOf, NNModel, type TransformOptions } from './nn-model.js';
 import { type Entrant, EstimatorRace, raceOf } from './race.js';
 import { RandomForest } from './random-forest.js';
 import { type SaveOptions, type Stage, writeSaved } from './saved/file.js';
@@ -156,8 +156,17 @@ export class PipelineModel {
     );
   }
 
-  transform(frame: DataFrame): DataFrame {
-    return this.stages.reduce((rows, stage) => stage.transform(rows), frame);
+  /** The options are for its last model. */
+  transform(frame: DataFrame, options?: TransformOptions): DataFrame {
+    const last = this.stages.findLast((stage) => stage instanceof NNModel);
+    if (!last && (options?.explain ?? options?.interval) !== undefined)
+      throw new UsageError(
+        'The pipeline has no model, so gives no reasons or intervals. Leave those options out.',
+      );
+    return this.stages.reduce(
+      (rows, stage) => (stage === last ? last.transform(rows, options) : stage.transform(rows)),
+      frame,
+    );
   }
 
   save(folder: string, options: SaveOptions = {}): Promise<void> {

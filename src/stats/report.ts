@@ -19,6 +19,8 @@ export interface Quality {
   /** With an interval: the share of labels that it held, and its mean width. */
   readonly coverage?: number;
   readonly intervalWidth?: number;
+  /** Of recent rows, the share whose `anomaly` was above 0.99. It is about 0.01 while nothing changes. */
+  readonly anomalyRate?: number;
 }
 
 /** The quality of some predictions, and of the baseline on the same rows. */

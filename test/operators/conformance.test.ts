@@ -21,6 +21,7 @@ import { detectDrift } from '../../operators/detect-drift.js';
 import { autoModel, race } from '../../src/nnframes/race.js';
 import { label } from '../../operators/label.js';
 import { train } from '../../operators/train.js';
+import { anomalyDetector } from '../../src/learners/anomaly/detector.js';
 import { linear, mlp } from '../../src/learners/network/spec.js';
 import { NNClassifier, NNEstimator } from '../../src/nnframes/estimator.js';
 import { SGD } from '../../src/nnframes/optim-methods.js';
@@ -131,6 +132,12 @@ const CASES: Record<string, Step[]> = {
     autoFeatures({ ignore: ['id'] }),
     train(stepping(new NNEstimator(linear()).setTask('auto').setLabelCol('id'))),
   ],
+  'regressor with intervals, late': [
+    lateLabel('target'),
+    autoFeatures(),
+    train(new NNEstimator(linear()), { interval: 0.8 }),
+  ],
+  'anomaly detector': [autoFeatures(), train(anomalyDetector({ window: 100 }))],
   detectDrift: [detectDrift()],
   'the automatic model': [label('outcome'), autoFeatures(), train(autoModel(), { window: 20 })],
   'a race that gains classes, late': [

@@ -3,6 +3,7 @@ import type { TransformOptions } from '../../../src/nnframes/nn-model.js';
 import type { Batch } from '../../../src/batch/batch.js';
 import { InputError, messageOf, UsageError } from '../../../src/errors.js';
 import { applying, DataFrame } from '../../../src/frames/data-frame.js';
+import { taskOf } from '../../../src/learning/tasks.js';
 import type { Task } from '../../../src/stats/report.js';
 import type { FitOptions } from '../../../src/nnframes/fit/plan.js';
 import { FITTED, servable } from '../../../src/nnframes/fitted.js';
@@ -37,7 +38,7 @@ import {
 /** The key of the method that trains one group, which another thread may call. */
 export const TRAIN_GROUP = Symbol('train group');
 
-const PREDICT_PARAMS = {
+export const PREDICT_PARAMS = {
   explain: { type: 'number', description: 'For predict, the reasons that each row gets' },
   interval: {
     type: 'number',
@@ -163,8 +164,7 @@ export abstract class BaseAlg<Model = unknown, Own extends Params = Params> exte
     context: AlgContext,
   ): Promise<DataFrame> {
     const { explain, interval } = readOptions({ ...CHOICE_PARAMS, ...PREDICT_PARAMS }, options);
-    const choice = Object.entries(options).filter(([name]) => !Object.hasOwn(PREDICT_PARAMS, name));
-    const [{ snapshot }] = await this.read(path, Object.fromEntries(choice), context);
+    const [{ snapshot }] = await this.read(path, divided(PREDICT_PARAMS, options)[1], context);
     return this.transform(snapshot, frame, path, { explain, interval });
   }
 
@@ -174,7 +174,7 @@ export abstract class BaseAlg<Model = unknown, Own extends Params = Params> exte
 
   override versionAt(path: string, options: Options): Promise<number> {
     if (isModelFile(path)) return Promise.resolve(statSync(path).mtimeMs);
-    return versionIn(path, readOptions(CHOICE_PARAMS, options));
+    return versionIn(path, readOptions(CHOICE_PARAMS, divided(PREDICT_PARAMS, options)[1]));
   }
 
   override explainParams(): DataFrame {
@@ -223,11 +223,14 @@ export abstract class BaseAlg<Model = unknown, Own extends Params = Params> exte
         ...this.stored(model, params),
         rows: rows.reduce((sum, { numRows }) => sum + numRows, 0),
       };
+      const { task } = learned;
+      if (task === 'anomaly' && held)
+        throw new UsageError('Anomaly scores predict no label. Leave out evaluateTable.');
       const scored =
         held &&
         this.transform({ ...learned.snapshot, version: 0 }, new DataFrame(() => held), 'training');
       const metrics = scored
-        ? await evaluate(scored, learned.task!, [params.labelCol, params.predictionCol], log)
+        ? await evaluate(scored, task as Task, [params.labelCol, params.predictionCol], log)
         : {};
       return { ...group, status: 'success', message: '', metrics, endTime: Date.now(), learned };
     } catch (error) {
@@ -253,7 +256,7 @@ export abstract class BaseAlg<Model = unknown, Own extends Params = Params> exte
       const fitted = (model as NNModel)[FITTED]();
       return {
         snapshot: servable(fitted).snapshot,
-        task: fitted.state.classes ? 'classification' : 'regression',
+        task: taskOf(fitted.state),
         engine: null,
       };
     }

@@ -1,6 +1,7 @@
 import { autoFeatures } from '../../../operators/features/auto-features.js';
 import { label } from '../../../operators/label.js';
 import { train } from '../../../operators/train.js';
+import { UsageError } from '../../../src/errors.js';
 import type { DataFrame } from '../../../src/frames/data-frame.js';
 import { leadingNetwork } from '../../../src/learners/network/model.js';
 import type { Task } from '../../../src/stats/report.js';
@@ -30,7 +31,7 @@ const PARAMS = {
     type: 'text',
     otherwise: 'auto',
     description:
-      'auto, linear, trees, mlp:64,32, anomaly on a stream, or the path of a saved or imported model',
+      'auto, linear, trees, mlp:64,32, anomaly, or the path of a saved or imported model',
   },
   optimMethod: {
     type: ['Adam', 'SGD', 'Adagrad', 'RMSprop'],
@@ -42,6 +43,10 @@ const PARAMS = {
   weightCol: { type: 'text', description: 'How much each row counts' },
   seed: { type: 'number', description: 'For the starting weights and the order of rows' },
   replay: { type: 'number', description: 'On a stream, remembered rows added to a step' },
+  interval: {
+    type: 'number',
+    description: 'On a stream, the share of labels between lower and upper',
+  },
   timeCol: { type: 'text', description: 'On a stream, the column of event times' },
   labelDelay: {
     type: 'text',
@@ -61,7 +66,12 @@ export class SQLNetwork extends BaseAlg<NNModel, typeof PARAMS> {
 
   async fit(frame: DataFrame, params: Settings, options: FitOptions): Promise<NNModel> {
     const { model, maxEpoch } = params;
-    const batchSize = params.batchSize ?? (model === 'trees' ? undefined : 32);
+    if (params.interval !== undefined)
+      throw new UsageError(
+        'Intervals come from the errors of a model that learns from a stream. Leave interval out, or load the table as a stream.',
+      );
+    const batchSize =
+      params.batchSize ?? (model === 'trees' || model === 'anomaly' ? undefined : 32);
     const [before, { estimators }] = await this.partsOf({
       ...params,
       batchSize,
@@ -77,11 +87,12 @@ export class SQLNetwork extends BaseAlg<NNModel, typeof PARAMS> {
   override async streamSteps(options: Options): Promise<Step[]> {
     const params = readOptions(this.allParams, options);
     const [before, race] = await this.partsOf(params);
-    if (params.model === 'anomaly') return [...before, train(race)];
+    const trainer = train(race, { interval: params.interval });
+    if (params.model === 'anomaly') return [...before, trainer];
     return [
       label(params.labelCol, { time: params.timeCol, delay: params.labelDelay }),
       ...before,
-      train(race),
+      trainer,
     ];
   }
 
@@ -114,10 +125,11 @@ export class SQLNetwork extends BaseAlg<NNModel, typeof PARAMS> {
       raceNamed(model, 'model'),
       featuresCol.split(',').map((name) => name.trim()),
     ];
+    const output = model === 'anomaly' && predictionCol === 'prediction' ? model : predictionCol;
     const adjust = (estimator: NNEstimator): NNEstimator => {
       if (optimMethod ?? !named) estimator.setOptimMethod(new METHODS[optimMethod ?? 'Adam']());
       if (!named) estimator.setFeaturesCol(columns);
-      return tuned(estimator.setLabelCol(labelCol).setPredictionCol(predictionCol), {
+      return tuned(estimator.setLabelCol(labelCol).setPredictionCol(output), {
         ...params,
         task: model === 'anomaly' ? undefined : this.task,
         weight: weightCol,

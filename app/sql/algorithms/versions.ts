@@ -1,6 +1,6 @@
 // What `train` leaves in a store. The best group is the default model, and any other is the model "group N".
 import { StoreError, UsageError } from '../../../src/errors.js';
-import { NOTHING_MEASURED, type Task } from '../../../src/stats/report.js';
+import { NOTHING_MEASURED, type AnyTask } from '../../../src/stats/report.js';
 import { DEFAULT_MODEL, Models } from '../../../src/store/models.js';
 import type { Snapshot, VersionInfo } from '../../../src/store/snapshot.js';
 import { Store } from '../../../src/store/store.js';
@@ -38,7 +38,7 @@ export interface Group {
 
 export interface Learned {
   readonly snapshot: Omit<Snapshot, 'version'>;
-  readonly task: Task | null;
+  readonly task: AnyTask | null;
   readonly engine: string | null;
   readonly rows: number;
 }

@@ -46,7 +46,7 @@ async function operatorsOf(
     case 'save':
       return [writeTo(sinkOf(step))];
     case 'score':
-      return [score()];
+      return [score({ explain: step.explain })];
     case 'select': {
       const role = step.following.length > 0 && { scores: DEFAULT_MODEL };
       return [

@@ -30,7 +30,7 @@ export type StreamStep =
   | ({ readonly verb: 'load' } & Reading)
   | ({ /** The place of the step whose rows it takes. */ readonly input: number } & (
       | SelectStep
-      | { readonly verb: 'score' }
+      | { readonly verb: 'score'; readonly explain?: number }
       | ({ readonly verb: 'train' | 'run' | 'predict' } & NamedUse)
       | ({ readonly verb: 'save' } & Writing)
     ));

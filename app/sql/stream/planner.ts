@@ -9,7 +9,7 @@ import type { Summary } from '../../../src/runtime/summary.js';
 import { pickOptions } from '../../../src/util/options.js';
 import { checkOutputs } from '../../outputs.js';
 import { run, RUNNING_OPTIONS } from '../../run.js';
-import { type BaseAlg, batchesOf } from '../algorithms/base-alg.js';
+import { type BaseAlg, batchesOf, PREDICT_PARAMS } from '../algorithms/base-alg.js';
 import { Catalog } from '../algorithms/catalog.js';
 import { readOptions } from '../algorithms/params.js';
 import type { AlgContext } from '../algorithms/sql-alg.js';
@@ -111,12 +111,16 @@ export class StreamPlanner {
   ): Promise<void> {
     const [{ entry, path, options }, input] = [use, this.streams.get(table.toLowerCase())!];
     if (verb === 'predict') {
-      if (this.trains(path)) readOptions({}, options);
-      else await entry.algorithm.versionAt?.(path, options);
-      return this.add(
-        this.trains(path) ? { verb: 'score', input } : { verb, input, ...namedUse(use) },
-        as,
-      );
+      if (this.trains(path)) {
+        if (Object.hasOwn(options, 'interval'))
+          throw new UsageError(
+            'This script trains the model, and its metrics must follow the interval too. Give interval to train.',
+          );
+        const { explain } = readOptions({ explain: PREDICT_PARAMS.explain }, options);
+        return this.add({ verb: 'score', input, explain }, as);
+      }
+      await entry.algorithm.versionAt?.(path, options);
+      return this.add({ verb, input, ...namedUse(use) }, as);
     }
     const own = await entry.algorithm.streamSteps?.(options);
     if (!own)

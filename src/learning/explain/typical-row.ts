@@ -1,9 +1,11 @@
 import type { Input } from '../../batch/column.js';
 import type { Rows } from '../learner.js';
+import { featuresAt } from '../row-buffer.js';
 import { featureAt, rowStart } from '../row-entries.js';
+import type { TaskDefinition } from '../tasks.js';
 
-/** Every row is looked at up to `all`, and then one in `every`, a prime so as to keep in step with no season. */
-const SAMPLE = { all: 256, every: 31 } as const;
+/** Every row is looked at up to `all`, then one in `often` up to `many`, and then one in `seldom`: primes, so as to keep in step with no season. */
+const SAMPLE = { all: 1024, often: 5, many: 8192, seldom: 31 } as const;
 /** When this many rows count, all count half. */
 const MEMORY = 1024;
 /** A feature that fewer rows have is left out, which keeps the typical row short. */
@@ -12,32 +14,51 @@ const LEAST_SHARE = 0.02;
 const MOST_ELEMENTS = 4096;
 const MOST_SPARSE = 65_536;
 const MOST_CELLS = 1024;
+/** The rows that are kept whole, the most numbers in one, and the size of column beyond which an index does not fit a float. */
+const KEPT = { rows: 64, numbers: 512, size: 2 ** 24 } as const;
+const GOLDEN_RATIO = (Math.sqrt(5) - 1) / 2;
 
 /** What reasons are measured from: the mean of each feature, and for a learner that reads cells, a usual value of each. */
 export interface Reference {
   readonly features: readonly { readonly indices: Int32Array; readonly values: Float32Array }[];
   readonly cells?: readonly (readonly [name: string, value: unknown])[];
+  /** The features of some of the rows, which effects are centred on. */
+  readonly sample?: readonly Float32Array[];
 }
+
+type Sums = Float32Array | Float64Array;
 
 export interface TypicalRowState {
   rows: number;
   weight: number;
   /** For each feature column and index: the sum of its values, and the rows that had one. */
-  readonly sums: Float32Array[];
+  readonly sums: Sums[];
   /** For each column, a value with its votes. Numbers are averaged, and others win by majority vote. */
   readonly cells: [name: string, value: unknown, votes: number][] | null;
+  sample?: Float32Array[];
 }
 
 /** Follows what recent rows are like. */
 export class TypicalRow {
   readonly state: TypicalRowState;
+  private isTable = false;
 
-  constructor(readsCells: boolean, state?: TypicalRowState) {
-    this.state = state ?? { rows: 0, weight: 0, sums: [], cells: readsCells ? [] : null };
+  constructor(task: TaskDefinition, readsCells: boolean, state?: TypicalRowState) {
+    this.state = state ?? { rows: 0, weight: 0, sums: [], cells: readsCells ? [] : null,
+      // An anomaly's reasons are best measured from the least odd of rows, so they are not centred.
+      ...(!readsCells && !task.isUnsupervised && { sample: [] }),
+ };
+  }
+
+  /** One in which every row counts the same, whatever their order. */
+  static ofTable(task: TaskDefinition, readsCells: boolean): TypicalRow {
+    const typical = new TypicalRow(task, readsCells);
+    typical.isTable = true;
+    return typical;
   }
 
   get reference(): Reference {
-    const { sums, weight, cells } = this.state;
+    const { sums, weight, cells, sample } = this.state;
     const features = sums.map((pairs) => {
       const kept: number[] = [];
       for (let i = 0; 2 * i < pairs.length; i++)
@@ -50,6 +71,7 @@ export class TypicalRow {
     return {
       features,
       ...(cells && { cells: cells.map(([name, value]) => [name, value] as const) }),
+      ...(sample && { sample: [...sample] }),
     };
   }
 
@@ -58,27 +80,47 @@ export class TypicalRow {
     const first = state.rows - rows.start;
     state.rows += rows.end - rows.start;
     for (let row = rows.start; row < rows.end; row++) {
-      if (first + row >= SAMPLE.all) row += SAMPLE.every - 1 - ((first + row) % SAMPLE.every);
-      if (row < rows.end) this.add(rows, row);
+      if (!this.isTable) row = nextSampled(first + row) - first;
+      if (row >= rows.end) break;
+      this.add(rows, row);
+      if (state.sample) this.keep(state.sample, rows, row, first + row);
     }
+  }
+
+  /** A reservoir sample, in which rows count as they do in the means. `number` is the row's in the stream. */
+  private keep(sample: Float32Array[], { features }: Rows, row: number, number: number): void {
+    const draw = Math.floor(((number * GOLDEN_RATIO) % 1) * this.state.weight);
+    const place = sample.length < KEPT.rows ? sample.length : draw;
+    if (place >= KEPT.rows) return;
+    if (features.some(({ kind, size }) => size > (kind === 'sparse' ? KEPT.size : KEPT.numbers))) return;
+    const numbers = featuresAt(features, row);
+    if (numbers.length <= KEPT.numbers) sample[place] = Float32Array.from(numbers);
   }
 
   private add({ features, batch }: Rows, row: number): void {
     const { state } = this;
     features.forEach(
-      (input, k) => (state.sums[k] = added(state.sums[k] ?? new Float32Array(0), input, row)),
+      (input, k) => (state.sums[k] = added(state.sums[k] ?? new (this.isTable ? Float64Array : Float32Array)(0), input, row)),
     );
     if (state.cells) {
       const cells = Object.entries(batch.row(row)).sort(([a], [b]) => (a < b ? -1 : 1));
-      for (const [name, value] of cells) vote(state.cells, name, value);
+      for (const [name, value] of cells) vote(state.cells, name, value, this.isTable ? Infinity : MEMORY);
     }
-    if (++state.weight < MEMORY) return;
+    if (++state.weight < MEMORY || this.isTable) return;
     state.weight /= 2;
     for (const pairs of state.sums) for (let i = 0; i < pairs.length; i++) pairs[i] /= 2;
   }
 }
 
-function added(pairs: Float32Array, input: Input, row: number): Float32Array {
+/** The first row from this one on that is looked at. */
+function nextSampled(row: number): number {
+  if (row < SAMPLE.all) return row;
+  const often = SAMPLE.often * Math.ceil(row / SAMPLE.often);
+  if (often < SAMPLE.many) return often;
+  return SAMPLE.seldom * Math.ceil(Math.max(row, SAMPLE.many) / SAMPLE.seldom);
+}
+
+function added(pairs: Sums, input: Input, row: number): Sums {
   const isSparse = input.kind === 'sparse';
   const from = rowStart(input, row);
   const to = rowStart(input, row + 1);
@@ -88,7 +130,9 @@ function added(pairs: Float32Array, input: Input, row: number): Float32Array {
     if (index >= limit || input.values[at] === 0) continue;
     if (2 * index >= pairs.length) {
       const old = pairs;
-      (pairs = new Float32Array(2 * Math.ceil(1.25 * (index + 1)))).set(old);
+      const length = 2 * Math.ceil(1.25 * (index + 1));
+      pairs = old instanceof Float64Array ? new Float64Array(length) : new Float32Array(length);
+      pairs.set(old);
     }
     pairs[2 * index] += Math.fround(input.values[at]);
     pairs[2 * index + 1]++;
@@ -96,12 +140,12 @@ function added(pairs: Float32Array, input: Input, row: number): Float32Array {
   return pairs;
 }
 
-function vote(cells: NonNullable<TypicalRowState['cells']>, name: string, value: unknown): void {
+function vote(cells: NonNullable<TypicalRowState['cells']>, name: string, value: unknown, memory: number): void {
   if (!['number', 'string', 'boolean'].includes(typeof value)) return;
   const cell = cells.find(([each]) => each === name);
   if (!cell) return void (cells.length < MOST_CELLS && cells.push([name, value, 1]));
   if (typeof value === 'number' && typeof cell[1] === 'number')
-    cell[1] += (value - cell[1]) / Math.min(++cell[2], MEMORY);
-  else if (value === cell[1]) cell[2] = Math.min(cell[2] + 1, MEMORY);
+    cell[1] += (value - cell[1]) / Math.min(++cell[2], memory);
+  else if (value === cell[1]) cell[2] = Math.min(cell[2] + 1, memory);
   else if (--cell[2] === 0) cell.splice(1, 2, value, 1);
 }

@@ -45,6 +45,7 @@ export async function fitLearner(
   );
   try {
     let table: RowBuffer | undefined;
+    let named: LabelledRows['features'] = [];
     const cells: Batch[] = [];
     const first = new Pass(log, signal, onReject);
     for (let epoch = 0; epoch < (plan.maxEpoch ?? 1) && !table; epoch++) {
@@ -56,12 +57,14 @@ export async function fitLearner(
         const { learner, layout, targets } = reader.ready!;
         if (!learner.fit) learner.learn(weighed(run, targets));
         else (table ??= new RowBuffer(layout)).append(run, run.start, run.end);
+        named = run.features;
         if (table && !candidate.learner.features) cells.push(run.batch);
       }
     }
     const { learner, layout, targets } = reader.ready!;
     if (table) {
-      const { features, rows: end, targets: values, targetSize, weights } = table;
+      const features = table.features.map((input, k) => ({ ...input, sources: named[k].sources }));
+      const { rows: end, targets: values, targetSize, weights } = table;
       const batch = Batch.fromRows(cells.flatMap((each) => each.rows()));
       const rows = {
         batch,
@@ -84,7 +87,9 @@ export async function fitLearner(
       ...settings,
       labelCol: reader.labelCol,
     });
-    return { before, sampling: reader.sampling, state, version: 0 };
+    const { sampling, reference } = reader;
+    return {
+ before, sampling, state: { ...state, reference, ...(task === 'anomaly' && { task }) }, version: 0 };
   } finally {
     reader.ready?.learner.dispose?.();
   }

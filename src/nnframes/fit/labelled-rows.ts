@@ -4,6 +4,7 @@ import { columnNamed, withoutNamed } from '../../batch/find.js';
 import { InputError, UsageError } from '../../errors.js';
 import { applying, BATCHES, DataFrame } from '../../frames/data-frame.js';
 import { Pass, through } from '../../frames/pass.js';
+import { type Reference, TypicalRow } from '../../learning/explain/typical-row.js';
 import { inferTask } from '../../learning/infer-task.js';
 import { checkLayout, featuresOf } from '../../learning/inputs.js';
 import { labelReader, UNUSABLE } from '../../learning/label-values.js';
@@ -11,10 +12,10 @@ import { LabelWatch } from '../../learning/label-watch.js';
 import type { LabelledRows, Learner, LearnerContext } from '../../learning/learner.js';
 import { type Layout, layoutOf } from '../../learning/row-buffer.js';
 import { weightReader } from '../../learning/row-weights.js';
-import { type Label, labelComplaint, targetOf, type Targets } from '../../learning/targets.js';
+import { type Label, labelComplaint, NO_LABEL, targetOf, type Targets } from '../../learning/targets.js';
 import { TASKS } from '../../learning/tasks.js';
 import { silentLogger } from '../../log.js';
-import type { Task } from '../../stats/report.js';
+import type { AnyTask } from '../../stats/report.js';
 import { describeDeadLetter } from '../../runtime/dead-letters.js';
 import { startingFrom } from '../../runtime/registry.js';
 import type { Learning } from '../learning-params.js';
@@ -24,11 +25,13 @@ import { type SamplingDefinition, toTensors } from '../to-tensors.js';
 export class LabelledRowReader<Kind extends Learner> {
   sampling: SamplingDefinition;
   labelCol: string;
+  /** The table's typical row, once it has been read. */
+  reference?: Reference;
   ready?: { readonly layout: Layout; readonly learner: Kind; readonly targets: Targets };
 
   constructor(
     private readonly learning: Learning,
-    private readonly task: Task,
+    private readonly task: AnyTask,
     private readonly create: (context: LearnerContext) => Promise<Kind>,
   ) {
     this.sampling = learning.sampling;
@@ -55,14 +58,17 @@ export class LabelledRowReader<Kind extends Learner> {
       purpose === 'learn' ? keep : undefined,
     );
     const watch = new LabelWatch(this.learning.settings.labelCol);
+    const isFirst = purpose === 'learn' && !this.reference;
+    const typical = isFirst ? TypicalRow.ofTable(TASKS[this.task], !this.learning.candidate.learner.features) : undefined;
     let hasRows = false;
     for await (const batch of batches) {
       pass.signal.throwIfAborted();
-      const run = batch.numRows > 0 ? await this.runOf(batch, watch, pass) : undefined;
+      const run = batch.numRows > 0 ? await this.runOf(batch, watch, pass, typical) : undefined;
       if (run) yield run;
       hasRows ||= run !== undefined;
     }
     watch.end();
+    if (typical) this.reference = typical.reference;
     if (!hasRows) throw nothingTo(purpose === 'learn' ? 'learn from' : 'validate with', pass);
   }
 
@@ -70,6 +76,7 @@ export class LabelledRowReader<Kind extends Learner> {
     given: Batch,
     watch: LabelWatch,
     pass: Pass,
+    typical: TypicalRow | undefined,
   ): Promise<LabelledRows | undefined> {
     const { settings, candidate } = this.learning;
     const { featuresCols, labelCol, weightCol } = settings;
@@ -77,7 +84,7 @@ export class LabelledRowReader<Kind extends Learner> {
     if (!this.ready) {
       const { task } = this;
       const layout = layoutOf(all);
-      const learner = await this.create({ task, layout, log: pass.log });
+      const learner = await this.create({ task, layout, log: pass.log } as LearnerContext);
       const targets = TASKS[task].targets({
         ...settings,
         outputs: learner.outputs,
@@ -87,7 +94,7 @@ export class LabelledRowReader<Kind extends Learner> {
     }
     const { layout, targets } = this.ready;
     checkLayout(layout, all, featuresCols);
-    const read = labelsIn(given, labelCol);
+    const read = TASKS[this.task].isUnsupervised ? () => NO_LABEL : labelsIn(given, labelCol);
     watch.observe(given, read !== undefined);
     this.labelCol = given.labels?.name ?? this.labelCol;
     const context = pass.context();
@@ -110,7 +117,7 @@ export class LabelledRowReader<Kind extends Learner> {
     });
     const end = batch.numRows;
     if (end === 0) return undefined;
-    return {
+    const run = {
       ...{
         batch: batch.labels ? batch : withoutNamed(batch, [labelCol]),
         features: end === given.numRows ? all : featuresOf(batch, featuresCols),
@@ -122,6 +129,8 @@ export class LabelledRowReader<Kind extends Learner> {
         weights: Float64Array.from(weights),
       },
     };
+    typical?.observe(run);
+    return run;
   }
 }
 
@@ -135,11 +144,7 @@ export async function* labelsOf(frame: DataFrame, learning: Learning): AsyncGene
   }
 }
 
-export async function taskOf(frame: DataFrame, learning: Learning): Promise<Task> {
-  if (learning.settings.task === 'anomaly')
-    throw new UsageError(
-      'An anomaly detector follows a stream, and has no fit. Give it to train().',
-    );
+export async function taskOf(frame: DataFrame, learning: Learning): Promise<AnyTask> {
   const { task, labelCol: name } = learning.settings;
   if (task !== 'auto') return task;
   const labels: Label[] = [];

@@ -74,6 +74,55 @@ test.skipIf(!executablePath)(
   },
 );
 
+test.skipIf(!executablePath)(
+  'the page and /predict give intervals and anomalies',
+  { tags: 'full' },
+  async () => {
+    const rows = orders(3000).map(({ x, y, shop }) => ({ x, shop, cost: 5 * x + y }));
+    const file = scratch()('in.jsonl', jsonLines(rows));
+    const learn = ['learn', file, '--follow', '--checkpoint-every', '50ms'];
+    const predicted = (job, row) =>
+      until(async () => {
+        const { body } = await job.call('/predict?explain=1', row);
+        return body.reasons && body;
+      });
+    const committed = async (job) => {
+      await job.reached('read', 3000);
+      await until(async () =>
+        (await job.call('/metrics')).body.includes('uncommitted_seconds 0\n'),
+      );
+    };
+
+    const ranges = await served([...learn, '--label', 'cost', '--interval', 0.9]);
+    await committed(ranges);
+    const { page, seen } = await open(`${ranges.url}/`);
+    const shows = (text) => page.locator('main', { hasText: text }).waitFor();
+    const chartOf = (title) =>
+      page.locator('figure, section', { has: page.locator('h2', { hasText: title }) });
+    await shows(/Recent coverage\s*0\.(8[7-9]|9[0-2])\d+\s*width \d/);
+    for (const title of ['coverage', 'interval width'])
+      await chartOf(title).locator('svg .line').first().waitFor({ state: 'attached' });
+    const range = await predicted(ranges, { x: 0.9, shop: rows[0].shop });
+    expect([range.lower < 4.5, range.upper > 4.5, range.reasons[0].column]).toEqual([
+      true,
+      true,
+      'x',
+    ]);
+
+    const odd = await served([...learn, '--task', 'anomaly']);
+    await committed(odd);
+    await page.goto(`${odd.url}/`);
+    await shows(/Anomalies\s*[0-2]\.\d\d%/);
+    await chartOf('anomaly rate').locator('svg .line').waitFor({ state: 'attached' });
+    await chartOf('Columns that matter').locator('td', { hasText: 'cost' }).waitFor();
+    const { anomaly, reasons } = await predicted(odd, { ...rows[0], shop: 'new' });
+    expect([anomaly > 0.999, reasons[0].column]).toEqual([true, 'shop']);
+    appendFileSync(file, jsonLines(rows.slice(0, 90).map((row) => ({ ...row, cost: 1000 }))));
+    await shows(/Anomalies\s*([4-9]|1\d)\.\d\d%/);
+    expect(seen.faults).toEqual([]);
+  },
+);
+
 test('a report that cannot be written stops the job before it reads', async () => {
   const file = scratch()('in.jsonl', jsonLines(orders(10)));
   const { status, stderr } = await freshet([

@@ -60,6 +60,27 @@ describe('effects add up to the prediction less the base', () => {
   });
 });
 
+test.each([
+  [
+    'a regression with intervals',
+    [f.label('y'), features, f.train(new f.NNEstimator(f.mlp([4])), { interval: 0.8 })],
+    amounts,
+  ],
+  ['classes, with late labels', [late, features, f.train(new f.NNClassifier(f.mlp([4])))], classes],
+  ['anomalies', [features, f.train(f.anomalyDetector({ window: 100 }))], amounts],
+])(
+  'what is added to rows is the same at any size of batch, and after a stop: %s',
+  async (_, steps, all) => {
+    const rows = all.slice(0, 250);
+    const whole = await backtestOf(rows, steps, { size: 250, explain: 2 });
+    const again = { store: scratch()(), sink: arraySink(), size: 17, explain: 2 };
+    await backtestOf(rows.slice(0, 133), steps, again);
+    const added = ({ scored }) => scored.map((row) => ({ ...row, modelVersion: 0 }));
+    expect(added(await backtestOf(rows, steps, again))).toEqual(added(whole));
+    expect(whole.scored.at(-1).reasons).toHaveLength(2);
+  },
+);
+
 test("a linear model's effects are its weights times the distance from the mean row", async () => {
   const rows = amounts.map(({ a, b }) => ({ a: a + 1, b, y: 10 * a + 3 * b }));
   const estimator = new f.NNEstimator(f.linear()).setReplay(16).setLearningRate(0.05);
@@ -69,6 +90,32 @@ test("a linear model's effects are its weights times the distance from the mean 
   const last = scored.slice(-100);
   expect(meanOf(last, (row) => Math.abs(effectOf(row, 'a') - 10 * (row.a - 1)))).toBeLessThan(0.6);
   expect(meanOf(last, (row) => Math.abs(effectOf(row, 'b') - 3 * row.b))).toBeLessThan(0.3);
+});
+
+test('effects are measured from the mean prediction, where the model bends or steps', async () => {
+  // The mean row lies below the step, which one row in four is above.
+  const rows = generated(3000, (random) => {
+    const [a, b] = [random.within(1), random.within(1)];
+    return { a, b, y: (a > 0.5 ? 4 : 0) + b };
+  });
+  const store = scratch()();
+  const steps = [f.label('y'), f.autoFeatures(), f.train(f.boostedTrees())];
+  await backtestOf(rows, steps, { store, size: 1000 });
+  const streamed = await scoredWith(rows.slice(0, 200), { store, explain: 2 });
+  const sorted = f.DataFrame.fromRows(rows.slice(0, 1000).sort((p, q) => p.a - q.a));
+  const fitted = await new f.Pipeline([
+    f.autoFeatures(),
+    new f.NNEstimator(f.boostedTrees()).setLabelCol('y'),
+  ]).fit(sorted);
+  const table = await fitted
+    .transform(f.DataFrame.fromRows(rows.slice(0, 200)), { explain: 2 })
+    .collect();
+  for (const scored of [streamed, table]) {
+    expect(Math.abs(scored[0].base - 1)).toBeLessThan(0.4);
+    expect(
+      meanOf(scored, (row) => Math.abs(effectOf(row, 'a') - (row.a > 0.5 ? 3 : -1))),
+    ).toBeLessThan(0.45);
+  }
 });
 
 test('of very many columns, the most unusual are told apart, and the effects still add up', async () => {
@@ -154,6 +201,24 @@ describe('intervals', () => {
       model.digest,
       metrics.coverage,
     ]);
+  });
+
+  test('do not overshoot when labels are late and errors come in runs', async () => {
+    let level = 0;
+    const wandering = generated(4000, (random, i) => {
+      level = 0.95 * level + random.within(1);
+      return { at: 1.7e12 + i * 1000, x: random.within(1), y: level };
+    });
+    const label = f.label('y', { time: 'at', delay: '100s' });
+    const { scored, metrics } = await backtestOf(wandering, [
+      label,
+      features,
+      f.train(estimator, { interval: 0.9 }),
+    ]);
+    const errors = scored.slice(200).map(({ y, prediction }) => Math.abs(y - prediction));
+    const hindsight = 2 * errors.sort((a, b) => a - b)[Math.floor(0.9 * errors.length)];
+    expect(Math.abs(metrics.coverage - 0.9)).toBeLessThan(0.02);
+    expect(metrics.intervalWidth / hindsight).toBeLessThan(1.5);
   });
 
   test('travel with a version, for any level', async () => {

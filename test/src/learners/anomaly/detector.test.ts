@@ -1,6 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import * as f from '../../../../index.js';
+import { exemplarOf, Measurer } from '../../../../src/learners/anomaly/measurer.js';
+import { addRows, noTotals, tailsOf } from '../../../../src/learners/anomaly/tails.js';
 import { backtestOf, generated, meanOf, scoredWith } from '../../../support/backtest.js';
 import { summaryOf } from '../../../support/cli.js';
 import { arraySink, shareOf } from '../../../support/jobs.js';
@@ -55,6 +57,76 @@ test('it writes the same scores at any size of batch, and after a stop', async (
   await backtestOf(rows.slice(0, 777), all, again);
   const resumed = await backtestOf(rows, all, again);
   expect([resumed.model.digest, resumed.scored]).toEqual([whole.model.digest, whole.scored]);
+});
+
+test('after a lasting change, the flood of alarms ends within a fiftieth of the window', async () => {
+  const rows = payments(14_000).map((row, i) => (i < 11_000 ? row : { ...row, shop: 'e', fee: 9 }));
+  const { scored } = await backtestOf(rows, steps(), { size: 1000 });
+  const isAlarm = ({ anomaly }) => anomaly > 0.999;
+  expect(shareOf(scored.slice(11_000, 11_010), isAlarm)).toBe(1);
+  expect(shareOf(scored.slice(11_200), isAlarm)).toBeLessThan(0.005);
+});
+
+test('the units of a dense column change nothing, and a wild value spoils no other score', async () => {
+  const scoresOf = async (change) => {
+    const rows = payments(600).map(({ amount, fee }, i) => change({ amount, fee }, i));
+    const { scored } = await backtestOf(rows, [f.assemble(), f.train(f.anomalyDetector())]);
+    return scored.slice(200).map(({ anomaly }) => anomaly);
+  };
+  const plain = await scoresOf((row) => row);
+  const scaled = await scoresOf(({ amount, fee }) => ({ amount: 1e6 + 1e3 * amount, fee: fee / 1e4 }));
+  expect(meanOf([...plain.keys()], (i) => Math.abs(plain[i] - scaled[i]))).toBeLessThan(0.001);
+  const wild = await scoresOf((row, i) => (i === 400 ? { ...row, fee: -3e38 } : row));
+  expect(wild[200]).toBe(Math.max(...wild));
+  expect(wild.every((anomaly) => anomaly > 0 && anomaly < 1)).toBe(true);
+});
+
+test('remoteness is the mean distance to the nearest of each sample, for rows of any signs', () => {
+  const dense = generated(150, (random) =>
+    Array.from({ length: 6 }, () => (random.next() < 0.4 ? 0 : Math.fround(random.within(1)))),
+  );
+  const kept = dense.map((row) => [...row.keys()].filter((i) => row[i] !== 0));
+  let entries = 0;
+  const input = {
+    ...{ kind: 'sparse', size: 6, indices: Int32Array.from(kept.flat()) },
+    offsets: Int32Array.of(0, ...kept.map(({ length }) => (entries += length))),
+    values: Float32Array.from(dense.flat().filter((value) => value !== 0)),
+  };
+  for (const count of [11, 128]) {
+    const [totals, measurer, measures] = [noTotals(), new Measurer(), new Float32Array(40)];
+    addRows(totals, input, 0, count);
+    const exemplars = Array.from({ length: count }, (_, row) => exemplarOf(input, row));
+    measurer.load({ exemplars, tails: tailsOf([totals], input) });
+    measurer.measure(input, 130, 150, measures);
+    dense.slice(130).forEach((row, i) => {
+      const distances = dense
+        .slice(0, count)
+        .map((other) => other.reduce((sum, value, k) => sum + Math.abs(value - row[k]), 0));
+      const nearest = (sample) => Math.min(...distances.filter((_, k) => k % 8 === sample));
+      expect(measures[2 * i]).toBeCloseTo(Math.log(1 + meanOf([...Array(8).keys()], nearest)), 5);
+    });
+  }
+});
+
+test('fitted to a table in any order, it gives quantiles and reasons, and a stream goes on from it', async () => {
+  const rows = payments(3000).sort((a, b) => a.amount - b.amount);
+  const fit = (some) =>
+    new f.Pipeline([f.autoFeatures(), new f.NNEstimator(f.anomalyDetector({ window: 1000 }))]).fit(
+      f.DataFrame.fromRows(some),
+    );
+  const fitted = await fit(rows);
+  const scoredOf = (some, options?) =>
+    fitted.transform(f.DataFrame.fromRows(some), options).collect();
+  const scored = await scoredOf(rows);
+  expect(Math.abs(shareOf(scored, ({ anomaly }) => anomaly > 0.9) - 0.1)).toBeLessThan(0.03);
+  expect(meanOf(scored.slice(1000, 2000), ({ anomaly }) => anomaly)).toBeLessThan(0.5);
+  const odd = { ...rows[1500], shop: 'new' };
+  const [{ anomaly, reasons }] = await scoredOf([odd], { explain: 1 });
+  expect([anomaly > 0.999, reasons[0].column]).toEqual([true, 'shop']);
+
+  const { scored: later } = await backtestOf([odd, rows[1500]], [f.train(fitted)]);
+  expect(later.map(({ anomaly }) => anomaly > 0.999)).toEqual([true, false]);
+  await expect(fit(rows.slice(0, 5))).rejects.toThrow(/from 5 rows. Give it at least 16/);
 });
 
 test('on the command line, a label only judges', async () => {
