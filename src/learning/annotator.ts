@@ -115,7 +115,12 @@ export class Annotator {
     return this.effects(rows, choose, this.reasons, this.centring.centres);
   }
 
-  private effects(rows: Rows, choose: Chooser, most: number, centres?: Centres): (Explanation | undefined)[] {
+  private effects(
+    rows: Rows,
+    choose: Chooser,
+    most: number,
+    centres?: Centres,
+  ): (Explanation | undefined)[] {
     const { ensemble, task } = this;
     const model = {
       predict: (variants: Rows) => ensemble.blended(variants),
@@ -136,12 +141,10 @@ export class Annotator {
     if (!this.intervals || width !== 1) return undefined;
     const { model } = this.intervals.state;
     const spread = spreadOf(model, features.at(0), row, prediction);
-    if (model.level === null) return [spread, NaN, NaN];
-    const { lower, upper } = boundsOf(
-      prediction,
-      halfWidthOf(model, spread, model.level),
-      this.ensemble.isNonNegative,
-    );
+    const halfWidth = model.level === null ? NaN : halfWidthOf(model, spread, model.level);
+    // A waiting row stores its range, and the bits of a NaN that comes from arithmetic vary.
+    if (Number.isNaN(halfWidth)) return [spread, NaN, NaN];
+    const { lower, upper } = boundsOf(prediction, halfWidth, this.ensemble.isNonNegative);
     return [spread, lower, upper];
   }
 

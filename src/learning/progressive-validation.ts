@@ -1,10 +1,5 @@
 import type { Chooser, Explanation } from './explain/explainer.js';
-import {
-  Annotator,
-  type AnnotatorOptions,
-  type AnnotatorState,
-  type Range,
-} from './annotator.js';
+import { Annotator, type AnnotatorOptions, type AnnotatorState, type Range } from './annotator.js';
 import type { Logger } from '../log.js';
 import { addDuration, type Durations } from '../stats/durations.js';
 import type { Evaluation } from './metrics/evaluation.js';

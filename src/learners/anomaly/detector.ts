@@ -147,7 +147,8 @@ class AnomalyDetector implements Learner<State> {
       const firstCounted = (this.model.calibration?.ranks.length ?? 0) - window.seen;
       let rows = 0;
       for (; rows < most && window.flood < flood; rows++)
-        if (result.values[from - start + rows] > FLOOD.level && rows >= firstCounted) window.flood++;
+        if (result.values[from - start + rows] > FLOOD.level && rows >= firstCounted)
+          window.flood++;
       if (this.model.usual) this.keepMeasures(rows);
       this.add(input, from, (from += rows), capacity);
       if ((window.untilRefresh -= rows) === 0 || window.flood >= flood) this.refresh(input);

@@ -79,7 +79,10 @@ function probeOf(
     probe.set(feature, (probe.get(feature) ?? 0) + (1 - reach) * typical.values[i]),
   );
   if (like.kind === 'vector')
-    return { ...like, values: Float32Array.from({ length: like.size }, (_, i) => probe.get(i) ?? 0) };
+    return {
+      ...like,
+      values: Float32Array.from({ length: like.size }, (_, i) => probe.get(i) ?? 0),
+    };
   return {
     ...like,
     offsets: Int32Array.of(0, probe.size),

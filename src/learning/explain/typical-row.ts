@@ -44,10 +44,14 @@ export class TypicalRow {
   private isTable = false;
 
   constructor(task: TaskDefinition, readsCells: boolean, state?: TypicalRowState) {
-    this.state = state ?? { rows: 0, weight: 0, sums: [], cells: readsCells ? [] : null,
+    this.state = state ?? {
+      rows: 0,
+      weight: 0,
+      sums: [],
+      cells: readsCells ? [] : null,
       // An anomaly's reasons are best measured from the least odd of rows, so they are not centred.
       ...(!readsCells && !task.isUnsupervised && { sample: [] }),
- };
+    };
   }
 
   /** One in which every row counts the same, whatever their order. */
@@ -92,7 +96,8 @@ export class TypicalRow {
     const draw = Math.floor(((number * GOLDEN_RATIO) % 1) * this.state.weight);
     const place = sample.length < KEPT.rows ? sample.length : draw;
     if (place >= KEPT.rows) return;
-    if (features.some(({ kind, size }) => size > (kind === 'sparse' ? KEPT.size : KEPT.numbers))) return;
+    if (features.some(({ kind, size }) => size > (kind === 'sparse' ? KEPT.size : KEPT.numbers)))
+      return;
     const numbers = featuresAt(features, row);
     if (numbers.length <= KEPT.numbers) sample[place] = Float32Array.from(numbers);
   }
@@ -100,11 +105,17 @@ export class TypicalRow {
   private add({ features, batch }: Rows, row: number): void {
     const { state } = this;
     features.forEach(
-      (input, k) => (state.sums[k] = added(state.sums[k] ?? new (this.isTable ? Float64Array : Float32Array)(0), input, row)),
+      (input, k) =>
+        (state.sums[k] = added(
+          state.sums[k] ?? new (this.isTable ? Float64Array : Float32Array)(0),
+          input,
+          row,
+        )),
     );
     if (state.cells) {
       const cells = Object.entries(batch.row(row)).sort(([a], [b]) => (a < b ? -1 : 1));
-      for (const [name, value] of cells) vote(state.cells, name, value, this.isTable ? Infinity : MEMORY);
+      for (const [name, value] of cells)
+        vote(state.cells, name, value, this.isTable ? Infinity : MEMORY);
     }
     if (++state.weight < MEMORY || this.isTable) return;
     state.weight /= 2;
@@ -140,7 +151,12 @@ function added(pairs: Sums, input: Input, row: number): Sums {
   return pairs;
 }
 
-function vote(cells: NonNullable<TypicalRowState['cells']>, name: string, value: unknown, memory: number): void {
+function vote(
+  cells: NonNullable<TypicalRowState['cells']>,
+  name: string,
+  value: unknown,
+  memory: number,
+): void {
   if (!['number', 'string', 'boolean'].includes(typeof value)) return;
   const cell = cells.find(([each]) => each === name);
   if (!cell) return void (cells.length < MOST_CELLS && cells.push([name, value, 1]));

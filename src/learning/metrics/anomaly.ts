@@ -7,12 +7,18 @@ const ODD = 0.99;
 
 /** How many scores have lately been high, and how well all put the rarer of two classes first. A row whose target is NaN has no label. */
 export class AnomalyEvaluation implements Evaluation {
-  readonly state: { readonly bins: Auc['counts']; readonly rows: number[];
- /** Of about a window of the latest rows. */
- readonly lately: { rows: number; rate: number } };
+  readonly state: {
+    readonly bins: Auc['counts'];
+    readonly rows: number[];
+    /** Of about a window of the latest rows. */
+    readonly lately: { rows: number; rate: number };
+  };
   private readonly auc: Auc;
 
-  constructor(private readonly window: number, stored?: object) {
+  constructor(
+    private readonly window: number,
+    stored?: object,
+  ) {
     const state = stored as AnomalyEvaluation['state'] | undefined;
     this.auc = new Auc(state?.bins);
     this.state = state ?? { bins: this.auc.counts, rows: [0, 0], lately: { rows: 0, rate: 0 } };
@@ -49,7 +55,8 @@ export class AnomalyEvaluation implements Evaluation {
     const auc = this.auc.value;
     const metrics = auc === undefined ? {} : { auc: second <= first ? auc : 1 - auc };
     const { rows, rate } = this.state.lately;
-    const recent = rows > 0 ? { rows, metrics: { anomalyRate: rate }, baseline: {} } : NOTHING_MEASURED;
+    const recent =
+      rows > 0 ? { rows, metrics: { anomalyRate: rate }, baseline: {} } : NOTHING_MEASURED;
     return { rows: first + second, metrics, baseline: {}, recent };
   }
 }

@@ -89,7 +89,11 @@ export async function fitLearner(
     });
     const { sampling, reference } = reader;
     return {
- before, sampling, state: { ...state, reference, ...(task === 'anomaly' && { task }) }, version: 0 };
+      before,
+      sampling,
+      state: { ...state, reference, ...(task === 'anomaly' && { task }) },
+      version: 0,
+    };
   } finally {
     reader.ready?.learner.dispose?.();
   }

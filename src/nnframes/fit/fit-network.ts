@@ -44,7 +44,13 @@ export async function fitNetwork(
       `fit goes over every row in each epoch, so it has no use for ${unused.join(' or ')}. That is for train().`,
       'setting_unused',
     );
-  const fitting = new Fitting(frame, learning, (await taskOf(frame, learning)) as Task, plan, options);
+  const fitting = new Fitting(
+    frame,
+    learning,
+    (await taskOf(frame, learning)) as Task,
+    plan,
+    options,
+  );
   try {
     return await fitting.run();
   } finally {
@@ -207,12 +213,15 @@ class Fitting {
     return {
       before: this.learning.before,
       sampling: reader.sampling,
-      state: { ...modelStateOf(
-        [{ ...learner.exportModel()!, recipe: undefined }],
-        targets.named,
-        layout,
-        settings,
-      ), reference: reader.reference },
+      state: {
+        ...modelStateOf(
+          [{ ...learner.exportModel()!, recipe: undefined }],
+          targets.named,
+          layout,
+          settings,
+        ),
+        reference: reader.reference,
+      },
       version: 0,
       training: {
         settings,

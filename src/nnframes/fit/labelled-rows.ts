@@ -12,7 +12,13 @@ import { LabelWatch } from '../../learning/label-watch.js';
 import type { LabelledRows, Learner, LearnerContext } from '../../learning/learner.js';
 import { type Layout, layoutOf } from '../../learning/row-buffer.js';
 import { weightReader } from '../../learning/row-weights.js';
-import { type Label, labelComplaint, NO_LABEL, targetOf, type Targets } from '../../learning/targets.js';
+import {
+  type Label,
+  labelComplaint,
+  NO_LABEL,
+  targetOf,
+  type Targets,
+} from '../../learning/targets.js';
 import { TASKS } from '../../learning/tasks.js';
 import { silentLogger } from '../../log.js';
 import type { AnyTask } from '../../stats/report.js';
@@ -59,7 +65,9 @@ export class LabelledRowReader<Kind extends Learner> {
     );
     const watch = new LabelWatch(this.learning.settings.labelCol);
     const isFirst = purpose === 'learn' && !this.reference;
-    const typical = isFirst ? TypicalRow.ofTable(TASKS[this.task], !this.learning.candidate.learner.features) : undefined;
+    const typical = isFirst
+      ? TypicalRow.ofTable(TASKS[this.task], !this.learning.candidate.learner.features)
+      : undefined;
     let hasRows = false;
     for await (const batch of batches) {
       pass.signal.throwIfAborted();

@@ -74,7 +74,10 @@ test('the units of a dense column change nothing, and a wild value spoils no oth
     return scored.slice(200).map(({ anomaly }) => anomaly);
   };
   const plain = await scoresOf((row) => row);
-  const scaled = await scoresOf(({ amount, fee }) => ({ amount: 1e6 + 1e3 * amount, fee: fee / 1e4 }));
+  const scaled = await scoresOf(({ amount, fee }) => ({
+    amount: 1e6 + 1e3 * amount,
+    fee: fee / 1e4,
+  }));
   expect(meanOf([...plain.keys()], (i) => Math.abs(plain[i] - scaled[i]))).toBeLessThan(0.001);
   const wild = await scoresOf((row, i) => (i === 400 ? { ...row, fee: -3e38 } : row));
   expect(wild[200]).toBe(Math.max(...wild));
