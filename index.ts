@@ -1,3 +1,5 @@
+/** @module freshet */
+
 // Jobs
 export { run, type RunOptions } from './app/run.js';
 export { operator, readFrom, type Step } from './src/runtime/graph.js';
@@ -125,3 +127,99 @@ export {
   type Tensor,
   TensorToSample,
 } from './src/nnframes/preprocessing.js';
+
+// Types that signatures name: jobs
+export type {
+  FeatureDrift,
+  LabelCounts,
+  ModelIdentity,
+  ModelSummary,
+} from './src/runtime/summary.js';
+export type { Reject as RejectedRow } from './src/runtime/status.js';
+export type {
+  Measured,
+  Quality,
+  Report as ModelReport,
+  Served as ServedQuality,
+} from './src/stats/report.js';
+export type { Warning } from './src/log.js';
+export type { Duration } from './src/util/duration.js';
+
+// Types that signatures name: batches
+export type { BatchParts } from './src/batch/batch.js';
+export type {
+  Input as FeatureColumn,
+  NumericColumn,
+  ObjectColumn,
+  SparseColumn,
+  TextColumn,
+  VectorColumn,
+} from './src/batch/column.js';
+export type { LateLabels, Reveals } from './src/batch/labels.js';
+export type { Reader as SourceReader } from './src/runtime/source.js';
+
+// Types that signatures name: connectors
+export type { SinkFormat } from './connectors/files/sink-format.js';
+export type { FileSinkOptions } from './connectors/files/sink.js';
+export type { FileSourceOptions } from './connectors/files/options.js';
+export type { ImageSourceOptions } from './connectors/images/source.js';
+export type { ModelTopic, ModelTopicOptions } from './connectors/kafka/model-topic.js';
+export type { KafkaSinkOptions } from './connectors/kafka/sink.js';
+export type { KafkaSourceOptions } from './connectors/kafka/options.js';
+export type { Security as KafkaSecurity, TokenLogin } from './connectors/kafka/client/security.js';
+export type { RegistryOptions } from './connectors/formats/schemas/registry.js';
+export type { AnySinkOptions, AnySourceOptions } from './connectors/registry.js';
+export type { ModelChannel } from './src/runtime/roles.js';
+
+// Types that signatures name: operators
+export type { AggregateOptions, Statistic } from './operators/features/aggregate.js';
+export type { AssembleOptions } from './operators/features/assemble.js';
+export type { AutoFeaturesOptions } from './operators/features/auto-features.js';
+export type { EmbedOptions } from './operators/features/embed.js';
+export type { HashFeaturesOptions } from './operators/features/hash-features.js';
+export type { ImputeOptions } from './operators/features/impute.js';
+export type { StandardScaleOptions } from './operators/features/standard-scale.js';
+export type { TargetEncodeOptions } from './operators/features/target-encode.js';
+export type { TimeFeaturesOptions } from './operators/features/time-features.js';
+export type { CategoryOptions } from './operators/features/shared/category-encoder.js';
+export type { ColumnOptions } from './operators/features/shared/options.js';
+export type { FunctionOptions } from './operators/features/shared/function-version.js';
+export type { RowFunction } from './operators/features/shared/row-view.js';
+export type { DetectDriftOptions } from './operators/detect-drift.js';
+export type { JoinLabelsOptions } from './operators/join-labels.js';
+export type { LabelOptions } from './operators/label.js';
+export type { DelayColumn } from './operators/label/due-times.js';
+export type { ScoreOptions } from './operators/score.js';
+export type { TrainOptions } from './operators/train.js';
+export type { LossDrift } from './src/learning/loss-watch.js';
+export type { Comparison, PublishRule } from './src/learning/publish-gate.js';
+
+// Types that signatures name: models
+export type { AnyTask, Task } from './src/stats/report.js';
+export type { ClassValue } from './src/learning/classes.js';
+export type { CheckOptions as CheckLearnerOptions } from './src/learning/conformance.js';
+export type { MiniBatching } from './src/learning/learner.js';
+export type { RowLearnerDefinition, RowModel, RowTypes } from './src/learning/row-learner.js';
+export type { LossFunction } from './src/learners/network/engines/engine.js';
+export type { ImportOptions } from './src/learners/network/engines/graphs/import-options.js';
+export type { Growth as BatchGrowth } from './src/learners/network/settings.js';
+export type { NetworkSpec } from './src/learners/network/spec.js';
+export type { ForestSettings } from './src/learners/trees/forest-settings.js';
+export type { Learnable } from './src/nnframes/learnable.js';
+export type { Trainable } from './src/nnframes/learning-params.js';
+export type { Entrant, EstimatorRace } from './src/nnframes/race.js';
+export type { OptimOptions } from './src/nnframes/optim-methods.js';
+export type { TransformOptions } from './src/nnframes/nn-model.js';
+export type { SaveOptions } from './src/nnframes/saved/file.js';
+export type { LoadOptions } from './src/nnframes/saved/loading.js';
+
+// Types that signatures name: fitting
+export type { CacheLevel } from './src/nnframes/fit/cache-level.js';
+export type { FitOptions } from './src/nnframes/fit/plan.js';
+export type { PipelineStage } from './src/nnframes/pipeline.js';
+export type { TrainingProgress } from './src/nnframes/triggers.js';
+export type {
+  Outcome as ValidationOutcome,
+  ValidationMethod,
+} from './src/nnframes/validation-methods.js';
+export type { Field as ImageField } from './src/nnframes/image-schema.js';

@@ -6,12 +6,12 @@ import type { Sink } from '../src/runtime/sink.js';
 import type { Source } from '../src/runtime/source.js';
 import type { Rules } from '../src/util/options.js';
 import { FILE_SOURCE_OPTIONS, type FileSourceOptions } from './files/options.js';
-import { FILE_SINK_OPTIONS, fileSink } from './files/sink.js';
+import { FILE_SINK_OPTIONS, fileSink, type FileSinkOptions } from './files/sink.js';
 import { fileSource } from './files/source.js';
 import { FORMATS, formatsWith } from './formats/registry.js';
 import { IMAGE_OPTIONS, imageSource, type ImageSourceOptions } from './images/source.js';
 import { KAFKA_SOURCE_OPTIONS, type KafkaSourceOptions } from './kafka/options.js';
-import { KAFKA_SINK_OPTIONS, kafkaSink, OUT_FORMATS } from './kafka/sink.js';
+import { KAFKA_SINK_OPTIONS, kafkaSink, type KafkaSinkOptions, OUT_FORMATS } from './kafka/sink.js';
 import { kafkaSource } from './kafka/source.js';
 import { VALUE_FORMATS } from './kafka/values.js';
 
@@ -33,8 +33,17 @@ export interface Connector {
   readonly sink?: Direction<Sink>;
 }
 
+/** @inline */
 type WithFormat<Options, Name> = Omit<Options, 'format'> & { readonly format?: Name };
+/** @inline */
+type ImageOptions = WithFormat<ImageSourceOptions, 'images'>;
+/** @inline */
 type TopicOptions = WithFormat<KafkaSourceOptions, KafkaSourceOptions['format'] | 'jsonl'>;
+
+/** What `sourceFor` takes. */
+export type AnySourceOptions = FileSourceOptions | ImageOptions | TopicOptions;
+/** What `sinkFor` takes. */
+export type AnySinkOptions = FileSinkOptions | KafkaSinkOptions;
 
 /** Of several with one scheme, the first is the default and the others are chosen by format. */
 const TABLE = {
@@ -51,7 +60,7 @@ const TABLE = {
     source: {
       formats: ['images'],
       options: { ...IMAGE_OPTIONS, follow: true, format: true },
-      create(path, options: WithFormat<ImageSourceOptions, 'images'>) {
+      create(path, options: ImageOptions) {
         const own = { ...options };
         delete own.format;
         return imageSource(path, own);
@@ -71,12 +80,6 @@ const TABLE = {
     sink: { formats: OUT_FORMATS, options: KAFKA_SINK_OPTIONS, create: kafkaSink },
   },
 } satisfies Record<string, Connector>;
-
-type Entry = (typeof TABLE)[keyof typeof TABLE];
-type OptionsOf<Made extends Direction<unknown>> = NonNullable<Parameters<Made['create']>[1]>;
-
-export type AnySourceOptions = OptionsOf<Entry['source']>;
-export type AnySinkOptions = OptionsOf<Extract<Entry, { sink: unknown }>['sink']>;
 
 export const CONNECTORS: readonly Connector[] = Object.values(TABLE);
 

@@ -9,6 +9,7 @@ import type { FeatureDrift } from '../src/runtime/summary.js';
 import { isNotable } from '../src/util/notable.js';
 import { aFunction, aName, checkOptions, listOf, names } from '../src/util/options.js';
 
+/** What `detectDrift` takes. */
 export interface DetectDriftOptions {
   /** By default, the first 64 numbers, booleans, texts and elements of vectors that are met. */
   readonly columns?: readonly string[];

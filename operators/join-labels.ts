@@ -8,6 +8,7 @@ import { type Duration, milliseconds } from '../src/util/duration.js';
 import { checkOptions } from '../src/util/options.js';
 import { Joining, type JoinState } from './join/joining.js';
 
+/** What `joinLabels` takes. */
 export interface JoinLabelsOptions {
   /** Where the labels come from. */
   readonly from: Source;

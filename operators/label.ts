@@ -14,6 +14,7 @@ import type { RowFunction } from './features/shared/row-view.js';
 import { Delay, type DelayState } from './label/delay.js';
 import type { DelayColumn, DueRule } from './label/due-times.js';
 
+/** What `label` takes. */
 export interface LabelOptions {
   /** The column of event times: dates, or numbers since 1970. */
   readonly time?: string;

@@ -11,6 +11,7 @@ import { DEFAULT_MODEL } from '../src/store/models.js';
 import { checkOptions, countUpTo } from '../src/util/options.js';
 import { FollowingScorer, HeldScorer, repositoryIn } from './score/scorers.js';
 
+/** What `score` takes. */
 export interface ScoreOptions {
   /** The model's name, as given to `train`. */
   readonly name?: string;

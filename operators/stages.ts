@@ -12,6 +12,7 @@ import { minMaxScale, type MinMaxScaleOptions } from './features/min-max-scale.j
 import { oneHot, type OneHotOptions } from './features/one-hot.js';
 import { standardScale, type StandardScaleOptions } from './features/standard-scale.js';
 
+/** @inline */
 interface Columns {
   readonly inputCol?: string;
   readonly inputCols?: readonly string[];
@@ -19,7 +20,7 @@ interface Columns {
   readonly outputCols?: readonly string[];
 }
 
-/** Spark's names for the columns, and the operator's own for everything else. */
+/** Spark's names for the columns, and the operator's own for everything else. @inline */
 type StageOptions<Own> = Columns & Omit<Own, 'columns' | 'outputs' | 'output'>;
 
 /** The names of a stage's other options. Its operator checks their values. */
@@ -87,6 +88,7 @@ abstract class FeatureStage<Own> {
     return fitStep(this[STEP]().definition, frame);
   }
 
+  /** @hidden */
   [STEP](): Step {
     if (this.inputs.length === 0 && !(this instanceof FeatureHasher))
       throw new UsageError(

@@ -15,6 +15,7 @@ import { DEFAULT_MODEL } from '../src/store/models.js';
 import { wholeNumber } from '../src/util/check.js';
 import { aFunction, checkOptions } from '../src/util/options.js';
 
+/** What `train` takes. */
 export interface TrainOptions {
   /** The model's name in the store. A job with several models must name them. */
   readonly name?: string;

@@ -5,6 +5,7 @@ export interface Logger {
   warn(message: string, code?: string): void;
 }
 
+/** A warning about the data. Its `code` is fixed, and its message is for a person. */
 export interface Warning {
   readonly code: string;
   readonly message: string;

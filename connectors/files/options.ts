@@ -7,6 +7,7 @@ import { checkTyping, TYPING_OPTIONS } from '../formats/options.js';
 import { FORMATS } from '../formats/registry.js';
 import type { TypingOptions } from '../formats/schema.js';
 
+/** What `fileSource` takes. */
 export interface FileSourceOptions extends LayoutOptions, TypingOptions {
   /** Waits for files to grow and for new ones, instead of ending. */
   readonly follow?: boolean;

@@ -1,14 +1,9 @@
 import { extname } from 'node:path';
 import { UsageError } from '../../src/errors.js';
-import {
-  FILE_FORMATS,
-  formatOfPath,
-  formatsWith,
-  type FormatWith,
-  hasPart,
-} from '../formats/registry.js';
+import { FILE_FORMATS, formatOfPath, formatsWith, hasPart } from '../formats/registry.js';
 
-export type SinkFormat = FormatWith<'encoder'>;
+/** The formats of the files that can be written. */
+export type SinkFormat = 'jsonl' | 'csv' | 'tsv' | 'arrow';
 
 /** What a file's bytes are. `arrows` is Arrow's stream format, and `arrow` its file format. */
 export interface Encoding {

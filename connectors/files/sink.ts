@@ -12,6 +12,7 @@ import { codeOf, type Extent, openOutput, type Output } from './sink-output.js';
 
 export type { SinkFormat };
 
+/** What `fileSink` takes. */
 export interface FileSinkOptions {
   /** By default the path's extension decides, and failing that it is JSON Lines. */
   readonly format?: SinkFormat;

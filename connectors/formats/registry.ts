@@ -94,6 +94,10 @@ function delimited(
   };
 }
 
+/** The formats of the files that can be read. @inline */
+export type Format =
+  'jsonl' | 'json' | 'csv' | 'tsv' | 'parquet' | 'arrow' | 'libsvm' | 'arff' | 'vw' | 'xlsx';
+
 const TABLE = {
   jsonl: {
     title: 'JSON Lines',
@@ -154,9 +158,7 @@ const TABLE = {
       open: async (...given) => (await import('./workbook.js')).openSheet(...given),
     },
   },
-} satisfies Record<string, FileFormat>;
-
-export type Format = keyof typeof TABLE;
+} satisfies Record<Format, FileFormat>;
 
 /** The names of the formats whose entry has this part. */
 export type FormatWith<Part extends keyof FileFormat> = {

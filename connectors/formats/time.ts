@@ -1,6 +1,6 @@
 import { COLON, DOT, MINUS, SLASH, SPACE, ZERO } from './ascii.js';
 
-/** Whether 01/02/2001 is day first or month first. */
+/** Whether 01/02/2001 is day first or month first. @inline */
 export type DateOrder = 'dmy' | 'mdy';
 
 const LETTER_T = 0x54;

@@ -13,6 +13,7 @@ import { pause } from '../../src/util/wakeup.js';
 import { type Input, listInputs } from '../shared/listing.js';
 import { decodeImage, type DecodeOptions, loadSharp } from './decode.js';
 
+/** What `imageSource` takes. */
 export interface ImageSourceOptions extends DecodeOptions {
   /** Waits for new images, instead of ending. */
   readonly follow?: boolean;

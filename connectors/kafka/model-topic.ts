@@ -9,11 +9,13 @@ import {
   parseAddress,
 } from './address.js';
 
+/** What `modelTopic` takes. */
 export interface ModelTopicOptions extends ConnectionOptions {
   /** Versions are at least a second apart, and further if they would come to more than this. Default 262,144. */
   readonly bytesPerSecond?: number;
 }
 
+/** A topic that carries the versions of models between machines. */
 export interface ModelTopic extends ModelChannel {
   /** @internal */
   readonly address: KafkaAddress;

@@ -27,6 +27,7 @@ export const REGISTRY_OPTIONS: Rules<RegistrySettings> = {
   }),
 };
 
+/** What `kafkaSource` takes. */
 export interface KafkaSourceOptions
   extends ConnectionOptions, RegistrySettings, Omit<ValueOptions, 'schemaRegistry'> {
   /** The consumer group that the offsets are mirrored to. The default is one of the job's own. */

@@ -16,6 +16,7 @@ import { REGISTRY_OPTIONS, registryOptionsOf, type RegistrySettings } from './op
 export const OUT_FORMATS = ['json', 'avro', 'protobuf'] as const;
 const KEPT = ['headers', 'timestamp'] as const;
 
+/** What `kafkaSink` takes. */
 export interface KafkaSinkOptions extends ConnectionOptions, RegistrySettings {
   /** Default `json`. The others have their schema registered as `TOPIC-value`. */
   readonly format?: (typeof OUT_FORMATS)[number];

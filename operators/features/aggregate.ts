@@ -22,9 +22,10 @@ import { hasColumn } from './shared/column-watch.js';
 import { featureStep } from './shared/feature-step.js';
 import { checkPaired } from './shared/options.js';
 
-/** One of the results of `aggregate`. */
+/** One of the results of `aggregate`. @useDeclaredType */
 export type Statistic = RunningStatistic | WindowStatistic;
 
+/** What `aggregate` takes. */
 export interface AggregateOptions {
   /** The columns that make up the key. */
   readonly by: readonly string[];

@@ -8,6 +8,7 @@ import { featureStep } from './shared/feature-step.js';
 import { checkPaired, FEATURES } from './shared/options.js';
 import { keepNumeric } from './shared/screen.js';
 
+/** What `assemble` takes. */
 export interface AssembleOptions {
   /**
    * Default: `features` if the first row has it, else every column in which that row has a number,

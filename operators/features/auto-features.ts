@@ -4,6 +4,7 @@ import { LATEST_RECIPE } from './auto/recipes.js';
 import { featureStep } from './shared/feature-step.js';
 import { aName, checkOptions, listOf, names, oneOf } from '../../src/util/options.js';
 
+/** What `autoFeatures` takes. */
 export interface AutoFeaturesOptions {
   /** The columns to use. By default all are, even those that first appear late. */
   readonly columns?: readonly string[];

@@ -22,6 +22,7 @@ import { columnIn } from './shared/cells.js';
 import { ColumnWatch } from './shared/column-watch.js';
 import { withResult } from './shared/each-column.js';
 
+/** What `embed` takes. */
 export interface EmbedOptions extends EmbedderOptions {
   /** A column of text, of images or of vectors. */
   readonly column: string;

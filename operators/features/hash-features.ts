@@ -11,6 +11,7 @@ import { keepNumeric } from './shared/screen.js';
 import { FLOAT32_LIMIT, SparseBuilder } from './shared/sparse-builder.js';
 import { tokenize } from './shared/tokens.js';
 
+/** What `hashFeatures` takes. */
 export interface HashFeaturesOptions {
   /** Columns whose every distinct value is a feature. */
   readonly categories?: readonly string[];

@@ -9,6 +9,7 @@ import { type HeldValues, LabelGate } from './shared/label-gate.js';
 import { checkColumnOptions, type ColumnOptions } from './shared/options.js';
 import { eachGatedColumn } from './shared/scaler.js';
 
+/** What `impute` takes. */
 export interface ImputeOptions extends ColumnOptions {
   /**
    * `mean` and `last` use the earlier values of a numeric column, and `constant` suits any column.

@@ -3,6 +3,7 @@ import { STANDARD_BOUND } from '../../src/stats/moments.js';
 import { checkColumnOptions, type ColumnOptions } from './shared/options.js';
 import { scaler } from './shared/scaler.js';
 
+/** What `standardScale` takes. */
 export interface StandardScaleOptions extends ColumnOptions {
   /** Results are kept within this many deviations of the mean. Default 6. */
   readonly clip?: number;

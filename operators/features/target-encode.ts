@@ -17,6 +17,7 @@ import { featureStep } from './shared/feature-step.js';
 import { checkColumnOptions, type ColumnOptions } from './shared/options.js';
 import { storedKey } from './shared/vocabulary.js';
 
+/** What `targetEncode` takes. */
 export interface TargetEncodeOptions extends ColumnOptions {
   /** The label's column, where no `label` or `joinLabels` step comes first, as in a pipeline. */
   readonly label?: string;

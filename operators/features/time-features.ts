@@ -9,6 +9,7 @@ import { keepNumeric } from './shared/screen.js';
 
 export type { TimePart };
 
+/** What `timeFeatures` takes. */
 export interface TimeFeaturesOptions extends ColumnOptions {
   /** What the names of each column's results start with. By default, the column's own name. */
   readonly outputs?: readonly string[];

@@ -3,7 +3,7 @@ import type { Batch } from './batch.js';
 import { columnNamed } from './find.js';
 import { dateOfNumber, isNumericDate } from './numeric-dates.js';
 
-/** With `date`, numbers are such as 20240131, or a spreadsheet's serial days. */
+/** With `date`, numbers are such as 20240131, or a spreadsheet's serial days. @inline */
 export type TimeUnit = 's' | 'ms' | 'us' | 'ns' | 'date';
 
 const MILLISECONDS: Record<TimeUnit, number> = {

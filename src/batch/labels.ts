@@ -15,6 +15,7 @@ export interface Labels {
   readonly late?: LateLabels;
 }
 
+/** Labels that become known after their rows. */
 export interface LateLabels {
   /** For each row, a number never used before, or NaN if no label will come. */
   readonly tickets: Float64Array;

@@ -1,5 +1,6 @@
 // Numbers in text, and the spellings of there being none.
 
+/** @inline */
 export type DecimalMark = '.' | ',';
 
 /**

@@ -236,6 +236,7 @@ export class DataFrame implements AsyncIterable<Batch> {
     return this[BATCHES](new Pass(stderrLogger));
   }
 
+  /** @hidden */
   async *[BATCHES](pass: Pass): AsyncGenerator<Batch> {
     yield* this.produce(pass);
   }

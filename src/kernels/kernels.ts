@@ -1,5 +1,6 @@
 import type { WasmInstance } from './wasm.js';
 
+/** @inline */
 export type KernelsName = 'native' | 'wasm';
 
 /** Runs a plan's instructions on the staged rows. */

@@ -1,6 +1,7 @@
 import { InputError } from '../errors.js';
 import { numberOf } from './label-values.js';
 
+/** A class, as a label names it. */
 export type ClassValue = number | bigint | string | boolean;
 
 /** More classes than this almost always means an id or free text given as the label. */

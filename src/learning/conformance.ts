@@ -10,6 +10,7 @@ import type { LabelledRows, Learner, LearnerDefinition, Predictions } from './le
 import { createLearner, exportFrom, importInto, partOf } from './runs.js';
 import { TASK_NAMES } from './tasks.js';
 
+/** What `checkLearner` takes. */
 export interface CheckOptions {
   /** Makes the columns of a row from its feature vector, four numbers from -1 to 1. By default they are `a`, `b`, `c` and the category `kind`. */
   readonly row?: (features: readonly number[]) => Record<string, unknown>;

@@ -1,6 +1,7 @@
 import type { ImageRow } from './image-steps.js';
 
-interface Field {
+/** One field of an image row. */
+export interface Field {
   readonly name: keyof ImageRow;
   readonly type: 'string' | 'integer' | 'binary' | 'float[]';
   readonly nullable: boolean;

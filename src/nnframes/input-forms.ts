@@ -12,9 +12,10 @@ import {
   SeqToTensor,
 } from './preprocessing.js';
 
+/** @inline */
 export type Shape = readonly number[];
 
-/** How features reach a model: the shape of its input, one for each input, or a preprocessing. */
+/** How features reach a model: the shape of its input, one for each input, or a preprocessing. @inline */
 export type FeatureForm = Shape | readonly Shape[] | FeaturePreprocessing;
 
 export function isLayersModel(model: unknown): model is LayersModel {

@@ -1,5 +1,8 @@
-// The entry point `freshet/layers`: BigDL's layers that TensorFlow.js lacks by name. Unlike the
-// main entry point, it loads TensorFlow.js at once.
+/**
+ * The entry point `freshet/layers`: BigDL's layers that TensorFlow.js lacks by name. Unlike the
+ * main entry point, it loads TensorFlow.js at once.
+ * @module freshet/layers
+ */
 import * as tf from '@tensorflow/tfjs';
 import { UsageError } from '../errors.js';
 import { checkOptions, oneOf, type Rules } from '../util/options.js';
@@ -7,6 +10,7 @@ import { checkOptions, oneOf, type Rules } from '../util/options.js';
 // Otherwise its first operation prints advice to install a backend, which Freshet chooses itself.
 tf.enableProdMode();
 
+/** @inline */
 type DenseOptions = Partial<Parameters<typeof tf.layers.dense>[0]>;
 
 const DENSE_OPTIONS: Rules<DenseOptions> = {
@@ -55,7 +59,8 @@ export interface KerasLayer {
 /** TensorFlow.js's sequential model, with an `add` that can be chained. */
 export type LayerStack = { add(layer: tf.layers.Layer | KerasLayer): LayerStack } & tf.Sequential;
 
-interface LayerOptions {
+/** What every layer takes. */
+export interface LayerOptions {
   /** The shape of one row, for the first layer of a `Sequential`. */
   readonly inputShape?: number[];
   readonly name?: string;

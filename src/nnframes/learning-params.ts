@@ -159,7 +159,7 @@ export class LearningParams extends Params {
     return this.model;
   }
 
-  /** A race gives all its candidates one `task`. */
+  /** A race gives all its candidates one `task`. @hidden */
   [LEARNING](task = this.settings.task): Learning {
     const { start, optimizer } = this;
     const learner = this.seeded(this.learner);
@@ -217,6 +217,7 @@ export class LearningParams extends Params {
     };
   }
 
+  /** @hidden */
   [STEPS](): OperatorDefinition[] {
     const { before, sampling } = this[LEARNING]();
     return [...before, sampling];

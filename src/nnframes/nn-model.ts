@@ -146,6 +146,7 @@ export class NNModel {
     return Object.assign(Object.create(Object.getPrototypeOf(this) as object) as this, this);
   }
 
+  /** @hidden */
   [FITTED](): Fitted {
     return this.fitted;
   }

@@ -29,9 +29,10 @@ export abstract class OptimMethod {
   }
 }
 
+/** @inline */
 type Options<Own extends string> = OptimOptions & { readonly [Key in Own]?: number };
 
-/** One object of options, or numbers in BigDL's order. */
+/** One object of options, or numbers in BigDL's order. @inline */
 type Arguments<Given, InOrder extends unknown[]> = [options?: Given] | InOrder;
 
 const COMMON: Rules<OptimOptions> = {

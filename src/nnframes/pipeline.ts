@@ -21,6 +21,7 @@ export const STEP = Symbol('step');
 /** A preprocessing operator such as `autoFeatures()`, one of their Spark names, an estimator, or anything fitted. */
 export type PipelineStage = Step | { [STEP](): Step } | Entrant | Transformer;
 
+/** @inline */
 export type Transformer = FeatureModel | NNModel;
 
 /** A preprocessing step with what it has learned. */
@@ -133,6 +134,7 @@ export class Pipeline {
     return new PipelineModel(fitted);
   }
 
+  /** @hidden */
   [STEPS](): OperatorDefinition[] {
     return this.stages.flatMap((stage) => {
       const definition = definitionOf(stage);
@@ -175,6 +177,7 @@ export class PipelineModel {
     );
   }
 
+  /** @hidden */
   [FITTED](): Fitted {
     return flatten(this.parts());
   }

@@ -15,7 +15,7 @@ export interface Sample {
   readonly label?: Tensor;
 }
 
-/** Uniform draws from [0, 1) for a row that is learned. Rows that are only scored get none. */
+/** Uniform draws from [0, 1) for a row that is learned. Rows that are only scored get none. @inline */
 export type Draw = () => number;
 
 type Factory = new (...parameters: never[]) => Preprocessing<never, unknown>;
@@ -80,6 +80,7 @@ export function revived<Result>(json: object): Result | undefined {
   return whole ? result : undefined;
 }
 
+/** @inline */
 type Any = Preprocessing<never, unknown>;
 
 /** Steps applied one after another. `andThen` also checks that each fits the next. */
@@ -179,8 +180,11 @@ export class TensorToSample extends Preprocessing<Tensor | readonly Tensor[], Sa
   apply = (features: Tensor | readonly Tensor[]): Sample => ({ features: [features].flat() });
 }
 
+/** @inline */
 export type FeaturePreprocessing = Preprocessing<never, Tensor | readonly Tensor[]>;
+/** @inline */
 export type LabelPreprocessing = Preprocessing<never, Tensor>;
+/** @inline */
 export type SamplePreprocessing<Input = never> = Preprocessing<Input, Sample>;
 
 /** Makes a sample of `[features, label]`, with one preprocessing for each. The label may be null. */

@@ -11,7 +11,7 @@ export interface Job<Params = unknown> {
   build(params: Params): Outputs | Promise<Outputs>;
 }
 
-/** The last stream of each branch. */
+/** The last stream of each branch. @inline */
 export type Outputs = Observable<Batch> | readonly Observable<Batch>[];
 
 /**

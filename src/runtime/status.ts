@@ -35,6 +35,7 @@ export interface LaneLoad {
   readonly operators: ReadonlyMap<string, Durations>;
 }
 
+/** A dead letter without its bytes, and when it was made. */
 export interface Reject extends Omit<DeadLetter, 'record' | 'key'> {
   readonly at: number;
 }

@@ -41,6 +41,7 @@ export interface Summary {
   readonly seconds: number;
 }
 
+/** How far the values of one feature have moved. */
 export interface FeatureDrift {
   readonly column: string;
   /** The share of its values that had moved at the latest comparison. */
@@ -48,6 +49,7 @@ export interface FeatureDrift {
   readonly drifts: number;
 }
 
+/** What has become of the labels of a join. */
 export interface LabelCounts {
   readonly read: number;
   /** Rows that got their label. */
@@ -60,6 +62,7 @@ export interface LabelCounts {
   readonly unmatched: number;
 }
 
+/** Which version of a model it is, and what runs it. */
 export interface ModelIdentity {
   readonly version: number;
   /** A hash of the weights and the fitted features. */
@@ -75,6 +78,7 @@ function withKernels(model: ModelIdentity | null | undefined): ModelIdentity | n
   return { ...model, kernels: chosenKernels().kernels.name };
 }
 
+/** One of the models that a job trains. */
 export interface ModelSummary extends Report {
   readonly name: string;
   readonly version: number | null;

@@ -5,6 +5,8 @@ import { resolve } from 'node:path';
 import ts from 'typescript';
 import { expect, test } from 'vitest';
 import { createProgram } from '../../app/cli/program.js';
+import { outputOf } from '../support/programs.js';
+import { scratch } from '../support/scratch.js';
 
 const entries = Object.entries(JSON.parse(readFileSync('package.json', 'utf8')).exports)
   .filter(([, { types }]) => types)
@@ -137,4 +139,12 @@ test('every export has a doc comment', () => {
     .flatMap(([, file]) => exportsOf(file))
     .filter((symbol) => symbol.getDocumentationComment(checker).length === 0);
   expect(bare.map(({ name }) => name)).toEqual([]);
+});
+
+// TypeDoc fails on a type that a public signature names and that is not exported.
+test('the reference is generated, with every type that it names', { tags: 'full' }, () => {
+  const path = scratch();
+  outputOf(['npm', 'run', 'docs', '--', '--out', path()]);
+  const page = readFileSync(path('functions/freshet.train.html'), 'utf8');
+  expect(page).toContain('interfaces/freshet.TrainOptions.html');
 });

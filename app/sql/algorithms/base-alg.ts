@@ -52,6 +52,7 @@ const TRAIN_PARAMS = {
   autoSelectByMetric: CHOICE_PARAMS.autoSelectByMetric,
 } as const satisfies Params;
 
+/** @inline */
 type Columns = Values<typeof COLUMN_PARAMS>;
 
 /** One group's options, with their defaults filled in. */
@@ -210,7 +211,7 @@ export abstract class BaseAlg<Model = unknown, Own extends Params = Params> exte
     return namesAndValues(...records);
   }
 
-  /** A failure is the group's alone. */
+  /** A failure is the group's alone. @hidden */
   async [TRAIN_GROUP](
     { algIndex, options, rows, held }: GroupWork,
     { log, signal }: Pick<AlgContext, 'log' | 'signal'>,

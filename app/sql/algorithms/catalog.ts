@@ -6,7 +6,7 @@ import { SQLRandomForest } from './random-forest.js';
 import type { AlgContext, SQLAlg } from './sql-alg.js';
 import { TRANSFORMERS } from './transformers.js';
 
-/** A module whose exports are algorithms, or such exports at hand. Each is a class or an instance, under its name. */
+/** A module whose exports are algorithms, or such exports at hand. Each is a class or an instance, under its name. @inline */
 export type Algorithms = URL | Readonly<Record<string, unknown>>;
 
 export interface Entry extends Pick<AlgContext, 'name' | 'module'> {

@@ -5,6 +5,7 @@ import { OptionError } from '../language/script.js';
 /** What follows `where`, as it was written. */
 export type Options = Readonly<Record<string, string>>;
 
+/** @inline */
 interface Types {
   text: string;
   number: number;
@@ -14,6 +15,7 @@ interface Types {
   numbers: readonly number[];
 }
 
+/** One option of an algorithm. */
 export interface Param {
   readonly description: string;
   /** Or the choices. */

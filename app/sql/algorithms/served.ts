@@ -20,9 +20,10 @@ import { decode } from '../../../src/store/codec.js';
 import type { Snapshot } from '../../../src/store/snapshot.js';
 import type { SqlFunction } from './sql-alg.js';
 
-/** A regression's value or values, or the probability of each class. */
+/** A regression's value or values, or the probability of each class. @inline */
 export type Prediction = number | readonly number[];
 
+/** A model that has been loaded, ready to be called from SQL. */
 export interface Served {
   readonly returns: 'number' | 'vector';
   /** Each argument is a vector of features, or a row. It throws for one that it cannot use. */

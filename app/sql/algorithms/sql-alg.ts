@@ -24,6 +24,7 @@ export interface AlgContext {
   table(name: string): DataFrame;
 }
 
+/** @inline */
 type Eventual<Value> = Value | Promise<Value>;
 
 /** The contract of an estimator or transformer. Most extend `BaseAlg`, which does all but the learning. */

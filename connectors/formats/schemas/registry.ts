@@ -13,6 +13,7 @@ export const SCHEMA_TYPES = {
   'json-schema': 'JSON',
 } as const satisfies Record<RegisteredFormat, string>;
 
+/** Where a schema registry is, and how to log in to it. */
 export interface RegistryOptions {
   readonly url: string;
   readonly username?: string;

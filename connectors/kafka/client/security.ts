@@ -34,7 +34,7 @@ export interface Security {
   };
 }
 
-/** `expiryTime` is in milliseconds since 1970. A JWT tells its own. */
+/** `expiryTime` is in milliseconds since 1970. A JWT tells its own. @inline */
 export type Token = string | { readonly token: string; readonly expiryTime?: number };
 
 /** It has one of `tokenUrl`, `tokenFile`, `tokenModule` and `token`. */

@@ -7,6 +7,7 @@ import { KnownCategories, matchedCategories } from './known-categories.js';
 import { checkColumnOptions, type ColumnOptions } from './options.js';
 import { Vocabulary } from './vocabulary.js';
 
+/** What `indexEncode` and `oneHot` take. */
 export interface CategoryOptions extends ColumnOptions {
   /** Each column's first this many categories get an index of their own. Default 1,000. */
   readonly maxCategories?: number;

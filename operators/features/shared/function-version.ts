@@ -1,6 +1,7 @@
 import { UsageError } from '../../../src/errors.js';
 import { checkOptions } from '../../../src/util/options.js';
 
+/** What `derive` and `filter` take. */
 export interface FunctionOptions {
   /**
    * Change it whenever a function comes to give other results. Code is not compared, so this is how

@@ -30,6 +30,7 @@ export interface StepSettings {
   readonly replayWindow: number;
 }
 
+/** How a batch size grows with the age of a model. */
 export interface Growth {
   readonly growTo: number;
   readonly every: number;

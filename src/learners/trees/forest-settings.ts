@@ -5,6 +5,7 @@ import { checkOptions } from '../../util/options.js';
 import { MAX_BINS } from './bins.js';
 import type { Impurity } from './impurity.js';
 
+/** The settings of a `RandomForest`, by the names that Spark gives them. */
 export interface ForestSettings {
   readonly featuresCol: string;
   readonly labelCol: string;

@@ -1,5 +1,6 @@
 import { type Binned, MAX_BINS } from './bins.js';
 
+/** @inline */
 export type Impurity = 'gini' | 'entropy' | 'variance';
 
 /** Each row's class, or its value less the mean of all. A regression has a width of 1. */

@@ -27,6 +27,7 @@ export interface FitPlan {
   readonly validationSummary?: ValidationSummary;
 }
 
+/** What `fit` takes. */
 export interface FitOptions {
   /** Goes on from the newest checkpoint in `setCheckpoint`'s path, if there is one. */
   readonly resume?: boolean;

@@ -46,6 +46,7 @@ export interface StoredStage {
   readonly model?: Omit<Fitted, 'before' | 'sampling'>;
 }
 
+/** How a model is written to a file. */
 export interface SaveOptions {
   /** Replaces a model that is there already. */
   readonly overwrite?: boolean;

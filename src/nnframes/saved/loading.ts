@@ -21,6 +21,7 @@ import { MODEL_FILE, readSaved, type Saved, type Stage, type StoredStage } from 
 /** The key of the method that lists what an estimator or a pipeline would score with. */
 export const STEPS = Symbol('steps');
 
+/** Which model to load, and with what code. */
 export interface LoadOptions {
   /** In a store: the model, and the version. The defaults are the only one, and the newest. */
   readonly name?: string;

@@ -27,6 +27,7 @@ const EVENT = codecOf<Event>(
 const BUCKETS = 30;
 const FLUSH_MS = 1000;
 
+/** @inline */
 export type Scalar = [step: number, value: number, seconds: number];
 
 /** Writes a new TensorBoard event file in a folder. */

@@ -11,7 +11,7 @@ import { FITTED } from '../fitted.js';
 import { NNModel } from '../nn-model.js';
 import { wrapped } from '../wrapped.js';
 
-/** Gets a batch of each of a dataset's tensors but its label, and gives tensors with a row for each row. */
+/** Gets a batch of each of a dataset's tensors but its label, and gives tensors with a row for each row. @inline */
 export type OutputsFunction = (tensors: tf.Tensor[]) => tf.Tensor | readonly tf.Tensor[];
 
 const SAMPLE_ROWS = 2;

@@ -6,6 +6,7 @@ import { oneOf, wholeNumber } from '../../util/check.js';
 import { checkOptions } from '../../util/options.js';
 import { checkShape } from '../preprocessing.js';
 
+/** The names and shapes of the tensors in a `TFDataset`. */
 export interface TensorsOptions {
   /** The columns, in the order in which functions get them. */
   readonly names: readonly string[];

@@ -14,7 +14,7 @@ import { Trigger } from '../triggers.js';
 import { FunctionModel, type OutputsFunction, zerosFor } from './function-model.js';
 import { frameOf, type TFDataset } from './tf-dataset.js';
 
-/** Gets a batch of each of a dataset's tensors, and gives one number. */
+/** Gets a batch of each of a dataset's tensors, and gives one number. @inline */
 export type ScalarLoss = (tensors: tf.Tensor[]) => tf.Tensor;
 
 /**
@@ -85,6 +85,7 @@ export class TFOptimizer {
     return this;
   }
 
+  /** @hidden */
   [ESTIMATOR](name: string): NNEstimator {
     const { tensors, label, features, batchSize } = this.dataset;
     const criterion = (labels: tf.Tensor): tf.Scalar =>

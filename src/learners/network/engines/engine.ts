@@ -26,6 +26,7 @@ export interface Weight {
  *
  * Where the last activation is the matching sigmoid or softmax, the cross-entropies and their
  * gradients come from its logits, so that a saturated output still learns.
+ * @inline
  */
 export type NamedLoss = 'mse' | 'mae' | 'huber' | 'binaryCrossEntropy' | 'sparseCrossEntropy';
 
@@ -35,6 +36,7 @@ export type NamedLoss = 'mse' | 'mae' | 'huber' | 'binaryCrossEntropy' | 'sparse
  */
 export type LossFunction = (labels: Tensor, predictions: Tensor) => Tensor;
 
+/** @inline */
 export type Loss = NamedLoss | LossFunction;
 
 /**
@@ -112,6 +114,7 @@ export interface EngineSetup {
   readonly training?: { readonly loss: Loss; readonly optimizer: OptimizerSettings };
 }
 
+/** @inline */
 export type EngineName = 'fused' | 'tfjs';
 
 /**

@@ -3,6 +3,7 @@ import { FreshetError, messageOf, StoreError, UsageError } from '../../../../err
 import type { Rules } from '../../../../util/options.js';
 import type { Draft, Port } from './program.js';
 
+/** How a model from another framework is taken in. */
 export interface ImportOptions {
   /** The shape of one row of each input, where the graph leaves a length open. */
   readonly inputShapes?: readonly (readonly number[])[];

@@ -1,7 +1,7 @@
 import type { Tensor } from '@tensorflow/tfjs';
 import { sizeOf } from '../topology.js';
 
-/** Wider types are narrowed to these. */
+/** Wider types are narrowed to these. @inline */
 export type ElementType = 'float32' | 'int32' | 'bool';
 
 export interface Literal {

@@ -14,6 +14,7 @@ import { inlined } from './inline.js';
 import { readSavedModel, SAVED_MODEL_FILE } from './saved-model.js';
 import { AS_JSON, GRAPH, constantOf, type GraphMessage, type TfGraph } from './schema.js';
 
+/** Which part of a TensorFlow graph to load. */
 export interface TfOptions extends ImportOptions {
   /** Where to cut: the names of nodes, of a signature's tensors, or of a layers model's layers. */
   readonly inputs?: readonly string[];
