@@ -24,8 +24,9 @@ export function codesOf(
   const remedy = `Read it as text with --types ${column}=text, or train with autoFeatures({ labelMeans: false })`;
   if (Math.abs(mean) + 2 * deviation > LARGEST_CODE)
     refuse(`The column "${column}", whose values are codes too large for a float,`, remedy);
-  const seed = source.id + source.restarts;
-  const codes = new Set(means.keys.state.keys.flatMap((key) => wholeNumbersWith(key, seed)));
+  const isCurrent = (key: number): boolean => means.find(key, source.restarts) !== ABSENT;
+  const keys = means.keys.state.keys.filter(isCurrent);
+  const codes = new Set(keys.flatMap((key) => wholeNumbersWith(key, source.id)));
   if (source.distinct > FEW_VALUES) return [...codes];
 
   const reach = STANDARD_BOUND * deviation;
@@ -36,8 +37,7 @@ export function codesOf(
     const middle = Math.round(mean * unit);
     const half = Math.min(Math.ceil(4 * reach * unit), DECIMALS.tries / 2);
     for (let step = middle - half; step <= middle + half; step++)
-      if (means.keys.find(mix(seed, hashNumber(step / unit)) >> 1) !== ABSENT)
-        codes.add(step / unit);
+      if (isCurrent(mix(source.id, hashNumber(step / unit)) >> 1)) codes.add(step / unit);
   }
   // Once the keys are full, some codes have rightly been forgotten.
   if (codes.size < source.distinct && !means.keys.isFull)

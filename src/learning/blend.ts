@@ -1,7 +1,7 @@
 import { resistantMean } from '../stats/resistant-mean.js';
 import { LabelScale } from './label-scale.js';
 import type { Predictions } from './learner.js';
-import type { Rota } from './rota.js';
+import type { SleepSchedule } from './sleep-schedule.js';
 import { isPredicted, PredictionBuffer } from './runs.js';
 
 /** How far one row moves the shares, and the part of them that is dealt out evenly after each. */
@@ -82,7 +82,7 @@ export function absoluteBlendLoss(
 /**
  * Adds up candidates' predictions by their shares. The shares are learned by exponentiated gradient
  * on the blend's own loss. None falls to nothing, so a candidate that becomes the best soon leads.
- * Only one that rests has no share.
+ * Only one that sleeps has no share.
  */
 export class Blend {
   private readonly result = new PredictionBuffer();
@@ -91,13 +91,13 @@ export class Blend {
 
   constructor(
     readonly shares: number[],
-    private readonly rota?: Rota,
+    private readonly schedule?: SleepSchedule,
   ) {}
 
-  /** Deals out the shares of the candidates that have gone to rest. */
-  dropResting(): void {
-    const { shares, rota } = this;
-    const kept = shares.map((share, k) => (rota?.isResting(k) ? 0 : share));
+  /** Deals out the shares of the candidates that have gone to sleep. */
+  dropSleepers(): void {
+    const { shares, schedule } = this;
+    const kept = shares.map((share, k) => (schedule?.isAsleep(k) ? 0 : share));
     const total = kept.reduce((sum, share) => sum + share);
     kept.forEach((share, k) => (shares[k] = share / total));
   }
@@ -148,17 +148,17 @@ export class Blend {
     weight: number,
   ): void {
     if (!loss.accepts(targets, from, width)) return;
-    const { shares, rota } = this;
+    const { shares, schedule } = this;
     for (let i = 0; i < width; i++) {
       let blend = 0;
       for (let k = 0; k < shares.length; k++) blend += shares[k] * parts[at + k * width + i];
       const slope = loss.slope(i, blend, targets, from, width);
       if (slope === undefined) continue;
       if (!Number.isFinite(slope + blend)) return;
-      if (rota?.state.isJudging) {
-        const { state } = rota;
+      if (schedule?.state.isJudging) {
+        const { state } = schedule;
         state.loss += weight * loss.of(blend, targets[from + i]);
-        for (const k of rota.costly) {
+        for (const k of schedule.costly) {
           const without = (blend - shares[k] * parts[at + k * width + i]) / (1 - shares[k]);
           state.lossWithout[k] += weight * loss.of(without, targets[from + i]);
         }
@@ -166,7 +166,7 @@ export class Blend {
       let total = 0;
       let working = 0;
       for (let k = 0; k < shares.length; k++) {
-        if (rota?.isResting(k)) continue;
+        if (schedule?.isAsleep(k)) continue;
         const gradient = weight * slope * (parts[at + k * width + i] - blend);
         total += shares[k] *= Math.exp(
           -RATE * Math.max(-MAX_GRADIENT, Math.min(MAX_GRADIENT, gradient)),
@@ -174,7 +174,8 @@ export class Blend {
         working++;
       }
       for (let k = 0; k < shares.length; k++)
-        if (!rota?.isResting(k)) shares[k] = ((1 - MIXING) * shares[k]) / total + MIXING / working;
+        if (!schedule?.isAsleep(k))
+          shares[k] = ((1 - MIXING) * shares[k]) / total + MIXING / working;
     }
   }
 

@@ -13,7 +13,7 @@ import type {
   Sharing,
 } from './learner.js';
 import { BARE_TYPE, type Candidate, candidateOf, learnerModelOf } from './model-state.js';
-import { Rota, type RotaState } from './rota.js';
+import { SleepSchedule, type SleepScheduleState } from './sleep-schedule.js';
 import { createLearner, partOf, PredictionBuffer, raisedToZero } from './runs.js';
 import { type CandidateDefinition, warnOfUnused } from './settings.js';
 import { type TaskDefinition, TASKS } from './tasks.js';
@@ -24,7 +24,7 @@ export interface EnsembleState {
   readonly loss: object;
   readonly isNonNegative?: boolean;
   readonly latest?: LatestTargetState | null;
-  readonly rota?: RotaState;
+  readonly schedule?: SleepScheduleState;
 }
 
 /** One or more guarded learners that learn the same rows side by side, and predict by their blend. */
@@ -37,8 +37,8 @@ export class Ensemble implements Learner<EnsembleState>, MiniBatching, Sharing<u
   private readonly notes = new PredictionBuffer();
   private blend: Blend;
   private loss: BlendLoss;
-  /** Set if several candidates may rest. */
-  private rota?: Rota;
+  /** Set if several candidates may sleep. */
+  private schedule?: SleepSchedule;
 
   private constructor(
     private readonly definitions: readonly CandidateDefinition[],
@@ -47,11 +47,11 @@ export class Ensemble implements Learner<EnsembleState>, MiniBatching, Sharing<u
     shares: readonly number[],
   ) {
     const isEven = shares.length !== members.length;
-    const costly = definitions.flatMap(({ mayRest }, k) => (mayRest ? [k] : []));
-    if (costly.length > 1) this.rota = new Rota(costly, members.length);
+    const costly = definitions.flatMap(({ maySleep }, k) => (maySleep ? [k] : []));
+    if (costly.length > 1) this.schedule = new SleepSchedule(costly, members.length);
     this.blend = new Blend(
       members.map((_, k) => (isEven ? 1 / members.length : shares[k])),
-      this.rota,
+      this.schedule,
     );
     this.loss = task.blendLoss();
     const tracksLabels = definitions.some(({ learner }) => learner.tracksLabels);
@@ -188,22 +188,22 @@ export class Ensemble implements Learner<EnsembleState>, MiniBatching, Sharing<u
     return all.find((each) => each !== undefined)!;
   }
 
-  /** A candidate, unless it rests. */
+  /** A candidate, unless it sleeps. */
   private working(k: number): Guard | undefined {
-    return this.rota?.isResting(k) ? undefined : this.members[k];
+    return this.schedule?.isAsleep(k) ? undefined : this.members[k];
   }
 
   adapt(rowsSince: number): void {
     for (const member of this.members) member.adapt(rowsSince);
-    this.rota?.wakeAll();
+    this.schedule?.wakeAll();
   }
 
   /** Spends work on each candidate by what it adds. Call at points fixed by row counts, with the rows so far. */
   allot(rows: number): void {
-    const { members, blend, rota } = this;
-    if (rota?.advance(rows)) {
-      for (const k of rota.costly) if (rota.isResting(k)) members[k].miniBatches?.flush();
-      blend.dropResting();
+    const { members, blend, schedule } = this;
+    if (schedule?.advance(rows)) {
+      for (const k of schedule.costly) if (schedule.isAsleep(k)) members[k].miniBatches?.flush();
+      blend.dropSleepers();
     }
     for (let k = 0; k < members.length; k++) this.working(k)?.pace(blend.shares[k]);
   }
@@ -243,16 +243,16 @@ export class Ensemble implements Learner<EnsembleState>, MiniBatching, Sharing<u
       loss: this.loss.state,
       isNonNegative: this.isNonNegative,
       latest: this.latest?.state ?? null,
-      ...(this.rota && { rota: this.rota.state }),
+      ...(this.schedule && { schedule: this.schedule.state }),
     };
   }
 
-  restore({ members, shares, loss, isNonNegative = false, latest, rota }: EnsembleState): void {
+  restore({ members, shares, loss, isNonNegative = false, latest, schedule }: EnsembleState): void {
     if (latest) this.latest = new LatestTarget(this.task.hasSign, latest);
     this.isNonNegative = isNonNegative;
     members.forEach((state, k) => this.members[k].restore(state));
-    this.rota &&= new Rota(this.rota.costly, members.length, rota);
-    this.blend = new Blend(shares, this.rota);
+    this.schedule &&= new SleepSchedule(this.schedule.costly, members.length, schedule);
+    this.blend = new Blend(shares, this.schedule);
     this.loss = this.task.blendLoss(loss);
   }
 

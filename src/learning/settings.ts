@@ -35,8 +35,8 @@ export interface CandidateDefinition {
   readonly unused?: readonly string[];
   /** Whether its loss is a function, under which its outputs need not be like the labels. */
   readonly ownLoss?: boolean;
-  /** Whether it costs so much that it should rest while it adds nothing. See `Rota`. */
-  readonly mayRest?: boolean;
+  /** Whether it costs so much that it should sleep while it adds nothing. See `SleepSchedule`. */
+  readonly maySleep?: boolean;
 }
 
 /**

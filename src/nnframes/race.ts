@@ -26,7 +26,7 @@ export class EstimatorRace {
   readonly start?: ModelState;
   /** What a new store learns. It differs from `estimators`, which stores of the first recipe learn, where the race has the automatic model in it. @internal */
   readonly latest: readonly NNEstimator[];
-  /** Those of `latest` that may rest while they add nothing. @internal */
+  /** Those of `latest` that may sleep while they add nothing. @internal */
   readonly costly: readonly NNEstimator[];
 
   /** @internal */
@@ -98,7 +98,7 @@ export class EstimatorRace {
       original,
       latest: latest.map((learning, k) =>
         this.costly.includes(this.latest[k])
-          ? { ...learning, candidate: { ...learning.candidate, mayRest: true } }
+          ? { ...learning, candidate: { ...learning.candidate, maySleep: true } }
           : learning,
       ),
     };

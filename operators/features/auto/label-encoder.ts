@@ -113,10 +113,10 @@ export class LabelEncoder {
   /** Notes a key of the row at hand, and gives its place among the means. */
   private find(source: KeySource, hash: number): number {
     // 31 bits, which V8 keeps as a small integer everywhere.
-    const key = mix(source.id + source.restarts, hash) >> 1;
+    const key = mix(source.id, hash) >> 1;
     this.sources[this.count] = source;
     this.keys[this.count] = key;
-    return (this.places[this.count++] = this.history.means?.keys.find(key) ?? ABSENT);
+    return (this.places[this.count++] = this.history.means?.find(key, source.restarts) ?? ABSENT);
   }
 
   private encodeMeans(field: Field, place: number): void {

@@ -137,9 +137,10 @@ export class LabelHistory {
 
   /** Counts the latest label for a key of its row. `hint` is where the key last was. */
   addKey(source: KeySource, key: number, hint: number): void {
-    const place = this.means!.keys.find(key, hint);
+    const epoch = source.restarts;
+    const place = this.means!.find(key, epoch, hint);
     this.checkDirection(source, place);
-    this.means!.add(key, place, this.target);
+    this.means!.add(key, place, this.target, epoch);
     if (place === ABSENT) source.distinct++;
     if (++source.labelled === TRIAL.labels && source.labelled - source.distinct < TRIAL.repeats)
       this.retire(source);

@@ -21,14 +21,14 @@ export interface LabelMeansState<Key> {
 /** A running mean of the label for each key, drawn toward the overall mean while the key has had few. */
 export class LabelMeans<Key extends string | number> {
   readonly keys: RecentKeys<Key>;
-  /** Like each key's record: a count, then `width` means. */
+  /** A count, then `width` means. Each key's record has the same, and then its epoch. */
   private readonly overall: Float64Array;
 
   constructor(
     readonly settings: MeanSettings,
     state?: LabelMeansState<Key>,
   ) {
-    this.keys = new RecentKeys(1 + settings.width, settings.maxKeys, state?.keys);
+    this.keys = new RecentKeys(2 + settings.width, settings.maxKeys, state?.keys);
     this.overall = state?.overall.slice() ?? new Float64Array(1 + settings.width);
   }
 
@@ -39,6 +39,13 @@ export class LabelMeans<Key extends string | number> {
   /** NaN before the first label. */
   overallMean(index: number): number {
     return this.overall[0] > 0 ? this.overall[1 + index] : NaN;
+  }
+
+  /** Like `keys.find`, but a key is absent if its mean is of another epoch than the one asked for. */
+  find(key: Key, epoch = 0, hint = ABSENT): number {
+    const { keys } = this;
+    const place = keys.find(key, hint);
+    return place === ABSENT || keys.data[(place + 1) * keys.width - 1] === epoch ? place : ABSENT;
   }
 
   /** How far the mean of the key at a place lies from the overall mean. */
@@ -55,10 +62,15 @@ export class LabelMeans<Key extends string | number> {
     update(this.overall, 0, label, this.settings.window);
   }
 
-  /** `found` is what `keys.find` just said. */
-  add(key: Key, found: number, label: Float64Array): void {
-    const place = this.keys.touch(key, found);
-    update(this.keys.data, place * this.keys.width, label, this.settings.window);
+  /** `found` is what `find` just said. The mean of an earlier epoch is forgotten. */
+  add(key: Key, found: number, label: Float64Array, epoch = 0): void {
+    const { keys } = this;
+    const at = keys.touch(key, found === ABSENT ? keys.find(key) : found) * keys.width;
+    if (found === ABSENT) {
+      keys.data.fill(0, at, at + keys.width);
+      keys.data[at + keys.width - 1] = epoch;
+    }
+    update(keys.data, at, label, this.settings.window);
   }
 }
 

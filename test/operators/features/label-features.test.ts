@@ -56,6 +56,18 @@ test('label means begin afresh when their rule is reversed', async () => {
   expect(last['hour:m0'] * (reversed.at(-1).y ? 1 : -1)).toBeGreaterThan(0.6);
 });
 
+test('means that begin afresh leave no keys behind', async () => {
+  const harness = await Harness.start([label('y'), autoFeatures()]);
+  const reversing = Array.from({ length: 3000 }, (_, i) => ({
+    shop: `shop ${i % 6}`,
+    y: (i + Math.floor(i / 500)) % 2,
+  }));
+  await harness.process(reversing);
+  const { means, sources } = decode(await harness.save())[1].state.history;
+  expect(sources[0].restarts).toBeGreaterThan(3);
+  expect(means.keys.keys).toHaveLength(6);
+});
+
 test('a counter is given up as a code', async () => {
   const harness = await Harness.start([label('y'), autoFeatures()]);
   await harness.process(rowsBy(5000, (random) => ({ y: random.below(2) })));

@@ -1,17 +1,17 @@
-// On a long stream, a costly candidate that adds nothing to the blend rests, and is tried again now and then.
+// On a long stream, a costly candidate that adds nothing to the blend sleeps, and is tried again now and then.
 // Stored models go on learning by these numbers. To change one, add a recipe.
 
 /** The rows from one review to the next. Only the later half is judged, since a candidate that has just woken is stale. */
-const SHIFT = 20_000;
-/** No candidate rests before so many rows. */
-const FIRST_REVIEW = 2 * SHIFT;
+const PERIOD = 20_000;
+/** No candidate sleeps before so many rows. */
+const FIRST_REVIEW = 2 * PERIOD;
 /** A candidate works on if, without it, the blend's loss would be larger by this share. */
 const WORTHWHILE = 0.0025;
-/** The rows of a rest, and of one that follows a trial in which the candidate again added nothing. */
-const REST = { first: 4 * SHIFT, later: 16 * SHIFT } as const;
+/** The rows of a sleep, and of one that follows a trial in which the candidate again added nothing. */
+const SLEEP = { first: 4 * PERIOD, later: 16 * PERIOD } as const;
 
 /** Its arrays have an entry for each candidate. */
-export interface RotaState {
+export interface SleepScheduleState {
   reviewAt: number;
   /** Whether the rows at hand count towards that review. */
   isJudging: boolean;
@@ -20,17 +20,17 @@ export interface RotaState {
   readonly lossWithout: number[];
   /** The count of rows at which a candidate wakes, or 0 while it works. */
   readonly wakesAt: number[];
-  /** Whether it has added nothing since its last rest. */
+  /** Whether it has added nothing since its last sleep. */
   readonly wasIdle: boolean[];
 }
 
 /** Says which candidates work, by row counts alone. */
-export class Rota {
-  /** `costly` has the candidates that may rest, the cheapest first. That one works whenever all the others rest. */
+export class SleepSchedule {
+  /** `costly` has the candidates that may sleep, the cheapest first. That one works whenever all the others sleep. */
   constructor(
     readonly costly: readonly number[],
     candidates: number,
-    readonly state: RotaState = {
+    readonly state: SleepScheduleState = {
       reviewAt: FIRST_REVIEW,
       isJudging: false,
       loss: 0,
@@ -40,7 +40,7 @@ export class Rota {
     },
   ) {}
 
-  isResting(candidate: number): boolean {
+  isAsleep(candidate: number): boolean {
     return this.state.wakesAt[candidate] > 0;
   }
 
@@ -49,25 +49,25 @@ export class Rota {
     const { state } = this;
     const isDue = rows >= state.reviewAt;
     if (isDue) this.review(rows);
-    state.isJudging = rows >= state.reviewAt - SHIFT / 2;
+    state.isJudging = rows >= state.reviewAt - PERIOD / 2;
     return isDue;
   }
 
   /** After a large drift, what a candidate added before says little. */
   wakeAll(): void {
     const { state } = this;
-    if (!this.costly.some((k) => this.isResting(k))) return;
+    if (!this.costly.some((k) => this.isAsleep(k))) return;
     state.wakesAt.fill(0);
     state.wasIdle.fill(false);
-    state.reviewAt += SHIFT;
+    state.reviewAt += PERIOD;
     this.clearLosses();
   }
 
   private review(rows: number): void {
     const { costly, state } = this;
     const { loss, lossWithout, wakesAt, wasIdle } = state;
-    state.reviewAt = rows + SHIFT;
-    const working = costly.filter((k) => !this.isResting(k));
+    state.reviewAt = rows + PERIOD;
+    const working = costly.filter((k) => !this.isAsleep(k));
     const idle = working.filter((k) => lossWithout[k] < (1 + WORTHWHILE) * loss);
     for (const k of costly) {
       if (working.includes(k) && !idle.includes(k)) wasIdle[k] = false;
@@ -76,9 +76,9 @@ export class Rota {
     // One at a time, since of two that are alike, neither seems to add anything.
     const next = idle.at(-1);
     if (next !== undefined && (next !== costly[0] || working.length > 1)) {
-      wakesAt[next] = rows + (wasIdle[next] ? REST.later : REST.first);
+      wakesAt[next] = rows + (wasIdle[next] ? SLEEP.later : SLEEP.first);
       wasIdle[next] = true;
-      if (costly.every((k) => this.isResting(k))) wakesAt[costly[0]] = 0;
+      if (costly.every((k) => this.isAsleep(k))) wakesAt[costly[0]] = 0;
     }
     this.clearLosses();
   }

@@ -21,7 +21,7 @@ async function raceOf(sureness) {
   const race = { rows: 0, working: [] };
   const definitions = [0, 1, 2].map((k) => ({
     name: `candidate ${k}`,
-    mayRest: k > 0,
+    maySleep: k > 0,
     learner: {
       type: 'oracle',
       create: () => ({
@@ -53,7 +53,7 @@ async function raceOf(sureness) {
   return race;
 }
 
-test('a costly candidate that adds nothing rests, ever longer, and the cheaper one goes on', async () => {
+test('a costly candidate that adds nothing sleeps, ever longer, and the cheaper one goes on', async () => {
   const race = await raceOf(() => [0.8, 0.6, 0.6]);
   expect(race.until(40_000)).toEqual([true, true, true]);
   expect(race.until(41_000)).toEqual([true, true, false]);
@@ -71,7 +71,7 @@ test('one that adds something works on, and changes places with the other when i
   expect(race.until(81_000)).toEqual([true, true, false]);
 });
 
-test('one that has become the best while it rested takes the lead when it wakes', async () => {
+test('one that has become the best while it slept takes the lead when it wakes', async () => {
   const race = await raceOf((rows) => [0.7, 0.6, rows < 60_000 ? 0.6 : 0.9]);
   expect(race.until(120_000)[2]).toBe(false);
   expect(race.until(170_000)[2]).toBe(true);
@@ -98,7 +98,7 @@ test.each([35_000, 50_000])('a race that is restored at row %i goes on the same'
 });
 
 test(
-  'the automatic model rests a candidate, and resumes and serves the same',
+  'the automatic model sleeps a candidate, and resumes and serves the same',
   { tags: 'full' },
   async () => {
     const rows = generated(66_000, (random, i) => {
