@@ -42,6 +42,8 @@ export interface TypicalRowState {
 export class TypicalRow {
   readonly state: TypicalRowState;
   private isTable = false;
+  /** For each feature column, at least the indices that are common. Hashed features have too many others to look through. */
+  private readonly common: Set<number>[];
 
   constructor(task: TaskDefinition, readsCells: boolean, state?: TypicalRowState) {
     this.state = state ?? {
@@ -52,6 +54,9 @@ export class TypicalRow {
       // An anomaly's reasons are best measured from the least odd of rows, so they are not centred.
       ...(!readsCells && !task.isUnsupervised && { sample: [] }),
     };
+    this.common = this.state.sums.map(
+      (pairs) => new Set(Array.from({ length: pairs.length / 2 }, (_, i) => i)),
+    );
   }
 
   /** One in which every row counts the same, whatever their order. */
@@ -63,14 +68,13 @@ export class TypicalRow {
 
   get reference(): Reference {
     const { sums, weight, cells, sample } = this.state;
-    const features = sums.map((pairs) => {
-      const kept: number[] = [];
-      for (let i = 0; 2 * i < pairs.length; i++)
-        if (pairs[2 * i + 1] >= LEAST_SHARE * weight) kept.push(i);
-      return {
-        indices: Int32Array.from(kept),
-        values: Float32Array.from(kept, (i) => pairs[2 * i] / weight),
-      };
+    const features = sums.map((pairs, k) => {
+      const common = this.common[k];
+      for (const i of common) if (pairs[2 * i + 1] < LEAST_SHARE * weight) common.delete(i);
+      const indices = new Int32Array([...common]).sort();
+      const values = new Float32Array(indices.length);
+      for (let at = 0; at < values.length; at++) values[at] = pairs[2 * indices[at]] / weight;
+      return { indices, values };
     });
     return {
       features,
@@ -104,14 +108,7 @@ export class TypicalRow {
 
   private add({ features, batch }: Rows, row: number): void {
     const { state } = this;
-    features.forEach(
-      (input, k) =>
-        (state.sums[k] = added(
-          state.sums[k] ?? new (this.isTable ? Float64Array : Float32Array)(0),
-          input,
-          row,
-        )),
-    );
+    features.forEach((input, k) => this.addFeatures(input, row, k));
     if (state.cells) {
       const cells = Object.entries(batch.row(row)).sort(([a], [b]) => (a < b ? -1 : 1));
       for (const [name, value] of cells)
@@ -121,6 +118,27 @@ export class TypicalRow {
     state.weight /= 2;
     for (const pairs of state.sums) for (let i = 0; i < pairs.length; i++) pairs[i] /= 2;
   }
+
+  private addFeatures(input: Input, row: number, column: number): void {
+    const { sums, weight } = this.state;
+    const Sums = this.isTable ? Float64Array : Float32Array;
+    const common = (this.common[column] ??= new Set());
+    let pairs = (sums[column] ??= new Sums(0));
+    const from = rowStart(input, row);
+    const to = rowStart(input, row + 1);
+    const limit =
+      input.kind === 'sparse' ? MOST_SPARSE : input.size > MOST_ELEMENTS ? 0 : input.size;
+    for (let at = from; at < to && limit > 0; at++) {
+      const index = featureAt(input, at, from);
+      if (index >= limit || input.values[at] === 0) continue;
+      if (2 * index >= pairs.length) {
+        (sums[column] = new Sums(2 * Math.ceil(1.25 * (index + 1)))).set(pairs);
+        pairs = sums[column];
+      }
+      pairs[2 * index] += Math.fround(input.values[at]);
+      if (++pairs[2 * index + 1] >= LEAST_SHARE * weight) common.add(index);
+    }
+  }
 }
 
 /** The first row from this one on that is looked at. */
@@ -129,26 +147,6 @@ function nextSampled(row: number): number {
   const often = SAMPLE.often * Math.ceil(row / SAMPLE.often);
   if (often < SAMPLE.many) return often;
   return SAMPLE.seldom * Math.ceil(Math.max(row, SAMPLE.many) / SAMPLE.seldom);
-}
-
-function added(pairs: Sums, input: Input, row: number): Sums {
-  const isSparse = input.kind === 'sparse';
-  const from = rowStart(input, row);
-  const to = rowStart(input, row + 1);
-  const limit = isSparse ? MOST_SPARSE : input.size > MOST_ELEMENTS ? 0 : input.size;
-  for (let at = from; at < to && limit > 0; at++) {
-    const index = featureAt(input, at, from);
-    if (index >= limit || input.values[at] === 0) continue;
-    if (2 * index >= pairs.length) {
-      const old = pairs;
-      const length = 2 * Math.ceil(1.25 * (index + 1));
-      pairs = old instanceof Float64Array ? new Float64Array(length) : new Float32Array(length);
-      pairs.set(old);
-    }
-    pairs[2 * index] += Math.fround(input.values[at]);
-    pairs[2 * index + 1]++;
-  }
-  return pairs;
 }
 
 function vote(
