@@ -88,7 +88,7 @@ class LatestLabel implements Learner<State> {
     const { count, error, chanceError } = this.state;
     const { values, width } = this.result;
     if (count < LABELS.least || Number.isNaN(target) || !(error < WORTHWHILE * chanceError))
-      this.result.clear(row, 1);
+      for (let i = 0; i < width; i++) values[row * width + i] = NaN;
     else if (width === 1) values[row] = target;
     else {
       const other = (error + 1 / Math.min(count, LABELS.recent)) / (width - 1);

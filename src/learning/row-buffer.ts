@@ -238,6 +238,17 @@ function gatherRows(
     offsets[first + i + 1] = offsets[first + i] + theirs[rows[i] + 1] - theirs[rows[i]];
   makeRoom(column, offsets[first + count]);
   const { indices, values } = column;
+  // A prefetch, which JavaScript lacks: the ends of every row are copied first.
+  for (let i = 0; i < count; i++) {
+    const start = offsets[first + i];
+    const last = offsets[first + i + 1] - 1 - start;
+    if (last < 0) continue;
+    const at = theirs[rows[i]];
+    indices[start] = places[at];
+    values[start] = given[at];
+    indices[start + last] = places[at + last];
+    values[start + last] = given[at + last];
+  }
   let highest = column.size - 1;
   for (let i = 0, to = offsets[first]; i < count; i++) {
     for (let at = theirs[rows[i]], end = offsets[first + i + 1]; to < end; at++, to++) {

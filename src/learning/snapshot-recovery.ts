@@ -52,8 +52,15 @@ export function neverDiverges(learner: Learner): Recovery<undefined> {
   return {
     attempt(run) {
       const rows = run!.end - run!.start;
-      const sound = { loss: undefined, fault: undefined, backup: undefined };
-      return { ...sound, predictions: learner.learn(run!), taken: rows, learned: rows };
+      const predictions = learner.learn(run!);
+      return {
+        predictions,
+        taken: rows,
+        learned: rows,
+        loss: undefined,
+        fault: undefined,
+        backup: undefined,
+      };
     },
     revert: () => undefined,
     sizeOf: () => 0,
