@@ -38,6 +38,21 @@ function generated(count: number): Record<string, number | string>[] {
   });
 }
 
+/**
+ * Rows of the same columns, each of which is spread evenly (a Latin hypercube). So few rows drawn
+ * at random would have means that are off by enough to change which of two close columns leads.
+ */
+function evenlySpread(count: number): Record<string, number | string>[] {
+  const random = new Random(2);
+  const shuffled = (): number[] =>
+    random.shuffle(Array.from({ length: count }, (_, i) => (2 * i + 1) / count - 1));
+  const [a, b, c, d, noise, kind] = Array.from({ length: 6 }, shuffled);
+  return a.map((_, i) => ({
+    ...{ a: a[i], b: b[i], c: c[i], d: d[i], noise: noise[i] },
+    kind: 'pqrs'[Math.floor(2 * kind[i] + 2)],
+  }));
+}
+
 /** Freshet's effects and the `shap` package's, for the first rows of a file, against a background of its last. */
 async function bothEffects(
   path: string,
@@ -91,11 +106,12 @@ export function benchReasons(): Promise<Figure[]> {
     });
 
     writeFileSync(path, linesOf(generated(5000)));
+    writeFileSync(few, linesOf([...generated(300), ...evenlySpread(100)]));
     for (const model of ['auto', 'mlp', 'trees']) {
       const store = join(folder, model);
       await summaryOf('learn', path, '--label', 'y', '--model', model, '--store', store);
       const value = mean(
-        (await bothEffects(path, store, 100, 300)).map(([{ reasons }, theirs]) => {
+        (await bothEffects(few, store, 100, 300)).map(([{ reasons }, theirs]) => {
           const [[leading]] = Object.entries(theirs).sort(
             ([, a], [, b]) => Math.abs(b) - Math.abs(a),
           );

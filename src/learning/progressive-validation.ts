@@ -1,7 +1,7 @@
 import type { Chooser, Explanation } from './explain/explainer.js';
 import { Annotator, type AnnotatorOptions, type AnnotatorState, type Range } from './annotator.js';
 import type { Logger } from '../log.js';
-import { addDuration, type Durations } from '../stats/durations.js';
+import type { Durations } from '../stats/durations.js';
 import type { Evaluation } from './metrics/evaluation.js';
 import type { Report, AnyTask } from '../stats/report.js';
 import { isNotable } from '../util/notable.js';
@@ -12,15 +12,11 @@ import { type LossDrift, LossWatch, type LossWatchState } from './loss-watch.js'
 import { chooseClass } from './prediction-columns.js';
 import type { PredictionLog } from './prediction-log.js';
 import type { PublishGate } from './publish-gate.js';
-import { isPredicted, partOf } from './runs.js';
+import { RunCutter, type RunProgress } from './run-cutter.js';
+import { isPredicted } from './runs.js';
 import { named, withNewClass } from './shown-probabilities.js';
 import type { Succession } from './succession.js';
 import { type TaskDefinition, TASKS } from './tasks.js';
-
-/** One run in so many is timed, since a short one takes little longer than reading the clock. */
-const TIME_EVERY = 17;
-/** A model that does nothing about drift need not wait for the detector, so its runs grow with its age. */
-const LONG_RUN = { rows: 1024, partOfAge: 1 / 64 } as const;
 
 /** What was predicted and guessed for a row when it arrived, to be judged when its label does. */
 export interface Forecast {
@@ -52,43 +48,25 @@ export interface ValidationRules extends AnnotatorOptions {
   readonly succession?: Succession;
 }
 
-interface Progress {
-  /** The labelled rows that the learner has been given, and all that have come. */
-  taught: number;
-  seen: number;
-  /** The count of `seen` at which the present run must end. */
-  cutAt: number;
-  /** Set when the learner is to adapt there: the rows since the drift. */
-  adaptTo: number | null;
-  /** The count of `seen` at the latest cut. */
-  cutFrom?: number;
-}
-
 export interface ValidationState {
-  readonly progress: Progress;
+  readonly progress: RunProgress;
   readonly evaluation: object;
   readonly watch: LossWatchState;
   readonly ensemble: EnsembleState;
   readonly annotator?: AnnotatorState;
 }
 
-/**
- * Test, then train, for rows of a known task. It keeps the metrics and watches for drift.
- *
- * A learner that adapts has its runs cut where the drift detector next looks, or rather at the first
- * end of a step from there on, and adapts only at such a cut. So the ends of batches change nothing.
- */
+/** Test, then train, for rows of a known task. It keeps the metrics and watches for drift. */
 export class ProgressiveValidation {
   /** Set for a backtest. */
   predictions?: PredictionLog;
   readonly annotator: Annotator;
   private readonly task: TaskDefinition;
-  private readonly progress: Progress;
+  private readonly cutter: RunCutter;
   private readonly evaluation: Evaluation;
   private readonly watch: LossWatch;
   private readonly order: OrderCheck;
   private readonly baseline?: BaselineCheck;
-  private runs = 0;
   private judged = 0;
   private toldOfSentinel = false;
 
@@ -100,9 +78,9 @@ export class ProgressiveValidation {
     state?: ValidationState,
   ) {
     this.task = TASKS[task];
-    this.progress = state?.progress ?? { taught: 0, seen: 0, cutAt: 0, adaptTo: null };
     this.evaluation = this.task.evaluation(rules.window, state?.evaluation);
     this.watch = new LossWatch(this.task.driftError(state?.watch.labels), state?.watch);
+    this.cutter = new RunCutter(ensemble, this.watch, rules, state?.progress);
     this.annotator = new Annotator(this.task, ensemble, rules, state?.annotator);
     this.order = new OrderCheck(hasClasses, rules.log);
     if (state) ensemble.restore(state.ensemble);
@@ -116,7 +94,7 @@ export class ProgressiveValidation {
   }
 
   get learned(): number {
-    return this.progress.taught - this.ensemble.queued;
+    return this.cutter.progress.taught - this.ensemble.queued;
   }
 
   /** Of exactly two classes, the index of the rarer. */
@@ -143,7 +121,9 @@ export class ProgressiveValidation {
       const { succession } = this.rules;
       const shown = named(predictions, end - start, classes);
       const written =
-        classes === known ? shown : withNewClass(shown, width, targets[start], this.progress.seen);
+        classes === known
+          ? shown
+          : withNewClass(shown, width, targets[start], this.cutter.progress.seen);
       for (let row = start, at = 0; row < end; row++, at += width) {
         const chosen = this.choose(values, at, width, known);
         const range = chosen < 0 ? undefined : annotator.rangeOf(part, row, values[at], width);
@@ -236,9 +216,7 @@ export class ProgressiveValidation {
 
   /** Learns the queued rows, however few. */
   flush(): void {
-    if (this.ensemble.queued === 0) return;
-    this.ensemble.flush();
-    this.cut();
+    this.cutter.flush();
   }
 
   /** Warns of what the rows so far have shown. Call after each batch, and at the end. */
@@ -271,18 +249,14 @@ export class ProgressiveValidation {
   }
 
   snapshot(): ValidationState {
-    const { progress, evaluation, watch, ensemble } = this;
+    const { cutter, evaluation, watch, ensemble } = this;
     return {
-      progress,
+      progress: cutter.progress,
       evaluation: evaluation.state,
       watch: watch.state,
       ensemble: ensemble.snapshot(),
       annotator: this.annotator.state,
     };
-  }
-
-  private get isFrozen(): boolean {
-    return this.progress.taught >= this.rules.stopAfter && this.ensemble.queued === 0;
   }
 
   /** `judge` gets each part of the run, with predictions that mean nothing if the rows were tested before. */
@@ -291,67 +265,23 @@ export class ProgressiveValidation {
     known: Rows['classes'],
     judge: (part: LabelledRows, predictions: Predictions, explanation?: Explanation) => void,
   ): void {
-    const { progress, ensemble, annotator } = this;
+    const { cutter, ensemble, annotator } = this;
     const { gate } = this.rules;
     const choose = this.chooser(known);
     // Reasons must come from the model as it is just before each row.
     const explains = annotator.reasons > 0 && !run.tested;
     if (!this.task.isUnsupervised) this.order.add(run.targets, run.targetSize, run.start, run.end);
-    if (progress.seen >= progress.cutAt) this.cut();
     for (let start = run.start; start < run.end;) {
-      const part = partOf(
-        run,
-        start,
-        Math.min(run.end, start + (explains ? 1 : progress.cutAt - progress.seen)),
-      );
-      const rows = part.end - start;
+      const part = cutter.next(run, start, explains ? 1 : Infinity);
       const explanation = explains ? annotator.explain(part, choose)[0] : undefined;
-      if (!this.isFrozen)
-        annotator.before(
-          part,
-          progress.seen === progress.cutFrom ? progress.seen : undefined,
-          choose,
-        );
+      if (!cutter.isFrozen) annotator.before(part, cutter.seenAtCut, choose);
       if (gate?.isClosed && run.tested) gate.add(this.task, part, ensemble.predict(part));
-      const predictions = this.isFrozen ? ensemble.test(part) : this.timedLearn(part);
+      const predictions = cutter.teach(part);
       if (gate?.isClosed && !run.tested) gate.add(this.task, part, predictions);
       judge(part, predictions, explanation);
-      if ((progress.seen += rows) === progress.cutAt) this.cut();
+      cutter.passed(part);
       start = part.end;
     }
-  }
-
-  private timedLearn(run: LabelledRows): Predictions {
-    const { ensemble } = this;
-    const rows = run.end - run.start;
-    this.progress.taught += rows;
-    if (this.runs++ % TIME_EVERY !== 0) return ensemble.learn(run);
-    const queued = ensemble.queued;
-    const steps = Math.floor((queued + rows) / (queued + ensemble.stepEnd(1)));
-    const startedAt = performance.now();
-    const predictions = ensemble.learn(run);
-    if (steps > 0)
-      addDuration(
-        this.rules.steps,
-        (performance.now() - startedAt) / 1000 / steps,
-        steps * TIME_EVERY,
-      );
-    return predictions;
-  }
-
-  /** Does what waits for the end of a run, and fixes where the next must end. */
-  private cut(): void {
-    const { progress, ensemble } = this;
-    const untilStop = this.rules.stopAfter - progress.taught;
-    if (untilStop <= 0) ensemble.flush();
-    else if (progress.adaptTo !== null) ensemble.adapt(progress.adaptTo);
-    progress.adaptTo = null;
-    progress.cutFrom = progress.seen;
-    ensemble.allot(progress.taught);
-    const unhurried = Math.min(LONG_RUN.rows, Math.floor(progress.seen * LONG_RUN.partOfAge));
-    const rows = Math.max(this.watch.untilLook, ensemble.adapts ? 0 : unhurried);
-    progress.cutAt =
-      progress.seen + (untilStop > 0 ? ensemble.stepEnd(Math.min(rows, untilStop)) : rows);
   }
 
   private chooser(classes: Rows['classes']): Chooser {
@@ -389,7 +319,6 @@ export class ProgressiveValidation {
   }
 
   private respond(drift: LossDrift): void {
-    const { progress } = this;
     const { onDrift, log } = this.rules;
     const { drifts } = this.watch;
     if (isNotable(drifts)) {
@@ -398,8 +327,7 @@ export class ProgressiveValidation {
       );
     }
     const response = onDrift?.(drift) ?? (drift.large ? 'adapt' : 'ignore');
-    if (response === 'adapt')
-      progress.adaptTo = Math.min(progress.adaptTo ?? Infinity, drift.rowsSince);
+    if (response === 'adapt') this.cutter.adaptTo(drift.rowsSince);
   }
 }
 

@@ -6,7 +6,7 @@ import { newDurations } from '../stats/durations.js';
 import { NOTHING_MEASURED, type Report, type AnyTask } from '../stats/report.js';
 import type { OperatorContext } from '../runtime/operator.js';
 import type { Predicted, Seen, TrainerRole } from '../runtime/roles.js';
-import { Ensemble } from './ensemble.js';
+import { beginLearning } from './begin-learning.js';
 import { upgraded } from './format-1.js';
 import type { TaskHints } from './infer-task.js';
 import { checkLayout, featuresOf } from './inputs.js';
@@ -15,13 +15,12 @@ import { LabelWatch } from './label-watch.js';
 import { candidatesOf, type ModelState, modelStateOf } from './model-state.js';
 import { type Cursor, Pairing, type Verdict } from './pairing.js';
 import { PredictionLog } from './prediction-log.js';
-import { ProgressiveValidation, type ValidationRules } from './progressive-validation.js';
+import type { ValidationRules } from './progressive-validation.js';
 import { PublishGate, type PublishRule } from './publish-gate.js';
 import { type Layout, layoutOf } from './row-buffer.js';
-import { type Columns, RunBuilder } from './run-builder.js';
+import type { Columns, RunBuilder } from './run-builder.js';
 import { ownLearners, RECIPE, type TrainerSettings, type TrainerSetup } from './settings.js';
 import { Succession } from './succession.js';
-import { TASKS } from './tasks.js';
 import type { TrainerState } from './trainer-state.js';
 
 /** By this many rows, a class that has a weight should have appeared. */
@@ -372,55 +371,27 @@ export class Trainer implements TrainerRole<TrainerState> {
   }
 
   private async begin(task: AnyTask, state?: NonNullable<TrainerState['learning']>): Promise<void> {
-    const { settings, rules, steps, gate } = this;
-    const { start, threshold, classWeights } = settings;
-    const { log } = this.context;
-    const layout = this.layout!;
-    const candidates = this.setup.candidates(this.recipe);
-    const shares = start && candidatesOf(start.model).map(({ share }) => share);
-    const ensemble = await Ensemble.create(candidates, { task, layout, log }, shares);
-    if (start && !start.model.isNonNegative) ensemble.isNonNegative = false;
-    const options = { ...settings, outputs: ensemble.outputs, ownLoss: candidates[0].ownLoss };
-    const targets = TASKS[task].targets(
-      options,
-      (state ?? this.pairing.inheritance?.labels)?.targets,
-    );
-    const hasClasses = targets.named !== null;
-    if (!hasClasses && rules.rarerThreshold !== undefined)
-      log.warn(
-        'The threshold has no effect, since the task is a regression. Leave it out, or give --task classification.',
-        'threshold_unused',
-      );
-    if (task !== 'regression' && rules.interval !== undefined)
-      log.warn(
-        `Intervals are for a regression, and the task is ${task}. Leave --interval out, or give --task regression.`,
-        'interval_unused',
-      );
-    const favoursAClass =
-      hasClasses && (classWeights ?? threshold ?? rules.rarerThreshold) !== undefined;
-    const validation = new ProgressiveValidation(
+    const { settings, steps, gate, succession } = this;
+    const builder = await beginLearning({
       task,
-      ensemble,
-      hasClasses,
-      {
-        ...rules,
-        threshold,
-        favoursAClass,
-        log,
+      settings,
+      candidates: this.setup.candidates(this.recipe),
+      layout: this.layout!,
+      rules: {
+        ...this.rules,
+        log: this.context.log,
         steps,
         gate,
-        succession: this.succession,
-        featuresCols: settings.featuresCols,
+        succession,
         readsCells: this.keepsCells,
-        isBuiltIn: ownLearners(candidates).length === 0,
       },
-      state?.validation,
-    );
-    const isGuessing = !state && hasClasses && start?.model.classes === null && !settings.classes;
-    const builder = new RunBuilder(task, targets, validation, layout, isGuessing ? log : undefined);
+      state,
+      inherited: this.pairing.inheritance?.labels?.targets,
+    });
+    const { validation, targets } = builder;
     builder.describe(this.labelName, this.features);
     validation.annotator.reasons = this.reasons;
-    if (!settings.raw || !hasClasses) validation.predictions = this.predictions;
+    if (!settings.raw || targets.named === null) validation.predictions = this.predictions;
     this.pairing.begin(builder);
   }
 
