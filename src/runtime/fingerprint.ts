@@ -59,7 +59,25 @@ function changedOptions(id: string, ...json: [before: string, now: string]): str
   return [...new Set([...before.keys(), ...now.keys()])].flatMap((key) => {
     // A frozen model is known by its checksum, so it may move.
     if (key === 'model' && before.has('checksum')) return [];
-    const [was, is] = [before, now].map((options) => JSON.stringify(options.get(key)) ?? 'not set');
-    return was === is ? [] : [`${key} of ${id} was ${was} and is now ${is}`];
+    return differences(key, before.get(key), now.get(key)).map(
+      ([path, was, is]) => `${path} of ${id} was ${was} and is now ${is}`,
+    );
   });
+}
+
+/** Values that are longer than this as JSON are compared part by part, if they have the same parts. */
+const READABLE = 80;
+
+function differences(path: string, ...values: [before: unknown, now: unknown]): string[][] {
+  const [was, is] = values.map((value) => JSON.stringify(value) ?? 'not set');
+  if (was === is) return [];
+  const [before, now] = values.map((value) =>
+    typeof value === 'object' ? { ...value } : {},
+  ) as Record<string, unknown>[];
+  const keys = Object.keys(before);
+  const parts =
+    was.length > READABLE && String(keys) === String(Object.keys(now))
+      ? keys.flatMap((key) => differences(`${path}.${key}`, before[key], now[key]))
+      : [];
+  return parts.length > 0 ? parts : [[path, was, is]];
 }

@@ -68,6 +68,7 @@ export class Notices {
       'warn',
       column,
       'holds bytes, or other values that cannot be encoded, which are left out. Derive features from it, or ignore it',
+      'column_left_out',
     );
   }
 
