@@ -2,7 +2,8 @@
 // Freshet as its users get it: packed, from git, and as the Docker image lays it out.
 import { cpSync, mkdirSync, mkdtempSync, readFileSync, rmSync, symlinkSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { dirname, join, resolve } from 'node:path';
+import { dirname, join, relative, resolve } from 'node:path';
+import ts from 'typescript';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { cached, run } from '../../scripts/cache.js';
 import { orders } from '../support/jobs.js';
@@ -14,7 +15,7 @@ const COMPILERS = { native: 'cc', wasm: 'no-such-compiler' };
 const SLOW = { timeout: 1_200_000 };
 const top = mkdtempSync(join(tmpdir(), 'freshet-test-'));
 const clone = join(top, 'clone');
-const { devDependencies } = JSON.parse(readFileSync('package.json', 'utf8'));
+const { devDependencies, exports: entryPoints } = JSON.parse(readFileSync('package.json', 'utf8'));
 // What `npm test` puts in the environment would steer the npm commands here.
 const env = Object.fromEntries(
   Object.entries(process.env).filter(
@@ -114,6 +115,16 @@ test('the packed file is lean, and works', SLOW, async () => {
     /^(dist\/(index|kernels|scan|src|app|connectors|operators)\b|python\/|src\/kernels\/native\/|scripts\/build-native|[^/]+$)/;
   expect(paths.filter((path) => !wanted.test(path))).toEqual([]);
   expect(size).toBeLessThan(1e6);
+  // A declaration that is missing makes its types `any`, and `--skipLibCheck` would not say so.
+  const roots = Object.values(entryPoints).flatMap(({ types }) =>
+    types ? join(clone, types) : [],
+  );
+  const reached = ts
+    .createProgram(roots, { module: ts.ModuleKind.NodeNext, types: [] })
+    .getSourceFiles()
+    .map(({ fileName }) => relative(clone, fileName))
+    .filter((path) => path.startsWith('dist/'));
+  expect(paths.filter((path) => path.endsWith('.d.ts')).sort()).toEqual(reached.sort());
   await expectToInstall(join(clone, filename), ['native', 'wasm'], NODES);
 });
 
