@@ -149,7 +149,7 @@ export async function run<Params>(
 }
 
 /** Keyed by its place within the store, so that a store which is moved or copied goes on with it. */
-export function deadLettersIn(store: string | undefined): Sink | undefined {
+function deadLettersIn(store: string | undefined): Sink | undefined {
   if (store === undefined) return undefined;
   return { ...fileSink(join(store, DEAD_LETTERS_FILE), { lazy: true }), key: 'in the store' };
 }

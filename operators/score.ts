@@ -9,7 +9,8 @@ import { Plan } from '../src/runtime/plan.js';
 import type { ModelChannel, ScorerDefinition } from '../src/runtime/roles.js';
 import { DEFAULT_MODEL } from '../src/store/models.js';
 import { checkOptions, countUpTo } from '../src/util/options.js';
-import { FollowingScorer, HeldScorer, repositoryIn } from './score/scorers.js';
+import { repositoryIn } from './score/repositories.js';
+import { FollowingScorer, HeldScorer } from './score/scorers.js';
 
 /** What `score` takes. */
 export interface ScoreOptions {

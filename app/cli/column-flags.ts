@@ -1,6 +1,7 @@
 // The flags that give columns their parts, which `learn` and `inspect` share.
 import { FILE_FORMATS, type Format, formatOfPath } from '../../connectors/formats/registry.js';
 import type { TypingOptions } from '../../connectors/formats/schema.js';
+import type { DelayColumn } from '../../operators/label/due-times.js';
 import type { TimeUnit } from '../../src/batch/event-time.js';
 
 export interface ColumnFlags {
@@ -23,8 +24,9 @@ export function namesGiven(
 ): Pick<TypingOptions, 'namedColumns' | 'timeColumns'> {
   const { label, features = [], ignore = [], id, weight, time, labelTime, timeUnit } = flags;
   const times = [time, labelTime].filter((name) => name !== undefined);
-  const delay = /^[^-+.\d][^:]*/.exec(flags.labelDelay ?? '')?.[0];
-  const others = [label, id, weight, delay].filter((name) => name !== undefined);
+  const delay = delayOf(flags.labelDelay);
+  const delayColumn = typeof delay === 'object' ? delay.column : undefined;
+  const others = [label, id, weight, delayColumn].filter((name) => name !== undefined);
   return {
     namedColumns: [...others, ...features, ...ignore, ...times],
     timeColumns: (timeUnit ?? 'date') === 'date' ? times : [],
@@ -57,4 +59,11 @@ export function ignoredBy({
     ...[id, weight].filter((name) => name !== undefined),
   ]);
   return ignored.size > 0 ? [...ignored].sort() : undefined;
+}
+
+/** What begins like a number is a duration. Anything else is a column, perhaps with a unit: `wait:m`. */
+export function delayOf(text: string | undefined): string | DelayColumn | undefined {
+  if (text === undefined || /^\s*([-+.\d]|$)/.test(text)) return text;
+  const [, column = text, unit] = /^(.+):(ms|s|m|h|d)$/.exec(text) ?? [];
+  return { column, unit: unit as DelayColumn['unit'] };
 }

@@ -3,6 +3,7 @@ import type { RawRecords } from '../../connectors/formats/decoder.js';
 import { Frame } from '../../connectors/formats/framer.js';
 import { JsonFramer } from '../../connectors/formats/json-framer.js';
 import { messageOf } from '../../src/errors.js';
+import { bufferOf } from '../../src/util/bytes.js';
 import { HttpError } from './http-error.js';
 
 const LIMITS = { bytes: 2 ** 20, rows: 10_000 } as const;
@@ -10,7 +11,7 @@ const SHAPE = 'Send one JSON object, or an array of them';
 
 /** The rows in a request's body, as a source would frame them. */
 export function rowsOf(body: Uint8Array): { records: RawRecords; isArray: boolean } {
-  const bytes = Buffer.from(body.buffer, body.byteOffset, body.length);
+  const bytes = bufferOf(body);
   let parsed: unknown;
   try {
     parsed = JSON.parse(new TextDecoder('utf-8', { fatal: true }).decode(bytes));

@@ -7,7 +7,8 @@ import {
   TYPING,
   type TypingOptions,
 } from '../../connectors/formats/schema.js';
-import { FollowingScorer, type HeldScorer, repositoryOf } from '../../operators/score/scorers.js';
+import { repositoryOf } from '../../operators/score/repositories.js';
+import { FollowingScorer, type HeldScorer } from '../../operators/score/scorers.js';
 import type { DeadLetter } from '../../src/batch/origin.js';
 import { InputError, UsageError } from '../../src/errors.js';
 import type { ServedModel } from '../../src/learning/serving.js';

@@ -1,7 +1,7 @@
 // Builds an ONNX graph. A value is known by its name.
 import { UsageError } from '../../src/errors.js';
 import { MODEL, type ModelMessage } from '../../src/learners/network/engines/graphs/onnx/schema.js';
-import { bytesOf } from '../../src/learners/network/engines/graphs/program.js';
+import { bufferOf } from '../../src/util/bytes.js';
 
 export const TYPES = { float: 1, int64: 7, string: 8, bool: 9, double: 11 } as const;
 export type ElementType = keyof typeof TYPES;
@@ -70,7 +70,7 @@ export class OnnxGraph {
     const name = this.newName('constant');
     const numbers = values as ArrayLike<number>;
     const content = {
-      float: () => ({ raw: bytesOf(Float32Array.from(numbers)) }),
+      float: () => ({ raw: bufferOf(Float32Array.from(numbers)) }),
       double: () => ({ raw: new Uint8Array(Float64Array.from(numbers).buffer) }),
       int64: () => ({ raw: new Uint8Array(BigInt64Array.from(Array.from(values, BigInt)).buffer) }),
       bool: () => ({ raw: Uint8Array.from(numbers) }),

@@ -1,4 +1,5 @@
 import type { Measured } from '../../src/stats/report.js';
+import { MS_PER_DAY } from '../../src/util/duration.js';
 import { count, figure, namesIn, TITLES } from '../figures.js';
 import { SCRIPT, STYLE } from './assets.js';
 import { chart, clock } from './chart.js';
@@ -221,5 +222,5 @@ function ago(time: number): string {
 
 function timeOf(time: number): string {
   const [date, hour] = new Date(time).toISOString().split(/[T.]/);
-  return `${Date.now() - time < 86_400_000 ? hour : date} UTC`;
+  return `${Date.now() - time < MS_PER_DAY ? hour : date} UTC`;
 }

@@ -5,7 +5,7 @@ import type { Cluster } from '../../connectors/kafka/client/cluster.js';
 import { ProduceBatch } from '../../connectors/kafka/client/produce-batch.js';
 import { PlainSender } from '../../connectors/kafka/client/produce.js';
 import { loadCompression } from '../../connectors/kafka/compression.js';
-import { viewOf } from '../../connectors/formats/encode/byte-writer.js';
+import { viewOf } from '../../src/util/bytes.js';
 
 const TICK_MS = 50;
 /**

@@ -1,6 +1,6 @@
+import { viewOf } from '../../src/util/bytes.js';
 import type { Fault } from './decoder.js';
 import type { NumberStyle } from '../../src/batch/numerals.js';
-import { viewOf } from './words.js';
 
 /** Text whose meaning depends on its column: a CSV cell, or a JSON number or boolean. */
 export const BARE = 0;

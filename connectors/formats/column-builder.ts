@@ -2,6 +2,7 @@ import type { Column, TextColumn } from '../../src/batch/column.js';
 import { dateOfNumber } from '../../src/batch/numeric-dates.js';
 import { isInteger, type NumberStyle, numeralOf } from '../../src/batch/numerals.js';
 import { takeColumn } from '../../src/batch/take.js';
+import { viewOf } from '../../src/util/bytes.js';
 import { COMMA, DOT } from './ascii.js';
 import { type Cells, NESTED, NULL, STRING } from './cells.js';
 import { excerpt, type Fault } from './decoder.js';
@@ -13,7 +14,6 @@ import type { CellType, ScannedCells } from './scan/scanner.js';
 import type { Field, Schema } from './schema.js';
 import { booleanOf, TypeCounts } from './type-counts.js';
 import { parseIsoTime, parseTime } from './time.js';
-import { viewOf } from './words.js';
 
 const NO_VALUES = new Float64Array(0);
 const NO_CODES = new Int32Array(0);

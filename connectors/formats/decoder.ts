@@ -2,6 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { Batch } from '../../src/batch/batch.js';
 import type { Column } from '../../src/batch/column.js';
 import type { DeadLetter, Origin, Records } from '../../src/batch/origin.js';
+import { bufferOf } from '../../src/util/bytes.js';
 import { MAX_RECORD_BYTES } from './limits.js';
 
 /** Records as UTF-8 bytes, in order. The batch keeps these arrays, so they must not be reused. */
@@ -55,7 +56,7 @@ export class BatchAssembler {
 
   constructor(private readonly records: RawRecords) {
     const { bytes } = records.raw;
-    this.bytes = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
+    this.bytes = bufferOf(bytes);
     this.rows = new Int32Array(records.positions.length);
     this.allUtf8 = isUtf8(bytes);
   }

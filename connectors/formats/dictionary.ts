@@ -1,4 +1,4 @@
-import { viewOf } from './words.js';
+import { viewOf } from '../../src/util/bytes.js';
 
 /** Varies by process, so that no input can be made to collide. Codes do not depend on it. */
 export const HASH_SEED = (Math.random() * 2 ** 32) | 0;

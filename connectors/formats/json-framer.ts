@@ -1,3 +1,4 @@
+import { viewOf } from '../../src/util/bytes.js';
 import {
   BACKSLASH,
   CLOSE_BRACE,
@@ -13,7 +14,7 @@ import {
   trimEnd,
 } from './ascii.js';
 import { type Frame, type Framer, skipMark } from './framer.js';
-import { findStringStop, viewOf } from './words.js';
+import { findStringStop } from './words.js';
 
 const UNFINISHED = -1;
 const DAMAGED = -2;

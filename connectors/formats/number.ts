@@ -4,7 +4,7 @@ import { DOT, isExponent, MINUS, PLUS, skipDigits, ZERO } from './ascii.js';
 import type { Field, Schema } from './schema.js';
 
 /** Every power of ten that float64 holds exactly. */
-const POWERS = Float64Array.from({ length: 23 }, (_, power) => Number(`1e${power}`));
+export const POWERS = Float64Array.from({ length: 23 }, (_, power) => Number(`1e${power}`));
 
 /** The value of a decimal numeral, exactly as `Number` gives it, or NaN for any other bytes. */
 export function parseNumber(bytes: Buffer, start: number, end: number, mark: number): number {

@@ -1,3 +1,4 @@
+import { MS_PER_DAY } from '../../src/util/duration.js';
 import { COLON, DOT, MINUS, SLASH, SPACE, ZERO } from './ascii.js';
 
 /** Whether 01/02/2001 is day first or month first. @inline */
@@ -16,7 +17,7 @@ function dayStart(year: number, month: number, day: number): number {
   if (before + day > DAYS_BEFORE_MONTH[month] + (month > 1 ? leap : 0)) return NaN;
   const past = year - 1;
   const leapDays = Math.floor(past / 4) - Math.floor(past / 100) + Math.floor(past / 400);
-  return (past * 365 + leapDays + before + day - 1 - DAYS_TO_1970) * 86_400_000;
+  return (past * 365 + leapDays + before + day - 1 - DAYS_TO_1970) * MS_PER_DAY;
 }
 
 function clock(hour: number, minute: number, second: number): number {

@@ -1,5 +1,5 @@
 import { type Column, textColumn } from '../../src/batch/column.js';
-import { COLON, isSpace, skipSpace } from './ascii.js';
+import { BAR, COLON, isSpace, skipSpace } from './ascii.js';
 import {
   BatchAssembler,
   type Decoded,
@@ -11,7 +11,6 @@ import {
 import { valueOf } from './libsvm.js';
 import type { Schema } from './schema.js';
 
-const BAR = 0x7c;
 /** Features are hashed into this many indices. Stored models depend on it, and on `hashOf`. */
 const SIZE = 2 ** 22;
 const FNV = { start: 0x811c9dc5, prime: 0x01000193 } as const;

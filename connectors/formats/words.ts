@@ -1,10 +1,5 @@
-/**
- * Scanning several bytes at a time. A typed-array read costs the same whatever its width, so this
- * is what makes the decoders faster than `JSON.parse`.
- */
-export function viewOf(bytes: Uint8Array): DataView {
-  return new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
-}
+// Scanning several bytes at a time. A typed-array read costs the same whatever its width, so this
+// is what makes the decoders faster than `JSON.parse`.
 
 /** The lowest set bit of the result is the top bit of the first byte of `word` that is zero. */
 function zeros(word: number): number {

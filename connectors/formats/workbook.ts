@@ -3,11 +3,12 @@ import { Unzip, UnzipInflate, zipSync } from 'fflate';
 import readWorkbook from 'read-excel-file/node';
 import { FreshetError, InputError, messageOf } from '../../src/errors.js';
 import type { Logger } from '../../src/log.js';
+import { bufferOf } from '../../src/util/bytes.js';
+import { MS_PER_DAY } from '../../src/util/duration.js';
 import { suggestion } from '../../src/util/suggest.js';
 import { MAX_UNPACKED_BYTES, MAX_WORKBOOK_CELLS } from './limits.js';
 import type { Sheet } from './registry.js';
 
-const MS_PER_DAY = 86_400_000;
 /** Times of day and durations are dates counted from a workbook's day zero, which no real date is near. */
 const DAY_ZERO = { usual: Date.UTC(1899, 11, 30), date1904: Date.UTC(1904, 0, 1) } as const;
 const LONGEST_DURATION = 366 * MS_PER_DAY;
@@ -61,7 +62,7 @@ async function parse(
     checkExtent(parts, name);
     // Packed anew, so that the library sees only what has been measured.
     const checked = zipSync(parts, { level: 0 });
-    const whole = Buffer.from(checked.buffer, checked.byteOffset, checked.length);
+    const whole = bufferOf(checked);
     // Numbers stay as they were written, with every digit.
     const sheets = await readWorkbook(whole, { parseNumber: (text) => text });
     const is1904 = /date1904=["'](1|true)/.test(Buffer.from(parts['xl/workbook.xml']).toString());
@@ -114,7 +115,7 @@ function unpack(bytes: Buffer, name: string): Record<string, Uint8Array> {
 function checkExtent(parts: Record<string, Uint8Array>, name: string): void {
   let cells = 0;
   for (const part of Object.values(parts)) {
-    const xml = Buffer.from(part.buffer, part.byteOffset, part.length).toString('latin1');
+    const xml = bufferOf(part).toString('latin1');
     if (!xml.includes('sheetData')) continue;
     let [rows, columns, lastRow] = [0, 0, 0];
     for (const { 2: address, index } of xml.matchAll(/\sr\s*=\s*(["'])([^"'<]*)\1/g)) {

@@ -2,10 +2,11 @@ import { isUtf8 } from 'node:buffer';
 import { plainText } from '../../src/batch/json.js';
 import { UsageError } from '../../src/errors.js';
 import type { Logger } from '../../src/log.js';
+import { isRecord } from '../../src/util/objects.js';
 import { Envelope } from '../formats/envelopes/envelope.js';
 import { subjectOf } from '../formats/schemas/decoder.js';
 import { PREFIX, type SchemaCache } from '../formats/schemas/schema-cache.js';
-import { BadValue, isRecord, parseJson, valueOf } from '../formats/schemas/value-schema.js';
+import { BadValue, parseJson, valueOf } from '../formats/schemas/value-schema.js';
 import { textOf } from './client/headers.js';
 import type { Messages } from './client/partition-log.js';
 

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import type { DeadLetter } from '../../src/batch/origin.js';
 import type { Beginning, LetterWriter } from '../../src/runtime/roles.js';
 import type { SinkContext } from '../../src/runtime/sink.js';
-import { viewOf } from '../formats/encode/byte-writer.js';
+import { viewOf } from '../../src/util/bytes.js';
 import type { KafkaAddress } from './address.js';
 import { nameOf } from './client/calls.js';
 import { type Cluster, LATEST } from './client/cluster.js';

@@ -8,8 +8,6 @@ import { featureStep } from './shared/feature-step.js';
 import { type FunctionOptions, versionIn } from './shared/function-version.js';
 import { RowCaller, type RowFunction } from './shared/row-view.js';
 
-export type { FunctionOptions, RowFunction };
-
 /**
  * Adds or replaces columns, each computed from a row by a pure function. A function sees the
  * results of those before it. A row on which one throws is a dead letter.

@@ -7,8 +7,6 @@ import { featureStep } from './shared/feature-step.js';
 import { checkColumnOptions, type ColumnOptions } from './shared/options.js';
 import { keepNumeric } from './shared/screen.js';
 
-export type { TimePart };
-
 /** What `timeFeatures` takes. */
 export interface TimeFeaturesOptions extends ColumnOptions {
   /** What the names of each column's results start with. By default, the column's own name. */

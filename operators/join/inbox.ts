@@ -4,7 +4,7 @@ import type { Id } from './ids.js';
 const LOOKAHEAD = 3;
 
 /** A label as it was read. Its time is NaN if it has none. */
-export type Letter = readonly [id: Id, value: unknown, time: number, notes?: Notes];
+export type LabelRecord = readonly [id: Id, value: unknown, time: number, notes?: Notes];
 
 interface Notes {
   /** It has been counted once, and was put back because its row came before its time. */
@@ -13,10 +13,10 @@ interface Notes {
   readonly waitsFrom?: number;
 }
 
-export type InboxState = [partition: string, labels: Letter[]][];
+export type InboxState = [partition: string, labels: LabelRecord[]][];
 
 interface Queue {
-  labels: Letter[];
+  labels: LabelRecord[];
   first: number;
   due: number;
 }
@@ -45,7 +45,7 @@ export class Inbox {
     return false;
   }
 
-  add(partition: string, labels: readonly Letter[]): void {
+  add(partition: string, labels: readonly LabelRecord[]): void {
     const before = this.queues.get(partition);
     const queue = { labels: unread(before).concat(labels), first: 0, due: 0 };
     this.queues.set(partition, queue);
@@ -54,11 +54,11 @@ export class Inbox {
   }
 
   /** The label that `shift` gives. There must be one. */
-  peek(): Letter {
+  peek(): LabelRecord {
     return this.earliest!.labels[this.earliest!.first];
   }
 
-  shift(): Letter {
+  shift(): LabelRecord {
     const queue = this.earliest!;
     const label = queue.labels[queue.first++];
     this.size--;
@@ -81,6 +81,6 @@ export class Inbox {
   }
 }
 
-function unread(queue: Queue | undefined): Letter[] {
+function unread(queue: Queue | undefined): LabelRecord[] {
   return queue ? queue.labels.slice(queue.first) : [];
 }

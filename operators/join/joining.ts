@@ -10,7 +10,7 @@ import type { LabelCounts } from '../../src/runtime/summary.js';
 import { storable } from '../../src/store/codec.js';
 import { pause } from '../../src/util/wakeup.js';
 import { idReader } from './ids.js';
-import { Inbox, type InboxState, type Letter } from './inbox.js';
+import { Inbox, type InboxState, type LabelRecord } from './inbox.js';
 import { HORIZON, Schedule, type ScheduleState } from './schedule.js';
 import { type WaitingRules, WaitingRoom, type WaitingRoomState } from './waiting-room.js';
 
@@ -220,7 +220,7 @@ export class Joining implements Joiner<JoinState> {
   /** Takes the earliest label that is known at `clock`, or moves one from the inbox towards that. */
   private step(clock: number, fromInbox: boolean, rowsAreTimed: boolean, now: number): boolean {
     const { inbox, schedule } = this;
-    let label: Letter;
+    let label: LabelRecord;
     if (schedule.hasDue(clock) && !(fromInbox && inbox.nextDue < schedule.nextDue))
       label = schedule.shift();
     else if (fromInbox) {
@@ -236,7 +236,7 @@ export class Joining implements Joiner<JoinState> {
     return true;
   }
 
-  private shiftInbox(): Letter {
+  private shiftInbox(): LabelRecord {
     const { schedule } = this;
     const label = this.inbox.shift();
     const time = label[2];
@@ -256,7 +256,7 @@ export class Joining implements Joiner<JoinState> {
   }
 
   /** With no room to wait in, a label counts as unmatched: it must not be learned early. */
-  private readonly postpone = (label: Letter): void => {
+  private readonly postpone = (label: LabelRecord): void => {
     if (!this.schedule.isFull) return this.schedule.add(label);
     this.room.addLabel([label[0], null, label[2], label[3]], false, NaN);
     this.warnOnce(
@@ -302,7 +302,7 @@ export class Joining implements Joiner<JoinState> {
     const values = columnNamed(batch, column);
     this.watch.observe(batch, values !== undefined || label !== undefined);
     const [idAt, times] = [idReader(batch, labelId), timesOf(batch, this.clocks[1])];
-    const labels: Letter[] = [];
+    const labels: LabelRecord[] = [];
     for (let row = 0; row < batch.numRows; row++) {
       const id = idAt(row);
       if (id === null) this.reject(batch, row, labelId, false);
@@ -320,7 +320,7 @@ export class Joining implements Joiner<JoinState> {
   }
 
   /** Labels need no times of their own, unless they have the column or it was named for them. */
-  private checkTimes(batch: Batch, labels: readonly Letter[]): void {
+  private checkTimes(batch: Batch, labels: readonly LabelRecord[]): void {
     const { labelTime, time } = this.settings;
     if (labelTime === undefined || (labelTime === time && !columnNamed(batch, labelTime))) return;
     if (!labels.some((label) => label[1] !== null && Number.isNaN(label[2]))) return;

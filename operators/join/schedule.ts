@@ -1,12 +1,12 @@
 import type { OperatorContext } from '../../src/runtime/operator.js';
-import type { Letter } from './inbox.js';
+import type { LabelRecord } from './inbox.js';
 import { SpillQueue, type SpillQueueState } from './spill-queue.js';
 
 /** How many labels are read ahead to put them in order of time. */
 export const HORIZON = 100_000;
 
 export interface ScheduleState {
-  readonly queue: SpillQueueState<Letter>;
+  readonly queue: SpillQueueState<LabelRecord>;
   readonly lastTime: number;
 }
 
@@ -14,7 +14,7 @@ export interface ScheduleState {
 export class Schedule {
   /** The time of the last label to have been read into it, or NaN. */
   lastTime: number;
-  private readonly queue: SpillQueue<Letter>;
+  private readonly queue: SpillQueue<LabelRecord>;
   private readonly limit: number;
 
   constructor(maxWaiting: number, context: OperatorContext, state?: ScheduleState) {
@@ -53,15 +53,15 @@ export class Schedule {
   }
 
   /** A label that has no time follows the one before it. NaN if there was none. */
-  dueOf(label: Letter): number {
+  dueOf(label: LabelRecord): number {
     return Number.isNaN(label[2]) ? this.lastTime : label[2];
   }
 
-  add(label: Letter): void {
+  add(label: LabelRecord): void {
     this.queue.push(this.dueOf(label), label);
   }
 
-  shift(): Letter {
+  shift(): LabelRecord {
     return this.queue.pop();
   }
 

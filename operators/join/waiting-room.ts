@@ -4,7 +4,7 @@ import type { OperatorContext, Table } from '../../src/runtime/operator.js';
 import type { LabelCounts } from '../../src/runtime/summary.js';
 import { hashOf, IdIndex } from './id-index.js';
 import type { Id } from './ids.js';
-import type { Letter } from './inbox.js';
+import type { LabelRecord } from './inbox.js';
 import { SpillQueue, type SpillQueueState } from './spill-queue.js';
 
 export interface WaitingRules {
@@ -69,7 +69,7 @@ export class WaitingRoom {
     id: Id,
     time: number,
     timed: boolean,
-    postpone: (label: Letter) => void,
+    postpone: (label: LabelRecord) => void,
   ): number | undefined {
     const found = this.find(id);
     if (found && !isLabel(found.entry)) return undefined;
@@ -94,7 +94,7 @@ export class WaitingRoom {
   }
 
   /** `timed` says that the label's time is on the rows' clock. If not, it takes the time `now`. */
-  addLabel([id, value, time, notes]: Letter, timed: boolean, now: number): void {
+  addLabel([id, value, time, notes]: LabelRecord, timed: boolean, now: number): void {
     const { returned, waitsFrom = time } = notes ?? {};
     const [found, serial] = [this.find(id), this.nextSerial];
     if (!returned) this.counts.read++;

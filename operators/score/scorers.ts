@@ -5,7 +5,6 @@ import { StoreError } from '../../src/errors.js';
 import '../../src/learners/built-in.js';
 import { withTested } from '../../src/learning/backtest.js';
 import { Following } from '../../src/learning/following.js';
-import type { Logger } from '../../src/log.js';
 import type { Labeller } from '../../src/runtime/plan.js';
 import { ServedQuality, type ServedQualityState } from '../../src/learning/served-quality.js';
 import { taskOf } from '../../src/learning/tasks.js';
@@ -28,8 +27,6 @@ import type {
   Tested,
   TrainerDefinition,
 } from '../../src/runtime/roles.js';
-import { Database } from '../../src/store/database.js';
-import { Models } from '../../src/store/models.js';
 import { digestOf, type Snapshot } from '../../src/store/snapshot.js';
 import '../features/registry.js';
 
@@ -279,32 +276,4 @@ export class FollowingScorer extends HeldScorer {
     );
     this.digest = newest.digest;
   }
-}
-
-/** Models that are open already, and that another closes. */
-export function repositoryOf(models: Models): ModelRepository {
-  return {
-    names: () => models.names(),
-    serving(name) {
-      const info = models.serving(name);
-      return (
-        info && { ...info, hasOneJob: !models.hasEvolved(name), read: () => models.read(info) }
-      );
-    },
-    close: () => undefined,
-  };
-}
-
-/** A store as a repository. Unless it must exist, it is empty until it does. */
-export function repositoryIn(folder: string, mustExist: boolean, log?: Logger): ModelRepository {
-  let models = mustExist ? Models.open(folder, 'read', log) : undefined;
-  const opened = (): ModelRepository | undefined => {
-    models ??= Database.exists(folder) ? Models.open(folder, 'read', log) : undefined;
-    return models && repositoryOf(models);
-  };
-  return {
-    names: () => opened()?.names() ?? [],
-    serving: (name) => opened()?.serving(name),
-    close: () => models?.close(),
-  };
 }

@@ -1,5 +1,6 @@
 // Numbers with what people write around them: a currency, a percent sign, a unit, or an
 // accountant's mark for a negative amount. Also times of day and durations, as milliseconds.
+import { MS_PER_DAY } from '../util/duration.js';
 import { type NumberStyle, numeralOf } from './numerals.js';
 
 export interface Amount {
@@ -94,7 +95,7 @@ function millisecondsIn(text: string): number | undefined {
   const [sign, days = '0'] = iso ? [iso[1], iso[2]] : [clock![2], clock![1]];
   const [hours = '0', minutes = '0', seconds = '0'] = (iso ?? clock!).slice(3);
   const within = (Number(hours) * 60 + Number(minutes)) * 60_000 + Number(`${seconds}e3`);
-  const whole = Number(days) * 86_400_000;
+  const whole = Number(days) * MS_PER_DAY;
   if (sign !== '-') return whole + within;
   return iso ? -whole - within : whole - within;
 }

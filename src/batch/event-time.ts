@@ -1,4 +1,5 @@
 import type { Logger } from '../log.js';
+import { MS_PER_DAY } from '../util/duration.js';
 import type { Batch } from './batch.js';
 import { columnNamed } from './find.js';
 import { dateOfNumber, isNumericDate } from './numeric-dates.js';
@@ -11,7 +12,7 @@ const MILLISECONDS: Record<TimeUnit, number> = {
   ms: 1,
   us: 1e-3,
   ns: 1e-6,
-  date: 86_400_000,
+  date: MS_PER_DAY,
 };
 
 /** Reads event times, in milliseconds, from a column of times or of numbers. */

@@ -1,5 +1,6 @@
 // How a name that a user gave finds its cells. It is a column's name, or else a path such as
 // `order.refund` or `items.0.price` into a column of objects or lists.
+import { isRecord } from '../util/objects.js';
 import { Batch } from './batch.js';
 import { cellsOf } from './cells.js';
 import { type Column, columnOf, valueAt } from './column.js';
@@ -184,5 +185,5 @@ function canHold({ kind }: Column): boolean {
 }
 
 function isHolder(value: unknown): value is Holder {
-  return Array.isArray(value) || Object.prototype.toString.call(value) === '[object Object]';
+  return Array.isArray(value) || isRecord(value);
 }

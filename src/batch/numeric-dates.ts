@@ -1,6 +1,6 @@
 // Dates that are written as numbers: 20240131, 20240131140509, and spreadsheets' serial days.
+import { MS_PER_DAY } from '../util/duration.js';
 
-const MS_PER_DAY = 86_400_000;
 /** The serial days of 1 January 1970 and 2100. */
 const SERIAL = { first: 25_569, last: 73_051 } as const;
 /** The serial day of 1 January 10000. */

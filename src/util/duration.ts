@@ -3,7 +3,9 @@ import { UsageError } from '../errors.js';
 /** Milliseconds, or text such as `200ms`, `5s`, `10m`, `2h` or `7d`. */
 export type Duration = number | string;
 
-const UNITS: Record<string, number> = { ms: 1, s: 1e3, m: 60e3, h: 3600e3, d: 86400e3 };
+export const MS_PER_DAY = 86_400_000;
+
+const UNITS: Record<string, number> = { ms: 1, s: 1e3, m: 60e3, h: 3600e3, d: MS_PER_DAY };
 
 /** `what` names the option in the error. */
 export function milliseconds(duration: Duration, what: string): number {

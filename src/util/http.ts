@@ -32,12 +32,3 @@ export function httpRequest(
       .end(body?.text);
   }).catch((error) => ({ status: 0, body: messageOf(error) }));
 }
-
-/** The members of an answer, or none if it is not a JSON object. */
-export function jsonObject(text: string): Record<string, unknown> {
-  try {
-    return Object(JSON.parse(text)) as Record<string, unknown>;
-  } catch {
-    return {};
-  }
-}

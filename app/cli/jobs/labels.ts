@@ -1,9 +1,9 @@
 import { joinLabels } from '../../../operators/join-labels.js';
-import { label, type LabelOptions } from '../../../operators/label.js';
-import type { DelayColumn } from '../../../operators/label/due-times.js';
+import { label } from '../../../operators/label.js';
 import { UsageError } from '../../../src/errors.js';
 import type { Step } from '../../../src/runtime/graph.js';
 import { isEndless, sourceAt } from '../../addresses.js';
+import { delayOf } from '../column-flags.js';
 import type { LearnFlags } from '../learn.js';
 
 /** The step that gives rows their labels: from a column of their own, or from a second source. */
@@ -50,11 +50,4 @@ export function labelsFor(flags: LearnFlags & { source: string; label: string })
     timeUnit,
     maxWaiting,
   });
-}
-
-/** What begins like a number is a duration. Anything else is a column, perhaps with a unit: `wait:m`. */
-function delayOf(text: string | undefined): LabelOptions['delay'] {
-  if (text === undefined || /^\s*([-+.\d]|$)/.test(text)) return text;
-  const [, column = text, unit] = /^(.+):(ms|s|m|h|d)$/.exec(text) ?? [];
-  return { column, unit: unit as DelayColumn['unit'] };
 }

@@ -2,7 +2,7 @@ import { suggestion } from '../../../src/util/suggest.js';
 import type { Script } from './script.js';
 import { isSymbol, isWord, type Token, tokensOf } from './tokens.js';
 
-export const SAVE_MODES = ['overwrite', 'append', 'errorIfExists', 'ignore'] as const;
+const SAVE_MODES = ['overwrite', 'append', 'errorIfExists', 'ignore'] as const;
 export type SaveMode = (typeof SAVE_MODES)[number];
 
 /** The part ``NAME.`path` where ...`` of a statement. */

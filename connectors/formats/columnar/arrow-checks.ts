@@ -1,5 +1,6 @@
 import type * as Arrow from 'apache-arrow';
 import { arrow } from '../../../src/batch/arrow/library.js';
+import { viewOf } from '../../../src/util/bytes.js';
 import { MAX_NESTING } from '../limits.js';
 
 /*
@@ -28,7 +29,7 @@ const MAX_EMPTY_ITEMS = 2 ** 24;
 
 /** Returns the bytes of a message or a footer, unless it lists more than they can hold. */
 export function checkMetadata(bytes: Uint8Array, root: 'message' | 'footer'): Uint8Array {
-  const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+  const view = viewOf(bytes);
   const follow = (at: number): number => at + view.getInt32(at, true);
   let itemsLeft = bytes.length;
   const visit = (table: number, kind: Table, depth: number): void => {

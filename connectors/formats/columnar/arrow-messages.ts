@@ -27,7 +27,7 @@ export interface Frame {
 }
 
 /** The message at an offset, or undefined at the end of the stream. */
-export async function frameAt(read: ReadAt, offset: number): Promise<Frame | undefined> {
+async function frameAt(read: ReadAt, offset: number): Promise<Frame | undefined> {
   const prefix = Buffer.from(await read(offset, PREFIX_BYTES));
   if (prefix.length === 0) return undefined;
   const isMessage = prefix.length === PREFIX_BYTES && prefix.readInt32LE(0) === CONTINUATION;

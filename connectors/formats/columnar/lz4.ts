@@ -1,3 +1,5 @@
+import { bufferOf } from '../../../src/util/bytes.js';
+
 const MAGIC = 0x184d2204;
 const HAS_BLOCK_CHECKSUMS = 0x10;
 const HAS_CONTENT_SIZE = 0x08;
@@ -9,7 +11,7 @@ const MIN_MATCH = 4;
  * the block before, which the block decoder in hyparquet-compressors cannot follow.
  */
 export function decompressLz4Frame(frame: Uint8Array, limit = Infinity): Uint8Array {
-  const input = Buffer.from(frame.buffer, frame.byteOffset, frame.length);
+  const input = bufferOf(frame);
   if (input.readUInt32LE(0) !== MAGIC) throw damaged();
   const flags = input[4];
   const maxBlock = 1 << (8 + 2 * ((input[5] >> 4) & 7));

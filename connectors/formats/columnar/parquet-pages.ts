@@ -6,6 +6,7 @@ import { DEFAULT_PARSERS } from 'hyparquet/src/convert.js';
 import { decompressPage, readDataPage } from 'hyparquet/src/datapage.js';
 import { readPlain } from 'hyparquet/src/plain.js';
 import { type Column, lengthOf } from '../../../src/batch/column.js';
+import { viewOf } from '../../../src/util/bytes.js';
 import { readRuns } from './parquet-runs.js';
 import type { Converter } from './parquet-types.js';
 import { type ReadAt, readExactly } from './read-at.js';
@@ -79,7 +80,7 @@ export async function* flatPages(
 }
 
 function readerOf(bytes: Uint8Array): { view: DataView; offset: number } {
-  return { view: new DataView(bytes.buffer, bytes.byteOffset, bytes.length), offset: 0 };
+  return { view: viewOf(bytes), offset: 0 };
 }
 
 /** A header does not state its own length, and statistics can make it long. */

@@ -1,3 +1,5 @@
+import { viewOf } from '../../../src/util/bytes.js';
+
 /** A value of so many bits lies within the 32 that begin at its first byte. */
 const MOST_IN_WORD = 25;
 
@@ -6,7 +8,7 @@ const MOST_IN_WORD = 25;
  * each run's length, so one damaged byte can make it exhaust the heap; this one stops at `output`.
  */
 export function readRuns(bytes: Uint8Array, bitWidth: number, output: Int32Array): Int32Array {
-  const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+  const view = viewOf(bytes);
   let at = 0;
   const nextByte = (): number => {
     if (at >= bytes.length || bitWidth > 31) throw new Error('a page is damaged');

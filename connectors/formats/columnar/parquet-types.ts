@@ -7,10 +7,10 @@ import {
   fromNumbers,
   intervalOf,
   millisecondsOf,
-  MS_PER_DAY,
 } from '../../../src/batch/arrow/numbers.js';
 import { type Column, textColumn } from '../../../src/batch/column.js';
 import { jsonCell } from '../../../src/batch/json.js';
+import { MS_PER_DAY } from '../../../src/util/duration.js';
 
 /** Makes a column of a page's physical values, among which there are no nulls. */
 export type Converter = (values: DecodedArray) => Column;

@@ -1,4 +1,6 @@
 // What pandas, Arrow and Spark say of a table in a file's metadata, beyond the format's own schema.
+import { TICKS_PER_SECOND } from '../../../src/batch/arrow/numbers.js';
+import { jsonObject } from '../../../src/util/objects.js';
 
 type Notes = ReadonlyMap<string, string | undefined>;
 
@@ -13,11 +15,10 @@ const ARROW = {
   unit: 0,
   duration: 18,
 };
-const TICKS_PER_SECOND = [1, 1e3, 1e6, 1e9];
 
 /** The columns that hold a pandas frame's index. */
 export function pandasIndex(notes: Notes): string[] {
-  const { index_columns: columns } = jsonIn(notes.get('pandas'));
+  const { index_columns: columns } = jsonObject(notes.get('pandas'));
   return Array.isArray(columns) ? columns.filter((name) => typeof name === 'string') : [];
 }
 
@@ -27,7 +28,7 @@ export type Ticks = readonly number[];
 /** By column, the units of the durations that Parquet stores as plain integers. */
 export function durationUnits(notes: Notes): Map<string, Ticks> {
   const units = new Map<string, Ticks>();
-  const { fields } = jsonIn(notes.get('org.apache.spark.sql.parquet.row.metadata'));
+  const { fields } = jsonObject(notes.get('org.apache.spark.sql.parquet.row.metadata'));
   for (const field of Array.isArray(fields) ? (fields as unknown[]) : [])
     units.set(String((Object(field) as { name: unknown }).name), sparkTicks(field));
   const schema = notes.get('ARROW:schema');
@@ -81,13 +82,5 @@ function addArrowDurations(bytes: Buffer, units: Map<string, Ticks>): void {
     }
   } catch (cause) {
     throw new Error('the Arrow schema in its metadata is damaged', { cause });
-  }
-}
-
-function jsonIn(text: string | undefined): Record<string, unknown> {
-  try {
-    return Object(JSON.parse(text ?? '{}')) as Record<string, unknown>;
-  } catch {
-    return {};
   }
 }

@@ -1,3 +1,5 @@
+import { viewOf } from '../../../src/util/bytes.js';
+
 const SHORT_RUN = 12;
 
 /** Text that is written many times, encoded once. */
@@ -110,8 +112,4 @@ export class ByteWriter {
   written(): Uint8Array {
     return this.bytes.subarray(0, this.length);
   }
-}
-
-export function viewOf(bytes: Uint8Array): DataView {
-  return new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
 }

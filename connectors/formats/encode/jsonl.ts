@@ -2,13 +2,13 @@ import type { Batch } from '../../../src/batch/batch.js';
 import type { Column } from '../../../src/batch/column.js';
 import { jsonText } from '../../../src/batch/json.js';
 import { type Logger, silentLogger } from '../../../src/log.js';
-import { ByteWriter, Literal, viewOf } from './byte-writer.js';
+import { viewOf } from '../../../src/util/bytes.js';
+import { OPEN_BRACE, SPACE } from '../ascii.js';
+import { ByteWriter, Literal } from './byte-writer.js';
 import { type CellWriter, type Dialect, scalarWriter, vectorWriter } from './cells.js';
 import type { Encoder } from './encoder.js';
 import { verbatimJson } from './verbatim.js';
 
-const OPEN = 0x7b;
-const SPACE = 0x20;
 const END = new Literal('}\n');
 
 const JSON_DIALECT: Dialect = {
@@ -80,13 +80,13 @@ function recordCopier({ origin }: Batch): RecordCopier {
       let end = ends[rows[row]] - 1;
       while (bytes[end - 1] <= SPACE) end--;
       out.copy(view, starts[rows[row]], end);
-      return bytes[end - 1] !== OPEN;
+      return bytes[end - 1] !== OPEN_BRACE;
     },
   };
 }
 
 function beginEmpty(out: ByteWriter): boolean {
-  out.byte(OPEN);
+  out.byte(OPEN_BRACE);
   return false;
 }
 

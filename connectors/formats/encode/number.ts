@@ -1,11 +1,6 @@
+import { DOT, MINUS, ZERO } from '../ascii.js';
+import { POWERS } from '../number.js';
 import type { ByteWriter } from './byte-writer.js';
-
-const ZERO = 0x30;
-const MINUS = 0x2d;
-const POINT = 0x2e;
-
-/** Every power of ten that a double holds exactly. */
-const POWERS = Float64Array.from({ length: 23 }, (_, exponent) => Number(`1e${exponent}`));
 
 /** The text of each number below 10,000, padded with zeros, as a little-endian word. */
 const QUADS = new Int32Array(10_000);
@@ -33,7 +28,7 @@ function writeShort(out: ByteWriter, whole: number, fraction: number): void {
   const { view, length } = out;
   const upper = (fraction / 10_000) | 0;
   const lower = fraction - upper * 10_000;
-  view.setUint8(length, POINT);
+  view.setUint8(length, DOT);
   view.setInt32(length + 1, QUADS[upper], true);
   view.setInt32(length + 5, QUADS[lower], true);
   const zeros = Math.clz32(QUADS[lower === 0 ? upper : lower] ^ 0x30303030) >> 3;
@@ -95,7 +90,7 @@ function writeDecimal(out: ByteWriter, digits: number, places: number): void {
   const whole = places > 9 ? 0 : (digits / POWERS[places]) | 0;
   writeInteger(out, whole);
   if (places === 0) return;
-  out.bytes[out.length++] = POINT;
+  out.bytes[out.length++] = DOT;
   writeDigits(out, (digits - whole * POWERS[places]) | 0, places);
 }
 

@@ -1,4 +1,4 @@
-import { MS_PER_DAY } from '../../../src/batch/arrow/numbers.js';
+import { MS_PER_DAY } from '../../../src/util/duration.js';
 import type { ByteWriter } from './byte-writer.js';
 import { writeDigits } from './number.js';
 

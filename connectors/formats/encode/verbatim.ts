@@ -1,9 +1,19 @@
 import type { Batch } from '../../../src/batch/batch.js';
-import { COMMA, DOT, isExponent, MINUS, PLUS, QUOTE, skipDigits, SPACE, ZERO } from '../ascii.js';
-import { type ByteWriter, viewOf } from './byte-writer.js';
+import { bufferOf, viewOf } from '../../../src/util/bytes.js';
+import {
+  COMMA,
+  DOT,
+  isExponent,
+  MINUS,
+  PLUS,
+  QUOTE,
+  SEMICOLON,
+  skipDigits,
+  SPACE,
+  ZERO,
+} from '../ascii.js';
+import type { ByteWriter } from './byte-writer.js';
 import type { CellWriter } from './cells.js';
-
-const SEMICOLON = 0x3b;
 
 /** A column's cells in the records that they were read from. */
 interface Written {
@@ -130,7 +140,7 @@ function writtenIn({ origin }: Batch, name: string, byValue: CellWriter): Writte
   return {
     syntax,
     spans,
-    bytes: Buffer.from(raw.buffer, raw.byteOffset, raw.byteLength),
+    bytes: bufferOf(raw),
     view: viewOf(raw),
     writer: (copy) => (out, row) => {
       const at = 2 * rows[row];

@@ -1,10 +1,10 @@
 // The types of Kafka Connect, as its JSON converter describes and writes them, and those that Debezium adds.
 import { jsonText } from '../../../src/batch/json.js';
+import { isRecord } from '../../../src/util/objects.js';
 import { MAX_NESTING } from '../limits.js';
 import {
   BadValue,
   decimalOf,
-  isRecord,
   TIME_IN,
   type TimeReader,
   type ValueField,

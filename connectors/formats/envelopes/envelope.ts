@@ -1,9 +1,9 @@
 import { jsonText } from '../../../src/batch/json.js';
+import { isRecord } from '../../../src/util/objects.js';
 import { remember } from '../schemas/schema-cache.js';
 import {
   BadValue,
   type Content,
-  isRecord,
   parseJson,
   valueOf,
   type ValueType,

@@ -1,8 +1,8 @@
 // A JSON Schema gives columns their types and defaults. It was the producer's part to validate against it.
 import { jsonText } from '../../../src/batch/json.js';
+import { isRecord } from '../../../src/util/objects.js';
 import { listType, logicalType, recordType } from '../envelopes/connect-types.js';
 import {
-  isRecord,
   type NamedSchema,
   parseJson,
   type ValueField,

@@ -1,5 +1,5 @@
 import protobuf, { type Field, type Writer } from 'protobufjs';
-import { viewOf } from '../encode/byte-writer.js';
+import { viewOf } from '../../../src/util/bytes.js';
 import type { Kind, RowFormat, WrittenField } from '../schemas/encoder.js';
 import { messagesIn } from './schema.js';
 

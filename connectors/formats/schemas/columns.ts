@@ -1,8 +1,9 @@
 import { jsonText } from '../../../src/batch/json.js';
+import { isRecord } from '../../../src/util/objects.js';
 import type { Decoder } from '../decoder.js';
 import { MAX_COLUMNS } from '../limits.js';
 import type { Schema } from '../schema.js';
-import { BadValue, type Content, isRecord, type ValueField } from './value-schema.js';
+import { BadValue, type Content, type ValueField } from './value-schema.js';
 
 /** How a schema's records are written as JSON. */
 interface Layout {

@@ -1,6 +1,7 @@
 import { Batch } from '../../../src/batch/batch.js';
 import { type DeadLetter, spanAt } from '../../../src/batch/origin.js';
 import { UsageError } from '../../../src/errors.js';
+import { bufferOf } from '../../../src/util/bytes.js';
 import { type Decoded, type Decoder, type Fault, KEPT_BYTES, type RawRecords } from '../decoder.js';
 import { ByteWriter } from '../encode/byte-writer.js';
 import type { Envelope } from '../envelopes/envelope.js';
@@ -183,8 +184,7 @@ class Rewritten {
   private readonly bytes: Buffer;
 
   constructor(private readonly from: RawRecords) {
-    const { buffer, byteOffset, byteLength } = from.raw.bytes;
-    this.bytes = Buffer.from(buffer, byteOffset, byteLength);
+    this.bytes = bufferOf(from.raw.bytes);
   }
 
   get length(): number {

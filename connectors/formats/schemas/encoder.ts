@@ -3,9 +3,9 @@ import { type Column, valueAt } from '../../../src/batch/column.js';
 import { plainText } from '../../../src/batch/json.js';
 import { InputError } from '../../../src/errors.js';
 import { crc32c } from '../../../src/util/crc32c.js';
+import { isRecord } from '../../../src/util/objects.js';
 import { ByteWriter } from '../encode/byte-writer.js';
 import { formatOf, type Registry } from './registry.js';
-import { isRecord } from './value-schema.js';
 
 /** What a field that we write may hold, besides null. `doubles` is a list, and `named` a map of them. */
 export type Kind = 'double' | 'long' | 'boolean' | 'string' | 'time' | 'doubles' | 'named';

@@ -1,13 +1,14 @@
 import { InputError, UsageError } from '../../../src/errors.js';
 import type { Logger } from '../../../src/log.js';
-import { httpRequest, jsonObject } from '../../../src/util/http.js';
+import { httpRequest } from '../../../src/util/http.js';
+import { jsonObject } from '../../../src/util/objects.js';
 import { pause } from '../../../src/util/wakeup.js';
 import type { RegisteredFormat } from './value-schema.js';
 
 const FIRST_CONTACT_MS = 4000;
 const CONTENT_TYPE = 'application/vnd.schemaregistry.v1+json';
 
-export const SCHEMA_TYPES = {
+const SCHEMA_TYPES = {
   avro: 'AVRO',
   protobuf: 'PROTOBUF',
   'json-schema': 'JSON',

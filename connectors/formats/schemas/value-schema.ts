@@ -1,6 +1,7 @@
 // What the formats with a schema have in common.
 import { isUtf8 } from 'node:buffer';
 import { jsonCell } from '../../../src/batch/json.js';
+import { MS_PER_DAY } from '../../../src/util/duration.js';
 import type { Field } from '../schema.js';
 
 export const REGISTERED_FORMATS = ['avro', 'protobuf', 'json-schema'] as const;
@@ -51,10 +52,6 @@ export function valueOf(content: Content): unknown {
   );
 }
 
-export function isRecord(value: unknown): value is Record<string, unknown> {
-  return Object.prototype.toString.call(value) === '[object Object]';
-}
-
 /** Long integers keep their digits. */
 export function parseJson(json: Buffer | string): unknown {
   if (typeof json !== 'string' && !isUtf8(json)) throw new BadValue('it is not UTF-8');
@@ -90,7 +87,7 @@ const per =
     );
 
 export const TIME_IN = {
-  days: (count) => new Date(Number(count) * 86_400_000),
+  days: (count) => new Date(Number(count) * MS_PER_DAY),
   millis: per(1),
   micros: per(1e3),
   nanos: per(1e6),

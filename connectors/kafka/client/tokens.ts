@@ -2,7 +2,8 @@
 import { readFile } from 'node:fs/promises';
 import { pathToFileURL } from 'node:url';
 import { messageOf } from '../../../src/errors.js';
-import { httpRequest, jsonObject } from '../../../src/util/http.js';
+import { httpRequest } from '../../../src/util/http.js';
+import { jsonObject } from '../../../src/util/objects.js';
 import { KafkaFault } from './faults.js';
 import type { Token, TokenLogin } from './security.js';
 

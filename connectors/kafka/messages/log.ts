@@ -1,7 +1,7 @@
 import { spanAt } from '../../../src/batch/origin.js';
 import type { Logger } from '../../../src/log.js';
+import { viewOf } from '../../../src/util/bytes.js';
 import { Serial } from '../../../src/util/serial.js';
-import { viewOf } from '../../formats/encode/byte-writer.js';
 import { Cluster, type ClusterAddress, EARLIEST, LATEST } from '../client/cluster.js';
 import { KafkaFault } from '../client/faults.js';
 import { fetch } from '../client/fetch.js';

@@ -1,4 +1,5 @@
-import { isRecord, writtenNumberIn } from '../shared/cells.js';
+import { isRecord } from '../../../src/util/objects.js';
+import { writtenNumberIn } from '../shared/cells.js';
 import { KnownCategories } from '../shared/known-categories.js';
 import { ENCODINGS } from './encodings.js';
 import { type Slots, UNSEEN } from './slots.js';

@@ -1,5 +1,6 @@
 import { type Column, type SparseColumn, valueAt } from '../../../src/batch/column.js';
-import { isRecord, listIn } from '../shared/cells.js';
+import { isRecord } from '../../../src/util/objects.js';
+import { listIn } from '../shared/cells.js';
 import type { Field, TextSlots } from './field.js';
 
 const DEEPEST_PATH = 8;

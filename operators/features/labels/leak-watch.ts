@@ -3,7 +3,8 @@ import { valueAt } from '../../../src/batch/column.js';
 import { inEventOrder } from '../../../src/batch/labels.js';
 import { labelReader, numberOf, UNUSABLE } from '../../../src/learning/label-values.js';
 import type { Logger } from '../../../src/log.js';
-import { categoryIn, isRecord, numberIn } from '../shared/cells.js';
+import { isRecord } from '../../../src/util/objects.js';
+import { categoryIn, numberIn } from '../shared/cells.js';
 import { storedKey } from '../shared/vocabulary.js';
 import { type Cell, leakIn } from './leak-tests.js';
 

@@ -33,10 +33,6 @@ export function listIn(value: unknown): ArrayLike<unknown> | undefined {
   return typed ? (value as Float64Array) : undefined;
 }
 
-export function isRecord(value: unknown): value is Record<string, unknown> {
-  return Object.prototype.toString.call(value) === '[object Object]';
-}
-
 /** A value as a typed column would give it back: null if missing, and a bigint only if it must be. */
 export function normalized(value: unknown): unknown {
   if (typeof value === 'number') return Number.isFinite(value) ? value : null;

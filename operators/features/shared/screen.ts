@@ -5,7 +5,7 @@ import type { OperatorContext } from '../../../src/runtime/operator.js';
 import { categoryIn, listIn, numberIn } from './cells.js';
 
 /** The most elements that a dense vector may have. */
-export const MAX_ELEMENTS = 2 ** 18;
+const MAX_ELEMENTS = 2 ** 18;
 
 const ENCODE = 'Correct the value, or encode the column with oneHot or hashFeatures';
 const NUMBERS = { code: 'not_a_number', wanted: 'a number', remedy: ENCODE, lists: false };

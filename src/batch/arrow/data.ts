@@ -42,7 +42,7 @@ function finiteRows(values: Float32Array | Float64Array): Validity {
   return validityOf(values.length, (row) => Number.isFinite(values[row]));
 }
 
-export function fieldOf(name: string, { data, metadata }: FieldData): Arrow.Field {
+function fieldOf(name: string, { data, metadata }: FieldData): Arrow.Field {
   return new (arrow().Field)(name, data.type, true, metadata);
 }
 
@@ -75,11 +75,7 @@ export function timeData({ values }: NumericColumn): FieldData {
 export type IntegerType = 'int64' | 'uint64';
 
 /** A cell as an integer of the given type, or undefined if it is missing or is no such integer. */
-export function integerAt(
-  column: NumericColumn,
-  row: number,
-  type: IntegerType,
-): bigint | undefined {
+function integerAt(column: NumericColumn, row: number, type: IntegerType): bigint | undefined {
   const value = column.values[row];
   const integer = column.exact?.get(row) ?? (Number.isInteger(value) ? BigInt(value) : undefined);
   if (integer === undefined) return undefined;

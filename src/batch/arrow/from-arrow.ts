@@ -1,5 +1,6 @@
 import type * as Arrow from 'apache-arrow';
 import { InputError } from '../../errors.js';
+import { MS_PER_DAY } from '../../util/duration.js';
 import { cellsOf } from '../cells.js';
 import {
   type Column,
@@ -12,7 +13,13 @@ import {
 import { jsonCell, plainText } from '../json.js';
 import { lookUp } from '../lookup.js';
 import { arrow, JSON_EXTENSION, METADATA } from './library.js';
-import { fromDecimals, fromInt64, fromNumbers, millisecondsOf, MS_PER_DAY } from './numbers.js';
+import {
+  fromDecimals,
+  fromInt64,
+  fromNumbers,
+  millisecondsOf,
+  TICKS_PER_SECOND,
+} from './numbers.js';
 
 /*
  * In a sliced `Data`, values and offsets already start at its first row, while bitmaps need
@@ -60,9 +67,6 @@ function fromData(data: Data): Column {
   const numeric = fromNumeric(data);
   return numeric ? withoutNulls(numeric, data) : { kind: 'object', values: objectsOf(data) };
 }
-
-/** Indexed by Arrow's `TimeUnit`. */
-const TICKS_PER_SECOND = [1, 1e3, 1e6, 1e9];
 
 /** Takes no notice of nulls. The result shares its values only if the data has no nulls. */
 function fromNumeric(data: Data): NumericColumn | undefined {

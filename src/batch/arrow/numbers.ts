@@ -1,8 +1,11 @@
+import { viewOf } from '../../util/bytes.js';
+import { MS_PER_DAY } from '../../util/duration.js';
 import type { NumericColumn } from '../column.js';
 
 /** Numeric columns from the physical types that Arrow and Parquet have in common. */
 
-export const MS_PER_DAY = 86_400_000;
+/** By the number of one of Arrow's time units: seconds, milliseconds, microseconds and nanoseconds. */
+export const TICKS_PER_SECOND = [1, 1e3, 1e6, 1e9];
 
 /** A copy as doubles, times `factor`, in which values that are not finite are missing. */
 export function fromNumbers(from: ArrayLike<number>, factor = 1): Float64Array {
@@ -73,7 +76,7 @@ export function fromDecimals(unscaled: readonly bigint[], scale: number): Numeri
 
 /** The milliseconds in the months, days and milliseconds that Parquet and Avro store. A month counts as 30 days, as it does in SQL. */
 export function intervalOf(bytes: Uint8Array): number {
-  const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+  const view = viewOf(bytes);
   const days = 30 * view.getUint32(0, true) + view.getUint32(4, true);
   return days * MS_PER_DAY + view.getUint32(8, true);
 }

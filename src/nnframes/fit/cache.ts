@@ -3,6 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { FreshetError, messageOf } from '../../errors.js';
 import { Database } from '../../store/database.js';
+import { bufferOf } from '../../util/bytes.js';
 import type { Random } from '../../util/random.js';
 import type { CacheLevel } from './cache-level.js';
 
@@ -164,7 +165,7 @@ class MappedCache implements RowCache {
     this.db.transaction(() => {
       const tree = this.db.tree('samples', true)!;
       for (const row of this.waiting)
-        tree.putSync(this.count++, Buffer.from(row.buffer, row.byteOffset, row.byteLength), {
+        tree.putSync(this.count++, bufferOf(row), {
           append: true,
         });
     });

@@ -1,9 +1,9 @@
 import type { Network } from '../../learners/network/engines/engine.js';
-import { bytesOf } from '../../learners/network/engines/graphs/program.js';
 import { safetensorsOf, sourceWeightsOf } from '../../learners/network/engines/graphs/sources.js';
 import { type FittedNetwork, leadingNetwork } from '../../learners/network/model.js';
 import type { ModelState } from '../../learning/model-state.js';
 import { scaleOf } from '../../learners/network/predictor.js';
+import { bufferOf } from '../../util/bytes.js';
 
 /** Two for TensorFlow.js, and one with an imported model's weights as its own framework has them. */
 export const OPEN_FILES: readonly string[] = ['model.json', 'weights.bin', 'weights.safetensors'];
@@ -37,7 +37,7 @@ export function openFilesOf(state: ModelState): Map<string, Uint8Array> {
     },
   ];
   const files = new Map([
-    [binary, Buffer.concat(weights.map(({ values }) => bytesOf(values)))],
+    [binary, Buffer.concat(weights.map(({ values }) => bufferOf(values)))],
     [
       json,
       Buffer.from(

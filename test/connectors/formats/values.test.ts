@@ -5,7 +5,7 @@ import { DOT } from '../../../connectors/formats/ascii.js';
 import { Dictionary } from '../../../connectors/formats/dictionary.js';
 import { parseNumber } from '../../../connectors/formats/number.js';
 import { parseIsoTime, parseTime } from '../../../connectors/formats/time.js';
-import { viewOf } from '../../../connectors/formats/words.js';
+import { viewOf } from '../../../src/util/bytes.js';
 
 const runs = { seed: 1, numRuns: 3000 };
 

@@ -1,9 +1,10 @@
 // Runs a draft on made-up rows, to learn its outputs' shapes and whether it takes any number of rows.
 import * as tf from '@tensorflow/tfjs';
+import { bufferOf } from '../../../../util/bytes.js';
 import { Random } from '../../../../util/random.js';
 import { sizeOf } from '../topology.js';
 import { runnerOf, tensorOf } from './layer.js';
-import { bytesOf, type Draft, type Literal, type Port, type Program } from './program.js';
+import type { Draft, Literal, Port, Program } from './program.js';
 
 /** A larger tensor of decimals is kept as a weight, even if it never changes, so as not to be JSON. */
 const MOST_IN_CONSTANT = 16;
@@ -30,7 +31,7 @@ export function programOf(draft: Draft, inputs: readonly Port[]): Program {
         name,
         type,
         shape,
-        values: bytesOf(values).toString('base64'),
+        values: bufferOf(values).toString('base64'),
       })),
     body: draft.body,
   };

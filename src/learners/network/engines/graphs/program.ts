@@ -62,10 +62,6 @@ export function arrayFor(type: ElementType): Float32ArrayConstructor | Int32Arra
   return type === 'float32' ? Float32Array : Int32Array;
 }
 
-export function bytesOf({ buffer, byteOffset, byteLength }: ArrayBufferView): Buffer {
-  return Buffer.from(buffer, byteOffset, byteLength);
-}
-
 /** How a file lays out its numbers. */
 export const LAYOUTS = {
   float32: Float32Array,

@@ -1,5 +1,5 @@
+import { bufferOf } from '../../../../util/bytes.js';
 import type { Network, Weight } from '../engine.js';
-import { bytesOf } from './program.js';
 
 /** An imported network's topology lists these as `sources`: what its framework called each weight. */
 export interface WeightSource {
@@ -52,5 +52,5 @@ export function safetensorsOf(
   const header = Buffer.alloc(8 + 8 * Math.ceil(json.length / 8), ' ');
   header.writeBigUInt64LE(BigInt(header.length - 8));
   json.copy(header, 8);
-  return Buffer.concat([header, ...weights.map(({ values }) => bytesOf(values))]);
+  return Buffer.concat([header, ...weights.map(({ values }) => bufferOf(values))]);
 }

@@ -25,7 +25,7 @@ export function lossOf(
   return tf.div(tf.sum(terms), rows * targetSize);
 }
 
-export function functionLoss(
+function functionLoss(
   loss: LossFunction,
   outputs: tf.Tensor,
   { rows, targets, rowWeights }: Omit<MiniBatch, 'inputs'>,
@@ -46,7 +46,7 @@ export function functionLoss(
 }
 
 /** The same for outputs that are at hand. */
-export function functionLossOf(
+function functionLossOf(
   loss: LossFunction,
   outputs: Float32Array,
   batch: Omit<MiniBatch, 'inputs'>,
