@@ -35,6 +35,22 @@ const core = {
   },
 };
 
+/**
+ * Loading Freshet anew for each file takes a fifth of the quick set's time, so files share a process
+ * unless they touch what is global to one: mocks, its environment, TensorFlow.js or a registry.
+ * Those that start the command gain little, and keep their own too.
+ */
+function quickProjects() {
+  const needsOwn = /\bvi\.|\bprocess\.|tensorflow|tfjs|\bregister[A-Z]|support\/(cli|programs)\.js/;
+  const sharing = filesWith(needsOwn, false).filter((file) =>
+    /^test\/(connectors|operators|src\/(batch|learning|runtime|stats|util))\//.test(file),
+  );
+  return [
+    { test: { ...core.test, exclude: [...core.test.exclude, ...sharing] } },
+    { test: { ...core.test, name: 'shared', include: sharing, isolate: false } },
+  ];
+}
+
 const tfjsNode = {
   // The engine tests again, on TensorFlow's native library.
   test: {
@@ -66,5 +82,5 @@ const kafka = {
 };
 
 export default defineConfig({
-  test: { projects: set === 'quick' ? [core] : [core, tfjsNode, kafka] },
+  test: { projects: set === 'quick' ? quickProjects() : [core, tfjsNode, kafka] },
 });

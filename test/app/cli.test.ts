@@ -20,8 +20,8 @@ function setUp(data = rows) {
 }
 
 describe('learn', () => {
-  test('prints the summary alone, logs its choices, and writes every row', async () => {
-    const { path, learn } = setUp();
+  test('prints the summary alone, logs its choices, writes every row, and learns none twice', async () => {
+    const { path, input, learn } = setUp();
     const { status, stdout, stderr } = await freshet([
       ...learn,
       '--out',
@@ -42,6 +42,20 @@ describe('learn', () => {
     expect(summary.metrics.accuracy).toBeGreaterThan(summary.baseline.accuracy + 0.3);
     expect(stderr).toMatch(/"shop" holds categories[^]*by classification/);
     expect(readLines(path('out.jsonl'))).toMatchObject(rows);
+
+    expect({ ...(await summaryOf(learn)), seconds: 0 }).toEqual({
+      ...summary,
+      served: undefined,
+      seconds: 0,
+    });
+    // It goes on when the file grows, under any spelling of the paths.
+    appendFileSync(input, jsonLines(orders(100, 2)));
+    const respelled = [...learn, '--out', path('out.jsonl')].map((arg) =>
+      arg.startsWith('/') ? relative('.', arg) : arg,
+    );
+    const grown = await summaryOf(respelled);
+    expect([grown.rows.learned, lineCount(path('out.jsonl'))]).toEqual([3100, 3100]);
+    expect(grown.model.version).toBeGreaterThan(summary.model.version);
   });
 
   test('reads standard input and writes standard output', async () => {
@@ -54,23 +68,6 @@ describe('learn', () => {
     expect(scored).toHaveLength(3000);
     expect(scored.at(-1).prediction).toBeCloseTo(scored.at(-1).Y, 0);
     expect(stderr).toMatch(/3,000 read, 3,000 learned[^]*MAE +RMSE[^]*\(baseline\)/);
-  });
-
-  test('learns nothing twice, and goes on when the file grows, under any spelling of the paths', async () => {
-    const { path, input, learn } = setUp();
-    const first = await summaryOf([...learn, '--out', path('out.jsonl')]);
-    expect({ ...(await summaryOf(learn)), seconds: 0 }).toEqual({
-      ...first,
-      served: undefined,
-      seconds: 0,
-    });
-    appendFileSync(input, jsonLines(orders(100, 2)));
-    const respelled = [...learn, '--out', path('out.jsonl')].map((arg) =>
-      arg.startsWith('/') ? relative('.', arg) : arg,
-    );
-    const grown = await summaryOf(respelled);
-    expect([grown.rows.learned, lineCount(path('out.jsonl'))]).toEqual([3100, 3100]);
-    expect(grown.model.version).toBeGreaterThan(first.model.version);
   });
 
   test('refuses a changed job or a replaced input, and touches nothing', async () => {

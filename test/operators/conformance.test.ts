@@ -166,7 +166,6 @@ const CASES: Record<string, Step[]> = {
 
 const ROWS = 120;
 const RUNS = { seed: 1, numRuns: 10 };
-const streams = fc.nat().map((seed) => dirtyStream(seed, ROWS));
 /** Places to cut, from a few to nearly every row. A repeated place makes an empty batch. */
 const cuttings = fc.array(fc.nat(ROWS), { maxLength: 2 * ROWS, size: 'max' });
 
@@ -226,11 +225,16 @@ async function run(
 }
 
 describe.each(Object.entries(CASES))('%s', (_, chain) => {
+  /** By seed. The checks meet the same streams, so each is run uncut only once. */
+  const uncut = new Map<number, Outcome>();
+
   /** Asserts that some way of running the chain ends just as one uncut batch does. */
   async function check(variant: (rows: Row[], places: number[]) => Promise<Outcome>) {
     let events = 0;
-    const property = fc.asyncProperty(streams, cuttings, async (rows, places) => {
-      const whole = await run(chain, cut(rows, []));
+    const property = fc.asyncProperty(fc.nat(), cuttings, async (seed, places) => {
+      const rows = dirtyStream(seed, ROWS);
+      if (!uncut.has(seed)) uncut.set(seed, await run(chain, cut(rows, [])));
+      const whole = uncut.get(seed)!;
       events += whole.events.length;
       deepStrictEqual(await variant(rows, places), whole);
     });
