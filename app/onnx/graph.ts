@@ -31,10 +31,17 @@ export class OnnxGraph {
   private readonly outputs: object[] = [];
   private count = 0;
 
-  /** Of shape [rows, width]. */
+  /** `missing` has the numbers that stand for no value in the inputs, such as -9999. */
+  constructor(private readonly missing: readonly number[] = []) {}
+
+  /** Of shape [rows, width]. A lone number that is missing becomes NaN. */
   input(name: string, type: ElementType, width = 1): string {
     this.inputs.set(name, portOf(name, type, width));
-    return name;
+    if (type === 'string' || width > 1) return name;
+    return this.missing.reduce((value, number) => {
+      const isMissing = this.with('Equal', value, type, number);
+      return this.node('Where', [isMissing, this.constant(type, [NaN], []), value]);
+    }, name);
   }
 
   output(name: string, value: string, type: ElementType, width: number): void {

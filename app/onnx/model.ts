@@ -1,5 +1,6 @@
 // A whole model as one ONNX file: its preprocessing, the blend of its candidates, and its classes.
 import { Batch } from '../../src/batch/batch.js';
+import { MissingValues } from '../../src/batch/missing.js';
 import { LATEST_LABEL } from '../../src/learners/latest-label.js';
 import { BOOSTED_TREES } from '../../src/learners/trees/boosted-trees.js';
 import { FOREST } from '../../src/learners/trees/forest.js';
@@ -37,9 +38,9 @@ const EXPORTERS = new Map<string, Exporter>([
 
 export async function onnxOf(fitted: Fitted): Promise<Uint8Array> {
   const { state, version } = fitted;
-  const remedy = 'Score with freshet score or freshet serve instead';
+  const remedy = 'Score with freshet score instead';
   if (taskOf(state) === 'anomaly') refuse('An anomaly model', remedy);
-  const graph = new OnnxGraph();
+  const graph = new OnnxGraph(new MissingValues(fitted.reading?.missing, false).numbers);
   const features = await featuresIn(graph, fitted);
   const parts: (Prediction & { share: number })[] = [];
   for (const candidate of candidatesOf(state).filter(({ share }) => share > 0)) {

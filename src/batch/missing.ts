@@ -5,7 +5,7 @@ import { isMissingMark, isMissingWord } from './numerals.js';
 export class MissingValues {
   private readonly given: ReadonlySet<string> | undefined;
   /** The given spellings that are numbers, such as -9999, which also match as -9999.0. */
-  private readonly numbers: readonly number[];
+  readonly numbers: readonly number[];
 
   /** `told` replaces the defaults. `hasMarks` adds `?` and the like to them. */
   constructor(
@@ -35,9 +35,13 @@ export class MissingValues {
       const codes = column.codes.map((code) => (code < 0 || blank[code] ? -1 : code));
       return { ...column, codes, literal: 'all' };
     }
-    if (column.kind === 'number' && numbers.length > 0)
-      return { ...column, values: column.values.map((x) => (numbers.includes(x) ? NaN : x)) };
-    return column;
+    if (column.kind !== 'number' || numbers.length === 0) return column;
+    const values = column.values.map((x) => (numbers.includes(x) ? NaN : x));
+    if (!column.exact) return { ...column, values };
+    // Neighbouring long integers round to one double, so they go by their digits.
+    const exact = new Map([...column.exact].filter(([, integer]) => !given.has(String(integer))));
+    for (const row of exact.keys()) values[row] = column.values[row];
+    return { ...column, values, exact };
   }
 
   /** Whether the text is missing by a default that the user should hear of. */

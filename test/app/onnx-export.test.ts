@@ -60,7 +60,7 @@ describe.skipIf(!onnxPython)('onnxruntime agrees', () => {
   test.each([
     ['amount', []],
     ['late', ['--threshold', 0.3]],
-    ['size', []],
+    ['size', ['--missing', '-9999']],
   ])('with freshet score, on the default model of %s', async (label, flags) => {
     const path = scratch();
     const write = (name, rows) =>
@@ -98,7 +98,7 @@ describe.skipIf(!onnxPython)('onnxruntime agrees', () => {
       exported,
       lines.map((line) => JSON.parse(line)),
     );
-    if (flags.length > 0) expect((await freshet(exporting)).stderr).toMatch(/exists already/);
+    if (label === 'late') expect((await freshet(exporting)).stderr).toMatch(/exists already/);
   });
 
   test('with fitted pipelines, forests and layers', async () => {

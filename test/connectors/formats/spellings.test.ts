@@ -1,8 +1,10 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { amountOf } from '../../../src/batch/amounts.js';
+import { columnOf } from '../../../src/batch/column.js';
 import { EventClock } from '../../../src/batch/event-time.js';
 import { Batch } from '../../../src/batch/batch.js';
+import { MissingValues } from '../../../src/batch/missing.js';
 import { fileOf, folderOf, linesOf, readAll, readText } from '../reading.js';
 import { type Order, SPELLINGS } from './spelled-tables.js';
 
@@ -88,6 +90,17 @@ test('mixed units get a warning, and are never read as one', async () => {
 
 test('a column that is told to be numbers finds its unit', async () => {
   expect((await column(['5 kg', '6 kg'], { types: { a: 'number' } })).values).toEqual([5, 6]);
+});
+
+test('a long integer that is told to be missing leaves its neighbours alone', async () => {
+  const ids = [2n ** 63n - 1n, 2n ** 63n - 2n];
+  const missing = [String(ids[0])];
+  expect((await column(ids.map(String), { missing })).values).toEqual([null, ids[1]]);
+  // A columnar file's values come already typed.
+  expect(new MissingValues(missing, false).without(columnOf(ids))).toMatchObject({
+    values: Float64Array.of(NaN, 2 ** 63),
+    exact: new Map([[1, ids[1]]]),
+  });
 });
 
 test('`missing` replaces the defaults in every type, also where the scanner reads, and is kept', async () => {
