@@ -143,10 +143,12 @@ function appended(file: string, lines: Buffer, format: SinkFormat, name: string)
     );
   const header = format === 'jsonl' ? Buffer.of() : lines.subarray(0, lines.indexOf('\n') + 1);
   const [start, last, opened] = [Buffer.alloc(header.length), Buffer.alloc(1), openSync(file, 'r')];
-  readSync(opened, start, 0, start.length, 0);
+  const length = readSync(opened, start, 0, start.length, 0);
   readSync(opened, last, 0, 1, statSync(file).size - 1);
   closeSync(opened);
-  if (String(start).trimEnd() !== String(header).trimEnd())
+  // Only a line's ending is left out: a tab or a space there means that the header goes on.
+  const line = (bytes: Buffer): string => String(bytes).replace(/[\r\n]$/, '');
+  if (line(start.subarray(0, length)) !== line(header))
     throw new FreshetError(
       `Cannot add to ${name}, whose header is not ${String(header).trimEnd()}. Select the columns that it has, in its order.`,
     );

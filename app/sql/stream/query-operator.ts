@@ -9,7 +9,7 @@ import type { Catalog } from '../algorithms/catalog.js';
 import { functionsOf, serveSnapshot } from '../algorithms/served.js';
 import { Database, QueryError, type Shapes } from '../duck/database.js';
 import { identifier } from '../duck/quote.js';
-import { columnFrom, type Shape } from '../duck/values.js';
+import { cellsOf, columnFrom, type Shape } from '../duck/values.js';
 import { Functions } from '../functions.js';
 import { contextFor, type SelectStep } from './plan.js';
 import { ROW } from './rowwise.js';
@@ -224,11 +224,15 @@ function valueOf(name: string, shape: Shape | undefined): string {
 
 function joined(parts: readonly Batch[]): Batch {
   const names = new Set(parts.flatMap(({ columns }) => [...columns.keys()]));
-  const rows = parts.flatMap((part) => part.rows());
+  // Not by way of rows, whose dates would lose their microseconds.
+  const cellsIn = (part: Batch, name: string): unknown[] => {
+    const column = part.column(name);
+    return cellsOf(column, part.numRows, column?.kind === 'sparse' ? column.size : 0);
+  };
   return new Batch({
-    numRows: rows.length,
+    numRows: parts.reduce((rows, { numRows }) => rows + numRows, 0),
     columns: new Map(
-      [...names].map((name) => [name, columnFrom(rows.map((row) => row[name] ?? null))]),
+      [...names].map((name) => [name, columnFrom(parts.flatMap((part) => cellsIn(part, name)))]),
     ),
   });
 }

@@ -173,6 +173,19 @@ describe('load and save', () => {
     ]);
   });
 
+  test('rows are appended only under their whole header', async () => {
+    const { run, path } = await setUp();
+    const append = async (text) => {
+      path('out.tsv', text);
+      await run('select 1 as a, 2 as b as t; save append t as tsv.`${dir}/out.tsv`;');
+      return readFileSync(path('out.tsv'), 'utf8');
+    };
+    for (const longer of ['a\tb\tc\n', 'a\tb c\n'])
+      await expect(append(longer)).rejects.toThrow(/whose header is not a\tb/);
+    expect(await append('a\tb')).toBe('a\tb\n1\t2\n');
+    expect(await append('a\tb\r\n')).toBe('a\tb\r\n1\t2\n');
+  });
+
   test('nested and odd values, libsvm and images become columns', async () => {
     const { run, path, logged } = await setUp();
     path(

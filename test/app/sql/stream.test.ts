@@ -53,6 +53,14 @@ test.each([
   expect(out).toEqual(whole.toSorted((a, b) => a.id - b.id));
 });
 
+test('a time keeps its microseconds when a result comes in parts', async () => {
+  const seen = '2024-01-31T14:05:09.123456Z';
+  const rows = ['1', 'x', '3'].map((n) => ({ n: `#${n}`, seen }));
+  // The row that fails has the batch halved.
+  const { out } = await streamed(rows, 'select n[2:]::int as n, seen from s as o;');
+  expect(out).toEqual([1, 3].map((n) => ({ n, seen })));
+});
+
 test.each([
   ['select count(*) as n from s', /An aggregate would cover only its own batch/],
   ['select shop from s group by all', /An aggregate/],
