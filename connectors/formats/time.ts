@@ -10,7 +10,7 @@ const DAYS_BEFORE_MONTH = [0, 31, 59, 90, 120, 151, 181, 212, 243, 273, 304, 334
 const DAYS_TO_1970 = 719_162;
 
 /** Milliseconds since 1970 at the start of a day, or NaN if the calendar has no such day. */
-function dayStart(year: number, month: number, day: number): number {
+export function dayStart(year: number, month: number, day: number): number {
   if (!(month >= 1 && month <= 12 && day >= 1)) return NaN;
   const leap = year % 4 === 0 && (year % 100 !== 0 || year % 400 === 0) ? 1 : 0;
   const before = DAYS_BEFORE_MONTH[month - 1] + (month > 2 ? leap : 0);

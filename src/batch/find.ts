@@ -176,8 +176,11 @@ function typed(value: unknown): unknown {
   const match = typeof value === 'string' ? ISO_TIME.exec(value) : null;
   if (!match) return value;
   const [text, clock = '00:00', zone = 'Z'] = match;
-  const date = new Date(`${text.slice(0, 10)}T${clock}${zone}`);
-  return Number.isNaN(date.getTime()) ? value : date;
+  const day = text.slice(0, 10);
+  const date = new Date(`${day}T${clock}${zone}`);
+  // `Date` would take 30 February for a day in March.
+  const isInCalendar = new Date(day).getUTCDate() === Number(day.slice(8));
+  return isInCalendar && !Number.isNaN(date.getTime()) ? date : value;
 }
 
 function canHold({ kind }: Column): boolean {

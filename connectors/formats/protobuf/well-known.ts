@@ -2,6 +2,7 @@
 import { createRequire } from 'node:module';
 import protobuf, { type INamespace, type Root } from 'protobufjs';
 import { decimalOf, type ValueType } from '../schemas/value-schema.js';
+import { dayStart } from '../time.js';
 
 /** Their fields' numbers and types, which is all that decoding needs. */
 const OTHERS = new Map([
@@ -94,9 +95,7 @@ export const WELL_KNOWN: ReadonlyMap<string, WellKnown> = new Map<string, WellKn
       column: 'time',
       // A zero stands for a part that is not known.
       value: ({ year, month, day }) =>
-        year && month && day
-          ? new Date(Date.UTC(Number(year), Number(month) - 1, Number(day)))
-          : null,
+        year && month && day ? new Date(dayStart(Number(year), Number(month), Number(day))) : null,
     },
   ],
   [

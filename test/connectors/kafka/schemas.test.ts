@@ -57,8 +57,12 @@ test("Protobuf has Confluent's decimals and options, and Google's dates, without
     [10, 6, 10, 2, 0xfb, 0x2e, 24, 2],
     [18, 7, 8, 0xe8, 0x0f, 16, 2, 24, 29],
   );
-  expect((await decodeAll([value], using(registry))).rows).toEqual([
+  const firstOfYear1 = framed(id, [0], [18, 6, 8, 1, 16, 1, 24, 1]);
+  const february30 = framed(id, [0], [18, 7, 8, 0xe8, 0x0f, 16, 2, 24, 30]);
+  expect((await decodeAll([value, firstOfYear1, february30], using(registry))).rows).toEqual([
     { price: -12.34, day: new Date('2024-02-29') },
+    { day: new Date('0001-01-01') },
+    {},
   ]);
 });
 

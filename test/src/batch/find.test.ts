@@ -18,6 +18,7 @@ test.each([
   [{ a: [{ b: 6 }, { b: 7 }] }, 'a.1.b', 7],
   [{ a: { b: '2024-03-01 10:00' } }, 'a.b', new Date('2024-03-01T10:00Z')],
   [{ a: { b: '2024-03-01T10:00:00+02:00' } }, 'a.b', new Date('2024-03-01T08:00Z')],
+  [{ a: { b: '2024-02-30' } }, 'a.b', '2024-02-30'],
 ])('%j has at %s the value %j', (row, name, value) => {
   expect(at([row, {}], name)).toEqual([value, null]);
 });

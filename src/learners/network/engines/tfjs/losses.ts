@@ -46,7 +46,7 @@ function functionLoss(
 }
 
 /** The same for outputs that are at hand. */
-function functionLossOf(
+export function functionLossOf(
   loss: LossFunction,
   outputs: Float32Array,
   batch: Omit<MiniBatch, 'inputs'>,
