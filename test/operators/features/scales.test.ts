@@ -1,5 +1,7 @@
 import { describe, expect, test } from 'vitest';
-import { GroupState, sampleOf } from '../../../connectors/kafka/workers/group-state.js';
+import { GroupJob } from '../../../connectors/kafka/workers/group-job.js';
+import { GroupState } from '../../../connectors/kafka/workers/group-state.js';
+import { sampleOf } from '../../../connectors/kafka/workers/group-steps.js';
 import { autoFeatures, impute, label, minMaxScale, select, standardScale } from '../../../index.js';
 import { Batch } from '../../../src/batch/batch.js';
 import { columnOf } from '../../../src/batch/column.js';
@@ -129,25 +131,41 @@ describe("a group's preprocessing", () => {
     const definitions = [autoFeatures({ columns: ['x'] }), select(['features'])].map(
       (step) => step.definition,
     );
-    const group = await GroupState.open(definitions, { log: silentLogger }, [], 'the topic');
+    const job = new GroupJob({
+      plan: {
+        operators: [],
+        preprocessing: () => definitions.map((definition) => ({ definition })),
+      },
+      outline: { steps: definitions.map(({ type }) => ({ type, state: null })), first: 0 },
+      context: { log: silentLogger },
+    });
+    const group = await GroupState.open(job);
     group.data.shared = shared;
-    await group.fold({ fingerprint: [], worker: 'a', samples, progress: [], tally: [] });
-    return (await group.states())[0];
+    await group.fold({
+      fingerprint: job.fingerprint,
+      worker: 'a',
+      samples,
+      progress: [],
+      tally: [],
+    });
+    return (await group.steps.states())[0];
   }
-  const labelledOnly = () => folded([sampleOf(Batch.fromRows(rows.slice(0, LABELLED)))]);
+  const labelledOnly = () => folded([sampleOf(Batch.fromRows(rows.slice(0, LABELLED)), 0)]);
 
   test('is not moved by rows without labels', async () => {
     const batch = await (await Harness.start(label('y'))).process(rows);
-    expect(await folded([sampleOf(batch)])).toEqual(await labelledOnly());
+    expect(await folded([sampleOf(batch, 0)])).toEqual(await labelledOnly());
   });
 
   test('stops moving when joined labels stop', async () => {
-    const samples = [cut(joined(), 0, LABELLED), cut(joined(), LABELLED + 10, 1200)].map(sampleOf);
+    const samples = [cut(joined(), 0, LABELLED), cut(joined(), LABELLED + 10, 1200)].map((batch) =>
+      sampleOf(batch, 0),
+    );
     expect(await folded(samples, {})).toEqual(await labelledOnly());
   });
 
   test('keeps the first recipe if its log began in format 1', async () => {
-    const sample = sampleOf(Batch.fromRows(rows));
+    const sample = sampleOf(Batch.fromRows(rows), 0);
     expect(decode(await folded([sample.slice(0, 2), sample]))).not.toHaveProperty('recipe');
     expect(decode(await folded([sample])).recipe).toBe(2);
   });
