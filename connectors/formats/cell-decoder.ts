@@ -137,7 +137,7 @@ export class CellDecoder implements Decoder {
     if (new Set(names).size < names.length || !names.every((name) => schema.has(name)))
       return undefined;
     const cells = names.map((name, cell) =>
-      cellTypeOf(schema.get(name), parser.cells.bytesOf(cell)),
+      cellTypeOf(schema.get(name), parser.numbers, parser.cells.bytesOf(cell)),
     );
     const separators = parser.separators(start, end);
     if (!separators || !cells.every((cell) => cell !== undefined)) return undefined;

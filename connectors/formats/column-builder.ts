@@ -25,11 +25,21 @@ export function decimalMarkOf(style: NumberStyle): number {
   return style === ',' ? COMMA : DOT;
 }
 
+/** Whether a column of JSON has two decimal marks: a point in its numbers, and a comma in its strings. */
+function hasCommasInStrings({ decimal }: Field, style: NumberStyle): boolean {
+  return decimal === ',' && style === 'plain';
+}
+
 const SCANNED_AS = { unknown: NO_VALUE, number: NUMBER, boolean: BOOLEAN, text: TEXT } as const;
 
 /** How the scanner is to read a column, given one of its cells. Undefined if it cannot. */
-export function cellTypeOf({ type }: Field, example: Buffer): CellType | undefined {
-  if (type === 'object') return undefined;
+export function cellTypeOf(
+  field: Field,
+  style: NumberStyle,
+  example: Buffer,
+): CellType | undefined {
+  const { type } = field;
+  if (type === 'object' || hasCommasInStrings(field, style)) return undefined;
   if (type !== 'time') return { type: SCANNED_AS[type] };
   if (Number.isNaN(parseIsoTime(example, 0, example.length))) return { type: TEXT };
   return { type: TIME, layout: example.toString('latin1').replace(/\d/g, '0') };
@@ -175,7 +185,9 @@ export class ColumnBuilder {
     }
     switch (type) {
       case 'number': {
-        const value = parseNumber(bytes, start, end, this.mark);
+        const mark =
+          kind === STRING && hasCommasInStrings(this.field, this.style) ? COMMA : this.mark;
+        const value = parseNumber(bytes, start, end, mark);
         if (!(Math.abs(value) <= Number.MAX_SAFE_INTEGER)) {
           return this.putUnusualNumber(record, bytes.toString('utf8', start, end));
         }

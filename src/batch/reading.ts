@@ -43,7 +43,10 @@ export function numeralAs(
   { unit, decimal }: Omit<Notation, 'name'>,
   style: NumberStyle,
 ): string | undefined {
-  const numeral = numeralOf(text, style);
+  // Among strings that have shown a decimal comma, 1.234 is a thousand and more.
+  const numeral =
+    (style === 'plain' && decimal === ',' ? numeralOf(text, decimal) : undefined) ??
+    numeralOf(text, style);
   if (numeral !== undefined) return numeral;
   const amount = amountOf(text);
   if (!amount || (amount.unit !== '' && amount.unit !== unit)) return undefined;

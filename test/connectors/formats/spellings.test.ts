@@ -92,6 +92,20 @@ test('a column that is told to be numbers finds its unit', async () => {
   expect((await column(['5 kg', '6 kg'], { types: { a: 'number' } })).values).toEqual([5, 6]);
 });
 
+test('among JSON strings with decimal commas a point groups thousands, and in a number it does not', async () => {
+  const cells = [...Array(40).fill('12,50'), '1.234', '1.234,50', 1.234];
+  const expected = [1234, 1234.5, 1.234];
+  const read = async (rowOf) =>
+    (
+      await readText(
+        'a.jsonl',
+        linesOf(cells.length, (i) => JSON.stringify(rowOf(cells[i]))),
+      )
+    ).rows.slice(-3);
+  for (const rowOf of [(a) => ({ a }), (a) => ({ order: { a } })])
+    expect(await read(rowOf)).toEqual(expected.map(rowOf));
+});
+
 test('a long integer that is told to be missing leaves its neighbours alone', async () => {
   const ids = [2n ** 63n - 1n, 2n ** 63n - 2n];
   const missing = [String(ids[0])];
