@@ -39,7 +39,7 @@ export interface RunOptions<Params = unknown> {
   readonly modelTopic?: ModelTopic;
   /** Runs the job as one of the workers with this name, which share its topics' partitions. */
   readonly group?: string;
-  /** For trainers in a group: the rows after which each sends its change. By default 4,096, or more for a large model. */
+  /** For trainers in a group: the rows after which each sends its change. By default 4,096, or more for a large model or a fast stream. */
   readonly exchangeEvery?: number;
   /** For trainers in a group: the passes over topics that are read to their end. Default 1. */
   readonly epochs?: number;

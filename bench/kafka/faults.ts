@@ -44,7 +44,8 @@ export interface Outcome {
 
 export async function benchFaults(): Promise<Figure[]> {
   const random = new Random(Number(process.env.SEED ?? 1));
-  const plan = [...FAULTS, ...FAULTS]
+  const plan = Array.from({ length: Number(process.env.TIMES ?? 2) }, () => FAULTS)
+    .flat()
     .map((fault) => ({ fault, place: random.next() }))
     .sort((a, b) => a.place - b.place)
     .map(({ fault }) => fault);

@@ -9,7 +9,9 @@ import { FRESHET, measure, median, quantile } from '../measure.js';
 import { clientOf, Topics } from './topics.js';
 import { Running } from '../running.js';
 
-const ROWS = 1_200_000;
+/** Enough for half a minute, since forming a group and its first model take two seconds. */
+const ROWS = Number(process.env.ROWS ?? 6_000_000);
+const RUNS = Number(process.env.RUNS ?? 3);
 const LARGE = [
   '--label',
   'late',
@@ -30,16 +32,17 @@ const MODELS = 'bench-models';
 export async function benchTrainers(broker: string, lines: readonly string[]): Promise<Figure[]> {
   const events = await Topics.use(broker, async (topics) => {
     const topic = await topics.create();
-    await topics.send(
-      topic,
-      lines.slice(0, ROWS).map((value, row) => ({ key: String(row), value })),
-    );
+    for (let sent = 0; sent < ROWS; sent += lines.length)
+      await topics.send(
+        topic,
+        lines.slice(0, ROWS - sent).map((value, row) => ({ key: String(row), value })),
+      );
     return topic;
   });
   const learn = [FRESHET, 'learn', `kafka://${broker}/${events}`, ...LARGE, '--json'];
   const [one, two, apart]: number[][] = [[], [], []];
   let changes = 0;
-  for (let i = 0; i < 3; i++) {
+  for (let i = 0; i < RUNS; i++) {
     one.push(ROWS / (await measure(learn)).seconds);
     const halves = await Promise.all(
       [0, 1].map(() => measure([...learn, '--limit', String(ROWS / 2)])),
@@ -54,11 +57,13 @@ export async function benchTrainers(broker: string, lines: readonly string[]): P
     ];
     const pair = await Promise.all([measure(worker), measure(worker)]);
     two.push(ROWS / Math.max(...pair.map(({ seconds }) => seconds)));
-    changes = (JSON.parse(pair[0].stdout) as Summary).model!.version;
+    changes ||= (JSON.parse(pair[0].stdout) as Summary).model!.version;
+    const [alone, halved, paired] = [one, apart, two].map((rates) => Math.round(rates[i]));
+    console.log(`Rows a second: ${alone} alone, ${halved} apart, ${paired} in a group`);
   }
   const log = await MessageLog.open(
     { brokers: [broker], security: {} },
-    `${MODELS}-pair2-changes`,
+    `${MODELS}-pair0-changes`,
     context,
   );
   const [first, end] = await log.bounds();

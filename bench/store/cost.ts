@@ -47,11 +47,10 @@ async function cost(
   const state = new Uint8Array(bytes).fill(7);
   const own: Times[] = [];
   const plain: Times[] = [];
-  for (let turn = 0; turn < 60; turn++) {
+  for (let turn = 0; turn < 120; turn++) {
     const keys = Array.from({ length: rows }, (_, i) => turn * rows + i);
     for (const key of keys) table.set(key, ROW);
     for (const key of keys) table.delete(key - rows);
-    own.push(timed(() => store.writeCheckpoint(state, () => undefined)));
     const write = (): void => {
       const encoded = encode(state);
       for (const key of [...bare.getKeys({ start: ['c', 0], end: ['c', Infinity] })])
@@ -61,7 +60,12 @@ async function cost(
       for (const key of keys) tree.putSync(key, encode(ROW), { append: true });
       for (const key of keys) tree.removeSync(key - rows);
     };
-    plain.push(timed(() => bare.transactionSync(write)));
+    const sides = [
+      () => own.push(timed(() => store.writeCheckpoint(state, () => undefined))),
+      () => plain.push(timed(() => bare.transactionSync(write))),
+    ];
+    // Whichever goes second finds the state in the cache.
+    for (const side of turn % 4 < 2 ? sides : sides.reverse()) side();
   }
   await Promise.all([store.close(), bare.close()]);
   return (['elapsed', 'processor'] as const).map((clock) => {

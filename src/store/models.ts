@@ -1,6 +1,7 @@
 import { StoreError } from '../errors.js';
 import { type Logger, stderrLogger } from '../log.js';
 import type { Report } from '../stats/report.js';
+import { encodeBriefly } from './codec.js';
 import { DamageError, describeKey, unlessDamaged } from './damage.js';
 import { type Access, Database } from './database.js';
 import { versionsToDrop } from './retention.js';
@@ -169,7 +170,7 @@ export class Models {
     if (!names.includes(name)) this.db.put(['models'], [...names, name]);
     for (const damaged of this.damaged.splice(0)) this.remove(...damaged);
     this.db.put(['version', name, version], info);
-    this.db.putBlob(['snapshot', name, version], encodeSnapshot(snapshot));
+    this.db.putBlob(['snapshot', name, version], encodeSnapshot(snapshot, encodeBriefly));
 
     const pinned = this.db.get<Pin>(['pin', name])?.version;
     const spared = [pinned, this.db.get<number>(['evolved', name])];

@@ -64,8 +64,8 @@ export function sizeOf({ steps, model }: Snapshot): number {
   return steps.reduce((sum, { state }) => sum + (state?.length ?? 0), model.length);
 }
 
-export function encodeSnapshot(snapshot: Snapshot): Uint8Array {
-  return encode({ format: FORMAT, ...snapshot });
+export function encodeSnapshot(snapshot: Snapshot, by = encode): Uint8Array {
+  return by({ format: FORMAT, ...snapshot });
 }
 
 /** `place` names where the bytes came from. */

@@ -84,7 +84,7 @@ export class Cluster {
     this.reached = patiently;
     let deadline: number | undefined;
     try {
-      for (;;) {
+      for (let wait = 10; ; wait = Math.min(2 * wait, 200)) {
         await this.persist(`look up ${this.wanted.join(', ')}`, () => this.refresh());
         const missing = this.wanted.find(
           (name) => ![...this.known.keys()].some((topic) => covers(name, topic)),
@@ -92,7 +92,7 @@ export class Cluster {
         if (missing === undefined) return this;
         if (!patiently && performance.now() > (deadline ??= performance.now() + NEW_TOPIC_MS))
           throw this.noTopic(missing);
-        await pause(200);
+        await pause(wait);
         if (this.signal.aborted) throw this.noTopic(missing);
       }
     } catch (error) {

@@ -35,6 +35,7 @@ let generation: number | undefined;
 let assigned: number[] = [];
 /** The partitions that there were when it last joined, and when it looked. */
 let known = { partitions: 0, at: 0 };
+let mayJoin = !shares;
 let leaving = false;
 let onToken: ((answer: TokenAnswer) => void) | undefined;
 
@@ -43,6 +44,7 @@ parentPort!.on('message', (request: MemberRequest) => {
     for (const [name, offset] of request.commit) unsent.set(name, offset);
     ({ note } = request);
   } else if ('leave' in request) leaving = true;
+  else if ('join' in request) mayJoin = true;
   else return onToken?.(request);
   requests.wake();
 });
@@ -142,6 +144,7 @@ function interpret(fault: KafkaFault): Error {
 
 try {
   await cluster.connect({ patiently: true });
+  while (!mayJoin && !leaving) await requests.wait();
   while (!leaving || unsent.size > 0) {
     await cluster.persist(`use the group ${group}`, beat);
     if (!leaving && unsent.size === 0)

@@ -22,7 +22,10 @@ export interface MemberSetup {
 /** The next offset of partitions, by name. */
 export type GroupOffsets = readonly (readonly [partition: string, offset: number])[];
 export type MemberRequest =
-  { readonly commit: GroupOffsets; readonly note: string } | { readonly leave: true } | TokenAnswer;
+  | { readonly commit: GroupOffsets; readonly note: string }
+  | { readonly join: true }
+  | { readonly leave: true }
+  | TokenAnswer;
 export type TokenAnswer = { readonly token: string } | { readonly noToken: string };
 /** Why it has failed for good, the numbers of the partitions that it has been given, or null to ask for a token. */
 export type MemberNews = string | number[] | null;
@@ -72,6 +75,11 @@ export class GroupMember {
       this.exited = true;
       this.exit.wake();
     });
+  }
+
+  /** A member that shares partitions only connects until this is called, so that its thread can start early. */
+  join(): void {
+    this.worker.postMessage({ join: true } satisfies MemberRequest);
   }
 
   /** The note is kept as each offset's metadata. */

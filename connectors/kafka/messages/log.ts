@@ -91,10 +91,11 @@ export class MessageLog {
   }
 
   async bounds(partition = 0): Promise<[first: number, end: number]> {
-    const at = async (which: number): Promise<number> =>
-      (await this.cluster.offsets([{ topic: this.topic, partition }], which)).values().next()
-        .value!;
-    return [await at(EARLIEST), await at(LATEST)];
+    return [await this.offset(partition, EARLIEST), await this.end(partition)];
+  }
+
+  end(partition = 0): Promise<number> {
+    return this.offset(partition, LATEST);
   }
 
   /** Gives what comes, some at a time and at least twice a second. It ends early if the offsets that it needs are deleted. */
@@ -161,6 +162,11 @@ export class MessageLog {
 
   close(): void {
     this.cluster.close();
+  }
+
+  private async offset(partition: number, which: number): Promise<number> {
+    const found = await this.cluster.offsets([{ topic: this.topic, partition }], which);
+    return found.values().next().value!;
   }
 }
 

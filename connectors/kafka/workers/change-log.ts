@@ -40,7 +40,7 @@ export class ChangeLog {
   }
 
   async catchUp(): Promise<void> {
-    const [, end] = await this.log.bounds();
+    const end = await this.log.end();
     await this.until(() => this.next >= end);
   }
 

@@ -69,7 +69,7 @@ export class StateLog {
               deltas: 1,
               bytes: 0,
               wholeBytes: bytes.length,
-              keepFrom: (await this.log.bounds(partition))[1],
+              keepFrom: await this.log.end(partition),
             }
           : {
               head,

@@ -25,7 +25,10 @@ import type { Tables } from './tables.js';
 import { VersionFeed } from './version-feed.js';
 import { Worker, type WorkerSettings } from './worker.js';
 
-/** By default a round has rows in proportion to the model. However few it has had, it ends after a second, or so many times what exchanging takes. Saving is paced likewise. */
+/**
+ * By default a round has rows in proportion to the model, and lasts `rest` times what an exchange takes.
+ * However few it has had, it then ends, though not within a second. Saving is paced likewise.
+ */
 const ROUND = { leastRows: 4096, weightsPerRow: 32, ms: 1000, rest: 40 } as const;
 const OPTIMIZERS_EVERY = 16;
 /** Nothing is deleted by age: the workers delete what they no longer need. */
@@ -36,12 +39,10 @@ const CONFIG = {
   'segment.bytes': 2 ** 26,
 };
 
-function restAfter(startedAt: number): number {
+function restAfter(startedAt: number, leastMs: number = ROUND.ms): number {
+  const now = performance.now();
   // A wait for a broker that was away says nothing of the cost.
-  return (
-    performance.now() +
-    Math.min(10 * ROUND.ms, Math.max(ROUND.ms, ROUND.rest * (performance.now() - startedAt)))
-  );
+  return now + Math.min(10 * ROUND.ms, Math.max(leastMs, ROUND.rest * (now - startedAt)));
 }
 
 export interface TrainerSettings extends WorkerSettings {
@@ -87,7 +88,7 @@ export class TrainingWorker extends Worker<TrainerSettings> {
   /** What the group has taken from this worker. */
   private taken: RowCounts = [];
   private rounds = 0;
-  private dueAt = { round: 0, save: 0 };
+  private dueAt = { round: 0, fullRound: 0, save: 0 };
   /** The partition whose rows the trainer was given last. */
   private learning = 0;
 
@@ -126,7 +127,9 @@ export class TrainingWorker extends Worker<TrainerSettings> {
     for (const seen of this.replica.takeSeen()) this.scorers.labelled(this.learning, seen);
     const { state } = this.changes;
     const {
-      exchangeEvery = Math.max(ROUND.leastRows, this.model.weightsIn(state) / ROUND.weightsPerRow),
+      exchangeEvery = performance.now() < this.dueAt.fullRound
+        ? Infinity
+        : Math.max(ROUND.leastRows, this.model.weightsIn(state) / ROUND.weightsPerRow),
     } = this.settings;
     // A young model changes fast, so its first rounds are short.
     const rows = this.read - (this.counted.get('read') ?? 0);
@@ -141,13 +144,11 @@ export class TrainingWorker extends Worker<TrainerSettings> {
     ];
     const tableless = { ...this.context, table: () => new Map() };
     const outline = await this.model.check(tableless, this.settings.epochs);
-    this.states = new StateLog(
-      await MessageLog.open(address, `${prefix}-state`, context, { partitions, config: CONFIG }),
-    );
-    const log = await MessageLog.open(address, `${prefix}-changes`, context, {
-      partitions: 1,
-      config: CONFIG,
-    });
+    const [stateLog, log] = await Promise.all([
+      MessageLog.open(address, `${prefix}-state`, context, { partitions, config: CONFIG }),
+      MessageLog.open(address, `${prefix}-changes`, context, { partitions: 1, config: CONFIG }),
+    ]);
+    this.states = new StateLog(stateLog);
     // The group's steps also score this worker's rows, and only those are its to reject.
     const quiet = {
       ...tableless,
@@ -232,6 +233,7 @@ export class TrainingWorker extends Worker<TrainerSettings> {
     ) {
       await this.exchange(flows);
       this.dueAt.round = restAfter(startedAt);
+      this.dueAt.fullRound = restAfter(startedAt, 0);
     }
     if (this.leads) await this.changes.trim();
     if (this.signal.aborted || startedAt >= this.dueAt.save) await this.save(startedAt);

@@ -113,11 +113,6 @@ export abstract class Worker<Settings extends WorkerSettings = WorkerSettings> e
     const table = (): never => {
       throw unshareable('an operator keeps a table', 'Leave it out');
     };
-    await this.scorers.open({ ...this.context, table }, this.handedOn);
-    await this.prepare();
-    if (!this.mayHaveEvolved) this.checkpoints.checkJob();
-    await this.deadLetters.open(this.signal);
-    this.checkpoints.commitBeginnings();
     this.member = new GroupMember(
       { address, topics, group, sessionMs },
       this.fail,
@@ -131,6 +126,12 @@ export abstract class Worker<Settings extends WorkerSettings = WorkerSettings> e
         this.news.wake();
       },
     );
+    await this.scorers.open({ ...this.context, table }, this.handedOn);
+    await this.prepare();
+    if (!this.mayHaveEvolved) this.checkpoints.checkJob();
+    await this.deadLetters.open(this.signal);
+    this.checkpoints.commitBeginnings();
+    this.member.join();
   }
 
   protected async work(): Promise<void> {
