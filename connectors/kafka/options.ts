@@ -1,3 +1,4 @@
+import { timeOfIso } from '../../src/batch/numeric-dates.js';
 import { UsageError } from '../../src/errors.js';
 import { oneOf, wholeNumber } from '../../src/util/check.js';
 import { milliseconds } from '../../src/util/duration.js';
@@ -90,7 +91,7 @@ export function startOf({
 function timeIn(text: string): number {
   if (/^\d{12,14}$/.test(text)) return Number(text);
   if (!/^\d{4}-\d\d-\d\d/.test(text)) return NaN;
-  return Date.parse(/[T ][\d:.]+$/.test(text) ? `${text}Z` : text);
+  return timeOfIso(/[T ][\d:.]+$/.test(text) ? `${text}Z` : text);
 }
 
 export function valueOptionsOf(options: KafkaSourceOptions): ValueOptions {

@@ -4,6 +4,7 @@ import { isRecord } from '../util/objects.js';
 import { Batch } from './batch.js';
 import { cellsOf } from './cells.js';
 import { type Column, columnOf, valueAt } from './column.js';
+import { timeOfIso } from './numeric-dates.js';
 
 const ISO_TIME = /^\d{4}-\d\d-\d\d(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?)(Z|[+-]\d\d:?\d\d)?)?$/;
 const INDEX = /^(?:0|[1-9]\d*)$/;
@@ -176,11 +177,8 @@ function typed(value: unknown): unknown {
   const match = typeof value === 'string' ? ISO_TIME.exec(value) : null;
   if (!match) return value;
   const [text, clock = '00:00', zone = 'Z'] = match;
-  const day = text.slice(0, 10);
-  const date = new Date(`${day}T${clock}${zone}`);
-  // `Date` would take 30 February for a day in March.
-  const isInCalendar = new Date(day).getUTCDate() === Number(day.slice(8));
-  return isInCalendar && !Number.isNaN(date.getTime()) ? date : value;
+  const time = timeOfIso(`${text.slice(0, 10)}T${clock}${zone}`);
+  return Number.isNaN(time) ? value : new Date(time);
 }
 
 function canHold({ kind }: Column): boolean {

@@ -1,4 +1,4 @@
-// Dates that are written as numbers: 20240131, 20240131140509, and spreadsheets' serial days.
+// Dates that are written as numbers (20240131, 20240131140509, and spreadsheets' serial days), and as ISO text.
 import { MS_PER_DAY } from '../util/duration.js';
 
 /** The serial days of 1 January 1970 and 2100. */
@@ -26,4 +26,10 @@ export function isNumericDate(value: number): boolean {
   if (value < SERIAL_END) return value >= SERIAL.first && value < SERIAL.last;
   const year = new Date(dateOfNumber(value)).getUTCFullYear();
   return year >= 1900 && year < 2100;
+}
+
+/** Like `Date.parse` for text that begins with an ISO date, but NaN for 30 February, which that takes for a day in March. */
+export function timeOfIso(text: string): number {
+  const day = text.slice(0, 10);
+  return new Date(day).getUTCDate() === Number(day.slice(8)) ? Date.parse(text) : NaN;
 }

@@ -7,8 +7,11 @@ const PERIOD = 20_000;
 const FIRST_REVIEW = 2 * PERIOD;
 /** A candidate works on if, without it, the blend's loss would be larger by this share. */
 const WORTHWHILE = 0.0025;
-/** The rows of a sleep, and of one that follows a trial in which the candidate again added nothing. */
-const SLEEP = { first: 4 * PERIOD, later: 16 * PERIOD } as const;
+/**
+ * The rows of a sleep, and of one that follows a trial in which the candidate again added nothing. They
+ * never all sleep for longer than `ofAll`, so that a pattern which takes long to learn is still found.
+ */
+const SLEEP = { first: 4 * PERIOD, later: 16 * PERIOD, ofAll: 2 * PERIOD } as const;
 
 /** Its arrays have an entry for each candidate. */
 export interface SleepScheduleState {
@@ -26,7 +29,7 @@ export interface SleepScheduleState {
 
 /** Says which candidates work, by row counts alone. */
 export class SleepSchedule {
-  /** `costly` has the candidates that may sleep, the cheapest first. That one works whenever all the others sleep. */
+  /** `costly` has the candidates that may sleep, the cheapest first. That one sleeps only briefly while all the others do. */
   constructor(
     readonly costly: readonly number[],
     candidates: number,
@@ -75,11 +78,12 @@ export class SleepSchedule {
     }
     // One at a time, since of two that are alike, neither seems to add anything.
     const next = idle.at(-1);
-    if (next !== undefined && (next !== costly[0] || working.length > 1)) {
+    if (next !== undefined) {
       wakesAt[next] = rows + (wasIdle[next] ? SLEEP.later : SLEEP.first);
       wasIdle[next] = true;
-      if (costly.every((k) => this.isAsleep(k))) wakesAt[costly[0]] = 0;
     }
+    if (costly.every((k) => this.isAsleep(k)))
+      wakesAt[costly[0]] = Math.min(wakesAt[costly[0]], rows + SLEEP.ofAll);
     this.clearLosses();
   }
 

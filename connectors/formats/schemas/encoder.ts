@@ -73,8 +73,9 @@ export class SchemaEncoder {
   /** Each row's values by field. It adds the fields that are lacking. */
   private place(batch: Batch): unknown[][] {
     const rows = Array.from({ length: batch.numRows }, (): unknown[] => []);
-    for (const [name, column] of batch.columns) {
-      const base = fieldName(name, batch);
+    const bases = Array.from(batch.columns.keys(), (name) => fieldName(name, batch));
+    for (const [k, column] of [...batch.columns.values()].entries()) {
+      const base = bases[k];
       const places = new Map<Kind, number>();
       rows.forEach((values, row) => {
         const value = valueAt(column, row);
@@ -82,7 +83,7 @@ export class SchemaEncoder {
         const kind = kindOf(value, column);
         const isWhole = kind === 'double' && Number.isSafeInteger(value);
         const key = isWhole && this.prefersLong(base, column) ? 'long' : kind;
-        if (!places.has(key)) places.set(key, this.fieldFor(base, key));
+        if (!places.has(key)) places.set(key, this.fieldFor(base, key, bases));
         values[places.get(key)!] = key === 'string' ? plainText(value) : value;
       });
     }
@@ -95,9 +96,10 @@ export class SchemaEncoder {
     return field ? field.kind === 'long' : 'exact' in column && Boolean(column.exact?.size);
   }
 
-  /** A value that its column's field cannot hold goes in one beside it, such as `id_long`. */
-  private fieldFor(base: string, kind: Kind): number {
+  /** A value that its column's field cannot hold goes in one beside it, such as `id_long`, but never in one of the columns' `own`. */
+  private fieldFor(base: string, kind: Kind, own: readonly string[]): number {
     for (let name = base; ; name += `_${kind}`) {
+      if (name !== base && own.includes(name)) continue;
       const index = this.fields.findIndex((field) => field.name === name);
       if (index < 0) return this.fields.push({ name, kind }) - 1;
       if (this.fields[index].kind === kind) return index;

@@ -1,6 +1,6 @@
 import type { Batch } from '../../../src/batch/batch.js';
 import { valueAt } from '../../../src/batch/column.js';
-import { dateOfNumber, isNumericDate } from '../../../src/batch/numeric-dates.js';
+import { dateOfNumber, isNumericDate, timeOfIso } from '../../../src/batch/numeric-dates.js';
 import type { OperatorContext } from '../../../src/runtime/operator.js';
 import type { LearnedType } from '../../../src/runtime/roles.js';
 import { categoryIn, numberIn, writtenNumberIn } from '../shared/cells.js';
@@ -38,7 +38,7 @@ const READERS = {
     read(value: unknown): number | undefined {
       if (value instanceof Date) return value.getTime();
       if (typeof value === 'number' && isNumericDate(value)) return dateOfNumber(value);
-      const time = typeof value === 'string' && ISO_TIME.test(value) ? Date.parse(value) : NaN;
+      const time = typeof value === 'string' && ISO_TIME.test(value) ? timeOfIso(value) : NaN;
       return Number.isNaN(time) ? ifMissing(value) : time;
     },
   },

@@ -188,6 +188,7 @@ test.each(['avro', 'protobuf'])(
       ],
       [{ prediction: 'é', id: 6, at: new Date(-1), x: 2n ** 60n + 1n }],
       [{ 'a b': true, a_b: false, list: [1, { b: 2 }], id: -7 }],
+      [{ x: 'text', x_string: 'its own' }],
     ];
     const values = [];
     for (const rows of batches) {
@@ -203,6 +204,7 @@ test.each(['avro', 'protobuf'])(
       { id: 5, x: -0.5 },
       { id: 6, prediction: 'é', at: new Date(-1), x_long: 2n ** 60n + 1n },
       { id: -7, [renamed]: true, a_b: false, list: '[1,{"b":2}]' },
+      { x_string_string: 'text', x_string: 'its own' },
     ]);
 
     registry.register('{"type":"record","name":"Theirs","fields":[]}', { subject: 'taken-value' });

@@ -53,22 +53,24 @@ async function raceOf(sureness) {
   return race;
 }
 
-test('a costly candidate that adds nothing sleeps, ever longer, and the cheaper one goes on', async () => {
+test('a costly candidate that adds nothing sleeps, ever longer, and the cheaper one only briefly', async () => {
   const race = await raceOf(() => [0.8, 0.6, 0.6]);
   expect(race.until(40_000)).toEqual([true, true, true]);
   expect(race.until(41_000)).toEqual([true, true, false]);
   expect(race.shares()[2]).toBe(0);
   expect(race.shares()[0] + race.shares()[1]).toBeCloseTo(1, 12);
   expect(race.last[targets[0]]).toBeGreaterThan(0.79);
-  expect(race.until(120_000)).toEqual([true, true, false]);
-  expect(race.until(140_000)).toEqual([true, true, true]);
-  expect(race.until(300_000)).toEqual([true, true, false]);
+  expect(race.until(100_000)).toEqual([true, false, false]);
+  expect(race.shares()).toEqual([1, 0, 0]);
+  expect(race.until(101_000)).toEqual([true, true, false]);
+  expect(race.until(140_000)[2]).toBe(true);
+  expect(race.until(300_000)[2]).toBe(false);
 });
 
-test('one that adds something works on, and changes places with the other when it no longer does', async () => {
+test('one that adds something works on, until it no longer does', async () => {
   const race = await raceOf((rows) => [0.7, 0.6, rows < 60_000 ? 0.9 : 0.6]);
   expect(race.until(80_000)).toEqual([true, false, true]);
-  expect(race.until(81_000)).toEqual([true, true, false]);
+  expect(race.until(81_000)[2]).toBe(false);
 });
 
 test('one that has become the best while it slept takes the lead when it wakes', async () => {
