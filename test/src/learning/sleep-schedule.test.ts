@@ -100,7 +100,7 @@ test.each([35_000, 50_000])('a race that is restored at row %i goes on the same'
 });
 
 test(
-  'the automatic model sleeps a candidate, and resumes and serves the same',
+  'the automatic model lets its costly candidates sleep, and resumes and serves the same',
   { tags: 'full' },
   async () => {
     const rows = generated(66_000, (random, i) => {
@@ -114,7 +114,7 @@ test(
     ];
     const learn = (source, options) => runGraph(() => f.readFrom(source).pipe(...steps()), options);
     const whole = await learn(arraySource(rows, 5000));
-    expect(whole.models[0].candidates.filter(({ share }) => share === 0)).toHaveLength(1);
+    expect(whole.models[0].candidates.filter(({ share }) => share === 0)).toHaveLength(2);
 
     const store = scratch()();
     const stopper = new AbortController();
