@@ -1,6 +1,12 @@
 import { existsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { type Key, open, type RootDatabase } from 'lmdb';
+import {
+  type Key,
+  open,
+  openAsClass,
+  type RootDatabase,
+  type RootDatabaseOptionsWithPath,
+} from 'lmdb';
 import { messageOf, StoreError } from '../errors.js';
 import { makeFolder, syncFolder } from '../util/sync-folder.js';
 import { firstRead, obstacleIn } from './causes.js';
@@ -12,6 +18,8 @@ export const DATA_FILE = 'data.mdb';
 export const WRITER_FILE = 'writer';
 
 const MAX_TABLES = 512;
+/** How often, and at most how far apart, a lock file that another process has just given up is tried. */
+const REOPEN = { tries: 50, ms: 20 } as const;
 
 export type Access = 'read' | 'write' | 'scratch';
 
@@ -40,21 +48,17 @@ export function openEnvironment(folder: string, access: Access): Environment {
     if (obstacle && (isFull ? !existsSync(join(folder, 'lock.mdb')) : access !== 'read'))
       throw refuse(obstacle);
     if (access === 'write') makeFolder(folder);
-    const db = firstRead(folder, () => {
-      const opened = open<Uint8Array, Key>({
-        path: folder,
-        noSubdir: false,
-        maxDbs: MAX_TABLES,
-        encoding: 'binary',
-        readOnly: access === 'read',
-        noSync: access === 'scratch',
-        // A map that grows is replaced and the old one kept, so its pages would count twice as memory.
-        mapSize: process.platform === 'win32' ? undefined : 2 ** 33,
-        // With overlapping syncs a commit returns before it is durable.
-        overlappingSync: false,
-      });
-      opened.useReadTransaction().done();
-      return opened;
+    const db = openWithSoundLocks({
+      path: folder,
+      noSubdir: false,
+      maxDbs: MAX_TABLES,
+      encoding: 'binary',
+      readOnly: access === 'read',
+      noSync: access === 'scratch',
+      // A map that grows is replaced and the old one kept, so its pages would count twice as memory.
+      mapSize: process.platform === 'win32' ? undefined : 2 ** 33,
+      // With overlapping syncs a commit returns before it is durable.
+      overlappingSync: false,
     });
     if (!exists && access === 'write') syncFolder(folder);
     return db;
@@ -63,6 +67,27 @@ export function openEnvironment(folder: string, access: Access): Environment {
     throw refuse(
       `${messageOf(error)}. It must be a folder on a local disk that you may ${access === 'read' ? 'read' : 'write to'}. Check the path`,
     );
+  }
+}
+
+/**
+ * The last process to close a store destroys the mutexes in its lock file. One that is opening it just
+ * then is given those, and must let go of the file so that they are made anew. A failed `open` never lets go,
+ * so they are first tried on a bare environment, which can be closed.
+ */
+function openWithSoundLocks(options: RootDatabaseOptionsWithPath & { path: string }): Environment {
+  for (let tries = 1; ; tries++) {
+    const { prototype } = openAsClass({ ...options }) as unknown as { prototype: Environment };
+    const bare = Object.assign(Object.create(prototype) as Environment, { isRoot: true });
+    try {
+      firstRead(options.path, () => bare.useReadTransaction().done());
+      return open<Uint8Array, Key>(options);
+    } catch (error) {
+      if (!messageOf(error).startsWith('Invalid argument') || tries === REOPEN.tries) throw error;
+    } finally {
+      void bare.close();
+    }
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, Math.random() * REOPEN.ms);
   }
 }
 

@@ -28,6 +28,19 @@ test('a reader that was killed does not make the store grow', async () => {
   await store.close();
 });
 
+test('a store opens while its last other user is closing it', async () => {
+  const folder = scratch()('store');
+  await (await Store.open(folder)).close();
+  const module = new URL('../../../dist/src/store/environment.js', import.meta.url);
+  const script = `const { openEnvironment } = await import('${module}');
+    for (let i = 0; i < 400; i++) await openEnvironment(process.argv[1], process.argv[2]).close();`;
+  const command = [process.execPath, '--input-type=module', '--eval', script];
+  const ends = await Promise.all(
+    ['read', 'write', 'read'].map((access) => freshet([folder, access], '', { command })),
+  );
+  for (const end of ends) expect(end).toMatchObject({ status: 0, stderr: '' });
+});
+
 test.runIf(hasNamespaces)('a full disk and a read-only mount are named', async () => {
   const path = scratch();
   mkdirSync(path('disk'));
