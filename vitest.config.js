@@ -23,13 +23,15 @@ const OTHER_FILES = {
 
 const compiledModules = fileURLToPath(new URL('.cache/tfjs-node/node_modules', import.meta.url));
 
+const INSTALL = 'test/package/install.test.ts';
+
 const core = {
   test: {
     ...timeouts,
     tags,
     name: 'core',
     include: ['test/**/*.test.ts'],
-    exclude: ['test/kafka/**', '**/node-backend.test.ts', ...(OTHER_FILES[set]?.() ?? [])],
+    exclude: ['test/kafka/**', '**/node-backend.test.ts', INSTALL, ...(OTHER_FILES[set]?.() ?? [])],
     env: { FRESHET_TFJS_BACKEND: 'wasm' },
     maxWorkers: 2,
   },
@@ -50,6 +52,9 @@ function quickProjects() {
     { test: { ...core.test, name: 'shared', include: sharing, isolate: false } },
   ];
 }
+
+// It has a project of its own so that scripts/test.js can run it beside the Kafka tests.
+const install = { test: { ...core.test, name: 'install', include: [INSTALL], exclude: [] } };
 
 const tfjsNode = {
   // The engine tests again, on TensorFlow's native library.
@@ -82,5 +87,5 @@ const kafka = {
 };
 
 export default defineConfig({
-  test: { projects: set === 'quick' ? quickProjects() : [core, tfjsNode, kafka] },
+  test: { projects: set === 'quick' ? quickProjects() : [core, install, tfjsNode, kafka] },
 });

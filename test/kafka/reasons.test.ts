@@ -24,14 +24,22 @@ test('rows of a topic get reasons, intervals and anomaly scores', async () => {
       ...['--store', path(name), '--explain', 1, '--out', urlOf(outs[name])],
     ]);
   // Scoring does not wait for learning, so only the second run's rows are sure to meet a model.
-  for (const some of [rows.slice(0, 1500), [{ ...rows[0], shop: 'new' }, ...rows.slice(1500)]]) {
-    await send(some);
-    await Promise.all(Object.keys(tasks).map(learn));
-  }
+  await send(rows.slice(0, 1500));
+  await Promise.all(Object.keys(tasks).map(learn));
+  await send([{ ...rows[0], shop: 'new' }, ...rows.slice(1500)]);
+  // Which version meets a row beside a trainer is a matter of timing, so coverage is that of a fixed one.
+  const fixed = await createTopic();
+  await summaryOf([
+    ...['score', urlOf(events), '--until-end'],
+    ...['--store', path('cost'), '--out', urlOf(fixed)],
+  ]);
+  const covers = ({ lower, cost, upper }) => lower <= cost && cost <= upper;
+  const coverage = shareOf(valuesOf(await consume(fixed)).slice(1501), covers);
+  expect(Math.abs(coverage - 0.8)).toBeLessThan(0.08);
+
+  await Promise.all(Object.keys(tasks).map(learn));
   const costs = valuesOf(await consume(outs.cost)).slice(1501);
-  expect(
-    Math.abs(shareOf(costs, ({ lower, cost, upper }) => lower <= cost && cost <= upper) - 0.8),
-  ).toBeLessThan(0.08);
+  expect(shareOf(costs, (row) => row.lower < row.prediction && row.prediction < row.upper)).toBe(1);
   expect(shareOf(costs, ({ reasons }) => reasons[0].column === 'x')).toBeGreaterThan(0.9);
   const { anomaly, reasons } = valuesOf(await consume(outs.odd))[1500];
   expect([anomaly > 0.99, reasons[0].column]).toEqual([true, 'shop']);
