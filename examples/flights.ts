@@ -36,6 +36,7 @@ export default defineJob(([out = 'out/flights-scores.csv']: string[]) => {
   return [
     features.pipe(train(classifier, { name: 'continuous', window })),
     features.pipe(train(classifier, { name: 'frozen', window, stopAfter: 100_000 })),
-    flights.pipe(score({ name: 'continuous' }), writeTo(fileSink(out))),
+    // A file goes by faster than versions are made, so write what the model said as each flight came.
+    flights.pipe(score({ name: 'continuous', backtest: true }), writeTo(fileSink(out))),
   ];
 });

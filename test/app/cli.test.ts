@@ -280,13 +280,14 @@ describe('run', () => {
     { tags: 'full' },
     async () => {
       const out = scratch()('scores.csv');
-      const { rows, models, model } = await summaryOf(['run', 'examples/flights.ts', out]);
+      const { rows, models, model, served } = await summaryOf(['run', 'examples/flights.ts', out]);
       expect([rows.learned + rows.pending, lineCount(out), model.engine]).toEqual([
         1e6,
         1e6 + 1,
         'fused',
       ]);
       expect(models[0].metrics.auc).toBeGreaterThan(Math.max(0.72, models[1].metrics.auc + 0.03));
+      expect(served.metrics.auc).toBeCloseTo(models[0].metrics.auc, 3);
     },
   );
 });
