@@ -5,6 +5,7 @@ import {
   fsyncSync,
   openSync,
   readdirSync,
+  realpathSync,
   renameSync,
   rmSync,
   statSync,
@@ -33,7 +34,13 @@ export async function backUpStore(folder: string, out: string): Promise<number> 
   requireStore(folder);
   if (existsSync(out) && (!statSync(out).isDirectory() || readdirSync(out).length > 0))
     throw new StoreError(`${out} is not an empty folder. Name a new one for the backup.`);
-  const partial = `${resolve(out)}.partial`;
+  // A rename can take the place of an empty folder, but not of a link to one.
+  const target = existsSync(out) ? realpathSync(out) : resolve(out);
+  const partial = `${target}.partial`;
+  if (existsSync(target) && statSync(target).dev !== statSync(dirname(target)).dev)
+    throw new StoreError(
+      `${out} is a mount point, so the backup cannot be renamed to it. Name a new folder inside it.`,
+    );
   if (existsSync(partial) && readdirSync(partial).some((name) => !OWN_FILES.includes(name)))
     throw new StoreError(`The backup is first written to ${partial}, which is in use. Move that.`);
   const db = openEnvironment(folder, 'read');
@@ -55,7 +62,7 @@ export async function backUpStore(folder: string, out: string): Promise<number> 
     rmSync(join(partial, 'lock.mdb'), { force: true });
     for (const name of readdirSync(partial)) syncFile(join(partial, name));
     syncFolder(partial);
-    renameSync(partial, out);
+    renameSync(partial, target);
     syncFolder(dirname(partial));
     return bytes;
   } catch (error) {

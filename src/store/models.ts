@@ -95,10 +95,7 @@ export class Models {
     this.db.refresh();
     const pin = this.db.get<Pin>(['pin', name]);
     if (!pin || this.whole(name, pin.version)) return pin;
-    const version = this.db
-      .numbersUnder(['version', name], { reverse: true })
-      .find((each) => each < pin.version && this.whole(name, each));
-    return version === undefined ? undefined : { version, restart: false };
+    return this.pinBefore(name, pin.version);
   }
 
   /** Any process may, while the store's writer runs. Retention keeps a version that is pinned. */
@@ -117,9 +114,10 @@ export class Models {
     if (pin?.restart && pin.version === version) this.db.remove(['pin', name]);
   }
 
-  /** A version of a model, by default the one that the first is serving. Throws if there is no such one. */
+  /** The defaults are the first model, and the version that serves. Throws if there is no such one. */
   find(name: string | undefined, version: number | undefined): VersionInfo {
-    const [{ folder }, [chosen]] = [this.db, this.namesLike(name)];
+    const { folder } = this.db;
+    const [chosen] = this.namesLike(name);
     if (chosen === undefined)
       throw new StoreError(`The store ${folder} has no model yet. Train one with freshet learn.`);
     const info =
@@ -168,19 +166,15 @@ export class Models {
     const info = Object.assign({}, own, report, own);
     const names = this.db.get<string[]>(['models']) ?? [];
     if (!names.includes(name)) this.db.put(['models'], [...names, name]);
-    for (const damaged of this.damaged.splice(0)) this.remove(...damaged);
+    this.removeDamaged();
     this.db.put(['version', name, version], info);
     this.db.putBlob(['snapshot', name, version], encodeSnapshot(snapshot, encodeBriefly));
 
     const pinned = this.db.get<Pin>(['pin', name])?.version;
     const spared = [pinned, this.db.get<number>(['evolved', name])];
     const versions = this.versions(name).filter((kept) => !spared.includes(kept.version));
-    for (const index of versionsToDrop(
-      versions.map((v) => v.createdAt),
-      keep,
-    )) {
-      this.remove(name, versions[index].version);
-    }
+    const times = versions.map((kept) => kept.createdAt);
+    for (const index of versionsToDrop(times, keep)) this.remove(name, versions[index].version);
     return info;
   }
 
@@ -202,7 +196,10 @@ export class Models {
   /** What is listed about the version that served when the job last evolved. */
   predecessor(name: string): VersionInfo | undefined {
     const version = this.db.get<number>(['evolved', name]);
-    return version === undefined ? undefined : this.whole(name, version);
+    if (version === undefined) return undefined;
+    // It is gone if it was found damaged, which has been warned of.
+    const isKept = this.db.numbersUnder(['version', name]).includes(version);
+    return isKept ? this.whole(name, version) : undefined;
   }
 
   /** The highest version number that may have been used. */
@@ -217,6 +214,24 @@ export class Models {
 
   close(): Promise<void> {
     return this.db.close();
+  }
+
+  private pinBefore(name: string, damaged: number): Pin | undefined {
+    const version = this.db
+      .numbersUnder(['version', name], { reverse: true })
+      .find((each) => each < damaged && this.whole(name, each));
+    return version === undefined ? undefined : { version, restart: false };
+  }
+
+  /** A pin moves to the version that stands in, which retention must then keep. */
+  private removeDamaged(): void {
+    for (const [name, version] of this.damaged.splice(0)) {
+      this.remove(name, version);
+      if (this.db.get<Pin>(['pin', name])?.version !== version) continue;
+      const pin = this.pinBefore(name, version);
+      if (pin) this.db.put(['pin', name], pin);
+      else this.db.remove(['pin', name]);
+    }
   }
 
   private notKept(name: string, version: number): StoreError {

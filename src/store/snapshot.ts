@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { FIRST_READING, type Reading } from '../batch/reading.js';
 import type { Report } from '../stats/report.js';
 import { decode, encode } from './codec.js';
-import { checkFormat, FORMAT } from './format.js';
+import { checkFormat, FIRST_FORMAT, FORMAT } from './format.js';
 
 /** What scores: fitted preprocessing, class names and weights, all as of one row. */
 export interface Snapshot {
@@ -77,5 +77,5 @@ export type StoredSnapshot = Snapshot & { readonly format: number };
 
 export function snapshotIn({ format, ...snapshot }: StoredSnapshot, place: string): Snapshot {
   checkFormat(format, place);
-  return format === 1 ? { ...snapshot, reading: FIRST_READING } : snapshot;
+  return format === FIRST_FORMAT ? { ...snapshot, reading: FIRST_READING } : snapshot;
 }

@@ -1,4 +1,12 @@
-import { cpSync, existsSync, mkdirSync, readFileSync, rmSync, truncateSync } from 'node:fs';
+import {
+  cpSync,
+  existsSync,
+  mkdirSync,
+  readFileSync,
+  rmSync,
+  symlinkSync,
+  truncateSync,
+} from 'node:fs';
 import { gunzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
 import { StoreError } from '../../../src/errors.js';
@@ -117,6 +125,27 @@ test('a damaged version is passed over with one warning, and a pin does not move
   await models.close();
 });
 
+test("a damaged version's stand-in keeps its pin once the job removes it, and the warning ends", async () => {
+  const folder = scratch()('store');
+  await withVersions(folder);
+  let store = await Store.open(folder);
+  store.models.setPin('model', { version: 3, restart: false });
+  store.commit(() => store.models.evolving('model', 3));
+  await store.close();
+  spoil(folder, marked('v3.'));
+  store = await Store.open(folder, silentLogger);
+  store.commit(() => {
+    for (const version of [4, 5, 6])
+      store.models.add('model', { version, steps: [], model: marked('new') }, {}, 1);
+  });
+  await store.close();
+  const warnings = [];
+  const models = Models.open(folder, 'read', { warn: (message) => warnings.push(message) });
+  const found = [models.serving('model').version, models.predecessor('model')];
+  await models.close();
+  expect([found, warnings]).toEqual([[2, undefined], []]);
+});
+
 test('the checkpoint before the last stands in for it, with its tables as they were', async () => {
   const path = scratch();
   const keys = [-1, 0, 1, 2, 3, 4, 5, 6, 'a', 'b', 'nul\0'];
@@ -179,9 +208,11 @@ test('a job with late labels goes back, and ends with the same model and output'
 test('a backup resumes to the same model and output, and an emptied one is no new store', async () => {
   const path = scratch();
   const { written } = await learn(path('store'), 300, { late: true });
+  mkdirSync(path('elsewhere'));
+  symlinkSync(path('elsewhere'), path('copy'));
   await backUpStore(path('store'), path('copy'));
   await expect(backUpStore(path('store'), path('copy'))).rejects.toThrow(/not an empty folder/);
-  cpSync(path('copy'), path('cut'), { recursive: true });
+  cpSync(path('elsewhere'), path('cut'), { recursive: true });
   const went = await learn(path('store'), 600, { late: true, written });
   const restored = await learn(path('copy'), 600, { late: true, written: went.written });
   expect(restored.logged).toContainEqual(expect.stringMatching(/after 300 rows/));

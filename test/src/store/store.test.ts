@@ -2,6 +2,7 @@ import fc from 'fast-check';
 import { open } from 'lmdb';
 import { mkdirSync } from 'node:fs';
 import { expect, test } from 'vitest';
+import { backUpStore } from '../../../src/store/backup.js';
 import { encode } from '../../../src/store/codec.js';
 import { Database } from '../../../src/store/database.js';
 import { versionsToDrop } from '../../../src/store/retention.js';
@@ -85,6 +86,7 @@ test('a newer format, and a file that is no store, are refused', async () => {
   db.putSync(['format'], encode(99));
   await db.close();
   await expect(Store.open(path('new'))).rejects.toThrow(/has format 99.*Upgrade Freshet/);
+  await expect(backUpStore(path('new'), path('copy'))).rejects.toThrow(/has format 99/);
   expect(() => decodeSnapshot(encode({ format: 99 }), 'It')).toThrow(/It has format 99/);
 
   mkdirSync(path('junk'));

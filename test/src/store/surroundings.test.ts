@@ -56,6 +56,15 @@ test.runIf(hasNamespaces)('a full disk and a read-only mount are named', async (
   expect(readOnly).toMatchObject({ status: 1, stderr: expect.stringMatching(/mounted read-only/) });
 });
 
+test.runIf(hasNamespaces)('a backup to a mount point says to name a folder in it', async () => {
+  const path = scratch();
+  mkdirSync(path('disk'));
+  await (await Store.open(path('store'))).close();
+  const args = ['store', 'backup', '--store', path('store'), '--out', path('disk')];
+  const { stderr } = await after(`mount -t tmpfs none ${path('disk')}`, args);
+  expect(stderr).toMatch(/is a mount point.*new folder inside it/);
+});
+
 test.runIf(hasNamespaces)('two containers with one process id are named', async () => {
   const path = scratch();
   const command = ['unshare', '-rpf', '--kill-child', process.execPath, MAIN];
