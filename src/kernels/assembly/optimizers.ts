@@ -79,29 +79,29 @@ export function update(
   updateSpan(rule, scalars, weight.data, slot.data - weight.data, gradient.data, bytes);
 }
 
-/** Updates the rows of a table that the mini-batch used, and clears its gradient and ledger. */
+/** Updates the rows of a table that the mini-batch used, and clears its gradient and row set. */
 export function updateRows(
   rule: Rule,
   scalars: Matrix,
   table: Matrix,
   slot: Matrix,
   gradient: Matrix,
-  ledger: Matrix,
+  rowSet: Matrix,
 ): void {
-  const count = load<usize>(ledger.data);
+  const count = load<usize>(rowSet.data);
   const gap = slot.data - table.data;
   const stride = table.stride;
-  if (stride === FLOAT) updateColumn(rule, scalars, table, gap, gradient, ledger);
+  if (stride === FLOAT) updateColumn(rule, scalars, table, gap, gradient, rowSet);
   for (let i: usize = 0; i < count; i++) {
-    const row = load<usize>(usedRowAt(ledger, i));
-    store<usize>(placeAt(ledger, table.height, row), 0);
+    const row = load<usize>(usedRowAt(rowSet, i));
+    store<usize>(placeAt(rowSet, table.height, row), 0);
     if (stride > FLOAT)
       updateSpan(rule, scalars, rowOf(table, row), gap, rowOf(gradient, i), stride);
   }
   // A fill is a call out of WebAssembly, which costs more than a small step's other work.
   const end = gradient.data + count * stride;
   for (let at = gradient.data; at < end; at += VECTOR) v128.store(at, f32x4.splat(0));
-  store<usize>(ledger.data, 0);
+  store<usize>(rowSet.data, 0);
 }
 
 const GROUP: usize = 64;
@@ -116,13 +116,13 @@ function updateColumn(
   table: Matrix,
   gap: usize,
   gradient: Matrix,
-  ledger: Matrix,
+  rowSet: Matrix,
 ): void {
-  const count = load<usize>(ledger.data);
+  const count = load<usize>(rowSet.data);
   const parts: usize = rule === Rule.Adam ? 3 : rule === Rule.Sgd ? 1 : 2;
   for (let first: usize = 0; first < count; first += GROUP) {
     const bytes = min(GROUP, count - first) * FLOAT;
-    const used = usedRowAt(ledger, first);
+    const used = usedRowAt(rowSet, first);
     for (let part: usize = 0; part < parts; part++) {
       const column = table.data + part * gap;
       const packed = GATHERED + part * GROUP_BYTES;

@@ -18,26 +18,26 @@ function valueGap(x: Matrix): usize {
   return field(x, SparseField.Values) - field(x, SparseField.Indices);
 }
 
-// A table's gradient holds only the rows in use, packed in order of first use. Its ledger is their
-// count, then the table row of each, then for every table row its packed row plus 1, or 0.
+// A table's gradient holds only the rows in use, packed in order of first use. Its row set is
+// their count, then the table row of each, then for every table row its packed row plus 1, or 0.
 
-export function usedRowAt(ledger: Matrix, packedRow: usize): usize {
-  return ledger.data + 4 * (1 + packedRow);
+export function usedRowAt(rowSet: Matrix, packedRow: usize): usize {
+  return rowSet.data + 4 * (1 + packedRow);
 }
 
-export function placeAt(ledger: Matrix, tableHeight: usize, tableRow: usize): usize {
-  return usedRowAt(ledger, tableHeight + tableRow);
+export function placeAt(rowSet: Matrix, tableHeight: usize, tableRow: usize): usize {
+  return usedRowAt(rowSet, tableHeight + tableRow);
 }
 
 /** Where the gradient of a table row adds up. The update leaves it zero for the next step. */
-function gradientRow(gradient: Matrix, ledger: Matrix, tableRow: usize): usize {
-  const at = placeAt(ledger, gradient.height, tableRow);
+function gradientRow(gradient: Matrix, rowSet: Matrix, tableRow: usize): usize {
+  const at = placeAt(rowSet, gradient.height, tableRow);
   let place = load<usize>(at);
   if (place === 0) {
-    place = load<usize>(ledger.data) + 1;
-    store<usize>(ledger.data, place);
+    place = load<usize>(rowSet.data) + 1;
+    store<usize>(rowSet.data, place);
     store<usize>(at, place);
-    store<usize>(usedRowAt(ledger, place - 1), tableRow);
+    store<usize>(usedRowAt(rowSet, place - 1), tableRow);
   }
   return rowOf(gradient, place - 1);
 }
@@ -114,7 +114,7 @@ function addScaled(to: usize, from: usize, factor: f32, bytes: usize): void {
 
 export function sparseKernelGradient(
   gradient: Matrix,
-  ledger: Matrix,
+  rowSet: Matrix,
   x: Matrix,
   dy: Matrix,
   first: usize,
@@ -129,7 +129,7 @@ export function sparseKernelGradient(
     for (let entry = firstEntry(x, first + row); entry < end; entry += 4) {
       const index = load<usize>(entry);
       if (index >= height) continue;
-      const to = inline.always(gradientRow(gradient, ledger, index));
+      const to = inline.always(gradientRow(gradient, rowSet, index));
       inline.always(addScaled(to, from, load<f32>(entry + gap), stride));
     }
   }
@@ -153,7 +153,7 @@ export function embed(y: Matrix, ids: Matrix, table: Matrix, rows: usize): void 
 
 export function embeddingGradient(
   gradient: Matrix,
-  ledger: Matrix,
+  rowSet: Matrix,
   ids: Matrix,
   dy: Matrix,
   rows: usize,
@@ -164,7 +164,7 @@ export function embeddingGradient(
     for (let i: usize = 0; i < ids.width; i += FLOAT, from += width) {
       const id = load<f32>(rowOf(ids, row) + i);
       if (isRowOf(gradient, id))
-        addScaled(gradientRow(gradient, ledger, <usize>id), from, 1, width);
+        addScaled(gradientRow(gradient, rowSet, <usize>id), from, 1, width);
     }
   }
 }

@@ -68,14 +68,14 @@ OUTLINE void update(uint32_t rule, const Matrix *scalars, const Matrix *weight, 
 
 /** The used rows of a single column are scattered floats, so they are gathered into quads. */
 INLINE void update_column(uint32_t rule, Plan *plan, const Scalars *s, float *column, ptrdiff_t gap,
-                          float *g, Ledger ledger, size_t count) {
+                          float *g, RowSet in_use, size_t count) {
   for (size_t first = 0; first < count; first += 4) {
     // Spare lanes repeat the first row. They are written back before it, so it has the last word.
     size_t rows[4];
     for (int lane = 0; lane < 4; lane++) {
-      rows[lane] = index_below(plan, ledger.used[first + lane < count ? first + lane : first],
-                               ledger.height);
-      ledger.places[rows[lane]] = 0;
+      rows[lane] = index_below(plan, in_use.used[first + lane < count ? first + lane : first],
+                               in_use.height);
+      in_use.places[rows[lane]] = 0;
     }
     Vector parts[3];
     for (int p = 0; p < parts_of(rule); p++) {
@@ -90,22 +90,22 @@ INLINE void update_column(uint32_t rule, Plan *plan, const Scalars *s, float *co
 }
 
 INLINE void update_used(uint32_t rule, Plan *plan, const Scalars *s, const Matrix *table,
-                        ptrdiff_t gap, float *g, Ledger ledger, size_t count) {
+                        ptrdiff_t gap, float *g, RowSet in_use, size_t count) {
   const size_t stride = table->stride;
-  if (stride == 1) return update_column(rule, plan, s, table->data, gap, g, ledger, count);
+  if (stride == 1) return update_column(rule, plan, s, table->data, gap, g, in_use, count);
   for (size_t packed = 0; packed < count; packed++, g += stride) {
-    size_t row = index_below(plan, ledger.used[packed], ledger.height);
-    ledger.places[row] = 0;
+    size_t row = index_below(plan, in_use.used[packed], in_use.height);
+    in_use.places[row] = 0;
     update_span(rule, s, row_of(table, row), gap, g, stride, true);
   }
 }
 
-/** Updates the rows of a table that the mini-batch used, and clears its gradient and ledger. */
+/** Updates the rows of a table that the mini-batch used, and clears its gradient and row set. */
 OUTLINE void update_rows(Plan *plan, uint32_t rule, const Matrix *scalars, const Matrix *table,
-                         const Matrix *slot, const Matrix *gradient, const Matrix *ledger_words) {
+                         const Matrix *slot, const Matrix *gradient, const Matrix *in_use_words) {
   const Scalars s = scalars_of(scalars);
-  const Ledger ledger = ledger_of(ledger_words, table->height);
-  const size_t count = index_below(plan, *ledger.count, ledger.height + 1);
-  BY_RULE(rule, update_used, plan, &s, table, slot->at - table->at, gradient->data, ledger, count);
-  *ledger.count = 0;
+  const RowSet in_use = in_use_of(in_use_words, table->height);
+  const size_t count = index_below(plan, *in_use.count, in_use.height + 1);
+  BY_RULE(rule, update_used, plan, &s, table, slot->at - table->at, gradient->data, in_use, count);
+  *in_use.count = 0;
 }

@@ -1,4 +1,4 @@
-// Kernels with a sparse input, and embeddings. ../assembly/tables.ts describes the ledgers.
+// Kernels with a sparse input, and embeddings. ../assembly/tables.ts describes the row sets.
 // They and the entries are read from memory, so each index is checked where it is used.
 #pragma once
 #include "matrix.h"
@@ -91,20 +91,20 @@ OUTLINE void sparse_dense(Plan *plan, const Matrix *y, const Matrix *x, const Ma
 typedef struct {
   uint32_t *count, *used, *places;
   size_t height;
-} Ledger;
+} RowSet;
 
-INLINE Ledger ledger_of(const Matrix *ledger, size_t height) {
-  uint32_t *words = words_of(ledger);
-  return (Ledger){words, words + 1, words + 1 + height, height};
+INLINE RowSet in_use_of(const Matrix *in_use, size_t height) {
+  uint32_t *words = words_of(in_use);
+  return (RowSet){words, words + 1, words + 1 + height, height};
 }
 
 /** The row of the packed gradient in which that of a table row adds up. */
-INLINE size_t packed_row(Plan *plan, Ledger ledger, uint32_t table_row) {
-  uint32_t place = ledger.places[index_below(plan, table_row, ledger.height)];
-  if (place > 0) return index_below(plan, place - 1, ledger.height);
-  size_t packed = index_below(plan, *ledger.count, ledger.height);
-  *ledger.count = ledger.places[table_row] = packed + 1;
-  ledger.used[packed] = table_row;
+INLINE size_t packed_row(Plan *plan, RowSet in_use, uint32_t table_row) {
+  uint32_t place = in_use.places[index_below(plan, table_row, in_use.height)];
+  if (place > 0) return index_below(plan, place - 1, in_use.height);
+  size_t packed = index_below(plan, *in_use.count, in_use.height);
+  *in_use.count = in_use.places[table_row] = packed + 1;
+  in_use.used[packed] = table_row;
   return packed;
 }
 
@@ -112,7 +112,7 @@ INLINE size_t packed_row(Plan *plan, Ledger ledger, uint32_t table_row) {
  * Adds `vectors` vectors of a row's gradient at a time, from `column` on while they fit, to the
  * table row of each entry. They stay in registers while the entries go by.
  */
-INLINE size_t spread(Plan *plan, const Matrix *gradient, Ledger ledger, Entries entries,
+INLINE size_t spread(Plan *plan, const Matrix *gradient, RowSet in_use, Entries entries,
                      const float *dy, size_t column, int vectors, int lanes) {
   const size_t stride = gradient->stride;
   for (; column + vectors * lanes <= stride; column += vectors * lanes) {
@@ -122,8 +122,8 @@ INLINE size_t spread(Plan *plan, const Matrix *gradient, Ledger ledger, Entries 
     for (size_t e = 0; e < entries.count; e++) {
       const uint32_t index = entries.indices[e];
       const float value = entries.values[e];
-      if (index >= ledger.height) continue;
-      float *to = packed + packed_row(plan, ledger, index) * stride;
+      if (index >= in_use.height) continue;
+      float *to = packed + packed_row(plan, in_use, index) * stride;
       for (int v = 0; v < vectors; v++)
         store(to + v * lanes, load(to + v * lanes, lanes) + value * from[v], lanes);
     }
@@ -131,28 +131,28 @@ INLINE size_t spread(Plan *plan, const Matrix *gradient, Ledger ledger, Entries 
   return column;
 }
 
-OUTLINE void sparse_kernel_gradient(Plan *plan, const Matrix *gradient, const Matrix *ledger_words,
+OUTLINE void sparse_kernel_gradient(Plan *plan, const Matrix *gradient, const Matrix *in_use_words,
                                     const Matrix *x, const Matrix *dy, size_t first, size_t rows) {
-  const Ledger ledger = ledger_of(ledger_words, gradient->height);
+  const RowSet in_use = in_use_of(in_use_words, gradient->height);
   for (size_t row = 0; row < rows; row++) {
     const Entries entries = entries_of(plan, x, first + row);
-    for (size_t e = 0; ledger.height > CACHED_WORDS && e < entries.count; e++)
-      prefetch(ledger.places, entries.ahead[e]);
+    for (size_t e = 0; in_use.height > CACHED_WORDS && e < entries.count; e++)
+      prefetch(in_use.places, entries.ahead[e]);
     const float *from = row_of(dy, row);
     if (dy->stride == 1) {
       float *packed = gradient->data, factor = *from;
       for (size_t e = 0; e < entries.count; e++) {
         const uint32_t index = entries.indices[e];
-        if (index < ledger.height)
-          packed[packed_row(plan, ledger, index)] += entries.values[e] * factor;
+        if (index < in_use.height)
+          packed[packed_row(plan, in_use, index)] += entries.values[e] * factor;
       }
       continue;
     }
-    size_t column = spread(plan, gradient, ledger, entries, from, 0, 8, LANES);
-    column = spread(plan, gradient, ledger, entries, from, column, 4, LANES);
-    column = spread(plan, gradient, ledger, entries, from, column, 2, LANES);
-    column = spread(plan, gradient, ledger, entries, from, column, 1, LANES);
-    if (LANES > 4) spread(plan, gradient, ledger, entries, from, column, 1, 4);
+    size_t column = spread(plan, gradient, in_use, entries, from, 0, 8, LANES);
+    column = spread(plan, gradient, in_use, entries, from, column, 4, LANES);
+    column = spread(plan, gradient, in_use, entries, from, column, 2, LANES);
+    column = spread(plan, gradient, in_use, entries, from, column, 1, LANES);
+    if (LANES > 4) spread(plan, gradient, in_use, entries, from, column, 1, 4);
   }
 }
 
@@ -178,16 +178,16 @@ OUTLINE void embed(const Matrix *y, const Matrix *ids, const Matrix *table, size
   }
 }
 
-OUTLINE void embedding_gradient(Plan *plan, const Matrix *gradient, const Matrix *ledger_words,
+OUTLINE void embedding_gradient(Plan *plan, const Matrix *gradient, const Matrix *in_use_words,
                                 const Matrix *ids, const Matrix *dy, size_t rows) {
-  const Ledger ledger = ledger_of(ledger_words, gradient->height);
+  const RowSet in_use = in_use_of(in_use_words, gradient->height);
   const size_t width = gradient->width;
   for (size_t row = 0; row < rows; row++) {
     const float *from = row_of(dy, row);
     for (size_t i = 0; i < ids->width; i++, from += width) {
       float id = row_of(ids, row)[i];
       if (is_row_of(gradient, id))
-        add_to(row_of(gradient, packed_row(plan, ledger, id)), from, width);
+        add_to(row_of(gradient, packed_row(plan, in_use, id)), from, width);
     }
   }
 }

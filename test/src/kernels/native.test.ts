@@ -50,7 +50,7 @@ describe.skipIf(sets.length === 0)('native kernels', () => {
     const pointer = intact[operand(Op.Feed, 1)] / 4;
     const fields = intact[operand(Op.SparseDense, 1)] / 4;
     const offsets = intact[fields + SparseField.Offsets] / 4;
-    const ledger = intact[operand(Op.UpdateRows, 4)] / 4;
+    const rowSet = intact[operand(Op.UpdateRows, 4)] / 4;
     const size = memory.byteLength;
 
     test.each([
@@ -61,7 +61,7 @@ describe.skipIf(sets.length === 0)('native kernels', () => {
       ['rows beyond memory', pointer, size, /outside/],
       ['values beyond memory', fields + SparseField.Values, size, /outside/],
       ['entries that end beyond memory', offsets + 1, 1000, /outside/],
-      ['a ledger that is full', ledger, 5, /outside/],
+      ['a row set that is full', rowSet, 5, /outside/],
       ['a step beyond the rows', steps / 4, 1000, /outside/],
     ])('%s', (_, at, value, message) => {
       const { buffer } = intact.with(at, value);

@@ -37,7 +37,7 @@ export class BackwardPass {
   private readonly gradients = new Map<Node, Matrix>();
   /** Nodes with a trainable weight in or before them. No other needs a gradient. */
   private readonly learning = new Set<Node>();
-  private readonly updates: { index: number; gradient: Matrix; ledger?: Matrix }[] = [];
+  private readonly updates: { index: number; gradient: Matrix; rowSet?: Matrix }[] = [];
 
   constructor(
     private readonly program: Program,
@@ -79,10 +79,10 @@ export class BackwardPass {
   }
 
   emitUpdates(optimizer: OptimizerSettings, scalars: Matrix): void {
-    for (const { index, gradient, ledger } of this.updates) {
+    for (const { index, gradient, rowSet } of this.updates) {
       const { values, slots } = this.forward.weights[index];
-      const operands = [scalars, values, slots.at(0), gradient, ledger];
-      this.program.emit(ledger ? Op.UpdateRows : Op.Update, operands, ruleOf(optimizer));
+      const operands = [scalars, values, slots.at(0), gradient, rowSet];
+      this.program.emit(rowSet ? Op.UpdateRows : Op.Update, operands, ruleOf(optimizer));
     }
   }
 
@@ -129,15 +129,15 @@ export class BackwardPass {
     }
   }
 
-  private gradient({ index, height, width }: Parameter, ledger?: Matrix): Matrix {
+  private gradient({ index, height, width }: Parameter, rowSet?: Matrix): Matrix {
     const gradient = this.program.allocate(height, width);
-    this.updates.push({ index, gradient, ledger });
+    this.updates.push({ index, gradient, rowSet });
     return gradient;
   }
 
   /** There is room for every row, but used rows are packed, so the rest is never paged in. */
-  private tableGradient(table: Parameter): [gradient: Matrix, ledger: Matrix] {
-    const ledger = this.program.allocate(1 + 2 * table.height, 1);
-    return [this.gradient(table, ledger), ledger];
+  private tableGradient(table: Parameter): [gradient: Matrix, rowSet: Matrix] {
+    const rowSet = this.program.allocate(1 + 2 * table.height, 1);
+    return [this.gradient(table, rowSet), rowSet];
   }
 }
