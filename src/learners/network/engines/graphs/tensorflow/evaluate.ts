@@ -1,4 +1,5 @@
 import * as tf from '@tensorflow/tfjs';
+import { take } from '../onnx/operators/call.js';
 import type { Evaluator, Program } from '../program.js';
 import type { TfBody } from './cut.js';
 import { SUPPLIED } from './missing.js';
@@ -11,11 +12,13 @@ const LOOK_UP = 'FreshetLookUp';
 /** By the tensor that is fed for an embedding, the way to its rows in the present run. */
 const lookUps = new WeakMap<tf.Tensor, (rows: number[]) => tf.Tensor | undefined>();
 
+/** An id outside the table gives zeros, so that one strange id does not stop a job. */
 tf.registerOp(LOOK_UP, ({ inputs: [table, ids] }) => {
-  const rows = lookUps.get(table)!(Array.from(ids.dataSync()));
-  return rows
-    ? tf.reshape(rows, [...ids.shape, table.shape[1]!])
-    : tf.gather(table, tf.cast(ids, 'int32'));
+  const places = Array.from(ids.dataSync());
+  const held = lookUps.get(table)!(places);
+  if (!held && places.every((id) => id >= 0 && id < table.shape[0]))
+    return tf.gather(table, tf.cast(ids, 'int32'));
+  return tf.reshape(held ?? take(table, 0, places), [...ids.shape, table.shape[1]!]);
 });
 
 /** The nodes that read a tensor, other than to pass it on or to ask for its shape. */

@@ -4,8 +4,10 @@ import * as tf from '@tensorflow/tfjs';
 import { expect, onTestFinished, test } from 'vitest';
 import { OnnxGraph } from '../../../../../../app/onnx/graph.js';
 import { loadOnnx } from '../../../../../../src/learners/network/engines/graphs/onnx/load.js';
+import { loadTensorflow } from '../../../../../../src/learners/network/engines/graphs/tensorflow/load.js';
 import { networkOf } from '../../../../../../src/learners/network/engines/network.js';
 import { loadTfjsEngine } from '../../../../../../src/learners/network/engines/tfjs/index.js';
+import { writeEmbeddingGraph } from '../../../../../fixtures/library.js';
 import { scratch } from '../../../../../support/scratch.js';
 
 const [LARGE, SMALL] = [10_000, 8];
@@ -97,4 +99,17 @@ test("a layers model's large embedding learns what a small one does", async () =
     for (const each of [engine, model]) each.dispose();
   }
   expect(tables[0]).toEqual(tables[1].map((value) => expect.closeTo(value, 6)));
+});
+
+test("an id outside a TensorFlow graph's embedding gives zeros, and learns nothing", async () => {
+  const folder = scratch()('graph');
+  writeEmbeddingGraph(folder);
+  const training = { loss: 'mse', optimizer: { kind: 'sgd', momentum: 0, learningRate: 1 } };
+  const setup = { network: await loadTensorflow(folder), sparse: [], training };
+  const engine = (await loadTfjsEngine())(setup);
+  onTestFinished(() => engine.dispose());
+  const batch = batchOf([1, 7, -1, 1]);
+  expect([...engine.predict(batch.inputs, 0, 4)]).toEqual([3, 4, 0, 0, 0, 0, 3, 4]);
+  engine.step(batch);
+  expect([...engine.getWeights()[0]]).toEqual([1, 2, 2, 2.5, 5, 6]);
 });
