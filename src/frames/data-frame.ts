@@ -260,11 +260,15 @@ export function applying(
   definition: Step['definition'],
   learning = false,
 ): DataFrame {
-  if (!(frame instanceof DataFrame))
-    throw new UsageError(
-      'The data is not a DataFrame. Make one with DataFrame.fromRows() or DataFrame.read().',
-    );
+  checkFrame(frame);
   return new DataFrame((pass) => through(frame[BATCHES](pass), definition, pass, learning));
+}
+
+export function checkFrame(frame: DataFrame): DataFrame {
+  if (frame instanceof DataFrame) return frame;
+  throw new UsageError(
+    'The data is not a DataFrame. Make one with DataFrame.fromRows() or DataFrame.read().',
+  );
 }
 
 function frameOf(batches: readonly Batch[]): DataFrame {

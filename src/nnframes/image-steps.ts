@@ -243,19 +243,15 @@ export class ImageFeatureToTensor extends Preprocessing<
 }
 
 registerPreprocessing([
-  ...[
-    RowToImageFeature,
-    ImageResize,
-    ImageCenterCrop,
-    ImageRandomCrop,
-    ImageHFlip,
-    ImageRandomPreprocessing,
-  ],
-  ...[
-    ImageBrightness,
-    ImageChannelOrder,
-    ImageChannelNormalize,
-    ImageMatToTensor,
-    ImageFeatureToTensor,
-  ],
+  RowToImageFeature,
+  ImageResize,
+  ImageCenterCrop,
+  ImageRandomCrop,
+  ImageHFlip,
+  ImageRandomPreprocessing,
+  ImageBrightness,
+  ImageChannelOrder,
+  ImageChannelNormalize,
+  ImageMatToTensor,
+  ImageFeatureToTensor,
 ]);

@@ -191,11 +191,9 @@ export class LearningParams extends Params {
           featuresCols,
           labelCol: own.labelCol,
         },
-        ...{
-          candidate,
-          before,
-          sampling: carrying(sampling, ownLearners([{ ...candidate, learner: learner! }])),
-        },
+        candidate,
+        before,
+        sampling: carrying(sampling, ownLearners([{ ...candidate, learner: learner! }])),
       };
     }
 

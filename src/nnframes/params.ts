@@ -15,16 +15,21 @@ type Overrides = Partial<
 >;
 
 const DEFAULTS: Settings = {
-  ...{
-    task: 'regression',
-    loss: undefined,
-    firstClass: undefined,
-    logits: false,
-    raw: false,
-    threshold: undefined,
-  },
-  ...{ engine: 'auto', batchSize: 1, replay: 0, replayWindow: 2000, seed: 1, classes: undefined },
-  ...{ featuresCols: ['features'], labelCol: 'label', predictionCol: 'prediction' },
+  task: 'regression',
+  loss: undefined,
+  firstClass: undefined,
+  logits: false,
+  raw: false,
+  threshold: undefined,
+  engine: 'auto',
+  batchSize: 1,
+  replay: 0,
+  replayWindow: 2000,
+  seed: 1,
+  classes: undefined,
+  featuresCols: ['features'],
+  labelCol: 'label',
+  predictionCol: 'prediction',
 };
 
 const NO_METHOD = new SGD();

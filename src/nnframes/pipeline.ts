@@ -12,6 +12,7 @@ import { guarded } from './label-guard.js';
 import { modelOf, NNModel, type TransformOptions } from './nn-model.js';
 import { type Entrant, EstimatorRace, raceOf } from './race.js';
 import { RandomForest } from './random-forest.js';
+import { readingStep } from './reading-step.js';
 import { type SaveOptions, type Stage, writeSaved } from './saved/file.js';
 import { flatten, type LoadOptions, loadStages, STEPS } from './saved/loading.js';
 
@@ -167,7 +168,7 @@ export class PipelineModel {
       );
     return this.stages.reduce(
       (rows, stage) => (stage === last ? last.transform(rows, options) : stage.transform(rows)),
-      frame,
+      this.readAsLearned(frame),
     );
   }
 
@@ -180,6 +181,16 @@ export class PipelineModel {
   /** @hidden */
   [FITTED](): Fitted {
     return flatten(this.parts());
+  }
+
+  private readAsLearned(frame: DataFrame): DataFrame {
+    const parts = this.parts();
+    const place = parts.findIndex((part) => 'state' in part);
+    if (place <= 0) return frame;
+    const { reading, before, sampling, state } = flatten(parts.slice(0, place + 1));
+    return reading
+      ? applying(frame, readingStep(reading, [...before, sampling], state.labelCol))
+      : frame;
   }
 
   private parts(): Stage[] {

@@ -87,12 +87,13 @@ export async function fitLearner(
       ...settings,
       labelCol: reader.labelCol,
     });
-    const { sampling, reference } = reader;
+    const { sampling, reference, reading } = reader;
     return {
       before,
       sampling,
       state: { ...state, reference, ...(task === 'anomaly' && { task }) },
       version: 0,
+      ...(reading && { reading }),
     };
   } finally {
     reader.ready?.learner.dispose?.();

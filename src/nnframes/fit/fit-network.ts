@@ -2,7 +2,7 @@ import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { setImmediate as yieldToEventLoop } from 'node:timers/promises';
 import { InputError, ResumeError, UsageError } from '../../errors.js';
-import type { DataFrame } from '../../frames/data-frame.js';
+import { checkFrame, type DataFrame } from '../../frames/data-frame.js';
 import { Pass } from '../../frames/pass.js';
 import { lastingSettings } from '../../learners/network/describe.js';
 import { NetworkLearner } from '../../learners/network/learner.js';
@@ -19,7 +19,7 @@ import type { Fitted, Resumable } from '../fitted.js';
 import type { Learning } from '../learning-params.js';
 import { MODEL_FILE, readSaved, writeSaved } from '../saved/file.js';
 import type { TrainingProgress } from '../triggers.js';
-import { checkFrame, LabelledRowReader, taskOf } from './labelled-rows.js';
+import { LabelledRowReader, taskOf } from './labelled-rows.js';
 import { Monitor } from './monitor.js';
 import type { FitOptions, FitPlan } from './plan.js';
 import { Samples } from './samples.js';
@@ -168,8 +168,8 @@ class Fitting {
       learner.flush();
       const epochEnded = rows === samples.count;
       const iteration = this.progress.iteration + 1;
-      const { loss } = learner;
-      if (!Number.isFinite(loss))
+      const { loss = NaN } = learner;
+      if (learner.loss !== undefined && !Number.isFinite(loss))
         throw new InputError(
           `The loss is ${loss} at step ${iteration}. Lower the learning rate, scale the features and labels, or clip the gradients.`,
         );
@@ -223,6 +223,7 @@ class Fitting {
         reference: reader.reference,
       },
       version: 0,
+      ...(reader.reading && { reading: reader.reading }),
       training: {
         settings,
         optimizer: learner.seed().optimizer,

@@ -1,8 +1,9 @@
 // Reads a data frame's labelled rows, through an estimator's preprocessing, for any kind of learner.
 import type { Batch } from '../../batch/batch.js';
 import { columnNamed, withoutNamed } from '../../batch/find.js';
-import { InputError, UsageError } from '../../errors.js';
-import { applying, BATCHES, DataFrame } from '../../frames/data-frame.js';
+import type { Reading } from '../../batch/reading.js';
+import { InputError } from '../../errors.js';
+import { applying, BATCHES, checkFrame, type DataFrame } from '../../frames/data-frame.js';
 import { Pass, through } from '../../frames/pass.js';
 import { type Reference, TypicalRow } from '../../learning/explain/typical-row.js';
 import { inferTask } from '../../learning/infer-task.js';
@@ -33,6 +34,8 @@ export class LabelledRowReader<Kind extends Learner> {
   labelCol: string;
   /** The table's typical row, once it has been read. */
   reference?: Reference;
+  /** What the source knows of the rows that are learned. */
+  reading?: Reading;
   ready?: { readonly layout: Layout; readonly learner: Kind; readonly targets: Targets };
 
   constructor(
@@ -71,6 +74,8 @@ export class LabelledRowReader<Kind extends Learner> {
     let hasRows = false;
     for await (const batch of batches) {
       pass.signal.throwIfAborted();
+      const { reading } = batch.origin ?? {};
+      if (purpose === 'learn' && reading && !reading.isUntyped) this.reading = reading;
       const run = batch.numRows > 0 ? await this.runOf(batch, watch, pass, typical) : undefined;
       if (run) yield run;
       hasRows ||= run !== undefined;
@@ -126,16 +131,16 @@ export class LabelledRowReader<Kind extends Learner> {
     const end = batch.numRows;
     if (end === 0) return undefined;
     const run = {
-      ...{
-        batch: batch.labels ? batch : withoutNamed(batch, [labelCol]),
-        features: end === given.numRows ? all : featuresOf(batch, featuresCols),
-      },
-      ...{ start: 0, end, classes: targets.classes, tested: true, notes: undefined },
-      ...{
-        targets: Float64Array.from(values),
-        targetSize: values.length / end,
-        weights: Float64Array.from(weights),
-      },
+      batch: batch.labels ? batch : withoutNamed(batch, [labelCol]),
+      features: end === given.numRows ? all : featuresOf(batch, featuresCols),
+      start: 0,
+      end,
+      classes: targets.classes,
+      tested: true,
+      notes: undefined,
+      targets: Float64Array.from(values),
+      targetSize: values.length / end,
+      weights: Float64Array.from(weights),
     };
     typical?.observe(run);
     return run;
@@ -164,13 +169,6 @@ export async function taskOf(frame: DataFrame, learning: Learning): Promise<AnyT
     }
   }
   return inferTask(labels, true, { name })!.task;
-}
-
-export function checkFrame(frame: DataFrame): DataFrame {
-  if (frame instanceof DataFrame) return frame;
-  throw new UsageError(
-    'The data is not a DataFrame. Make one with DataFrame.fromRows() or DataFrame.read().',
-  );
 }
 
 function preprocessed(frame: DataFrame, { before }: Learning): DataFrame {

@@ -2,7 +2,6 @@ import {
   closeSync,
   existsSync,
   fsyncSync,
-  mkdirSync,
   openSync,
   readdirSync,
   readFileSync,
@@ -18,8 +17,8 @@ import { upgradedModel } from '../../learning/model-state.js';
 import type { OperatorDefinition } from '../../runtime/operator.js';
 import { fittedStepOf } from '../../runtime/registry.js';
 import { decode, encode } from '../../store/codec.js';
-import { checkFormat, FORMAT } from '../../store/format.js';
-import { syncFolder } from '../../util/sync-folder.js';
+import { checkFormat, FIRST_FORMAT, FORMAT } from '../../store/format.js';
+import { makeFolder, syncFolder } from '../../util/sync-folder.js';
 import { type FittedStep } from '../../store/snapshot.js';
 import { crc32c } from '../../util/crc32c.js';
 import { checkOptions } from '../../util/options.js';
@@ -66,7 +65,7 @@ export function writeSaved(
   header.writeInt32LE(crc32c(body), MAGIC.length + 4);
   const last = stages.findLast((stage) => 'state' in stage);
   try {
-    mkdirSync(folder, { recursive: true });
+    makeFolder(folder);
     if (
       !overwrite &&
       readdirSync(folder).some((name) => name === MODEL_FILE || OPEN_FILES.includes(name))
@@ -75,10 +74,11 @@ export function writeSaved(
         `${folder} holds a model already. Name another folder, or ask to overwrite it.`,
       );
     const files = last && openFilesOf(last.state);
+    // It goes first: a folder with only the others would load as a network without its preprocessing.
+    replaceFile(join(folder, MODEL_FILE), Buffer.concat([header, body]));
     for (const name of OPEN_FILES)
       if (!files?.has(name)) rmSync(join(folder, name), { force: true });
     for (const [name, bytes] of files ?? []) replaceFile(join(folder, name), bytes);
-    replaceFile(join(folder, MODEL_FILE), Buffer.concat([header, body]));
   } catch (error) {
     if (error instanceof StoreError) throw error;
     throw new StoreError(
@@ -112,7 +112,7 @@ export function readSaved(path: string): Saved<StoredStage> {
             model: {
               ...model,
               state: upgradedModel(model.state),
-              ...(format === 1 && { reading: FIRST_READING }),
+              ...(format === FIRST_FORMAT && { reading: FIRST_READING }),
             },
           }
         : { steps },

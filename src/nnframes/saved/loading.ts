@@ -23,7 +23,7 @@ export const STEPS = Symbol('steps');
 
 /** Which model to load, and with what code. */
 export interface LoadOptions {
-  /** In a store: the model, and the version. The defaults are the only one, and the newest. */
+  /** In a store: the model, and the version. The defaults are the first one, and the version that serves. */
   readonly name?: string;
   readonly version?: number;
   /** What made it, if it has your own functions or learners, since code is never stored. */
@@ -74,12 +74,14 @@ export function fittedOf(snapshot: Snapshot, place: string): Fitted {
     startingFrom(definition, snapshot.steps[i].state),
   );
   return {
-    state: modelIn(snapshot),
-    version: snapshot.version,
-    reading: snapshot.reading,
+    ...modelPartOf(snapshot),
     before: steps.slice(0, -1),
     sampling: steps.at(-1) as SamplingDefinition,
   };
+}
+
+function modelPartOf(snapshot: Snapshot): NonNullable<StoredStage['model']> {
+  return { state: modelIn(snapshot), version: snapshot.version, reading: snapshot.reading };
 }
 
 /** The network alone, which takes none of the user's code to load. */
@@ -126,15 +128,7 @@ async function readStored(
   const models = Models.open(folder);
   try {
     const snapshot = models.read(models.find(name, version));
-    return {
-      kind: 'model',
-      stages: [
-        {
-          steps: snapshot.steps,
-          model: { state: modelIn(snapshot), version: snapshot.version, reading: snapshot.reading },
-        },
-      ],
-    };
+    return { kind: 'model', stages: [{ steps: snapshot.steps, model: modelPartOf(snapshot) }] };
   } finally {
     await models.close();
   }

@@ -1,4 +1,4 @@
-import { readFileSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { pathToFileURL } from 'node:url';
 import * as tf from '@tensorflow/tfjs';
 import { describe, expect, test } from 'vitest';
@@ -133,6 +133,37 @@ test('a saved model that is damaged, newer or missing is refused', async () => {
     await expect(f.NNModel.load(path('model'))).rejects.toThrow(message);
   }
   await expect(f.NNModel.load(path('none'))).rejects.toThrow(/no saved model/);
+});
+
+test('a save that fails leaves nothing that loads as a bare network', async () => {
+  const path = scratch();
+  mkdirSync(path(`model/model.freshet.${process.pid}.tmp`), { recursive: true });
+  await expect(new f.NNModel(logistic()).save(path('model'))).rejects.toThrow(/Cannot save/);
+  await expect(f.NNModel.load(path('model'))).rejects.toThrow(/no saved model/);
+});
+
+test.each([
+  ['a network', () => new f.NNEstimator(f.linear()).setMaxEpoch(2)],
+  ['a forest', () => new f.RandomForest({ numTrees: 2 })],
+])('%s from fit remembers units and the spellings of missing values', async (_, estimator) => {
+  const path = scratch();
+  const read = (name, lines, options) =>
+    f.DataFrame.read(
+      f.fileSource(path(name, `mass,age,paid,label\n${lines.join('\n')}\n`), options),
+    );
+  const lines = Array.from({ length: 60 }, (_, i) => `${i}.5 kg,${i % 9 ? i : -1},$${i},${i}.5`);
+  const fitted = await new f.Pipeline([f.autoFeatures({ ignore: ['paid'] }), estimator()]).fit(
+    read('history.csv', lines, { missing: ['-1', ''] }),
+    quiet,
+  );
+  await fitted.save(path('model'));
+  for (const model of [fitted, await f.NNModel.load(path('model'))]) {
+    const gaps = read('gaps.csv', ['30 kg,-1,€1,', '30 kg,,€1,', '30 kg,1,€1,']);
+    const [spelled, empty, ...rest] = await predictionsOf(model, gaps);
+    expect([spelled, rest.length]).toEqual([empty, 1]);
+    const letters = await model.transform(read('pounds.csv', ['30 lb,1,$1,'])).deadLetters();
+    expect(letters.map(({ reason }) => reason)).toEqual([expect.stringMatching(/in lb.* in kg/)]);
+  }
 });
 
 describe('batch and stream are one mechanism', () => {
