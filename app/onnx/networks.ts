@@ -8,7 +8,7 @@ import {
 import { withProbabilities } from '../../src/learners/network/heads.js';
 import type { FittedNetwork } from '../../src/learners/network/model.js';
 import { sparseInputs } from '../../src/learners/network/open-engine.js';
-import { scaleOf } from '../../src/learners/network/predictor.js';
+import { scaleOf } from '../../src/learners/network/predictions.js';
 import type { ModelState } from '../../src/learning/model-state.js';
 import type { Features } from './features.js';
 import { type OnnxGraph, refuse } from './graph.js';

@@ -24,7 +24,7 @@ export function lastingSettings(settings: NetworkSettings): object {
   };
 }
 
-/** Tells a candidate from the others in its race. */
+/** Tells a candidate from the others in its ensemble. */
 export function candidateName({ model, optimizer, replay, replayWindow }: NetworkSettings): string {
   const name =
     model instanceof NetworkSpec ? model.toString() : describeNetwork(model).replace(/ \(.*/, '');

@@ -1,5 +1,12 @@
 import type { Network } from './engines/engine.js';
-import { GRAPH_LAYER, type LayerJson, layerOf, readTopology, sizeOf } from './engines/topology.js';
+import {
+  GRAPH_LAYER,
+  type LayerJson,
+  layerOf,
+  readTopology,
+  rowShapeOf,
+  sizeOf,
+} from './engines/topology.js';
 
 /** How a network ends. `single` is one unit, whatever its activation. */
 export type Head = 'single' | 'softmax' | 'logSoftmax' | 'linear' | 'other';
@@ -77,12 +84,7 @@ export function withProbabilities(network: Network): Network {
 /** The shape of one row of each input. A length that is not fixed is NaN. */
 export function inputShapesOf({ topology }: Network): number[][] {
   const graph = readTopology(topology);
-  return graph.inputs.map((name) => {
-    const shape = (layerOf(graph, name).json.config.batch_input_shape ?? [null, null]) as (
-      number | null
-    )[];
-    return shape.slice(1).map((length) => length ?? NaN);
-  });
+  return graph.inputs.map((name) => rowShapeOf(layerOf(graph, name)));
 }
 
 /** The numbers that each of `count` feature columns must have: one for each input, or one for all. */

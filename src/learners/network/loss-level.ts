@@ -10,8 +10,8 @@ export interface LossLevelState {
 export class LossLevel {
   private firstLoss: number | null;
   private readonly targets: Moments;
-  /** Of the step that it was last told of. */
-  private ignorance = 1;
+  /** For the latest step: the loss of knowing nothing, its greatest squared label, and its greatest row weight. */
+  private baseline = 1;
   private ownSquares = 0;
   private heaviest = 1;
 
@@ -35,7 +35,7 @@ export class LossLevel {
 
   /** Call before the steps of a run. A regression has no classes. */
   setClasses(classes: number): void {
-    if (!this.isRaw) this.ignorance = 1 + Math.log(Math.max(2, classes));
+    if (!this.isRaw) this.baseline = 1 + Math.log(Math.max(2, classes));
   }
 
   /** Moves on to a step, whose new rows have the targets from `start` up to `end`. Returns the loss above which it has diverged. */
@@ -46,7 +46,7 @@ export class LossLevel {
       for (let i = start; i < end; i++)
         this.ownSquares = Math.max(this.ownSquares, targets[i] * targets[i]);
       for (let i = start; i < end; i += size) this.targets.add(targets[i]);
-      this.ignorance = Math.max(1, this.targets.mean ** 2 + this.targets.deviation ** 2);
+      this.baseline = Math.max(1, this.targets.mean ** 2 + this.targets.deviation ** 2);
     }
     return this.limit;
   }
@@ -55,12 +55,12 @@ export class LossLevel {
   judge(loss: number): number {
     if (!Number.isFinite(loss)) return Infinity;
     // A model may start out worse than one that knows nothing, and a wild label is not the model's fault.
-    this.firstLoss ??= this.ownSquares > LOSS.suspect * this.ignorance ? 0 : loss;
+    this.firstLoss ??= this.ownSquares > LOSS.suspect * this.baseline ? 0 : loss;
     return loss > this.limit ? Infinity : loss / this.level;
   }
 
   private get level(): number {
-    return Math.max(this.ignorance, this.firstLoss ?? 0) * this.heaviest;
+    return Math.max(this.baseline, this.firstLoss ?? 0) * this.heaviest;
   }
 
   private get limit(): number {

@@ -1,6 +1,6 @@
 // The arithmetic of data-parallel training: a worker's change to a shared model.
 import type { Network } from './engines/engine.js';
-import { specOf, enlarge, layOut } from './spec.js';
+import { endsOf, layOut, specOf, valuesIn } from './spec.js';
 import { classKey } from '../../learning/classes.js';
 import { candidatesOf } from '../../learning/model-state.js';
 import type { NetworkCandidate, NetworkModel } from './model.js';
@@ -64,25 +64,11 @@ function plus(a: Float32Array, scale: number, b: Float32Array): Float32Array {
   return sums;
 }
 
-export const endsOf = ({ weights }: Network): number[] => [
-  weights[0].shape[0],
-  weights.at(-1)!.shape[0],
-];
-
 /** A spec's network with the inputs and outputs of both. */
 function roomFor(a: Network, b: Network): Network {
   const ends = endsOf(a).map((size, i) => Math.max(size, endsOf(b)[i]));
   return (
     [a, b].find((network) => String(endsOf(network)) === String(ends)) ??
     layOut(specOf(a), 'classification', ends[0], ends[1])
-  );
-}
-
-/** A network's weights, laid out for one that may have grown. */
-export function valuesIn(network: Network, room: Network): Float32Array[] {
-  return network.weights.map(({ values, shape }, i) =>
-    String(shape) === String(room.weights[i].shape)
-      ? values
-      : enlarge(values, shape, room.weights[i].shape, endsOf(network)[1] === 1),
   );
 }

@@ -11,7 +11,7 @@ import { RowWindow, type WindowColumns } from '../../learning/row-window.js';
 import { Random } from '../../util/random.js';
 import { squaredLength } from './inputs.js';
 import { LossLevel, type LossLevelState } from './loss-level.js';
-import { type Scale, scaleOf } from './predictor.js';
+import { type Scale, scaleOf } from './predictions.js';
 import type { NetworkSettings } from './settings.js';
 import { NetworkSpec } from './spec.js';
 import type { NetworkTask } from './tasks.js';

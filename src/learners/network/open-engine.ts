@@ -55,7 +55,10 @@ export async function loadEngines(
       ? settings.loss
       : NETWORK_TASKS[task].loss(size);
   return {
-    ...{ name: probe.name, outputs, logits, lossFor },
+    name: probe.name,
+    outputs,
+    logits,
+    lossFor,
     create: (network) =>
       factory(setup(network, lossFor(outputs ?? network.weights.at(-1)!.shape[0]))),
   };

@@ -46,12 +46,6 @@ export function stepSettingsOf({
   return { optimizer, batchSize, growth, replay, replayWindow };
 }
 
-export function batchSizeAt({ batchSize, growth }: StepSettings, rows: number): number {
-  if (!growth) return batchSize;
-  const doublings = 31 - Math.clz32(Math.min(2 ** 30, 1 + rows / growth.every));
-  return Math.min(growth.growTo, batchSize * (1 << doublings));
-}
-
 export function startOf(
   model: NetworkModel,
   optimizer: OptimizerState | undefined,

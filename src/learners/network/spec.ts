@@ -94,3 +94,17 @@ export function enlarge(
   }
   return grown;
 }
+
+/** The numbers of inputs and of outputs that a spec's network has. */
+export function endsOf({ weights }: Network): number[] {
+  return [weights[0].shape[0], weights.at(-1)!.shape[0]];
+}
+
+/** A network's weights, laid out for one that may have grown. */
+export function valuesIn(network: Network, room: Network): Float32Array[] {
+  return network.weights.map(({ values, shape }, i) =>
+    String(shape) === String(room.weights[i].shape)
+      ? values
+      : enlarge(values, shape, room.weights[i].shape, endsOf(network)[1] === 1),
+  );
+}

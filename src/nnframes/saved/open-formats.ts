@@ -2,7 +2,7 @@ import type { Network } from '../../learners/network/engines/engine.js';
 import { safetensorsOf, sourceWeightsOf } from '../../learners/network/engines/graphs/sources.js';
 import { type FittedNetwork, leadingNetwork } from '../../learners/network/model.js';
 import type { ModelState } from '../../learning/model-state.js';
-import { scaleOf } from '../../learners/network/predictor.js';
+import { scaleOf } from '../../learners/network/predictions.js';
 import { bufferOf } from '../../util/bytes.js';
 
 /** Two for TensorFlow.js, and one with an imported model's weights as its own framework has them. */

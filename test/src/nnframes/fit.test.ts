@@ -5,6 +5,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import * as f from '../../../index.js';
 import { createCache } from '../../../src/nnframes/fit/cache.js';
+import { Samples } from '../../../src/nnframes/fit/samples.js';
 import { Linear, Sequential } from '../../../src/nnframes/layers.js';
 import { Random } from '../../../src/util/random.js';
 import { freshet } from '../../support/cli.js';
@@ -338,4 +339,29 @@ print(json.dumps([read(folder) for folder in sys.argv[1:]]))`;
   expect(ofValidation.scalars.Top1Accuracy).toEqual(
     [0, 1].map((i) => validation.readScalar('Top1Accuracy')[i]),
   );
+});
+
+test('a regression goes on to labels at another level, though its first rows are all outliers', async () => {
+  const at = (level) =>
+    f.DataFrame.fromRows(separable(200).map((row) => ({ ...row, label: level + row.features[0] })));
+  const first = await new f.NNEstimator(f.linear()).setMaxEpoch(1).fit(at(0), quiet);
+  const second = await new f.NNEstimator(first).setMaxEpoch(20).fit(at(1000), quiet);
+  expect((await predictionsOf(second, at(1000)))[0]).toBeGreaterThan(900);
+});
+
+test('the cache of samples keeps sparse indices that a float32 would round', () => {
+  const indices = Int32Array.of(3, 2 ** 24, 2 ** 24 + 1, 2 ** 26 + 3);
+  const values = Float32Array.of(-1, 2, 3, 4);
+  const features = [
+    { kind: 'vector', size: 1, values: Float32Array.of(-5) },
+    { kind: 'sparse', size: 2 ** 27, offsets: Int32Array.of(0, 4), indices, values },
+  ];
+  const samples = new Samples(f.DRAM);
+  samples.add({ features, start: 0, end: 1, targets: Float64Array.of(1), targetSize: 1 });
+  const [example] = samples.shuffled(new Random(1));
+  expect([...example.features]).toEqual([
+    -5,
+    4,
+    ...[...indices].flatMap((index, i) => [index, values[i]]),
+  ]);
 });

@@ -30,6 +30,9 @@ export interface Weight {
  */
 export type NamedLoss = 'mse' | 'mae' | 'huber' | 'binaryCrossEntropy' | 'sparseCrossEntropy';
 
+/** Probabilities without logits are kept this far from 0 and 1, where the loss is infinite. */
+export const MARGIN = 1e-7;
+
 /**
  * A loss in TensorFlow.js operations: one number, or some for each row, which are averaged. Both
  * tensors have a row for each example. Its mini-batches' `targets` have no length to spare.
@@ -119,11 +122,11 @@ export type EngineName = 'fused' | 'tfjs';
 
 /**
  * Runs one network. Results are a function of weights, optimiser state and inputs alone, to the
- * bit, and a row's prediction does not depend on the rows beside it, but for its last bits on tfjs-node. What `predict` and `step`
- * return is valid until the next call, and may be longer than the rows asked for.
+ * bit. A row's prediction does not depend on the rows beside it, but for its last bits on tfjs-node.
+ * What `predict` and `step` return is valid until the next call, and may be longer than the rows asked for.
  */
 export interface Engine {
-  readonly name: EngineName | 'forest';
+  readonly name: EngineName;
   /** Which of Freshet's kernels do its arithmetic. Absent on an engine that uses none. */
   readonly kernels?: KernelsName;
   /** Numbers in one row of each input, and of the output. */

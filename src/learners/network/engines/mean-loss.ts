@@ -1,7 +1,4 @@
-import type { Loss, MiniBatch, NamedLoss } from './engine.js';
-
-/** Probabilities are kept this far from 0, where the loss is infinite. */
-const MARGIN = 1e-7;
+import { type Loss, MARGIN, type MiniBatch, type NamedLoss } from './engine.js';
 
 const log = (probability: number): number => Math.log(Math.max(MARGIN, probability));
 

@@ -64,6 +64,12 @@ export function layerOf(graph: LayerGraph, name: string): Layer {
   throw new UsageError(`The model refers to a layer "${name}" that it lacks. Save it again.`);
 }
 
+/** The shape of one row of an input layer. A length that is not fixed is NaN. */
+export function rowShapeOf({ json }: Layer): number[] {
+  const shape = (json.config.batch_input_shape ?? [null, null]) as (number | null)[];
+  return shape.slice(1).map((length) => length ?? NaN);
+}
+
 function chain(listed: readonly LayerJson[]): LayerGraph {
   const [first] = listed;
   const nested = 'layers' in first.config ? readTopology(first) : undefined;

@@ -1,6 +1,6 @@
 import { checkSetup, indexOfWeight } from '../checks.js';
 import type { EngineSetup } from '../engine.js';
-import { layerOf, readTopology, sizeOf, type Layer } from '../topology.js';
+import { layerOf, readTopology, rowShapeOf, sizeOf, type Layer } from '../topology.js';
 import { Activation } from '../../../../kernels/codes.js';
 
 /** A weight as a matrix, and its position in the network. */
@@ -128,9 +128,9 @@ function checkOptions(layer: Layer): void {
 }
 
 function input(layer: Layer, sparse: boolean): Tensor {
-  const { batch_input_shape: batchShape, dtype } = layer.json.config;
-  const shape = ((batchShape ?? [null, null]) as (number | null)[]).slice(1);
-  if (!shape.every((length) => length !== null)) refuse('inputs of unknown size', layer);
+  const { dtype } = layer.json.config;
+  const shape = rowShapeOf(layer);
+  if (shape.some(Number.isNaN)) refuse('inputs of unknown size', layer);
   const whole = dtype != null && dtype !== 'float32';
   return { node: { kind: 'input', size: sizeOf(shape), inputs: [], sparse, whole }, shape };
 }

@@ -7,7 +7,7 @@ const SUFFICIENT = 1e-4;
 const TOLERANCE = 1e-9;
 
 /** A change of the weights, and the change of the gradient that came with it. */
-type Correction = readonly [move: Float32Array, bend: Float32Array];
+type Correction = readonly [move: Float32Array, change: Float32Array];
 
 /**
  * Up to `iterations` of L-BFGS on one mini-batch, with a backtracking line search. Each variable's
@@ -39,7 +39,7 @@ export function lbfgsStep(
 
   let [weights, here] = [joined(variables), evaluate()];
   for (let iteration = 0; iteration < iterations; iteration++) {
-    const known = corrections.filter(([move, bend]) => dot(move, bend) > 0);
+    const known = corrections.filter(([move, change]) => dot(move, change) > 0);
     const direction = directionOf(here.gradient, known);
     const slope = dot(direction, here.gradient);
     if (!(slope < -TOLERANCE)) break;
@@ -68,16 +68,16 @@ export function lbfgsStep(
 /** The two-loop recursion. */
 function directionOf(gradient: Float32Array, corrections: readonly Correction[]): Float32Array {
   let direction: Float32Array = gradient.map((value) => -value);
-  const shares = corrections.toReversed().map(([move, bend]) => {
-    const share = dot(move, direction) / dot(move, bend);
-    direction = plus(direction, -share, bend);
+  const shares = corrections.toReversed().map(([move, change]) => {
+    const share = dot(move, direction) / dot(move, change);
+    direction = plus(direction, -share, change);
     return share;
   });
   const last = corrections.at(-1);
   const scale = last ? dot(...last) / dot(last[1], last[1]) : 1;
   direction = direction.map((value) => value * scale);
-  for (const [move, bend] of corrections)
-    direction = plus(direction, shares.pop()! - dot(bend, direction) / dot(move, bend), move);
+  for (const [move, change] of corrections)
+    direction = plus(direction, shares.pop()! - dot(change, direction) / dot(move, change), move);
   return direction;
 }
 

@@ -1,11 +1,8 @@
 import * as tf from '@tensorflow/tfjs';
 import { UsageError } from '../../../../errors.js';
 import { targetSizeOf } from '../checks.js';
-import type { Loss, LossFunction, MiniBatch, NamedLoss } from '../engine.js';
+import { type Loss, type LossFunction, MARGIN, type MiniBatch, type NamedLoss } from '../engine.js';
 import type { Head, Pass } from './runner.js';
-
-/** Probabilities without logits are kept this far from 0 and 1, where the loss is infinite. */
-const MARGIN = 1e-7;
 
 /** The mean over rows of each row's loss times its weight. */
 export function lossOf(

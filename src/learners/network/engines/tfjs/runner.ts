@@ -2,7 +2,7 @@ import * as tf from '@tensorflow/tfjs';
 import { UsageError } from '../../../../errors.js';
 import { checkSetup } from '../checks.js';
 import type { EngineSetup, Input } from '../engine.js';
-import { layerOf, readTopology, sizeOf, type LayerGraph } from '../topology.js';
+import { layerOf, readTopology, rowShapeOf, sizeOf, type LayerGraph } from '../topology.js';
 import { GraphLayer } from '../graphs/layer.js';
 import { buildModel, type LayerWeight, valuesOf } from './build-model.js';
 import { denseTensor, entriesOf, type Entries } from './feed.js';
@@ -195,9 +195,8 @@ function weightedSums(
 }
 
 function inputSizeOf(graph: LayerGraph, name: string): number {
-  const { batch_input_shape: batchShape } = layerOf(graph, name).json.config;
-  const shape = ((batchShape ?? [null, null]) as (number | null)[]).slice(1);
-  if (shape.every((length) => length !== null)) return sizeOf(shape);
+  const size = sizeOf(rowShapeOf(layerOf(graph, name)));
+  if (!Number.isNaN(size)) return size;
   throw new UsageError(
     `The model's input "${name}" has no fixed size. Give it a full inputShape or an inputLength.`,
   );

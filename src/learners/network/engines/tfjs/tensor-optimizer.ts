@@ -6,7 +6,7 @@ import type { HostTable } from './host-table.js';
 import { lbfgsStep } from './lbfgs.js';
 import { assign, valuesOf, variableOf, type LayerWeight } from './build-model.js';
 
-/** The optimisers of `tf.train`, but with state that restores exactly, and with lazy rows. */
+/** Optimisers that, unlike those of `tf.train`, have state that restores exactly, and update rows lazily. */
 export class TensorOptimizer {
   readonly schedule: Schedule;
   private readonly slots: readonly (readonly tf.Variable[])[];

@@ -1,4 +1,5 @@
 import * as tf from '@tensorflow/tfjs';
+import { flipped } from './flipped.js';
 import {
   conv2DBackpropFilter,
   conv2DBackpropInput,
@@ -39,11 +40,6 @@ function transposingFirst(multiply: tf.KernelFunc): tf.KernelFunc {
     if (!transposeA && !transposeB) return multiply(call);
     return tf.tidy(() => tf.matMul(transposeA ? flipped(a) : a, transposeB ? flipped(b) : b));
   };
-}
-
-function flipped(matrices: tf.Tensor): tf.Tensor {
-  const axes = [...matrices.shape.keys()];
-  return tf.transpose(matrices, [...axes.slice(0, -2), ...axes.slice(-2).reverse()]);
 }
 
 /** The gradient of `gather`. Rows add up in order, so a segment's sum depends on it alone. */

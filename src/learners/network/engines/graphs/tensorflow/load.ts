@@ -88,7 +88,7 @@ function graphOf({
   });
   return {
     nodes: inlined(modelTopology as GraphMessage),
-    signature: signature,
+    signature,
     literalOf: ({ name }) => literals.get(name),
   };
 }

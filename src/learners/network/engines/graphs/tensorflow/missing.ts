@@ -1,5 +1,6 @@
 // Operations and gradients that usual Keras models need, and that TensorFlow.js lacks.
 import * as tf from '@tensorflow/tfjs';
+import { flipped } from '../../tfjs/flipped.js';
 import { sizeOf } from '../../topology.js';
 import { matMul } from '../onnx/operators/arithmetic.js';
 
@@ -85,8 +86,6 @@ export const SUPPLIED: Record<string, string> = {
 for (const kernelName of [tf.StridedSlice, tf.Tile]) registerPicking(kernelName);
 tf.registerOp(SUPPLIED.Erfc, ({ inputs: [x] }) => tf.sub(1, tf.erf(x)));
 tf.registerOp(SUPPLIED.Einsum, ({ inputs, attrs }) => einsum(attrs.equation as string, inputs));
-tf.registerOp(SUPPLIED.BatchMatMulV2, ({ inputs: [a, b], attrs }) => {
-  const turned = (x: tf.Tensor): tf.Tensor =>
-    tf.transpose(x, [...x.shape.keys()].with(-1, x.rank - 2).with(-2, x.rank - 1));
-  return matMul(attrs.adj_x ? turned(a) : a, attrs.adj_y ? turned(b) : b);
-});
+tf.registerOp(SUPPLIED.BatchMatMulV2, ({ inputs: [a, b], attrs }) =>
+  matMul(attrs.adj_x ? flipped(a) : a, attrs.adj_y ? flipped(b) : b),
+);

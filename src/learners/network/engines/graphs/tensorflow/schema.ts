@@ -23,8 +23,7 @@ message Tensor {
   repeated double doubleVal = 6; repeated int32 intVal = 7; repeated bytes stringVal = 8; repeated int64 int64Val = 10; repeated bool boolVal = 11;
 }
 message SavedModel { repeated MetaGraph metaGraphs = 2; }
-message MetaGraph { optional Graph graph = 2; optional Saver saver = 3; map<string, Ports> signatures = 5; }
-message Saver { optional string restoreOp = 3; }
+message MetaGraph { optional Graph graph = 2; map<string, Ports> signatures = 5; }
 message Ports { map<string, Named> inputs = 1; map<string, Named> outputs = 2; }
 message BundleEntry { optional DataType dtype = 1; optional Shape shape = 2; optional int32 shard = 3; optional int64 offset = 4; optional int64 size = 5; }`;
 
@@ -74,7 +73,6 @@ export const GRAPH = codecOf<GraphMessage>(SCHEMA, 'Graph');
 export const SAVED_MODEL = codecOf<{
   metaGraphs: {
     graph: GraphMessage;
-    saver?: { restoreOp: string };
     signatures?: Record<string, Signature>;
   }[];
 }>(SCHEMA, 'SavedModel');

@@ -1,6 +1,7 @@
 import * as tf from '@tensorflow/tfjs';
 import { narrowed } from '../../program.js';
 import { layoutOf } from '../schema.js';
+import { flipped } from '../../../tfjs/flipped.js';
 import { sizeOf } from '../../../topology.js';
 import {
   broadcastOffsets,
@@ -10,7 +11,6 @@ import {
   detached,
   onHost,
   type Operators,
-  transposed,
 } from './call.js';
 
 type Binary = (a: tf.Tensor, b: tf.Tensor) => tf.Tensor;
@@ -138,14 +138,7 @@ export const ARITHMETIC: Operators = {
     const scaled = (x: tf.Tensor, name: string): tf.Tensor =>
       call.number(name, 1) === 1 ? x : tf.mul(x, call.number(name, 1));
     const turned = (x: tf.Tensor, name: string): tf.Tensor =>
-      call.number(name, 0)
-        ? transposed(
-            x,
-            countTo(x.rank)
-              .with(-1, x.rank - 2)
-              .with(-2, x.rank - 1),
-          )
-        : x;
+      call.number(name, 0) ? flipped(x) : x;
     const product = scaled(matMul(turned(a, 'transA'), turned(b, 'transB')), 'alpha');
     return c ? tf.add(product, scaled(c, 'beta')) : product;
   },

@@ -5,9 +5,8 @@ import type { Task } from '../../stats/report.js';
 import type { Random } from '../../util/random.js';
 import type { Engines } from './open-engine.js';
 import { firstRowBeyond } from './inputs.js';
-import { endsOf, valuesIn } from './merge.js';
 import type { NetworkSettings } from './settings.js';
-import { enlarge, initialize, layOut, NetworkSpec } from './spec.js';
+import { endsOf, enlarge, initialize, layOut, NetworkSpec, valuesIn } from './spec.js';
 
 /** The narrowest sparse input of a spec, and the most weights that its first layer may have. */
 const LEAST_SPARSE_INPUTS = 64;
@@ -22,7 +21,9 @@ export interface Weights {
 /** The engine that holds a learning network's weights. There is none until it is built, and a spec's is replaced as it grows. */
 export class LiveNetwork {
   engine?: Engine;
-  readonly spec?: NetworkSpec;
+  /** Whether it is built from a spec. */
+  readonly grows: boolean;
+  private readonly spec?: NetworkSpec;
   /** The engine's topology and shapes. The current weights are in the engine. */
   private shapes?: Network;
   private rateScale = 1;
@@ -33,6 +34,7 @@ export class LiveNetwork {
     private readonly engines: Engines,
   ) {
     this.spec = settings.model instanceof NetworkSpec ? settings.model : undefined;
+    this.grows = this.spec !== undefined;
   }
 
   /** The first of some rows that it must be built or grown for, or else `end`. */
@@ -116,7 +118,7 @@ export class LiveNetwork {
 
   dispose(): void {
     this.engine?.dispose();
-    this.engine = undefined;
+    this.engine = this.shapes = undefined;
   }
 
   private grow(engine: Engine, inputs: number, outputs: number): void {
@@ -138,7 +140,7 @@ export class LiveNetwork {
   }
 }
 
-export function isFinite({ weights }: Network): boolean {
+export function hasFiniteWeights({ weights }: Network): boolean {
   return weights.every(({ values }) => {
     let sum = 0;
     for (let i = 0; i < values.length; i++) sum += values[i];
