@@ -188,9 +188,8 @@ export class PipelineModel {
     const place = parts.findIndex((part) => 'state' in part);
     if (place <= 0) return frame;
     const { reading, before, sampling, state } = flatten(parts.slice(0, place + 1));
-    return reading
-      ? applying(frame, readingStep(reading, [...before, sampling], state.labelCol))
-      : frame;
+    const step = readingStep(reading, [...before, sampling], state.labelCol);
+    return step ? applying(frame, step) : frame;
   }
 
   private parts(): Stage[] {

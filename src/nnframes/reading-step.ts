@@ -8,12 +8,14 @@ import { decode } from '../store/codec.js';
 /**
  * Reads rows as a model's own were read, ahead of the `steps` of its pipeline. A model does that
  * itself, but in a pipeline the cells have become features by the time that it sees them.
+ * Undefined if the model knows of no units or spellings.
  */
 export function readingStep(
-  reading: Reading,
+  reading: Reading | undefined,
   steps: readonly OperatorDefinition[],
   labelCol: string,
-): OperatorDefinition {
+): OperatorDefinition | undefined {
+  if (!reading?.missing && !reading?.notations?.some(({ unit }) => unit)) return undefined;
   return {
     type: 'readAsLearned',
     async create(context) {
