@@ -48,21 +48,17 @@ const IMAGES = {
 };
 const BROKERS = { 'kafka.bootstrap.servers': text };
 const TOPICS = {
-  ...{
-    ...READING,
-    ...BROKERS,
-    valueFormat: choice(...VALUE_FORMATS),
-    keyFormat: choice(...KEY_FORMATS),
-    envelope: choice(...ENVELOPES),
-    startingOffsets: text,
-    'kafka.group.id': text,
-  },
-  ...{
-    failOnDataLoss: flag,
-    schemaRegistry: text,
-    metadata: list,
-    untilEnd: flag,
-  },
+  ...READING,
+  ...BROKERS,
+  valueFormat: choice(...VALUE_FORMATS),
+  keyFormat: choice(...KEY_FORMATS),
+  envelope: choice(...ENVELOPES),
+  startingOffsets: text,
+  'kafka.group.id': text,
+  failOnDataLoss: flag,
+  schemaRegistry: text,
+  metadata: list,
+  untilEnd: flag,
 } as const;
 const WRITING = {
   ...BROKERS,

@@ -22,6 +22,7 @@ interface Registered extends Use {
 
 /** The models that are registered as functions in a database. */
 export class Functions {
+  /** By name in lower case, since SQL does not tell `f` from `F`. */
   readonly registered = new Map<string, Registered>();
   private readonly own = new Set<string>();
 
@@ -33,8 +34,16 @@ export class Functions {
     const version = await algorithm.versionAt?.(path, options);
     const model = await algorithm.load(path, options, context);
     const names = await this.add([algorithm.predict(model, name, options)].flat());
-    await this.release(name);
-    this.registered.set(name, { entry, path, options, context, model, version, names });
+    await this.release(name.toLowerCase());
+    this.registered.set(name.toLowerCase(), {
+      entry,
+      path,
+      options,
+      context,
+      model,
+      version,
+      names,
+    });
   }
 
   async add(functions: readonly SqlFunction[]): Promise<string[]> {

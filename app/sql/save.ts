@@ -1,5 +1,6 @@
 import {
   appendFileSync,
+  chmodSync,
   closeSync,
   copyFileSync,
   existsSync,
@@ -57,10 +58,8 @@ export async function saveTable(
   makeFolder(dirname(path));
   const folder = mkdtempSync(join(dirname(path), '.freshet-'));
   try {
-    const [whole, earlier] = [
-      join(folder, basename(path)),
-      exists && mode === 'append' && statSync(path).size > 0,
-    ];
+    const whole = join(folder, basename(path));
+    const earlier = exists && mode === 'append' && statSync(path).size > 0;
     if (format === 'parquet') {
       const before = earlier
         ? `FROM read_parquet(${literal(copyOf(path, folder))}) UNION ALL BY NAME `
@@ -90,6 +89,7 @@ export async function saveTable(
     const file = openSync(whole, 'r+');
     fsyncSync(file);
     closeSync(file);
+    if (exists) chmodSync(whole, statSync(path).mode);
     renameSync(whole, path);
     syncFolder(dirname(path));
   } finally {
@@ -142,7 +142,9 @@ function appended(file: string, lines: Buffer, format: SinkFormat, name: string)
       `Cannot add to ${name}, which is compressed and has a header. Save to a new file.`,
     );
   const header = format === 'jsonl' ? Buffer.of() : lines.subarray(0, lines.indexOf('\n') + 1);
-  const [start, last, opened] = [Buffer.alloc(header.length), Buffer.alloc(1), openSync(file, 'r')];
+  const start = Buffer.alloc(header.length);
+  const last = Buffer.alloc(1);
+  const opened = openSync(file, 'r');
   const length = readSync(opened, start, 0, start.length, 0);
   readSync(opened, last, 0, 1, statSync(file).size - 1);
   closeSync(opened);

@@ -1,17 +1,15 @@
 import { UsageError } from '../../src/errors.js';
-import { BATCHES, DataFrame } from '../../src/frames/data-frame.js';
-import { Pass } from '../../src/frames/pass.js';
-import { stderrLogger } from '../../src/log.js';
-import { describeDeadLetter } from '../../src/runtime/dead-letters.js';
+import { DataFrame } from '../../src/frames/data-frame.js';
+import { type Logger, stderrLogger } from '../../src/log.js';
 import type { Summary } from '../../src/runtime/summary.js';
 import { checkOptions } from '../../src/util/options.js';
 import { suggestion } from '../../src/util/suggest.js';
 import { sourceAt } from '../addresses.js';
 import { RUNNING_OPTIONS, type RunOptions } from '../run.js';
-import { batchesOf } from './algorithms/base-alg.js';
 import { type Algorithms, Catalog, type Entry } from './algorithms/catalog.js';
 import type { Options } from './algorithms/params.js';
 import type { AlgContext } from './algorithms/sql-alg.js';
+import { acceptedBatchesOf } from './batches.js';
 import { Database, QueryError } from './duck/database.js';
 import { identifier } from './duck/quote.js';
 import { ABOUT_MODELS, formatNamed, readingOf, writingOf } from './formats.js';
@@ -56,6 +54,7 @@ export class SQLSession {
   private readonly variables: Variables;
   private readonly functions: Functions;
   private readonly tables = new Map<string, string>();
+  private readonly log: Logger;
   private script = new Script('');
   private stream?: StreamPlanner;
   private last?: string;
@@ -67,6 +66,7 @@ export class SQLSession {
   ) {
     this.variables = new Variables(Object.entries(options.variables ?? {}));
     this.functions = new Functions(database);
+    this.log = options.log ?? stderrLogger;
     options.signal?.addEventListener('abort', this.interrupt);
   }
 
@@ -79,7 +79,8 @@ export class SQLSession {
   /** `name` is what errors call the script. A streaming one runs until its input ends or the signal stops it. */
   async run(text: string, name?: string): Promise<SqlResult> {
     const script = (this.script = new Script(text, name));
-    [this.stream, this.last] = [undefined, undefined];
+    this.stream = undefined;
+    this.last = undefined;
     for (const statement of parse(script)) {
       this.options.signal?.throwIfAborted();
       try {
@@ -112,14 +113,12 @@ export class SQLSession {
 
   /** Makes or replaces a table. Rows that cannot be read are logged and left out. */
   async setTable(name: string, frame: DataFrame): Promise<void> {
-    const pass = new Pass(this.options.log ?? stderrLogger, this.options.signal);
-    const batches = await batchesOf(frame[BATCHES](pass));
-    if (pass.first && batches.every(({ numRows }) => numRows === 0))
-      throw new UsageError(
-        `All ${pass.rejected} rows were rejected. The first was ${describeDeadLetter(pass.first)}`,
-      );
-    if (pass.rejected > 0)
-      pass.log.warn(`The table ${name} lacks ${pass.rejected} rows that were rejected.`);
+    const batches = await acceptedBatchesOf(
+      frame,
+      `The table ${name}`,
+      this.log,
+      this.options.signal,
+    );
     await this.database.write(name, batches);
     this.made(name);
   }
@@ -143,7 +142,8 @@ export class SQLSession {
     if (statement.verb === 'select')
       return this.select(this.variables.queryOf(statement.tokens, this.script), as, statement.at);
     const { target } = statement;
-    const [path, options] = [this.text(target.path), this.optionsOf(target)];
+    const path = this.text(target.path);
+    const options = this.optionsOf(target);
     if (statement.verb === 'load')
       return this.load(
         this.at(target.kind, (name) => formatNamed(name, 'load')),
@@ -153,20 +153,20 @@ export class SQLSession {
         target,
       );
     if (statement.verb === 'save') {
-      const [table, writing] = [
-        this.tableAt(statement.table),
-        writingOf(
-          this.at(target.kind, (name) => formatNamed(name, 'save')),
-          path,
-          options,
-        ),
-      ];
+      const table = this.tableAt(statement.table);
+      const format = this.at(target.kind, (name) => formatNamed(name, 'save'));
+      const writing = writingOf(format, path, options);
+      if (format !== 'kafka' && (writing.compression ?? 'none') !== 'none')
+        this.log.warn(
+          `${this.script.placeOf(statement.at)}: compression is for topics, and has no effect here. For gzip, end the name of a text file in .gz.`,
+        );
       return this.stream?.has(table)
         ? this.stream.save(table, statement.mode, writing)
         : saveTable(this.database, table, statement.mode, writing);
     }
     const entry = this.at(target.kind, (name) => this.catalog.find(name));
-    const [use, context] = [{ entry, path, options }, this.contextOf(entry)];
+    const use = { entry, path, options };
+    const context = this.contextOf(entry);
     if (!('table' in statement))
       return this.stream?.trains(path)
         ? this.stream.follow(as, use)
@@ -186,9 +186,8 @@ export class SQLSession {
     const placeAt = (position: number): number =>
       query.places[String(Buffer.from(query.sql).subarray(0, position)).length] ?? at;
     try {
-      const { log = stderrLogger } = this.options;
       for (const { position, message } of await sparkDifferences(this.database, query.sql))
-        log.warn(`${this.script.placeOf(placeAt(position))}: ${message}`, 'spark_difference');
+        this.log.warn(`${this.script.placeOf(placeAt(position))}: ${message}`, 'spark_difference');
       if (await this.stream?.select(query, as, at)) return;
       await this.database.run(prefix + query.sql);
       this.made(as);
@@ -234,7 +233,8 @@ export class SQLSession {
   }
 
   private contextOf({ name, module }: Entry): AlgContext {
-    const { log = stderrLogger, signal } = this.options;
+    const { log } = this;
+    const { signal } = this.options;
     return { name, module, log, signal, table: (table) => this.table(table) };
   }
 

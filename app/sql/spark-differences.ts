@@ -24,16 +24,16 @@ type Rule = (args: readonly Node[]) => readonly [difference: string, spelling: s
 
 const constantOf = (node: Node | undefined): unknown => node?.value?.value;
 const isText = (node: Node): boolean => typeof constantOf(node) === 'string';
-const mayBeZero = (node: Node | undefined): boolean => node !== undefined && constantOf(node) === 0;
+const isZero = (node: Node | undefined): boolean => constantOf(node) === 0;
 
 const substring: Rule = ([, start]) =>
-  mayBeZero(start) && ['substr from 0 gives one character fewer than in Spark', 'substr(s, 1, n)'];
+  isZero(start) && ['substr from 0 gives one character fewer than in Spark', 'substr(s, 1, n)'];
 
 const FUNCTIONS: Partial<Record<string, Rule>> = {
   log: (args) => args.length === 1 && ['log(x) is to base 10, and in Spark to base e', 'ln(x)'],
   '^': () => ['a ^ b is a power, and in Spark an exclusive or', 'xor(a, b)'],
   '/': ([, divisor]) =>
-    mayBeZero(divisor) && ['a / 0 is infinite, and in Spark null', 'a / nullif(b, 0)'],
+    isZero(divisor) && ['a / 0 is infinite, and in Spark null', 'a / nullif(b, 0)'],
   concat: (args) =>
     !args.every(isText) && ['concat skips nulls, and in Spark gives null for any', 'a || b'],
   substr: substring,
@@ -100,7 +100,7 @@ function differenceAt(node: Node): ReturnType<Rule> {
 
 /** In the order of the query. One that does not parse has none. */
 export async function sparkDifferences(database: Database, sql: string): Promise<Difference[]> {
-  const [json] = await database.list('SELECT json_serialize_sql($1::VARCHAR)::VARCHAR', [sql]);
+  const json = await database.syntaxOf(sql);
   const size = Buffer.byteLength(sql);
   return [...nodesIn<Node>(JSON.parse(json))]
     .flatMap((node) => {

@@ -1,6 +1,5 @@
 import { statSync } from 'node:fs';
 import type { TransformOptions } from '../../../src/nnframes/nn-model.js';
-import type { Batch } from '../../../src/batch/batch.js';
 import { InputError, messageOf, UsageError } from '../../../src/errors.js';
 import { applying, DataFrame } from '../../../src/frames/data-frame.js';
 import { taskOf } from '../../../src/learning/tasks.js';
@@ -10,6 +9,7 @@ import { FITTED, servable } from '../../../src/nnframes/fitted.js';
 import { modelOf, type NNModel } from '../../../src/nnframes/nn-model.js';
 import { fittedOf } from '../../../src/nnframes/saved/loading.js';
 import { decode, encode } from '../../../src/store/codec.js';
+import { batchesOf } from '../batches.js';
 import { evaluate } from './evaluate.js';
 import { groupsIn, type GroupWork, trainGroups } from './groups.js';
 import {
@@ -129,16 +129,16 @@ export abstract class BaseAlg<Model = unknown, Own extends Params = Params> exte
     );
     return namesAndValues(
       ...trained.map(({ algIndex, metrics, status, message, startTime, endTime, trainParams }) => ({
-        ...{
-          modelPath: path,
-          modelVersion: version,
-          algIndex,
-          alg: context.name,
-          metrics,
-          status,
-          message,
-        },
-        ...{ startTime: new Date(startTime), endTime: new Date(endTime), trainParams },
+        modelPath: path,
+        modelVersion: version,
+        algIndex,
+        alg: context.name,
+        metrics,
+        status,
+        message,
+        startTime: new Date(startTime),
+        endTime: new Date(endTime),
+        trainParams,
       })),
     );
   }
@@ -255,11 +255,7 @@ export abstract class BaseAlg<Model = unknown, Own extends Params = Params> exte
   ): Omit<Learned, 'rows'> {
     if (FITTED in Object(model)) {
       const fitted = (model as NNModel)[FITTED]();
-      return {
-        snapshot: servable(fitted).snapshot,
-        task: taskOf(fitted.state),
-        engine: null,
-      };
+      return { snapshot: servable(fitted).snapshot, task: taskOf(fitted.state) };
     }
     if (!this.predictRow)
       throw new UsageError(
@@ -268,7 +264,6 @@ export abstract class BaseAlg<Model = unknown, Own extends Params = Params> exte
     return {
       snapshot: { steps: [], model: encode({ data: model, featuresCol, labelCol, predictionCol }) },
       task: this.task,
-      engine: null,
     };
   }
 
@@ -316,10 +311,4 @@ export abstract class BaseAlg<Model = unknown, Own extends Params = Params> exte
       `The model at ${path} was trained by ${algorithm}, not ${name}. Name that algorithm.`,
     );
   }
-}
-
-export async function batchesOf(frame: AsyncIterable<Batch>): Promise<Batch[]> {
-  const batches: Batch[] = [];
-  for await (const batch of frame) batches.push(batch);
-  return batches;
 }

@@ -18,7 +18,8 @@ export type GroupRequest = Pick<AlgContext, 'name' | 'module'> & GroupWork<Batch
 
 /** What is written as `fitParam.N.name`, by group, and the rest. With no such option there is group 0. */
 export function groupsIn(options: Options): [groups: Map<number, Options>, rest: Options] {
-  const [groups, rest] = [new Map<number, Options>(), [] as [string, string][]];
+  const groups = new Map<number, Options>();
+  const rest: [string, string][] = [];
   for (const [key, value] of Object.entries(options)) {
     const [, index, name] = /^fitParam\.(\d+)\.(.+)$/.exec(key) ?? [];
     if (name === undefined) rest.push([key, value]);
@@ -40,7 +41,8 @@ export async function trainGroups(
     works.length > 1 && context.module !== undefined
       ? (work: GroupWork) => onThread(work, context)
       : here;
-  const [trained, waiting] = [[] as Trained[], works.entries()];
+  const trained: Trained[] = [];
+  const waiting = works.entries();
   const lanes = Array.from({ length: availableParallelism() }, async () => {
     for (const [i, work] of waiting) trained[i] = await train(work);
   });

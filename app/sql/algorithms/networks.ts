@@ -121,10 +121,8 @@ export class SQLNetwork extends BaseAlg<NNModel, typeof PARAMS> {
   /** A model that sizes itself gets its features scaled and encoded. One from a file gets them as they are. */
   private async partsOf(params: Settings): Promise<[Step[], EstimatorRace]> {
     const { model, featuresCol, labelCol, predictionCol, weightCol, optimMethod } = params;
-    const [named, columns] = [
-      raceNamed(model, 'model'),
-      featuresCol.split(',').map((name) => name.trim()),
-    ];
+    const named = raceNamed(model, 'model');
+    const columns = featuresCol.split(',').map((name) => name.trim());
     const output = model === 'anomaly' && predictionCol === 'prediction' ? model : predictionCol;
     const adjust = (estimator: NNEstimator): NNEstimator => {
       if (optimMethod ?? !named) estimator.setOptimMethod(new METHODS[optimMethod ?? 'Adam']());

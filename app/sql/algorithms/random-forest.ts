@@ -74,13 +74,12 @@ export class SQLRandomForest extends BaseAlg<NNModel, typeof PARAMS> {
   override describe(model: NNModel): object {
     const { classes, treeWeights, featureImportances } = new RandomForestModel(model);
     return {
-      ...{
-        numFeatures: featureImportances.length,
-        numClasses: classes?.length ?? 0,
-        classes,
-        numTrees: treeWeights.length,
-      },
-      ...{ treeWeights: treeWeights.map((weight) => weight.toFixed(1)).join(), featureImportances },
+      numFeatures: featureImportances.length,
+      numClasses: classes?.length ?? 0,
+      classes,
+      numTrees: treeWeights.length,
+      treeWeights: treeWeights.map((weight) => weight.toFixed(1)).join(),
+      featureImportances,
     };
   }
 

@@ -5,13 +5,14 @@ import { timeFeatures } from '../../../operators/features/time-features.js';
 import * as stages from '../../../operators/stages.js';
 import { valueAt } from '../../../src/batch/column.js';
 import { UsageError } from '../../../src/errors.js';
-import { applying, type DataFrame } from '../../../src/frames/data-frame.js';
+import { applying, DataFrame } from '../../../src/frames/data-frame.js';
 import { densified } from '../../../src/learning/inputs.js';
 import { fitStep, STEP } from '../../../src/nnframes/pipeline.js';
 import type { Step } from '../../../src/runtime/graph.js';
 import type { Operator, OperatorDefinition } from '../../../src/runtime/operator.js';
 import { fittedStepOf, preprocessingOf, startingFrom } from '../../../src/runtime/registry.js';
 import { decode, encode } from '../../../src/store/codec.js';
+import { acceptedBatchesOf } from '../batches.js';
 import { EXAMPLE_DATA } from './example-data.js';
 import { type Options, type Params, readOptions } from './params.js';
 import { batchOf, refusing } from './served.js';
@@ -51,16 +52,18 @@ class SQLTransformer extends SQLAlg<Loaded> {
     options: Options,
     { name, log, signal }: AlgContext,
   ): Promise<DataFrame> {
-    const [[{ definition }], startTime] = [this.streamSteps(options), Date.now()];
+    const [{ definition }] = this.streamSteps(options);
+    const startTime = Date.now();
     const fitted = await fitStep(definition, frame, undefined, { log, signal });
-    const result = await (
-      definition.sequential ? applying(frame, definition, true) : fitted.transform(frame)
-    ).cache();
+    const changed = definition.sequential
+      ? applying(frame, definition, true)
+      : fitted.transform(frame);
+    const batches = await acceptedBatchesOf(changed, `The result of ${name}`, log, signal);
+    const result = new DataFrame(() => batches);
     if (path === '') return result;
     const learned = {
       snapshot: { steps: [fittedStepOf(fitted.definition)], model: encode(null) },
       task: null,
-      engine: null,
       rows: await result.count(),
     };
     const group = {

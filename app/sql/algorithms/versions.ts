@@ -39,7 +39,6 @@ export interface Group {
 export interface Learned {
   readonly snapshot: Omit<Snapshot, 'version'>;
   readonly task: AnyTask | null;
-  readonly engine: string | null;
   readonly rows: number;
 }
 
@@ -103,10 +102,10 @@ export async function saveVersion(
       models.names().length === 0 ? 0 : Math.max(previous ?? 0, models.reserved(DEFAULT_MODEL)) + 1;
     const groups = trained.map((group) => ({ ...group, learned: undefined }));
     const add = (name: string, { learned, metrics }: Trained): void => {
-      const { task, engine, rows } = learned!;
+      const { task, rows } = learned!;
       const snapshot = { ...learned!.snapshot, version };
       const about = {
-        ...{ task, engine, learned: rows, metrics, baseline: {}, recent: NOTHING_MEASURED },
+        ...{ task, engine: null, learned: rows, metrics, baseline: {}, recent: NOTHING_MEASURED },
         ...{ pending: 0, unlabeled: 0, drifts: 0, rollbacks: 0 },
         training: { algorithm, groups, best: best.algIndex },
       };

@@ -21,6 +21,8 @@ import {
 import { VECTOR_FUNCTIONS } from './vector-functions.js';
 
 const CHUNK_ROWS = 2048;
+/** A table's times are in UTC. In the machine's zone they would be hours away from `now()`. */
+const SESSION = ['SET errors_as_json = true', "SET TimeZone = 'UTC'"];
 
 const NUMBERS: Shape = { kind: 'list', item: { kind: 'number' } };
 const RESULTS: Record<SqlFunction['returns'], Shape> = {
@@ -46,7 +48,9 @@ export class QueryError extends FreshetError {
     const told = JSON.parse(json ?? '{}') as Partial<Record<string, string>>;
     const lines = (told.exception_message ?? messageOf(error)).trim().split(/\s*\n\s*/);
     super(lines.slice(0, 4).join(' '), { cause: error });
-    [this.kind, this.subtype, this.subject] = [told.exception_type, told.error_subtype, told.name];
+    this.kind = told.exception_type;
+    this.subtype = told.error_subtype;
+    this.subject = told.name;
     this.position = told.position === undefined ? undefined : Number(told.position);
   }
 }
@@ -73,9 +77,7 @@ export class Database {
     const instance = await duck.DuckDBInstance.create(':memory:', settings);
     const database = new Database(instance, await instance.connect(), spill);
     await database.run(
-      ['SET errors_as_json = true', ...VECTOR_FUNCTIONS.map((each) => `CREATE MACRO ${each}`)].join(
-        ';',
-      ),
+      [...SESSION, ...VECTOR_FUNCTIONS.map((each) => `CREATE MACRO ${each}`)].join(';'),
     );
     return database;
   }
@@ -103,6 +105,11 @@ export class Database {
       );
       yield new Batch({ numRows: chunk?.rowCount ?? 0, columns });
     }
+  }
+
+  /** A query's syntax tree, as JSON. It has no `statements` if the query does not parse. */
+  async syntaxOf(sql: string): Promise<string> {
+    return (await this.list('SELECT json_serialize_sql($1::VARCHAR)::VARCHAR', [sql]))[0];
   }
 
   /** The first column of a result. */

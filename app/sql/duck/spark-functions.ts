@@ -20,7 +20,7 @@ function timeFormat(pattern: string): string {
   );
   const known = TIME_LETTERS.map(([java]) => java);
   const allowed = `^(${known.join('|')}|''[TZ]''|[^A-Za-z''])*$`;
-  const merged = `MMMMM|ddd|EEEEE|HHH|hhh|mmm|sss|yyyyy|aa`;
+  const merged = `MMMMM|ddd|EEEEE|HHH|hhh|mmm|sss|SSSS|yyyyy|aa`;
   // A format must be a constant, which error() is not. DuckDB quotes one that ends in a bad specifier.
   return `CASE WHEN regexp_matches(${pattern}, '${allowed}') AND NOT regexp_matches(${pattern}, '${merged}') THEN ${format}
     ELSE 'The time pattern ' || ${pattern} || ' has letters other than ${known.join(', ')}. Use strftime or strptime. %!' END`;
@@ -31,6 +31,8 @@ const LISTS = ['BOOLEAN', 'INTEGER', 'BIGINT', 'DOUBLE', 'VARCHAR', 'DATE', 'TIM
   (type) => [`${type}[]`, `${type}[][]`],
 );
 
+const UNIX_TIME = 'epoch_ms(trunc(seconds::DOUBLE)::BIGINT * 1000)';
+
 const MACROS = [
   // Lists
   'explode(items) AS unnest(items)',
@@ -40,7 +42,8 @@ const MACROS = [
   'get(items, place) AS CASE WHEN place >= 0 THEN items[place::BIGINT + 1] END',
   `element_at(entries, place) AS map_extract(entries, place), ${LISTS.map((type) => `(entries ${type}, place) AS entries[place::BIGINT]`).join(', ')}`,
   'try_element_at(items, place) AS items[place]',
-  `slice(items, first_place, amount) AS items[first_place : CASE WHEN first_place < 0 THEN least(first_place + amount - 1, -1) ELSE first_place + amount - 1 END]`,
+  `slice(items, first_place, amount) AS items[first_place : CASE WHEN first_place < -len(items) THEN 0
+    WHEN first_place < 0 THEN least(first_place + amount - 1, -1) ELSE first_place + amount - 1 END]`,
   'array_join(items, glue) AS array_to_string(items, glue)',
   'array_max(items) AS list_max(items)',
   'array_min(items) AS list_min(items)',
@@ -83,8 +86,8 @@ const MACROS = [
   // Times, in UTC
   `to_date(x) AS try_cast(x AS DATE), (x, pattern) AS try_strptime(x, ${timeFormat('pattern')})::DATE`,
   `date_format(x, pattern) AS strftime(x::TIMESTAMP, ${timeFormat('pattern')})`,
-  `from_unixtime(seconds) AS strftime(epoch_ms(seconds::BIGINT * 1000), '%Y-%m-%d %H:%M:%S'),
-    (seconds, pattern) AS strftime(epoch_ms(seconds::BIGINT * 1000), ${timeFormat('pattern')})`,
+  `from_unixtime(seconds) AS strftime(${UNIX_TIME}, '%Y-%m-%d %H:%M:%S'),
+    (seconds, pattern) AS strftime(${UNIX_TIME}, ${timeFormat('pattern')})`,
   `unix_timestamp() AS floor(epoch(now()))::BIGINT, (x) AS floor(epoch(try_cast(x AS TIMESTAMP)))::BIGINT,
     (x, pattern) AS floor(epoch(try_strptime(x, ${timeFormat('pattern')})))::BIGINT`,
   'add_months(x, amount) AS (x::DATE + to_months(amount::INTEGER))::DATE',

@@ -69,7 +69,7 @@ class Parser {
         `"${first.text}" begins no statement. ${suggestion(first.text, VERBS)}`,
       );
     const statement = this.after(verb as Exclude<typeof verb, 'select'>, first.at);
-    // The manual ends some statements with a full stop.
+    // MLSQL's own manual ends some statements with a full stop.
     if (isSymbol(this.next, '.') && this.tokens[this.place + 1].kind === 'end') this.place++;
     if (this.next.kind !== 'end')
       throw this.unexpected(
@@ -89,7 +89,8 @@ class Parser {
       case 'load':
         return { verb, at, target: this.target(), as: this.as('table') };
       case 'register': {
-        const [{ options, ...target }, as] = [this.target(), this.as('function')];
+        const { options, ...target } = this.target();
+        const as = this.as('function');
         return { verb, at, as, target: { ...target, options: [...options, ...this.options()] } };
       }
       case 'save': {

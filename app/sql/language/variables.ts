@@ -33,7 +33,8 @@ export class Variables extends Map<string, string> {
    */
   queryOf(given: readonly Token[], script: Script): Query {
     const tokens = withoutSparkSyntax(given);
-    const [pieces, places] = [[] as string[], [] as number[]];
+    const pieces: string[] = [];
+    const places: number[] = [];
     tokens.forEach((token, i) => {
       const text = this.textOf(token, script);
       const next = tokens.at(i + 1) ?? token;

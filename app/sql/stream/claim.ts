@@ -6,7 +6,8 @@ import { placeOf } from '../../outputs.js';
 
 /** A sink empties a file that is new to it, which `save append` must not. So the store notes the files that began empty. */
 export async function claimFile(path: string, folder: string): Promise<void> {
-  const [id, store] = [`save ${placeOf(path)}`, await Store.open(folder)];
+  const id = `save ${placeOf(path)}`;
+  const store = await Store.open(folder);
   try {
     if (store.readBeginning(id)) return;
     if (existsSync(path) && statSync(path).size > 0)

@@ -10,8 +10,8 @@ import { defineJob, type Outputs } from '../../../src/runtime/job.js';
 import type { OperatorDefinition } from '../../../src/runtime/operator.js';
 import { DEFAULT_MODEL } from '../../../src/store/models.js';
 import { sourceAt } from '../../addresses.js';
-import { batchesOf } from '../algorithms/base-alg.js';
 import { Catalog } from '../algorithms/catalog.js';
+import { batchesOf } from '../batches.js';
 import { sinkOf } from '../save.js';
 import { contextFor, type NamedUse, type StreamPlan, type StreamStep } from './plan.js';
 import { QueryOperator } from './query-operator.js';
@@ -52,7 +52,7 @@ async function operatorsOf(
       return [
         apart({
           type: 'select',
-          options: { sql: step.sql },
+          options: { sql: step.fingerprint },
           ...role,
           create: (context) => QueryOperator.open(step, catalog, context),
         }),

@@ -7,6 +7,7 @@ import type { Options } from '../algorithms/params.js';
 import type { Served } from '../algorithms/served.js';
 import type { AlgContext } from '../algorithms/sql-alg.js';
 import type { Reading, Writing } from '../formats.js';
+import type { NumberedQuery } from './rowwise.js';
 
 export interface NamedUse {
   readonly algorithm: string;
@@ -14,16 +15,22 @@ export interface NamedUse {
   readonly options: Options;
 }
 
-export interface SelectStep {
+export interface SelectStep extends NumberedQuery {
   readonly verb: 'select';
-  readonly sql: string;
   readonly place: string;
   /** What the query calls its stream. */
   readonly stream: string;
   readonly tables: readonly (readonly [name: string, batches: readonly BatchParts[]])[];
   readonly functions: readonly (NamedUse & { readonly name: string })[];
   /** The functions of the model that the script itself trains. */
-  readonly following: readonly { readonly name: string; readonly returns: Served['returns'] }[];
+  readonly following: readonly Following[];
+}
+
+export interface Following {
+  readonly name: string;
+  readonly returns: Served['returns'];
+  /** Set if the query calls only `NAME_raw`, whose type fits every model. */
+  readonly isRaw?: boolean;
 }
 
 export type StreamStep =

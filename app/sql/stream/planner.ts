@@ -9,10 +9,12 @@ import type { Summary } from '../../../src/runtime/summary.js';
 import { pickOptions } from '../../../src/util/options.js';
 import { checkOutputs } from '../../outputs.js';
 import { run, RUNNING_OPTIONS } from '../../run.js';
-import { type BaseAlg, batchesOf, PREDICT_PARAMS } from '../algorithms/base-alg.js';
+import { type BaseAlg, PREDICT_PARAMS } from '../algorithms/base-alg.js';
 import { Catalog } from '../algorithms/catalog.js';
 import { readOptions } from '../algorithms/params.js';
+import type { Served } from '../algorithms/served.js';
 import type { AlgContext } from '../algorithms/sql-alg.js';
+import { batchesOf } from '../batches.js';
 import type { Database } from '../duck/database.js';
 import type { Reading, Writing } from '../formats.js';
 import type { Functions, Use } from '../functions.js';
@@ -23,7 +25,7 @@ import { sinkOf } from '../save.js';
 import type { SqlOptions } from '../session.js';
 import { claimFile } from './claim.js';
 import { graphOf } from './job.js';
-import type { NamedUse, SelectStep, StreamPlan, StreamStep } from './plan.js';
+import type { Following, NamedUse, SelectStep, StreamPlan, StreamStep } from './plan.js';
 import { analyse } from './rowwise.js';
 
 /** Collects the statements that concern streams, and runs them as one job when the script has ended. */
@@ -31,8 +33,9 @@ export class StreamPlanner {
   private readonly steps: StreamStep[] = [];
   /** By name in lower case, the step that gives each stream. */
   private readonly streams = new Map<string, number>();
-  private readonly following: SelectStep['following'][number][] = [];
-  private modelPath?: string;
+  private readonly following: Following[] = [];
+  /** The one that the script trains on a stream. */
+  private model?: { readonly path: string; readonly returns: Served['returns'] };
 
   constructor(
     private readonly database: Database,
@@ -54,7 +57,7 @@ export class StreamPlanner {
 
   /** Whether this is the path of the model that the script trains on a stream. */
   trains(path: string): boolean {
-    return this.modelPath === resolve(path);
+    return this.model?.path === resolve(path);
   }
 
   load(reading: Reading, as: string): void {
@@ -75,7 +78,9 @@ export class StreamPlanner {
       if (name !== stream) tables.push([name, await batchesOf(this.database.frame(name))]);
     const isCalled = (names: readonly string[]): boolean =>
       names.some((name) => analysis.functions.includes(name.toLowerCase()));
-    const following = this.following.filter(({ name }) => isCalled([name, `${name}_raw`]));
+    const following = this.following
+      .filter(({ name }) => isCalled([name, `${name}_raw`]))
+      .map((each) => ({ ...each, isRaw: !isCalled([each.name]) }));
     const functions = [...this.functions.registered]
       .filter(([, { names }]) => isCalled(names))
       .map(([name, use]) => ({ name, ...namedUse(use) }));
@@ -88,18 +93,15 @@ export class StreamPlanner {
       place: this.script.placeOf(at),
     } as const;
     this.add(
-      { ...step, input: this.streams.get(stream)!, sql: await analysis.numbered(stream) },
+      { ...step, input: this.streams.get(stream)!, ...(await analysis.numbered(stream)) },
       as,
     );
     return true;
   }
 
-  follow(name: string, { entry, options }: Use): void {
+  follow(name: string, { options }: Use): void {
     readOptions({}, options);
-    this.following.push({
-      name,
-      returns: (entry.algorithm as BaseAlg).task === 'regression' ? 'number' : 'vector',
-    });
+    this.following.push({ name, returns: this.model!.returns });
   }
 
   async apply(
@@ -109,7 +111,8 @@ export class StreamPlanner {
     as: string,
     context: AlgContext,
   ): Promise<void> {
-    const [{ entry, path, options }, input] = [use, this.streams.get(table.toLowerCase())!];
+    const { entry, path, options } = use;
+    const input = this.streams.get(table.toLowerCase())!;
     if (verb === 'predict') {
       if (this.trains(path)) {
         if (Object.hasOwn(options, 'interval'))
@@ -129,11 +132,13 @@ export class StreamPlanner {
       );
     if (!own.some(({ definition }) => isTrainer(definition)))
       return this.add({ verb: 'run', input, ...namedUse(use) }, as);
-    if (this.modelPath !== undefined || path === '')
+    if (this.model || path === '')
       throw new UsageError(
         'A streaming script trains one model, at a path that is also its checkpoint. Name one, and train others in scripts of their own.',
       );
-    this.modelPath = resolve(path);
+    const hasClasses =
+      (entry.algorithm as BaseAlg).task !== 'regression' && options.model !== 'anomaly';
+    this.model = { path: resolve(path), returns: hasClasses ? 'vector' : 'number' };
     this.steps.push({ verb: 'train', input, ...namedUse(use) });
   }
 
@@ -148,7 +153,8 @@ export class StreamPlanner {
 
   /** Undefined if the script loaded no stream. */
   async run({ algorithms = [], ...options }: SqlOptions): Promise<Summary | undefined> {
-    const { steps, modelPath } = this;
+    const { steps } = this;
+    const modelPath = this.model?.path;
     if (steps.length === 0) return undefined;
     const saves = steps.filter((step) => step.verb === 'save');
     const locations = [

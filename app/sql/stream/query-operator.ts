@@ -1,10 +1,11 @@
 import { Batch, withOrigin } from '../../../src/batch/batch.js';
-import { columnOf } from '../../../src/batch/column.js';
+import { type Column, columnOf } from '../../../src/batch/column.js';
 import { takeColumn } from '../../../src/batch/take.js';
 import { UsageError } from '../../../src/errors.js';
 import type { OperatorContext, OperatorDefinition } from '../../../src/runtime/operator.js';
 import type { Scorer, ScorerReport } from '../../../src/runtime/roles.js';
 import type { Snapshot } from '../../../src/store/snapshot.js';
+import { isRecord } from '../../../src/util/objects.js';
 import type { Catalog } from '../algorithms/catalog.js';
 import { functionsOf, serveSnapshot } from '../algorithms/served.js';
 import { Database, QueryError, type Shapes } from '../duck/database.js';
@@ -37,7 +38,6 @@ export class QueryOperator implements Scorer {
   private refreshedAt = performance.now();
   /** Columns that the query reads, or that earlier batches had. One that a batch lacks is null. */
   private readonly known = new Map<string, string>();
-
   /** Of the rows on which the query has worked. They type what later rows leave empty. */
   private readonly shapes = new Map<string, Shape>();
   private misfits = 0;
@@ -100,7 +100,7 @@ export class QueryOperator implements Scorer {
     const order = from.map((_, i) => i).sort((a, b) => from[a] - from[b] || a - b);
     const columns = [...result.columns]
       .filter(([name]) => !name.startsWith(ROW))
-      .map(([name, column]) => [name, takeColumn(column, order)] as const);
+      .map(([name, column]) => [name, takeColumn(withoutRow(column), order)] as const);
     const { records, rows } = batch.origin!;
     this.scored += order.length;
     return new Batch({
@@ -135,6 +135,14 @@ export class QueryOperator implements Scorer {
       steps,
       this.served?.model,
     );
+    // A function's type is fixed before there is a model, which may turn out to have several outputs.
+    const misfit = this.step.following.find(
+      ({ returns, isRaw }) => !isRaw && returns !== this.served!.returns,
+    );
+    if (misfit)
+      throw new UsageError(
+        `${this.step.place}: ${misfit.name} gives a ${misfit.returns}, but its model predicts a ${this.served.returns}. Call ${misfit.name}_raw, or use predict.`,
+      );
   }
 
   report(): ScorerReport {
@@ -213,6 +221,13 @@ export class QueryOperator implements Scorer {
     for (const [name, shape] of shapes) if (shape.kind !== 'null') this.shapes.set(name, shape);
     return parts;
   }
+}
+
+/** For a column of whole rows, as in `select orders from orders`. */
+function withoutRow(column: Column): Column {
+  if (column.kind === 'object')
+    for (const value of column.values) if (isRecord(value) && ROW in value) delete value[ROW];
+  return column;
 }
 
 /** A table's column must have a type, but a query's need not. */

@@ -20,6 +20,8 @@ interface Node {
   node?: Node;
   subquery?: Node;
   from_table?: Node;
+  relation_name?: string;
+  exclude_list?: string[];
   select_list?: unknown[];
   modifiers?: Node[];
   group_expressions?: unknown[];
@@ -33,7 +35,13 @@ export interface Analysis {
   readonly tables: readonly string[];
   readonly functions: readonly string[];
   /** The query with `ROW` as its last column, given the one stream among its tables. */
-  numbered(stream: string): Promise<string>;
+  numbered(stream: string): Promise<NumberedQuery>;
+}
+
+export interface NumberedQuery {
+  readonly sql: string;
+  /** What a checkpoint knows the query by. As in format 1, its stars do not leave `ROW` out. */
+  readonly fingerprint: string;
 }
 
 const MODIFIERS: Partial<Record<string, string>> = {
@@ -47,7 +55,7 @@ function refuse(reason: string, remedy = 'Save the stream, and query what is sav
 
 /** Undefined if the query does not parse. */
 export async function analyse(database: Database, sql: string): Promise<Analysis | undefined> {
-  const [json] = await database.list('SELECT json_serialize_sql($1::VARCHAR)::VARCHAR', [sql]);
+  const json = await database.syntaxOf(sql);
   // JavaScript would round long numbers, so they are carried as text.
   const tree = JSON.parse(
     json.replace(/"(?:[^"\\]|\\.)*"|-?\d[\d.e+-]*/gi, (token) =>
@@ -60,6 +68,10 @@ export async function analyse(database: Database, sql: string): Promise<Analysis
   const defined = [...nodesIn<Node>(tree)].flatMap(
     ({ cte_map: all }) => all?.map.map(({ key }) => key.toLowerCase()) ?? [],
   );
+  const asSql = async (): Promise<string> => {
+    const text = JSON.stringify(tree).replace(/\{"\\u0000":"([^"]*)"\}/g, '$1');
+    return (await database.list('SELECT json_deserialize_sql($1::VARCHAR::JSON)', [text]))[0];
+  };
   return {
     tables: named('table_name').filter((name) => !defined.includes(name)),
     functions: named('function_name'),
@@ -75,13 +87,17 @@ export async function analyse(database: Database, sql: string): Promise<Analysis
           'It reads the stream inside an expression or a set operation',
           'Put the stream after FROM',
         );
-      const text = JSON.stringify(tree).replace(/\{"\\u0000":"([^"]*)"\}/g, '$1');
-      return (await database.list('SELECT json_deserialize_sql($1::VARCHAR::JSON)', [text]))[0];
+      const fingerprint = await asSql();
+      for (const star of numberer.stars) star.exclude_list!.push(ROW);
+      return { sql: await asSql(), fingerprint };
     },
   };
 }
 
 class Numberer {
+  /** Those that would take in `ROW` as if it were a column of the user's, as in `struct(*)`. */
+  readonly stars: Node[] = [];
+
   constructor(
     private readonly stream: string,
     private readonly aggregates: ReadonlySet<string>,
@@ -96,7 +112,9 @@ class Numberer {
         ({ key, value }) => [key.toLowerCase(), value.query.node!] as const,
       ),
     ]);
-    if (node.type !== 'SELECT_NODE' || !this.source(node.from_table!, defined)) return false;
+    const relation =
+      node.type === 'SELECT_NODE' ? this.source(node.from_table!, defined) : undefined;
+    if (relation === undefined) return false;
     for (const { type } of node.modifiers!)
       refuse(MODIFIERS[type!] ?? 'LIMIT would count anew in each batch', 'Leave it out');
     const own = [
@@ -116,6 +134,9 @@ class Numberer {
       refuse('An aggregate would cover only its own batch', perKey);
     if (node.sample ?? node.from_table!.sample)
       refuse('A sample would depend on where batches are cut', 'Filter on a hash instead');
+    for (const part of own)
+      if (part.class === 'STAR' && ['', relation].includes(part.relation_name!.toLowerCase()))
+        this.stars.push(part);
     node.select_list!.push({
       class: 'COLUMN_REF',
       type: 'COLUMN_REF',
@@ -125,10 +146,14 @@ class Numberer {
     return true;
   }
 
-  private source(from: Node, defined: ReadonlyMap<string, Node>): boolean {
-    if (from.type === 'SUBQUERY') return this.query(from.subquery!.node!, defined);
+  /** The name of the relation that the stream's rows flow through, if they do. It may be empty. */
+  private source(from: Node, defined: ReadonlyMap<string, Node>): string | undefined {
+    const alias = from.alias?.toLowerCase() ?? '';
+    if (from.type === 'SUBQUERY')
+      return this.query(from.subquery!.node!, defined) ? alias : undefined;
     if (from.type === 'JOIN') {
-      const [left, right] = [this.source(from.left!, defined), this.source(from.right!, defined)];
+      const sides = [from.left!, from.right!].map((side) => this.source(side, defined));
+      const [left, right] = sides.map((side) => side !== undefined);
       const keepsTable =
         (left && ['RIGHT', 'FULL', 'OUTER'].includes(from.join_type!)) ||
         (right &&
@@ -138,7 +163,7 @@ class Numberer {
           "This join would give a table's rows again for each batch",
           'Put the stream on the left of an inner or left join',
         );
-      return left || right;
+      return sides[0] ?? sides[1];
     }
     const name = from.table_name?.toLowerCase() ?? '';
     const inner = defined.get(name);
@@ -147,6 +172,6 @@ class Numberer {
       : name === this.stream;
     if (flows && this.tables.filter((other) => other === name).length > 1)
       refuse('It reads the stream twice, and each reading would see only the batch at hand');
-    return flows;
+    return flows ? alias || name : undefined;
   }
 }

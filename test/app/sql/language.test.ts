@@ -1,4 +1,4 @@
-import { mkdirSync, readdirSync, readFileSync } from 'node:fs';
+import { chmodSync, mkdirSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import fc from 'fast-check';
 import sharp from 'sharp';
 import { describe, expect, test } from 'vitest';
@@ -282,4 +282,23 @@ test('variables may be truth values and any number, and names may differ in case
   const script =
     'set x="true"; set n=-1.5; set e=1e3; load csv.`${dir}/a.csv` as c; select ${x} as x, ${n} as n, ${e} as e, * from c as t;';
   expect(await run(script)).toEqual([{ x: true, n: -1.5, e: 1000, a: 1, A_1: 2 }]);
+});
+
+test('run counts the rows that it rejects, and fails if it rejects all', async () => {
+  const { run, logged } = await setUp();
+  const scaling = (rows) =>
+    run(
+      `set rows='${rows}'; load jsonStr.\`rows\` as t; run t as StandardScaler.\`\` where inputCol="x";`,
+    );
+  expect(await scaling('[{"x":"1"},{"x":"a"},{"x":"3"}]')).toHaveLength(2);
+  expect(logged.join()).toContain('The result of StandardScaler lacks 1 rows');
+  await expect(scaling('[{"x":"a"},{"x":"b"}]')).rejects.toThrow(/All 2 rows were rejected/);
+});
+
+test('a file that is saved again keeps its permissions, and compression is said to have no effect', async () => {
+  const { run, path, logged } = await setUp();
+  chmodSync(path('private.jsonl', '{}\n'), 0o600);
+  await run('save append held as json.`${dir}/private.jsonl` where compression="gzip";');
+  expect(statSync(path('private.jsonl')).mode & 0o777).toBe(0o600);
+  expect(logged).toEqual([expect.stringContaining('compression is for topics')]);
 });

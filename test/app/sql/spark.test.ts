@@ -2,6 +2,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { NNModel } from 'freshet';
+import { freshet } from '../../support/cli.js';
 import { setUp } from './support.js';
 
 test("Spark's functions give Spark's results", async () => {
@@ -16,6 +17,8 @@ test("Spark's functions give Spark's results", async () => {
     'try_element_at(array(5), 2)': null,
     'slice(array(1, 2, 3, 4), 2, 2)': [2, 3],
     'slice(array(1, 2, 3, 4), -2, 5)': [3, 4],
+    'slice(array(1, 2, 3), -5, 3)': [],
+    'from_unixtime(1.7)': '1970-01-01 00:00:01',
     'sequence(3, 1)': [3, 2, 1],
     'sort_array(array(1, 3, 2), false)': [3, 2, 1],
     'array_join(array("a", "b"), "-")': 'a-b',
@@ -45,7 +48,10 @@ test("Spark's functions give Spark's results", async () => {
   };
   for (const [expression, value] of Object.entries(cases))
     expect(await run(`select ${expression} as x as t;`), expression).toEqual([{ x: value }]);
-  await expect(run('select date_format(now(), "QQ") as x as t;')).rejects.toThrow(/pattern QQ/);
+  for (const pattern of ['QQ', 'SSSSSS'])
+    await expect(run(`select date_format(now(), "${pattern}") as x as t;`)).rejects.toThrow(
+      `pattern ${pattern}`,
+    );
   await run('select 1 as id, array(5, 6) as items as t;');
   const exploded = [5, 6].map((item) => ({ id: 1, item }));
   expect(await run('select id, explode(items) as item from t as u;')).toEqual(exploded);
@@ -74,6 +80,15 @@ test('a construct that Spark reads otherwise keeps its result, and is warned of 
     { a: 5, b: Math.log(100), c: 2, d: ['a', 'b'], e: 3 },
   ]);
   expect(logged).toHaveLength(3);
+});
+
+test("times are in UTC, whatever the machine's zone", async () => {
+  const script = `select timestamp "2024-01-01" = timestamptz "2024-01-01 00:00:00Z" as same,
+    date_format(to_timestamp(0), "yyyy-MM-dd HH") as hour as t;`;
+  const { stdout } = await freshet(['sql', '-', '--json'], script, {
+    env: { TZ: 'America/New_York' },
+  });
+  expect(JSON.parse(stdout)).toEqual([{ same: true, hour: '1970-01-01 00' }]);
 });
 
 test('jsonStr takes a comma after each line', async () => {

@@ -44,6 +44,8 @@ test('a script learns from a stream, scores it with the newest version, and resu
 test.each([
   'select id, x * 2 as twice from s where y > 0',
   'select id, unnest(features) as each from s',
+  'select id, struct(*) as packed, array(*columns(* exclude (id))) as v, q from (select id, x, y from s) q',
+  'select id, struct(*) as packed from (select a.*, b.* from s a, (select 1 as one) b)',
   'select s.id, n from (select shop, count(*) as n from data group by shop) c join s using (shop)',
   'with inner_rows as (select * from s where x > (select avg(x) from data)) select q.id, shop from (select * from inner_rows) q',
   'select s.id, held.label from s left join held on s.id = held.id + 100 where s.id < 9007199254740993',
@@ -51,6 +53,27 @@ test.each([
   const { out, run } = await streamed(points(3000), `${query} as o;`);
   const whole = await run(`load json.\`\${dir}/in.jsonl\` as s; ${query} as o;`);
   expect(out).toEqual(whole.toSorted((a, b) => a.id - b.id));
+});
+
+test("a function has the type of the script's model, or else the job stops", async () => {
+  const script = (label, options) => `select features, ${label} as label from s as t;
+    train t as ${options.includes('anomaly') ? 'NNClassifier' : 'NNEstimator'}.\`\${dir}/model\` where ${options};
+    register NNClassifier.\`\${dir}/model\` as f; select f(features) as p from t as o;`;
+  for (const options of ['model="anomaly"', 'model="linear"'])
+    expect((await streamed(points(1500), script('x', options))).out.at(-1).p).toBeTypeOf('number');
+  await expect(streamed(points(1500), script('features', 'model="linear"'))).rejects.toThrow(
+    /f gives a number, but its model predicts a vector/,
+  );
+});
+
+test('a function that is registered again is the same one in any case of letters', async () => {
+  const register = (label, name) => `select features, ${label} as label from data as t;
+    train t as RandomForest.\`\${dir}/${label}\` where numTrees="1"; register RandomForest.\`\${dir}/${label}\` as ${name};`;
+  const { out } = await streamed(
+    points(1),
+    `${register(1, 'F')} ${register(2, 'f')} ${register(3, 'F')} select vec_argmax(f(features)) as p from s as o;`,
+  );
+  expect(out).toEqual([{ p: 3 }]);
 });
 
 test('a time keeps its microseconds when a result comes in parts', async () => {
