@@ -34,6 +34,7 @@ test('the commands of the tutorial do what it says', async () => {
   // Times and the numbers of versions differ from run to run.
   const figuresIn = (output) => output.match(/\b0\.\d{4}\b/g);
   expect(figuresIn(learned)).toEqual(figuresIn(shownLearned));
-  expect(scored.match(/"column":"\w+"/g)).toEqual(shownScored.match(/"column":"\w+"/g));
+  const reasonsIn = (output) => output.match(/"column":"\w+","effect":-?\d+\.\d/g);
+  expect(reasonsIn(scored)).toEqual(reasonsIn(shownScored));
   expect(joined.match(/^Rows: [^.]*/)[0]).toBe(shownJoined.match(/^Rows: [^.]*/)[0]);
 });
