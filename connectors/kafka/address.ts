@@ -71,7 +71,8 @@ export function parseAddress(url: string): KafkaAddress {
     );
   }
   const [, hosts = '', names = ''] = /^kafka:\/\/([^/]*)\/([^/]*)\/?$/i.exec(url) ?? [];
-  const [brokers, topics] = [hosts.split(','), [...new Set(names.split(','))]];
+  const brokers = hosts.split(',');
+  const topics = [...new Set(names.split(','))];
   const isBroker = (broker: string): boolean =>
     BROKER.test(broker) && URL.canParse(`kafka://${broker}`);
   if (brokers.every(isBroker) && topics.every((topic) => TOPIC.test(topic)))

@@ -35,7 +35,8 @@ export class Assignment {
     const earliest = await this.survey();
     const ends = await this.cluster.offsets(this.logs, LATEST, true);
     for (const log of this.logs) {
-      const [first, end] = [earliest.get(log.name)!, ends.get(log.name)!];
+      const first = earliest.get(log.name)!;
+      const end = ends.get(log.name)!;
       if (log.next > end)
         throw replaced(
           log.name,
@@ -50,11 +51,9 @@ export class Assignment {
 
   async keepSurveying(): Promise<void> {
     const { cluster } = this;
-    for (
+    for (;;) {
       await pause(SURVEY_MS, cluster.signal);
-      !cluster.signal.aborted;
-      await pause(SURVEY_MS, cluster.signal)
-    ) {
+      if (cluster.signal.aborted) return;
       await cluster.persist('look for new partitions', () => cluster.refresh());
       await this.survey();
       this.fetcher.check();

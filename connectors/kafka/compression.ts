@@ -1,5 +1,6 @@
 import { gunzipSync, gzipSync } from 'node:zlib';
 import { messageOf } from '../../src/errors.js';
+import { bufferOf } from '../../src/util/bytes.js';
 import { decompressLz4Frame } from '../formats/columnar/lz4.js';
 import { MAX_UNPACKED_BYTES } from '../formats/limits.js';
 
@@ -73,6 +74,13 @@ export function loadCompression(codec: Codec): Promise<Compression> {
   return loaded.get(codec)!;
 }
 
+/** What a producer needs in order to write with a codec. */
+export async function packingOf(
+  codec: Codec,
+): Promise<{ codec: number; compression: Compression }> {
+  return { codec: CODECS.indexOf(codec), compression: await loadCompression(codec) };
+}
+
 async function load(codec: Codec): Promise<Compression> {
   const library = await LOADERS[codec]();
   if (codec === 'none') return library;
@@ -137,7 +145,8 @@ function* zstdFrames(bytes: Buffer): Generator<{ frame: Buffer; most: number }> 
     let most = 0;
     for (let last = false; !last;) {
       const header = bytes.readUIntLE(at, 3);
-      const [kind, size] = [(header >> 1) & 3, header >> 3];
+      const kind = (header >> 1) & 3;
+      const size = header >> 3;
       most += kind === ZSTD.compressed ? ZSTD.maxBlock : size;
       at += 3 + (kind === ZSTD.repeated ? 1 : size);
       last = (header & 1) === 1;
@@ -145,8 +154,4 @@ function* zstdFrames(bytes: Buffer): Generator<{ frame: Buffer; most: number }> 
     const checksumBytes = flags & 4;
     yield { frame: bytes.subarray(start, (at += checksumBytes)), most };
   } while (at < bytes.length);
-}
-
-function bufferOf(bytes: Uint8Array): Buffer {
-  return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
 }

@@ -77,8 +77,12 @@ export class KafkaLetterWriter implements LetterWriter<LettersPosition> {
       if (this.ahead.delete(id)) continue;
       const cut = record.length > MAX_VALUE_BYTES && { 'freshet.length': String(record.length) };
       const headers = encodeHeaders({
-        ...{ 'freshet.id': id, 'freshet.source': source, [`freshet.${unit}`]: String(position) },
-        ...{ 'freshet.code': code, 'freshet.reason': reason, ...cut },
+        'freshet.id': id,
+        'freshet.source': source,
+        [`freshet.${unit}`]: String(position),
+        'freshet.code': code,
+        'freshet.reason': reason,
+        ...cut,
       });
       const partition = key ? partitionOfKey(viewOf(key), 0, key.length, partitions) : 0;
       produceBatch.add(
@@ -115,10 +119,8 @@ function spanOf(bytes: Uint8Array | undefined): Span {
 /** Closes the cluster when it is done. */
 async function idsAfter(position: LettersPosition, cluster: Cluster): Promise<string[]> {
   try {
-    const [starts, ends] = [
-      new Map(position.offsets),
-      await cluster.offsets(cluster.partitions(), LATEST),
-    ];
+    const starts = new Map(position.offsets);
+    const ends = await cluster.offsets(cluster.partitions(), LATEST);
     const logs = cluster
       .partitions()
       .map((place) => new PartitionLog(place, starts.get(nameOf(place)) ?? 0))

@@ -31,7 +31,10 @@ export interface ModelTopic extends ModelChannel {
  * rows.pipe(score({ from: modelTopic('kafka://broker:9092/models') }))
  */
 export function modelTopic(url: string, options: ModelTopicOptions = {}): ModelTopic {
-  checkOptions('modelTopic', options, { bytesPerSecond: true, ...CONNECTION_OPTIONS });
+  checkOptions('modelTopic', options, {
+    bytesPerSecond: { expected: 'a number above 0', accepts: (value) => Number(value) > 0 },
+    ...CONNECTION_OPTIONS,
+  });
   const address = parseAddress(url);
   if (namesSeveral(address))
     throw new UsageError(`${url} names several topics. Models travel on one.`);

@@ -66,7 +66,8 @@ async function firstOffsets(
   cluster: Cluster,
   options: KafkaSourceOptions,
 ): Promise<Map<string, number>> {
-  const [start, partitions] = [startOf(options), cluster.partitions()];
+  const start = startOf(options);
+  const partitions = cluster.partitions();
   if (start === 'earliest') return cluster.offsets(partitions, EARLIEST);
   // The ends come first, so that a record which arrives between the two requests is not passed over.
   const ends = await cluster.offsets(partitions, LATEST);

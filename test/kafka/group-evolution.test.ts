@@ -84,3 +84,44 @@ test('a group keeps its weights for an added column, holds back a worse model, a
   expect(other.model.version).toBeGreaterThan(added.model.version);
   expect(other.recent.metrics.accuracy).toBeGreaterThan(0.9);
 });
+
+test('a group that joins labels evolves, and keeps the waiting rows that still fit', async () => {
+  const { events, learn } = await setUp(2);
+  const labels = await createTopic({ partitions: 2 });
+  const messages = orderMessages(6000, 2);
+  const partsOf = (from, to, part) =>
+    messages.slice(from, to).map((message) => ({ ...message, value: part(message.value) }));
+  const sent = { rows: 0, labels: 0 };
+  const step = async (rows, known, ...flags) => {
+    await produce(
+      events,
+      partsOf(sent.rows, rows, (row) => ({ ...row, late: undefined })),
+    );
+    await produce(
+      labels,
+      partsOf(sent.labels, known, ({ id, at, late }) => ({ id, at, late })),
+    );
+    Object.assign(sent, { rows, labels: known });
+    const joining = ['--labels', urlOf(labels), '--id', 'id', '--time', 'at', '--model', 'mlp:16'];
+    const args = learn(`worker ${rows}`, ...joining, ...flags, '--evolve', '--until-end');
+    return (await summaryOf(args)).rows;
+  };
+  await step(3000, 2000, '--features', 'x,y');
+  // A column is added, so the rows that wait are learned when their labels come.
+  expect(await step(4000, 3500, '--features', 'x,y,shop')).toMatchObject({
+    learned: 3500,
+    pending: 500,
+  });
+  // One is removed, so those rows no longer fit.
+  expect(await step(5000, 4800, '--features', 'x,shop')).toMatchObject({
+    learned: 4300,
+    unlabeled: 500,
+    pending: 200,
+  });
+  // A window makes it another join, which knows nothing of the rows that wait.
+  expect(await step(6000, 6000, '--features', 'x,shop', '--label-window', '1h')).toMatchObject({
+    learned: 5300,
+    unlabeled: 700,
+    pending: 0,
+  });
+});

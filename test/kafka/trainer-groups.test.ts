@@ -345,3 +345,27 @@ test('a group that began at the latest offsets takes in a new partition, from it
   await until(async () => (await rowsOf(job, 'learned')) === 500);
   expect((await stopped(job)).rows.learned).toBe(500);
 });
+
+test('a program that ran a worker ends by itself, and the loss of the changes stops the next one', async () => {
+  const { path, events, learn } = await setUp(1);
+  await produce(events, orderMessages(300));
+  const program = path(
+    'program.mjs',
+    `import * as f from '${new URL('../../dist/index.js', import.meta.url)}';
+    const rows = () => f.readFrom(f.kafkaSource('${urlOf(events)}', { untilEnd: true }));
+    await f.run(
+      f.defineJob(() => rows().pipe(f.label('late'), f.autoFeatures(), f.train(new f.NNClassifier(f.linear())))),
+      { group: '${events}-group', modelTopic: f.modelTopic('${urlOf(`${events}-models`)}') },
+    );`,
+  );
+  const { status, stderr } = await freshet([program], '', { command: [process.execPath] });
+  expect(status, stderr).toBe(0);
+
+  const topic = `${events}-models-${events}-group-changes`;
+  const client = await admin();
+  await client.fetchTopicOffsets(topic);
+  await client.deleteTopicRecords({ topic, partitions: [{ partition: 0, offset: '1' }] });
+  expect((await freshet(learn('a'))).stderr).toMatch(
+    /has lost the group's changes before offset 1/,
+  );
+});

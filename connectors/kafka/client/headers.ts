@@ -1,6 +1,7 @@
 // A record's headers, as the log encodes them: a count, and then names and values with their lengths.
 import { isUtf8 } from 'node:buffer';
 import type { Spans } from '../../../src/batch/origin.js';
+import { bufferOf } from '../../../src/util/bytes.js';
 import { WireReader, WireWriter } from './wire.js';
 
 export function encodeHeaders(headers: Readonly<Record<string, string>>): Uint8Array {
@@ -13,8 +14,7 @@ export function encodeHeaders(headers: Readonly<Record<string, string>>): Uint8A
 /** One record's headers as text. Of two with one name, the last counts. */
 export function headersAt(spans: Spans | undefined, index: number): Record<string, string | null> {
   if (!spans || spans.starts[index] < 0) return {};
-  const { buffer, byteOffset, byteLength } = spans.bytes;
-  const wire = new WireReader(Buffer.from(buffer, byteOffset, byteLength), spans.starts[index]);
+  const wire = new WireReader(bufferOf(spans.bytes), spans.starts[index]);
   const next = (): string | null => {
     const length = wire.varint();
     return length < 0 ? null : textOf(wire.take(length));

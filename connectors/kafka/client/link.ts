@@ -112,11 +112,12 @@ export class Link {
     this.clientId = client?.id ?? CLIENT;
     this.requestMs = client?.requestTimeoutMs ?? REQUEST_MS;
     this.pool = new PoolClass({
-      ...{ host, port, logger, clientId: this.clientId },
-      ...{
-        connectionTimeout: client?.connectTimeoutMs ?? CONNECT_MS,
-        requestTimeout: this.requestMs,
-      },
+      host,
+      port,
+      logger,
+      clientId: this.clientId,
+      connectionTimeout: client?.connectTimeoutMs ?? CONNECT_MS,
+      requestTimeout: this.requestMs,
       // Its own check wakes ten times a second for each connection.
       enforceRequestTimeout: false,
       sasl: sasl && saslOptions(sasl),

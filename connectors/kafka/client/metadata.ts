@@ -80,7 +80,10 @@ function readTopic(
     const index = response.skip(2).int32();
     const leader = response.int32();
     const epoch = response.int32();
-    const [replicas] = [nodeIds(), nodeIds(), nodeIds()];
+    const replicas = nodeIds();
+    // Those that are in sync, and those that are offline.
+    nodeIds();
+    nodeIds();
     return { index, leader, epoch, replicas: replicas.length };
   });
   if (withIds) response.skip(4);

@@ -36,7 +36,9 @@ export class PartitionLog implements TopicPartition {
     /** The next offset to take. */
     public next: number,
   ) {
-    [this.topic, this.partition, this.name] = [place.topic, place.partition, nameOf(place)];
+    this.topic = place.topic;
+    this.partition = place.partition;
+    this.name = nameOf(place);
     this.fetchAt = next;
   }
 
@@ -54,7 +56,8 @@ export class PartitionLog implements TopicPartition {
       this.batches.push(batch);
       this.bytes += batch.body.length;
     }
-    [this.stableEnd, this.heardAt] = [fetched.stableEnd, performance.now()];
+    this.stableEnd = fetched.stableEnd;
+    this.heardAt = performance.now();
   }
 
   /** Takes at most `most` messages before the offset `limit`, and moves `next` past any gaps. */

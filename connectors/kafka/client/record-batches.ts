@@ -1,8 +1,9 @@
 import { InputError, messageOf } from '../../../src/errors.js';
+import { bufferOf, viewOf } from '../../../src/util/bytes.js';
+import { crc32c } from '../../../src/util/crc32c.js';
 import { CODECS, loadCompression } from '../compression.js';
 import { nameOf } from './calls.js';
 import type { Fetched } from './fetch.js';
-import { crc32c } from '../../../src/util/crc32c.js';
 import { WireReader } from './wire.js';
 
 /** Where the fields of a record batch's header are, and what its attribute bits mean. */
@@ -40,7 +41,8 @@ export function splitBatches(fetched: Fetched): RecordBatch[] {
   const batches: RecordBatch[] = [];
   for (let start = 0; start + HEADER.size <= records.length;) {
     const wire = new WireReader(records, start);
-    const [baseOffset, end] = [wire.int64(), wire.int32() + wire.at];
+    const baseOffset = wire.int64();
+    const end = wire.int32() + wire.at;
     if (end > records.length) break;
     const place = `${nameOf(fetched)}, offset ${baseOffset}`;
     if (records[start + HEADER.magic] !== 2) {
@@ -51,8 +53,11 @@ export function splitBatches(fetched: Fetched): RecordBatch[] {
     wire.at = start + HEADER.crc;
     if (wire.int32() !== crc32c(records.subarray(wire.at, end)))
       throw damaged(place, 'its checksum is wrong');
-    const [attributes, nextOffset] = [wire.int16(), baseOffset + wire.int32() + 1];
-    const [firstTimestamp, maxTimestamp, producer] = [wire.int64(), wire.int64(), wire.int64()];
+    const attributes = wire.int16();
+    const nextOffset = baseOffset + wire.int32() + 1;
+    const firstTimestamp = wire.int64();
+    const maxTimestamp = wire.int64();
+    const producer = wire.int64();
     let count = records.readInt32BE(start + HEADER.size - 4);
 
     while (upcoming.length > 0 && upcoming.at(-1)!.firstOffset < nextOffset)
@@ -100,8 +105,8 @@ export class RecordCursor {
     readonly batch: RecordBatch,
     body: Uint8Array,
   ) {
-    this.bytes = Buffer.from(body.buffer, body.byteOffset, body.byteLength);
-    this.view = new DataView(body.buffer, body.byteOffset, body.byteLength);
+    this.bytes = bufferOf(body);
+    this.view = viewOf(body);
     this.wire = new WireReader(this.bytes);
     this.left = batch.count;
   }

@@ -58,11 +58,9 @@ export interface TokenLogin {
 
 export function securityFrom(given: Environment = process.env): Security {
   const environment = withProperties(given);
-  const [tls, sasl, client] = [
-    tlsFrom(environment),
-    saslFrom(environment),
-    clientFrom(environment),
-  ];
+  const tls = tlsFrom(environment);
+  const sasl = saslFrom(environment);
+  const client = clientFrom(environment);
   return { tls, ...(sasl && { sasl }), ...(client && { client }) };
 }
 
@@ -93,7 +91,8 @@ function tlsFrom(environment: Environment): Security['tls'] {
 
 function saslFrom(environment: Environment): Security['sasl'] {
   const read = (name: string): string | undefined => setting(`KAFKA_${name}`, environment);
-  const [username, password] = [read('USERNAME'), read('PASSWORD')];
+  const username = read('USERNAME');
+  const password = read('PASSWORD');
   const sources = {
     tokenUrl: read('OAUTH_TOKEN_URL'),
     tokenFile: environment.KAFKA_OAUTH_TOKEN_FILE || undefined,

@@ -2,6 +2,7 @@
 import { randomBytes } from 'node:crypto';
 import { UsageError } from '../../../src/errors.js';
 import { checkFormat, FORMAT } from '../../../src/store/format.js';
+import { bufferOf } from '../../../src/util/bytes.js';
 import { crc32c } from '../../../src/util/crc32c.js';
 
 const MAGIC = Buffer.from('freshet');
@@ -26,7 +27,8 @@ export function chunksOf({ id, bytes }: Message): Buffer[] {
     throw new UsageError(
       `A model or a state of ${bytes.length} bytes is to go through Kafka, and the limit is ${MAX_BYTES}. Make it smaller.`,
     );
-  const [count, checksum] = [Math.max(1, Math.ceil(bytes.length / CHUNK_BYTES)), crc32c(bytes)];
+  const count = Math.max(1, Math.ceil(bytes.length / CHUNK_BYTES));
+  const checksum = crc32c(bytes);
   return Array.from({ length: count }, (_, index) => {
     const header = Buffer.concat([MAGIC, Buffer.of(FORMAT), Buffer.from(id, 'hex')], HEADER.size);
     header.writeUInt32BE(index, HEADER.index);
@@ -53,7 +55,7 @@ export class Assembler {
 
   /** The message that a chunk completes. One that lacks a chunk or fails its checksum is never given. */
   add(value: Uint8Array): Message | undefined {
-    const chunk = Buffer.from(value.buffer, value.byteOffset, value.length);
+    const chunk = bufferOf(value);
     if (chunk.length < HEADER.size || !MAGIC.equals(chunk.subarray(0, MAGIC.length)))
       return undefined;
     checkFormat(chunk[MAGIC.length], `A message in ${this.place}`);

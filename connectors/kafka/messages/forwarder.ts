@@ -2,13 +2,13 @@ import type { Logger } from '../../../src/log.js';
 import type { Models } from '../../../src/store/models.js';
 import { abortedAfter } from '../../../src/util/signals.js';
 import { pause } from '../../../src/util/wakeup.js';
+import { afterGrace } from '../client/grace.js';
 import type { ModelTopic } from '../model-topic.js';
 import { ModelLog } from './model-log.js';
 
 const LOOK_EVERY_MS = 100;
 const LEAST_APART_MS = 1000;
-/** Once the job is ending, a broker that is away gets this long to take the last version. */
-const GRACE_MS = 30_000;
+const BYTES_PER_SECOND = 2 ** 18;
 
 /** Copies a store's newest versions and its rollbacks to a model topic, while a job runs. */
 export class Forwarder {
@@ -22,7 +22,7 @@ export class Forwarder {
     private readonly models: Models,
     private readonly bytesPerSecond: number,
     /** Of workers that share a model, one publishes it. */
-    private readonly leads: () => boolean,
+    private readonly publishes: () => boolean,
   ) {}
 
   /** Runs `job`, which is told to stop if publishing fails. */
@@ -32,12 +32,13 @@ export class Forwarder {
     {
       signal,
       log,
-      leads = () => true,
-    }: { signal?: AbortSignal; log: Logger; leads?: () => boolean },
+      publishes = () => true,
+    }: { signal?: AbortSignal; log: Logger; publishes?: () => boolean },
     job: (signal: AbortSignal, topic: ModelLog) => Promise<Result>,
   ): Promise<Result> {
-    const topic = await ModelLog.open(to, { signal: abortedAfter(GRACE_MS, signal), log }, 'write');
-    const forwarder = new Forwarder(topic, models, to.options.bytesPerSecond ?? 2 ** 18, leads);
+    const topic = await ModelLog.open(to, { signal: afterGrace(signal), log }, 'write');
+    const { bytesPerSecond = BYTES_PER_SECOND } = to.options;
+    const forwarder = new Forwarder(topic, models, bytesPerSecond, publishes);
     const { stopper } = forwarder;
     try {
       const tasks = [
@@ -71,7 +72,7 @@ export class Forwarder {
           pinned === undefined ? undefined : models.read({ name, version: pinned }),
         );
       pins.set(name, pinned);
-      const newest = isDue && this.leads() ? models.newest(name) : undefined;
+      const newest = isDue && this.publishes() ? models.newest(name) : undefined;
       if (!newest || newest.version === sent.get(name)) continue;
       bytes += await topic.publish(name, 'newest', models.read(newest));
       sent.set(name, newest.version);

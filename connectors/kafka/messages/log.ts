@@ -6,10 +6,10 @@ import { Cluster, type ClusterAddress, EARLIEST, LATEST } from '../client/cluste
 import { KafkaFault } from '../client/faults.js';
 import { fetch } from '../client/fetch.js';
 import { faultOfCode } from '../client/link.js';
-import { ProduceBatch } from '../client/produce-batch.js';
+import { ProduceBatch, type Span } from '../client/produce-batch.js';
 import { PartitionLog } from '../client/partition-log.js';
 import { PlainSender } from '../client/produce.js';
-import { type Codec, CODECS, loadCompression } from '../compression.js';
+import { type Codec, packingOf } from '../compression.js';
 import { chunksOf, type Message } from './chunks.js';
 
 const FETCH = { bytes: 8 << 20, waitMs: 500 } as const;
@@ -40,6 +40,7 @@ export class MessageLog {
     private readonly senders: Readonly<Record<'none' | 'lz4', PlainSender>>,
   ) {}
 
+  /** It is closed when the signal is aborted, if not before. */
   static async open(
     address: ClusterAddress,
     topic: string,
@@ -47,6 +48,7 @@ export class MessageLog {
     settings?: TopicSettings,
   ): Promise<MessageLog> {
     const cluster = new Cluster(address, [topic], signal, log);
+    cluster.signal.addEventListener('abort', () => cluster.close());
     const isNew = settings !== undefined && (await create(cluster, topic, settings));
     await cluster.connect({ patiently: settings !== undefined });
     if (isNew) log.info(`Created the topic ${topic}.`);
@@ -55,12 +57,7 @@ export class MessageLog {
         `${topic} has one replica, which is the cluster's default.replication.factor, so it is away whenever its broker is. Give it more.`,
       );
     const senderOf = async (codec: Codec): Promise<PlainSender> =>
-      new PlainSender({
-        codec: CODECS.indexOf(codec),
-        compression: await loadCompression(codec),
-        cluster,
-        topic,
-      });
+      new PlainSender({ ...(await packingOf(codec)), cluster, topic });
     return new MessageLog(cluster, topic, {
       none: await senderOf('none'),
       lz4: await senderOf('lz4'),
@@ -72,7 +69,7 @@ export class MessageLog {
     messages: readonly (Message & { readonly key: string; readonly partition?: number })[],
   ): Promise<void> {
     const produceBatch = new ProduceBatch();
-    const whole = (bytes: Buffer): Parameters<ProduceBatch['add']>[1] => ({
+    const whole = (bytes: Buffer): Span => ({
       view: viewOf(bytes),
       start: 0,
       end: bytes.length,
@@ -104,7 +101,8 @@ export class MessageLog {
     from: number,
     end = Infinity,
   ): AsyncGenerator<{ entries: Entry[]; next: number }> {
-    const [{ cluster }, place] = [this, { topic: this.topic, partition }];
+    const { cluster } = this;
+    const place = { topic: this.topic, partition };
     const log = new PartitionLog(place, from);
     while (log.next < end && !cluster.signal.aborted) {
       const isKept = await cluster.persist(`read ${this.topic}`, async () => {

@@ -92,7 +92,10 @@ export class ModelLog implements ModelRepository {
     );
   }
 
-  held(model: string, kind: ModelMessage['kind']): NonNullable<ModelMessage['held']> | undefined {
+  private held(
+    model: string,
+    kind: ModelMessage['kind'],
+  ): NonNullable<ModelMessage['held']> | undefined {
     if (this.failure) throw this.failure.error;
     return this.latest.get(`${model}/${kind}`)?.held ?? undefined;
   }
@@ -103,7 +106,8 @@ export class ModelLog implements ModelRepository {
     kind: ModelMessage['kind'],
     snapshot: Snapshot | undefined,
   ): Promise<number> {
-    const [digest, before] = [snapshot && digestOf(snapshot), this.held(model, kind)];
+    const digest = snapshot && digestOf(snapshot);
+    const before = this.held(model, kind);
     if (before?.digest === digest && before?.version === snapshot?.version) return 0;
     const slot = 1 - (this.latest.get(`${model}/${kind}`)?.slot ?? 1);
     const content: ModelMessage = {
@@ -130,7 +134,8 @@ export class ModelLog implements ModelRepository {
   }
 
   private async catchUp(): Promise<void> {
-    const [[, end], { signal }] = [await this.log.bounds(), this.log.cluster];
+    const end = await this.log.end();
+    const { signal } = this.log.cluster;
     while (this.next < end && !this.failure && !signal.aborted)
       await this.news.wait(Infinity, signal);
     if (this.failure) throw this.failure.error;

@@ -1,3 +1,4 @@
+import { InputError } from '../../../src/errors.js';
 import { decode, encode } from '../../../src/store/codec.js';
 import { Serial } from '../../../src/util/serial.js';
 import { Wakeup } from '../../../src/util/wakeup.js';
@@ -18,9 +19,9 @@ interface Base {
 
 /** Follows the one partition that orders a group's changes, and folds them into the group's state. */
 export class ChangeLog {
-  readonly news = new Wakeup();
   /** Replaced if the log has moved on too far for it to catch up. */
   state!: GroupState;
+  private readonly news = new Wakeup();
   private changes!: Assembler;
   private next = -1;
   private readonly folding = new Serial();
@@ -28,12 +29,13 @@ export class ChangeLog {
   /** The latest base, and the bytes of changes since. */
   private base = { next: 0, bytes: 0, since: 0 };
   private failure?: { error: unknown };
+  private readonly following: Promise<void>;
 
   constructor(
     private readonly log: MessageLog,
     private readonly openState: (stored?: Uint8Array) => Promise<GroupState>,
   ) {
-    void this.follow().catch((error: unknown) => {
+    this.following = this.follow().catch((error: unknown) => {
       this.failure = { error };
       this.news.wake();
     });
@@ -46,7 +48,8 @@ export class ChangeLog {
 
   /** Tells whether the change was taken. If that cannot be known it says no, and the group's state shows where things stand. */
   async propose(change: LogRecord): Promise<boolean> {
-    const [message, { verdicts, state }] = [newMessage(encode(change)), this];
+    const message = newMessage(encode(change));
+    const { verdicts, state } = this;
     verdicts.set(message.id, undefined);
     try {
       await this.log.append([{ ...message, key: 'change' }]);
@@ -82,6 +85,12 @@ export class ChangeLog {
     await this.log.deleteBefore(0, keepFrom ?? base.next);
   }
 
+  async close(): Promise<void> {
+    this.log.close();
+    await this.following;
+    await this.state?.steps.close();
+  }
+
   private check(): void {
     if (this.failure) throw this.failure.error;
   }
@@ -93,7 +102,8 @@ export class ChangeLog {
 
   private async follow(): Promise<never> {
     for (const { log } = this; ; log.cluster.signal.throwIfAborted()) {
-      const [[first], bases] = [await log.bounds(), new Assembler(log.topic)];
+      const [first, end] = await log.bounds();
+      const bases = new Assembler(log.topic);
       // Unless the log is whole, nothing can be folded until a base has come.
       let waiting: Entry[] | undefined = first === 0 ? undefined : [];
       if (first === 0) await this.begin();
@@ -109,6 +119,11 @@ export class ChangeLog {
           } else if (waiting) waiting.push(entry);
           else await this.fold(entry);
         }
+        // Workers write a base before they delete, so something else has deleted these records.
+        if (waiting && next >= end)
+          throw new InputError(
+            `The topic ${log.topic} has lost the group's changes before offset ${first}. Keep its retention off, and start afresh with another --group.`,
+          );
         if (!waiting) this.next = next;
         this.news.wake();
       }
@@ -117,11 +132,11 @@ export class ChangeLog {
 
   private begin(base?: Base): Promise<void> {
     return this.folding.run(async () => {
-      [this.state, this.changes, this.next] = [
-        await this.openState(base?.ledger),
-        new Assembler(this.log.topic, base?.unfinished),
-        base?.next ?? 0,
-      ];
+      const replaced = this.state as GroupState | undefined;
+      this.state = await this.openState(base?.ledger);
+      this.changes = new Assembler(this.log.topic, base?.unfinished);
+      this.next = base?.next ?? 0;
+      await replaced?.steps.close();
     });
   }
 

@@ -247,7 +247,11 @@ function trainerStateOf({ data, fingerprint }: GroupState): TrainerState {
     undecided: [],
     learning: null,
     inheritance: {
-      ...{ generation: 0, featuresSince: 0, modelSince: 0, learned: 0, succession: null },
+      generation: 0,
+      featuresSince: 0,
+      modelSince: 0,
+      learned: 0,
+      succession: null,
       ...inheritance,
       labels,
     },

@@ -284,8 +284,8 @@ export class GroupState {
 
   private async learnFrom(sample: Sample): Promise<void> {
     const { data, steps } = this;
-    const [rows, , outlook] = sample;
-    if (!outlook && data.sampled === 0) await steps.takeFirstRecipe();
+    const [rows, , labelStates] = sample;
+    if (!labelStates && data.sampled === 0) await steps.takeFirstRecipe();
     await steps.learnFrom(sample, data.shared !== null);
     data.sampled += rows;
   }

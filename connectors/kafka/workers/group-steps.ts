@@ -39,20 +39,20 @@ export function sampleOf(batch: Batch, place: number): Sample {
   return [
     batch.numRows,
     [...batch.columns].map(([name, column]) => [name, compact(column)]),
-    outlookOf(batch),
+    labelStatesOf(batch),
     place,
   ];
 }
 
 /** A sample cannot wait for its labels, so a joined row is expected to get one as long as others do. */
-function outlookOf({ numRows, labels }: Batch): Uint8Array {
-  const outlook = new Uint8Array(numRows);
-  if (!labels) return outlook.fill(LABEL.expected);
+function labelStatesOf({ numRows, labels }: Batch): Uint8Array {
+  const labelStates = new Uint8Array(numRows);
+  if (!labels) return labelStates.fill(LABEL.expected);
   const { values, late } = labels;
   const isLabelled = hasLabel(values);
   const isRevealed = late && hasLabel(late.reveals.values);
   const labelsCome = late?.reveals.before.some((_, i) => isRevealed!(i));
-  return outlook.map((_, row) => {
+  return labelStates.map((_, row) => {
     if (late && Number.isNaN(late.tickets[row])) return LABEL.none;
     if (isLabelled(row) || labelsCome) return LABEL.expected;
     return late ? LABEL.waiting : LABEL.none;
@@ -60,8 +60,8 @@ function outlookOf({ numRows, labels }: Batch): Uint8Array {
 }
 
 /** Stand-ins that tell the preprocessing which rows may move its scales. Until there is a model, waiting rows may. */
-function labelsOf(outlook: Uint8Array, hasModel: boolean): Labels {
-  const values = Float64Array.from(outlook, (each) =>
+function labelsOf(labelStates: Uint8Array, hasModel: boolean): Labels {
+  const values = Float64Array.from(labelStates, (each) =>
     each === LABEL.expected || (each === LABEL.waiting && !hasModel) ? 1 : NaN,
   );
   return { name: 'label', values: { kind: 'number', values } };
@@ -100,11 +100,11 @@ export class GroupSteps {
 
   /** A sample ends at a keyed step, which needs all of a key's rows. The steps after that have samples of their own. */
   async learnFrom(
-    [numRows, columns, outlook, first = 0]: Sample,
+    [numRows, columns, labelStates, first = 0]: Sample,
     hasModel: boolean,
   ): Promise<void> {
     const { operators } = this;
-    const labels = outlook && labelsOf(outlook, hasModel);
+    const labels = labelStates && labelsOf(labelStates, hasModel);
     let batch: Batch | undefined = new Batch({ numRows, columns: new Map(columns), labels });
     for (let place = first; place < operators.length && !operators[place]?.keyed; place++) {
       // The last step makes tensors, and would take the stand-ins for real labels.

@@ -45,10 +45,8 @@ export async function groupTopicsOf(
     throw unshareable('its workers could find different topics for a pattern', 'Name the topics');
   if (sources.some(({ address }) => String(address.brokers) !== String(first.address.brokers)))
     throw unshareable('its topics are on different brokers', 'Name the same for all');
-  const [address, topics] = [
-    clusterAddress(first.address, first.options),
-    [...new Set(sources.flatMap((source) => source.address.topics))],
-  ];
+  const address = clusterAddress(first.address, first.options);
+  const topics = [...new Set(sources.flatMap((source) => source.address.topics))];
   const cluster = await new Cluster(address, topics, signal, log).connect();
   try {
     const counts = topics.map((topic) => cluster.partitions([topic]).length);
@@ -85,10 +83,8 @@ async function placesIn(
   partitions: number,
   signal: AbortSignal,
 ): Promise<Map<string, number>> {
-  const [{ address, options }, places] = [
-    (reads as KafkaSource)[TOPICS],
-    new Map<string, number>(),
-  ];
+  const { address, options } = (reads as KafkaSource)[TOPICS];
+  const places = new Map<string, number>();
   const context = {
     position: undefined,
     signal: abortedAfter(0, signal),

@@ -33,13 +33,10 @@ export async function runWorker(
       throw new UsageError('--epochs needs an input that ends. Give --until-end.');
     if (!trains) return await watch(new ScoringWorker(plan, topics, store, settings));
     let worker: TrainingWorker | undefined;
-    // At the end of a bounded topic all have the same model, and its publisher may have gone.
-    const leads = (): boolean =>
-      worker?.hasVersion === true && (worker.leads || (worker.signal.aborted && !signal?.aborted));
     return await Forwarder.during(
       modelTopic!,
       store.models,
-      { signal, log, leads },
+      { signal, log, publishes: () => worker?.publishes === true },
       (stopping, models) =>
         watch(
           (worker = new TrainingWorker(plan, topics, store, {

@@ -109,13 +109,13 @@ export class RoundFeatures {
       const { firstPartitions = Infinity } = group.data;
       copy.known += known;
       copy.strays += strays.filter(([, was]) => Math.max(was, partition) < firstPartitions).length;
-      if (strays.length > 0) this.complain(definition.keyedBy!, copy, strays[0], partition);
+      if (strays.length > 0) this.reportStray(definition.keyedBy!, copy, strays[0], partition);
       return Promise.resolve();
     });
     return copy.operator.process(batch);
   }
 
-  private complain(
+  private reportStray(
     by: readonly string[],
     copy: KeyedCopy,
     [key, was]: readonly [string, number],

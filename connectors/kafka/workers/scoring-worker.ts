@@ -37,10 +37,8 @@ export class ScoringWorker extends Worker {
   }
 
   protected async commit(now: boolean): Promise<void> {
-    const [startedAt, changed] = [
-      performance.now(),
-      [...this.owned.values()].filter((flow) => flow.changed),
-    ];
+    const startedAt = performance.now();
+    const changed = [...this.owned.values()].filter((flow) => flow.changed);
     if (changed.length === 0 || (!now && startedAt < this.dueAt)) return;
     this.dueAt = startedAt + this.settings.checkpointEveryMs;
     await Promise.all(changed.map((flow) => flow.snapshot()));
@@ -54,12 +52,12 @@ export class ScoringWorker extends Worker {
 
   protected async isDone(): Promise<boolean> {
     if (![...this.owned.values()].every(({ ended }) => ended)) return false;
-    const [offsets, { ends }] = [await this.committed(), this.topics];
+    const offsets = await this.committed();
     const isBehind = ([name, offset]: readonly [string, number]): boolean =>
       (offsets.get(name) ?? 0) < offset;
     // A commit is dropped if the group changes just then.
     for (const flow of this.owned.values()) flow.changed ||= flow.offsets.some(isBehind);
-    return ![...ends!].some(isBehind);
+    return ![...this.topics.ends!].some(isBehind);
   }
 
   protected summary(): Summary {

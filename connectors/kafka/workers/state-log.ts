@@ -36,7 +36,8 @@ export class StateLog {
     partition: number,
     head: string,
   ): Promise<{ states: States; tables: Tables } | undefined> {
-    const [found, assembler] = [new Map<string, Uint8Array>(), new Assembler(this.log.topic)];
+    const found = new Map<string, Uint8Array>();
+    const assembler = new Assembler(this.log.topic);
     for await (const { entries } of this.log.read(partition, ...(await this.log.bounds(partition))))
       for (const message of entries.map(({ value }) => assembler.add(value)))
         if (message) found.set(message.id, message.bytes);

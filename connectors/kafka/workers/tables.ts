@@ -5,7 +5,7 @@ type Key = number | string;
 /** An entry with no value has been deleted. */
 export type TableEntries = [table: string, entries: [key: Key, value?: unknown][]][];
 
-class NotedTable implements Table<unknown> {
+class TrackedTable implements Table<unknown> {
   readonly values = new Map<Key, unknown>();
   /** For each key that has changed, whether it was there before. */
   readonly changed = new Map<Key, boolean>();
@@ -37,11 +37,11 @@ export function routedTable<Value>(current: () => Table<unknown>): Table<Value> 
 
 /** A partition's tables. They are in memory, and what changes in them goes to Kafka. */
 export class Tables {
-  private readonly all = new Map<string, NotedTable>();
+  private readonly all = new Map<string, TrackedTable>();
 
   get<Value>(name: string): Table<Value> & { readonly values: ReadonlyMap<Key, unknown> } {
-    if (!this.all.has(name)) this.all.set(name, new NotedTable());
-    return this.all.get(name) as NotedTable & Table<Value>;
+    if (!this.all.has(name)) this.all.set(name, new TrackedTable());
+    return this.all.get(name) as TrackedTable & Table<Value>;
   }
 
   keepOnly(owners: readonly string[]): void {
@@ -60,7 +60,7 @@ export class Tables {
 
   apply(tables: TableEntries): void {
     for (const [name, entries] of tables) {
-      const { values } = this.get(name) as NotedTable;
+      const { values } = this.get(name) as TrackedTable;
       for (const [key, ...value] of entries)
         if (value.length > 0) values.set(key, value[0]);
         else values.delete(key);

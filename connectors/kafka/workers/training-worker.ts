@@ -16,6 +16,7 @@ import { MessageLog } from '../messages/log.js';
 import { ChangeLog } from './change-log.js';
 import { GroupJob } from './group-job.js';
 import { added, type Change, type GroupData, GroupState, type RowCounts } from './group-state.js';
+import { Pace } from './pace.js';
 import type { Handover, PartitionFlow } from './partition-flow.js';
 import { Replica } from './replica.js';
 import { RoundFeatures } from './round-features.js';
@@ -25,11 +26,6 @@ import type { Tables } from './tables.js';
 import { VersionFeed } from './version-feed.js';
 import { Worker, type WorkerSettings } from './worker.js';
 
-/**
- * By default a round has rows in proportion to the model, and lasts `rest` times what an exchange takes.
- * However few it has had, it then ends, though not within a second. Saving is paced likewise.
- */
-const ROUND = { leastRows: 4096, weightsPerRow: 32, ms: 1000, rest: 40 } as const;
 const OPTIMIZERS_EVERY = 16;
 /** Nothing is deleted by age: the workers delete what they no longer need. */
 const CONFIG = {
@@ -38,12 +34,6 @@ const CONFIG = {
   'retention.bytes': -1,
   'segment.bytes': 2 ** 26,
 };
-
-function restAfter(startedAt: number, leastMs: number = ROUND.ms): number {
-  const now = performance.now();
-  // A wait for a broker that was away says nothing of the cost.
-  return now + Math.min(10 * ROUND.ms, Math.max(leastMs, ROUND.rest * (now - startedAt)));
-}
 
 export interface TrainerSettings extends WorkerSettings {
   /** The start of the names of the group's own topics. */
@@ -79,6 +69,7 @@ export class TrainingWorker extends Worker<TrainerSettings> {
     () => this.settings.offered(this.model.name, 'pin'),
     () => this.publish(),
   );
+  private readonly pace = new Pace(this.settings.exchangeEvery);
   private readonly chains = new Map<number, { chain: Chain; epoch: number }>();
   private changes!: ChangeLog;
   private states!: StateLog;
@@ -88,18 +79,19 @@ export class TrainingWorker extends Worker<TrainerSettings> {
   /** What the group has taken from this worker. */
   private taken: RowCounts = [];
   private rounds = 0;
-  private dueAt = { round: 0, fullRound: 0, save: 0 };
   /** The partition whose rows the trainer was given last. */
   private learning = 0;
 
-  /** Whether it is the one that publishes the model and trims the log. */
-  get leads(): boolean {
-    return this.assigned.includes(0);
+  /** Whether its store's newest version is to go to the model topic. */
+  get publishes(): boolean {
+    // Until it has made a version, the store's may be from long ago. At the end of a bounded topic
+    // all have the same model, and the leader may have gone.
+    return this.model.version !== undefined && (this.leads || this.isAtEnd);
   }
 
-  /** Until then, its store's newest version may be one from long ago. */
-  get hasVersion(): boolean {
-    return this.model.version !== undefined;
+  /** One worker publishes the model and trims the log. */
+  private get leads(): boolean {
+    return this.assigned.includes(0);
   }
 
   override ownerOf(id: string): string {
@@ -126,22 +118,15 @@ export class TrainingWorker extends Worker<TrainerSettings> {
   protected moved(): Promise<void> {
     for (const seen of this.replica.takeSeen()) this.scorers.labelled(this.learning, seen);
     const { state } = this.changes;
-    const {
-      exchangeEvery = performance.now() < this.dueAt.fullRound
-        ? Infinity
-        : Math.max(ROUND.leastRows, this.model.weightsIn(state) / ROUND.weightsPerRow),
-    } = this.settings;
-    // A young model changes fast, so its first rounds are short.
+    const full = this.pace.roundRows(() => this.model.weightsIn(state), state.modelRows);
     const rows = this.read - (this.counted.get('read') ?? 0);
-    return this.commit(false, rows >= Math.min(exchangeEvery, state.modelRows / 8));
+    return this.commit(false, rows >= full);
   }
 
   protected async prepare(): Promise<void> {
-    const [{ address, partitions }, { prefix }, context] = [
-      this.topics,
-      this.settings,
-      { signal: this.lingering, log: this.log },
-    ];
+    const { address, partitions } = this.topics;
+    const { prefix, group, offered, evolve = false } = this.settings;
+    const context = { signal: this.lingering, log: this.log };
     const tableless = { ...this.context, table: () => new Map() };
     const outline = await this.model.check(tableless, this.settings.epochs);
     const [stateLog, log] = await Promise.all([
@@ -155,10 +140,13 @@ export class TrainingWorker extends Worker<TrainerSettings> {
       reject: (...fault: Parameters<typeof deadLetterOf>) =>
         void (fault[0].origin && this.context.reject(...fault)),
     };
-    const { group, offered, evolve = false } = this.settings;
     const { name: model } = this.model;
     this.job = new GroupJob({
-      ...{ plan: this.plan, model, group, outline, context: quiet },
+      plan: this.plan,
+      model,
+      group,
+      outline,
+      context: quiet,
       newest: () => offered(model, 'newest')?.read(),
       hasMembers: () => hasMembers(this.topics.cluster, group),
     });
@@ -186,6 +174,7 @@ export class TrainingWorker extends Worker<TrainerSettings> {
   protected override async close(): Promise<void> {
     await super.close();
     this.replica.discard();
+    await this.changes?.close();
   }
 
   /** A round mixes the rows of all its flows, so if one's are to be learned again, all must be. */
@@ -222,21 +211,18 @@ export class TrainingWorker extends Worker<TrainerSettings> {
   }
 
   protected async commit(now: boolean, isFull = false): Promise<void> {
-    const [startedAt, flows] = [
-      performance.now(),
-      [...this.owned.values()].filter(({ changed }) => changed),
-    ];
+    const startedAt = performance.now();
+    const flows = [...this.owned.values()].filter(({ changed }) => changed);
     if (
       flows.length > 0 &&
-      (now || isFull || startedAt >= this.dueAt.round) &&
+      (now || isFull || startedAt >= this.pace.roundDueAt) &&
       (await this.replica.flush(now && !this.signal.aborted))
     ) {
       await this.exchange(flows);
-      this.dueAt.round = restAfter(startedAt);
-      this.dueAt.fullRound = restAfter(startedAt, 0);
+      this.pace.exchanged(startedAt);
     }
     if (this.leads) await this.changes.trim();
-    if (this.signal.aborted || startedAt >= this.dueAt.save) await this.save(startedAt);
+    if (this.signal.aborted || startedAt >= this.pace.saveDueAt) await this.save(startedAt);
     await this.versions.serve();
   }
 
@@ -287,18 +273,14 @@ export class TrainingWorker extends Worker<TrainerSettings> {
       await this.saveLocally(performance.now());
     const chains = await this.states.write(states);
     const progress = flows.map(({ partition, offsets, ended, tables, lane }, i) => ({
-      ...{
-        partition,
-        offsets,
-        ended,
-        parent: held[i].chain.head,
-        head: chains[i].head!,
-        epoch: held[i].epoch,
-      },
-      ...{
-        pending: tables.get(`${this.ownerOf(this.plan.id(this.node))}/waiting`).values.size,
-        labels: lane.observations().labels,
-      },
+      partition,
+      offsets,
+      ended,
+      parent: held[i].chain.head,
+      head: chains[i].head!,
+      epoch: held[i].epoch,
+      pending: tables.get(`${this.ownerOf(this.plan.id(this.node))}/waiting`).values.size,
+      labels: lane.observations().labels,
     }));
     if (!(await this.propose({ ...learned, ...keys, progress, tally: [...tally, ...own] }))) {
       // Another worker got there first with a partition, a class or the first model. The group's state says where to go on from.
@@ -306,7 +288,8 @@ export class TrainingWorker extends Worker<TrainerSettings> {
     }
     this.taken = added(this.taken, [...tally, ...own]);
     for (const [i, flow] of flows.entries()) {
-      [flow.changed, held[i].chain] = [false, chains[i]];
+      flow.changed = false;
+      held[i].chain = chains[i];
       if (chains[i].keepFrom)
         await this.states.log.deleteBefore(flow.partition, chains[i].keepFrom);
       if (progress[i].ended && held[i].epoch + 1 < this.settings.epochs)
@@ -353,6 +336,6 @@ export class TrainingWorker extends Worker<TrainerSettings> {
   private async save(startedAt: number): Promise<void> {
     await this.publish();
     if (this.model.unsaved) await this.saveLocally(startedAt, () => this.model.save());
-    this.dueAt.save = restAfter(startedAt);
+    this.pace.saved(startedAt);
   }
 }

@@ -9,6 +9,7 @@ import type { Chunk } from '../../../src/runtime/source.js';
 import type { Store } from '../../../src/store/store.js';
 import { abortedAfter } from '../../../src/util/signals.js';
 import { Wakeup } from '../../../src/util/wakeup.js';
+import { afterGrace } from '../client/grace.js';
 import { GroupMember } from '../client/member.js';
 import { Fenced } from '../client/transactions.js';
 import { type GroupTopics, unshareable } from './group-topics.js';
@@ -18,8 +19,6 @@ import type { Tables } from './tables.js';
 
 /** How often a worker sees to its partitions and its commits, if nothing wakes it. */
 const TICK_MS = 200;
-/** Once the job is ending, a broker that is away gets this long for the last commit. */
-const GRACE_MS = 30_000;
 
 export interface WorkerSettings extends RuntimeSettings {
   readonly group: string;
@@ -45,6 +44,8 @@ export abstract class Worker<Settings extends WorkerSettings = WorkerSettings> e
   protected readonly scorers: Scorers;
   protected member?: GroupMember;
   protected assigned: readonly number[] = [];
+  /** Whether it has found the whole group at the end of a bounded input. */
+  protected isAtEnd = false;
   private readonly closer = new AbortController();
   private readonly news = new Wakeup();
   private readonly closing = new Set<Promise<void>>();
@@ -58,7 +59,7 @@ export abstract class Worker<Settings extends WorkerSettings = WorkerSettings> e
     const role = [WORKER, JSON.stringify({ group: settings.group })] as const;
     super(plan, store, settings, [role, ...fingerprintOf(plan)]);
     const { log, signal } = this;
-    this.lingering = abortedAfter(0, abortedAfter(GRACE_MS, signal), this.closer.signal);
+    this.lingering = abortedAfter(0, afterGrace(signal), this.closer.signal);
     this.context = { log, signal, reject: (...fault) => this.reject(deadLetterOf(...fault)) };
     this.scorers = new Scorers(plan);
   }
@@ -206,6 +207,7 @@ export abstract class Worker<Settings extends WorkerSettings = WorkerSettings> e
         (error) => flow.closed || this.fail(error),
       );
     }
-    if (this.topics.ends && (await this.isDone())) this.stop();
+    this.isAtEnd = this.topics.ends !== undefined && (await this.isDone());
+    if (this.isAtEnd) this.stop();
   }
 }

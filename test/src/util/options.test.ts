@@ -40,6 +40,10 @@ test.each(MISSPELT)('refuses %s, and suggests %s', async (given, meant, call) =>
   await expect(outcome).rejects.toThrow(`has no option "${given}". Did you mean ${meant}?`);
 });
 
+test.each([0, NaN])('a model topic refuses %s bytes a second', (bytesPerSecond) => {
+  expect(() => f.modelTopic(TOPIC, { bytesPerSecond })).toThrow('a number above 0');
+});
+
 test('lists the public options when none is near', () => {
   const options: { size?: number; secret?: number } = { secret: 1, ...{ elsewhere: 1 } };
   expect(() => checkOptions('thing', options, { size: true, secret: 'internal' })).toThrow(
