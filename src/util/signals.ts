@@ -5,12 +5,12 @@ export function abortedAfter(ms: number, ...signals: (AbortSignal | undefined)[]
   const controller = new AbortController();
   setMaxListeners(0, controller.signal);
   const abort = (): void => {
+    // One of the signals may outlive many of these.
+    for (const signal of signals) signal?.removeEventListener('abort', abort);
     if (ms === 0) controller.abort();
     else setTimeout(() => controller.abort(), ms).unref();
   };
-  for (const signal of signals) {
-    if (signal?.aborted) abort();
-    else signal?.addEventListener('abort', abort, { once: true });
-  }
+  if (signals.some((signal) => signal?.aborted)) abort();
+  else for (const signal of signals) signal?.addEventListener('abort', abort);
   return controller.signal;
 }
