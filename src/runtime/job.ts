@@ -43,7 +43,8 @@ export function moduleUrl(file: string, what = 'job module'): URL {
   throw new UsageError(`There is no ${what} at ${file}. Check the path.`);
 }
 
-let typeScriptIsRegistered = false;
+/** Shared, so that a module which is loaded meanwhile waits for it too. */
+let typeScriptLoader: Promise<void> | undefined;
 let packageIsLent = false;
 
 function canFindFreshet(from: URL): boolean {
@@ -54,13 +55,14 @@ function canFindFreshet(from: URL): boolean {
   }
 }
 
+async function registerTypeScript(): Promise<void> {
+  (await import('tsx/esm/api')).register();
+  register('./typescript-hooks.js', import.meta.url);
+}
+
 /** A user's module, which may be TypeScript. */
 export async function importModule(url: URL): Promise<object> {
-  if (/\.[cm]?tsx?$/.test(url.pathname) && !typeScriptIsRegistered) {
-    typeScriptIsRegistered = true;
-    (await import('tsx/esm/api')).register();
-    register('./typescript-hooks.js', import.meta.url);
-  }
+  if (/\.[cm]?tsx?$/.test(url.pathname)) await (typeScriptLoader ??= registerTypeScript());
   if (!packageIsLent && !canFindFreshet(url)) {
     packageIsLent = true;
     register('./package-hooks.js', import.meta.url);
