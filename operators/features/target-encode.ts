@@ -2,6 +2,7 @@ import type { Batch } from '../../src/batch/batch.js';
 import type { Column } from '../../src/batch/column.js';
 import { inEventOrder } from '../../src/batch/labels.js';
 import { UsageError } from '../../src/errors.js';
+import { classKey } from '../../src/learning/classes.js';
 import { labelReader, numberOf, UNUSABLE } from '../../src/learning/label-values.js';
 import type { Step } from '../../src/runtime/graph.js';
 import type { Table } from '../../src/runtime/operator.js';
@@ -58,6 +59,7 @@ export function targetEncode(options: TargetEncodeOptions): Step {
   });
   const { columns, outputs = columns, label, positive, maxKeys = 100_000 } = options;
   const { smoothing = MEAN_DEFAULTS.smoothing, window = MEAN_DEFAULTS.window } = options;
+  const positiveKey = positive === undefined ? undefined : classKey(positive);
   const settings = { width: 1, smoothing, window, maxKeys };
 
   return featureStep<LabelMeansState<string>[]>(
@@ -81,7 +83,7 @@ export function targetEncode(options: TargetEncodeOptions): Step {
           target[0] =
             positive === undefined
               ? clip(numberOf(value), LARGEST)
-              : +(String(value) === String(positive));
+              : +(!Array.isArray(value) && classKey(value) === positiveKey);
           if (Number.isNaN(target[0])) {
             if (!hasWarned)
               context.log.warn(

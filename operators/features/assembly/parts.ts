@@ -1,7 +1,7 @@
-import type { FeatureSources } from '../../../src/batch/column.js';
 import type { Batch } from '../../../src/batch/batch.js';
 import {
   type Column,
+  type FeatureSources,
   isNumeric,
   type SparseColumn,
   valueAt,
@@ -98,7 +98,7 @@ function partOf(column: Column, size: number, numRows: number): Part {
     return { kind: 'vector', size, values: numbersIn(column, numRows) };
   }
   // Any other typed column has the wrong size, so the rows that fit are the missing ones.
-  const values = new Float64Array(numRows * size);
+  const values = new Float64Array(numRows * size).fill(NaN);
   if (column.kind === 'object') {
     column.values.forEach((value, row) => {
       const list = listIn(value) ?? [value];

@@ -94,3 +94,12 @@ test('a sparse column may grow only if it comes last', async () => {
   expect((await first.process(withIndex(8))).numRows).toBe(0);
   expect(first.rejects).toMatchObject([{ code: 'wrong_length' }]);
 });
+
+test('keepMissing keeps all of a missing list missing, whichever rows share its batch', async () => {
+  const step = assemble({ columns: ['a', 'list'], sizes: [1, 2], keepMissing: true });
+  const harness = await Harness.start(step);
+  for (const rows of [[{ a: 1 }], [{ a: 1 }, { a: 2, list: [3, 4] }]]) {
+    const { values } = (await harness.process(rows)).column('features') as { values: Float32Array };
+    expect([...values.subarray(0, 3)]).toEqual([1, NaN, NaN]);
+  }
+});

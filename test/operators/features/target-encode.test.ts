@@ -29,3 +29,13 @@ test('takes the label from a column, and says what is lacking', async () => {
     /no labels/,
   );
 });
+
+test.each([
+  ['yes', 'Yes'],
+  [1, true],
+  [1, '1.0'],
+])('the positive class %j may be spelled %j, as in training', async (positive, y) => {
+  const harness = await Harness.start([label('y'), targetEncode({ ...options, positive })]);
+  const batch = await harness.process(rows.map(({ k }) => ({ k, y })));
+  expect(cellsOf(batch, 'k')).toEqual([null, 1, 1, 1]);
+});
