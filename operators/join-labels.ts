@@ -6,6 +6,7 @@ import type { Source } from '../src/runtime/source.js';
 import { wholeNumber } from '../src/util/check.js';
 import { type Duration, milliseconds } from '../src/util/duration.js';
 import { checkOptions } from '../src/util/options.js';
+import { aTimeUnit } from './features/shared/options.js';
 import { Joining, type JoinState } from './join/joining.js';
 
 /** What `joinLabels` takes. */
@@ -49,7 +50,7 @@ export function joinLabels(column: string, options: JoinLabelsOptions): Step {
     label: true,
     time: true,
     labelTime: true,
-    timeUnit: true,
+    timeUnit: aTimeUnit,
     maxWaiting: true,
   });
   const { from, id, labelId = id, time, labelTime = time, timeUnit, label } = options;

@@ -10,6 +10,7 @@ import type { Operator } from '../src/runtime/operator.js';
 import { wholeNumber } from '../src/util/check.js';
 import { type Duration, milliseconds } from '../src/util/duration.js';
 import { aName, checkOptions, oneOf, required } from '../src/util/options.js';
+import { aTimeUnit } from './features/shared/options.js';
 import type { RowFunction } from './features/shared/row-view.js';
 import { Delay, type DelayState } from './label/delay.js';
 import type { DelayColumn, DueRule } from './label/due-times.js';
@@ -44,7 +45,7 @@ export function label(column: string, options: LabelOptions = {}): Step {
     time: true,
     delay: true,
     labelTime: true,
-    timeUnit: true,
+    timeUnit: aTimeUnit,
     maxWaiting: true,
   });
   const { time, labelTime, timeUnit, maxWaiting = 1_000_000 } = options;

@@ -20,7 +20,7 @@ import {
 import { KeyWindows, WINDOW_STATISTICS, type WindowStatistic } from './keyed/key-windows.js';
 import { hasColumn } from './shared/column-watch.js';
 import { featureStep } from './shared/feature-step.js';
-import { checkPaired } from './shared/options.js';
+import { aTimeUnit, checkPaired } from './shared/options.js';
 
 /** One of the results of `aggregate`. @useDeclaredType */
 export type Statistic = RunningStatistic | WindowStatistic;
@@ -90,7 +90,7 @@ function settingsOf(options: AggregateOptions): AggregatorSettings {
       expected: 'a duration above 0, such as 10m',
       accepts: (value) => milliseconds(value as Duration, `${TYPE}: "over"`) > 0,
     },
-    timeUnit: oneOf(['s', 'ms', 'us', 'ns', 'date']),
+    timeUnit: aTimeUnit,
     maxKeys: countUpTo(),
   });
   const { by, column, over, statistics = [column === undefined ? 'count' : 'mean'] } = options;

@@ -30,5 +30,3 @@ registerOperators({
   targetEncode,
   timeFeatures,
 });
-
-export { rebuild } from '../../src/runtime/registry.js';

@@ -72,7 +72,7 @@ export class Joining implements Joiner<JoinState> {
     this.feeds = context.feeds;
     this.room = new WaitingRoom(settings, context);
     this.schedule = new Schedule(settings.maxWaiting, context);
-    this.watch = new LabelWatch(settings.column);
+    this.watch = new LabelWatch(settings.column, context.log);
     this.clocks = [settings.time, settings.labelTime].map((name) =>
       name === undefined ? undefined : EventClock.logged(name, settings.timeUnit, context.log),
     );
@@ -85,7 +85,8 @@ export class Joining implements Joiner<JoinState> {
     const partition = partitionOf(batch.origin);
     const others = this.feeds.rowBacklog().filter((other) => other !== partition);
     const othersAt = Math.min(...others.map((other) => this.rowTimes.get(other) ?? -Infinity));
-    const [kept, tickets]: number[][] = [[], []];
+    const kept: number[] = [];
+    const tickets: number[] = [];
     const now = Date.now();
     this.behind = this.feeds.labelBacklog();
     for (let row = 0; row < batch.numRows; row++) {
@@ -106,7 +107,10 @@ export class Joining implements Joiner<JoinState> {
       const id = idAt(row);
       const ticket = id === null ? undefined : room.addRow(id, time, timed, this.postpone);
       if (ticket === undefined) this.reject(batch, row, this.settings.id, id !== null);
-      else [kept[kept.length], tickets[tickets.length]] = [row, ticket];
+      else {
+        kept.push(row);
+        tickets.push(ticket);
+      }
     }
     if (batch.numRows > 0) {
       this.rowTimes.set(partition, this.steadyTime);

@@ -5,7 +5,7 @@ import { annotationColumns, type PredictionAppender, type Wanted } from './predi
 import { predictionColumns } from './tasks.js';
 
 /** The `modelVersion` of a row that the learner itself predicted. Versions count from 1. */
-export const LIVE_VERSION = 0;
+const LIVE_VERSION = 0;
 
 /** The rows with a trainer's own predictions. A row that never reached the trainer has none. */
 export function withTested(

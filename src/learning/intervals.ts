@@ -48,9 +48,9 @@ export interface IntervalsState {
 }
 
 export function checkLevel(level: number): number {
-  if (level > 0 && level < 1) return level;
+  if (typeof level === 'number' && level > 0 && level < 1) return level;
   throw new UsageError(
-    `The interval is ${level}. Give the share of labels that it should hold, such as 0.9.`,
+    `The interval is ${typeof level === 'number' ? level : JSON.stringify(level)}. Give the share of labels that it should hold, such as 0.9.`,
   );
 }
 

@@ -87,7 +87,10 @@ export function candidatesOf<Each extends Candidate>(state: ModelState<Each>): E
   return [state, ...(state.rivals ?? [])];
 }
 
-/** The model with only one of its candidates. */
+/**
+ * The model with only one of its candidates. The first is the state itself, so it keeps every field, and a
+ * model that is no blend loses nothing. The others get none of what is true only of the blend, such as `intervals`.
+ */
 export function alone<Each extends Candidate>(
   state: ModelState<Each>,
   candidate: Each,

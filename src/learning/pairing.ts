@@ -26,7 +26,7 @@ export interface Cursor {
 export interface PairingOptions {
   readonly weightCol: string | undefined;
   /** Whether some learner reads more of a row than its features. */
-  readonly keepsCells: boolean;
+  readonly readsCells: boolean;
   readonly isUnsupervised: boolean;
   /** The model's, if they are fixed. */
   readonly outputs: number | undefined;
@@ -126,7 +126,7 @@ export class Pairing {
       }
       cursor.row = row + 1;
       this.limitWithheld(state.given + row);
-      const kept = waitingRow(columns, row, null, weight, this.options.keepsCells);
+      const kept = waitingRow(columns, row, null, weight, this.options.readsCells);
       const verdict = this.hold(
         kept,
         label,
@@ -166,7 +166,7 @@ export class Pairing {
             row,
             forecast?.(row) ?? null,
             weight,
-            this.options.keepsCells,
+            this.options.readsCells,
           );
           const serving = builder && this.succession?.predictionFor(row, builder.targets.classes);
           waitingRows.set(ticket, inheritance ? stamped(kept, inheritance, serving?.values) : kept);
@@ -180,7 +180,7 @@ export class Pairing {
       arrive(before[index]);
       const stored = waitingRows.get(tickets[index]);
       if (!stored) continue;
-      const row = inheritance ? usable(stored, inheritance, this.options.keepsCells) : stored;
+      const row = inheritance ? usable(stored, inheritance, this.options.readsCells) : stored;
       waitingRows.delete(tickets[index]);
       state.waiting--;
       const label = readRevealed(index);

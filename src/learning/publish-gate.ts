@@ -1,5 +1,5 @@
 import type { Report } from '../stats/report.js';
-import { checkOptions } from '../util/options.js';
+import { aNumber, checkOptions } from '../util/options.js';
 import { FrozenModel } from './frozen-model.js';
 import type { LabelledRows, LearnerDefinition, Predictions } from './learner.js';
 import type { ModelState } from './model-state.js';
@@ -8,6 +8,8 @@ import type { TaskDefinition } from './tasks.js';
 
 /** The losses are means over about this many of the latest rows. */
 const MEMORY = 1000;
+/** A version that has predicted none of this many rows, where the model has, is replaced without asking the rule. */
+const MOST_UNPREDICTED = 200;
 
 /** How the model that is learning compares with the version that is serving. */
 export interface Comparison {
@@ -26,7 +28,7 @@ export type PublishRule = (comparison: Comparison) => boolean;
 export function noWorse(
   options: { readonly tolerance?: number; readonly rows?: number } = {},
 ): PublishRule {
-  checkOptions('noWorse', options, { tolerance: true, rows: true });
+  checkOptions('noWorse', options, { tolerance: aNumber, rows: aNumber });
   const { tolerance = 0, rows = 200 } = options;
   return (seen) => seen.rows >= rows && seen.loss <= seen.servingLoss * (1 + tolerance);
 }
@@ -52,17 +54,22 @@ export class PublishGate {
   /** Whether there is a version to compare with. */
   isClosed = false;
   private readonly tally = { rows: 0, loss: 0, servingLoss: 0 };
+  /** The rows that only the learning model has predicted. */
+  private unpredicted = 0;
 
   constructor(private readonly rule: PublishRule) {}
 
   approves(report: Report): boolean {
-    return !this.isClosed || this.rule({ ...this.tally, report });
+    // A first version may come before the model could predict, and no row would ever be compared.
+    const predictsNothing = this.tally.rows === 0 && this.unpredicted >= MOST_UNPREDICTED;
+    return !this.isClosed || predictsNothing || this.rule({ ...this.tally, report });
   }
 
   /** Begins again, against this version. */
   async compareWith(model: ModelState, own: readonly LearnerDefinition[]): Promise<void> {
     this.serving = await FrozenModel.load(model, own, this.serving);
     this.isClosed = true;
+    this.unpredicted = 0;
     Object.assign(this.tally, { rows: 0, loss: 0, servingLoss: 0 });
   }
 
@@ -75,7 +82,8 @@ export class PublishGate {
         isPredicted(values, i * width, width)
           ? task.loss(values, i * width, width, run.targets, (run.start + i) * run.targetSize)
           : NaN;
-      addLosses(tally, lossOf(own), lossOf(theirs));
+      const loss = lossOf(own);
+      if (!addLosses(tally, loss, lossOf(theirs)) && !Number.isNaN(loss)) this.unpredicted++;
     }
   }
 

@@ -1,6 +1,7 @@
 import type { Row } from '../batch/batch.js';
 import { UsageError } from '../errors.js';
 import type { Task } from '../stats/report.js';
+import { isRecord } from '../util/objects.js';
 import { aFunction, checkOptions, oneOf, required } from '../util/options.js';
 import { classKey, type ClassValue } from './classes.js';
 import type {
@@ -98,8 +99,8 @@ const CODECS: Readonly<Record<Task, Codec>> = {
     width: (classes) => classes.length,
     label: (target, classes) => classes[target]!,
     write(prediction, classes, into) {
-      if (Object.prototype.toString.call(prediction) !== '[object Object]') return false;
-      const entries = Object.entries(prediction as object) as [string, unknown][];
+      if (!isRecord(prediction)) return false;
+      const entries = Object.entries(prediction);
       if (entries.some(([, value]) => typeof value !== 'number' || value < 0)) return false;
       const given = new Map(entries.map(([name, value]) => [classKey(name), value as number]));
       let sum = 0;

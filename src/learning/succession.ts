@@ -13,7 +13,7 @@ import { type TaskDefinition, taskOf } from './tasks.js';
 import type { Task } from '../stats/report.js';
 
 /** The new model is judged after each so many labelled rows, so batches and restarts change nothing. */
-export const JUDGE_EVERY = 500;
+const JUDGE_EVERY = 500;
 
 export interface SuccessionState extends Tally {
   readonly task: Task;

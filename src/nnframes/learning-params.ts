@@ -263,7 +263,8 @@ function resuming(
     ...{ type, options, task, builtIn, tracksLabels, features: features && columns },
     async create(context) {
       const learner = await createLearner(definition, context);
-      if (model !== undefined) importInto(learner, model);
+      // A copy, since a learner may take over what it is given, and the fitted model must not change.
+      if (model !== undefined) importInto(learner, structuredClone(model));
       return learner;
     },
   };

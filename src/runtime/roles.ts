@@ -81,7 +81,7 @@ export interface TrainerRole<State = unknown> extends Operator<State> {
   readonly succession?: SuccessionRole;
   readonly context: OperatorContext;
   approves(): boolean;
-  /** Told of each model that is published, as `exportModel` gave it. */
+  /** Under a rule, it is told of each model that is published, and may keep it. */
   published(model: unknown): Promise<void>;
   restartFrom(model: unknown): void;
   /** From now on it keeps what `takeSeen` gives, and for a backtest what `takePredictions` gives, with so many reasons. */

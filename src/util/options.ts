@@ -74,6 +74,11 @@ export const aName: Rule = {
   accepts: (value) => typeof value === 'string',
 };
 
+export const aNumber: Rule = {
+  expected: 'a number',
+  accepts: (value) => typeof value === 'number' && !Number.isNaN(value),
+};
+
 /** A list of at least `least` items, with none repeated. */
 export function listOf(item: Rule, least = 1): Rule {
   return {

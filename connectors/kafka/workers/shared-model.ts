@@ -5,7 +5,7 @@ import type { Report } from '../../../src/stats/report.js';
 import type { OperatorNode } from '../../../src/runtime/graph.js';
 import type { OperatorContext } from '../../../src/runtime/operator.js';
 import type { Plan } from '../../../src/runtime/plan.js';
-import { VersionWriter } from '../../../src/runtime/publisher.js';
+import { VersionWriter } from '../../../src/runtime/version-writer.js';
 import { fittedStepOf } from '../../../src/runtime/registry.js';
 import {
   isTrainer,

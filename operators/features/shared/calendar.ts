@@ -1,7 +1,8 @@
+import { MS_PER_DAY } from '../../../src/util/duration.js';
+
 const MINUTE = 60_000;
-const DAY = 86_400_000;
 /** The furthest from 1970 that a `Date` reaches, less a year so that its 1 January exists too. */
-const LAST_TIME = 8.64e15 - 366 * DAY;
+const LAST_TIME = 8.64e15 - 366 * MS_PER_DAY;
 
 /** The parts of a time, and how many steps each takes to come round. */
 export const PERIODS = { hour: 24, dayOfWeek: 7, dayOfMonth: 31, dayOfYear: 366, month: 12 };
@@ -26,8 +27,8 @@ export class Calendar implements Record<TimePart, number> {
   /** Moves to a time in milliseconds since 1970. False if it is missing or beyond any date. */
   moveTo(time: number): boolean {
     if (!(Math.abs(time) <= LAST_TIME)) return false;
-    const day = Math.floor(time / DAY);
-    this.minuteOfDay = Math.min(((time - day * DAY) / MINUTE) | 0, 1439);
+    const day = Math.floor(time / MS_PER_DAY);
+    this.minuteOfDay = Math.min(((time - day * MS_PER_DAY) / MINUTE) | 0, 1439);
     this.hour = (this.minuteOfDay / 60) | 0;
     if (day !== this.day) this.moveToDay(day);
     return true;
@@ -35,11 +36,11 @@ export class Calendar implements Record<TimePart, number> {
 
   private moveToDay(day: number): void {
     this.day = day;
-    this.date.setTime(day * DAY);
+    this.date.setTime(day * MS_PER_DAY);
     this.dayOfWeek = this.date.getUTCDay() || 7;
     this.dayOfMonth = this.date.getUTCDate();
     this.month = this.date.getUTCMonth() + 1;
-    this.dayOfYear = day - this.date.setUTCMonth(0, 1) / DAY + 1;
+    this.dayOfYear = day - this.date.setUTCMonth(0, 1) / MS_PER_DAY + 1;
   }
 }
 

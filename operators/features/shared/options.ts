@@ -1,5 +1,5 @@
 import { UsageError } from '../../../src/errors.js';
-import { checkOptions, names, required, type Rule } from '../../../src/util/options.js';
+import { checkOptions, names, oneOf, required, type Rule } from '../../../src/util/options.js';
 
 /** Options of an operator that makes one result from each of its columns. */
 export interface ColumnOptions {
@@ -10,6 +10,8 @@ export interface ColumnOptions {
 
 /** The column that holds a model's input, unless it is given another name. */
 export const FEATURES = 'features';
+
+export const aTimeUnit: Rule = oneOf(['s', 'ms', 'us', 'ns', 'date']);
 
 /** Throws a `UsageError` unless the list in `option`, if given, has an item for each in `of`. */
 export function checkPaired<Key extends string>(

@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
-import { rebuild } from '../../../operators/features/registry.js';
+import '../../../operators/features/registry.js';
+import { rebuild } from '../../../src/runtime/registry.js';
 import { UsageError } from '../../../src/errors.js';
 
 test('keeps options as they were given, without defaults', () => {
