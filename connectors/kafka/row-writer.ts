@@ -14,6 +14,7 @@ import {
   type Mark,
   type MarkedBatch,
   type Marks,
+  type Seal,
   TransactionalSender,
 } from './client/transactions.js';
 import { connectTo } from './destination.js';
@@ -115,7 +116,8 @@ export class RowWriter implements SinkWriter<null> {
       this.context.log.info(
         `Rows for ${to.topic} do not come from its cluster, so after a crash some may be written twice.`,
       );
-      const send = async (batches: readonly MarkedBatch[]): Promise<number> => {
+      const send = async (seal: Seal): Promise<number> => {
+        const batches = seal();
         for (const { rows } of batches) await plain.send(rows);
         return batches.length;
       };
@@ -130,7 +132,7 @@ export class RowWriter implements SinkWriter<null> {
       throw new ResumeError(
         `${to.topic} is empty, but the group ${group} shows rows written to it, so it was made anew. Delete that group, or give another --group.`,
       );
-    return new SendQueue((batches) => sender.send(batches), written, progress);
+    return new SendQueue((seal) => sender.send(seal), written, progress);
   }
 
   private mark({ origin }: Batch, queue: SendQueue, { topic, index }: Partition): Marking {

@@ -1,6 +1,6 @@
 import { pause, type Wakeup } from '../../src/util/wakeup.js';
 import { ProduceBatch } from './client/produce-batch.js';
-import type { MarkedBatch, Marks } from './client/transactions.js';
+import type { MarkedBatch, Marks, Seal } from './client/transactions.js';
 
 /** Sends are at least this far apart, since each costs the brokers a transaction. */
 const PACE_MS = 20;
@@ -18,7 +18,7 @@ export class SendQueue {
 
   constructor(
     /** Sends one or more leading batches, and tells how many. */
-    private readonly send: (batches: readonly MarkedBatch[]) => Promise<number>,
+    private readonly send: (seal: Seal) => Promise<number>,
     /** Rows up to these were written by earlier runs. */
     readonly written: Marks,
     private readonly progress: Wakeup,
@@ -42,15 +42,19 @@ export class SendQueue {
     void this.drain();
   }
 
+  private readonly seal: Seal = () => {
+    this.sending = this.batches.length;
+    return [...this.batches];
+  };
+
   private async drain(): Promise<void> {
     const { batches } = this;
     try {
       while (batches.length > 0) {
         const early = this.sentAt + PACE_MS - performance.now();
         if (early > 1) await pause(early);
-        this.sending = batches.length;
         this.sentAt = performance.now();
-        const count = await this.send([...batches]);
+        const count = await this.send(this.seal);
         for (const { rows } of batches.splice(0, count)) rows.recycle();
         this.sending = 0;
         this.progress.wake();

@@ -33,6 +33,14 @@ export interface MarkedBatch {
   readonly marks: Marks;
 }
 
+/** Gives the batches that are waiting, which then take no more rows. Each call gives the same leading ones. */
+export type Seal = () => readonly MarkedBatch[];
+
+/** The batches of the latest transaction that got as far as committing. */
+interface Attempt {
+  sent: readonly MarkedBatch[];
+}
+
 /** No mark at all comes before every other. */
 export function compareMarks(a: Mark | undefined, b: Mark | undefined): number {
   return a && b ? a.offset - b.offset || Math.sign(a.rows - b.rows) || 0 : Number(!b) - Number(!a);
@@ -64,25 +72,24 @@ export class TransactionalSender {
    * Commits one or more leading batches, and tells how many. Whatever fails, the transaction is
    * abandoned and the group asked whether it took effect.
    */
-  async send(batches: readonly MarkedBatch[]): Promise<number> {
+  async send(seal: Seal): Promise<number> {
     const { cluster } = this.to;
-    const after = (count: number): Marks =>
-      new Map([...this.committed, ...marksIn(batches.slice(0, count))]);
-    const attempt = { count: 0 };
+    const attempt: Attempt = { sent: [] };
+    const after = (): Marks => new Map([...this.committed, ...marksIn(attempt.sent)]);
     // A quota is waited out between transactions, where no timeout runs.
     if (cluster.throttledFor > 0) await pause(cluster.throttledFor, cluster.signal);
     await this.persist(async () => {
       if (!this.session) {
         const found = await this.takeOver();
         if ([...found].some(([name, mark]) => compareMarks(mark, this.committed.get(name)) > 0)) {
-          const sent = after(attempt.count);
+          const sent = after();
           if ([...found].every(([name, mark]) => compareMarks(mark, sent.get(name)) === 0)) return;
           throw this.fenced();
         }
       }
       const start = performance.now();
       try {
-        await this.transact(this.session!, batches, attempt);
+        await this.transact(this.session!, seal, attempt);
       } catch (error) {
         if (!(error instanceof KafkaFault) || error === BUSY) throw error;
         this.session = undefined;
@@ -96,8 +103,8 @@ export class TransactionalSender {
         );
       }
     });
-    this.committed = after(attempt.count);
-    return attempt.count;
+    this.committed = after();
+    return attempt.sent.length;
   }
 
   /** Fences any earlier writer and settles its transaction, and only then reads the marks. */
@@ -122,29 +129,24 @@ export class TransactionalSender {
     return marks;
   }
 
-  private async transact(
-    session: Session,
-    batches: readonly MarkedBatch[],
-    attempt: { count: number },
-  ): Promise<void> {
+  private async transact(session: Session, seal: Seal, attempt: Attempt): Promise<void> {
     const { cluster, topic } = this.to;
     const [{ producer }, groupId] = [session, this.group];
     const coordinator = await cluster.coordinator('transaction', producer.transactionalId!);
     const offsets = await cluster.coordinator('group', groupId);
-    const partitions = [...new Set(batches.flatMap(({ rows }) => [...rows.batches.keys()]))];
     const deadline = performance.now() + FILL_MS;
     await coordinator
-      .call('AddPartitionsToTxn', {
-        ...producer,
-        topics: [{ topic, partitions }],
-      })
+      .call('AddOffsetsToTxn', { ...producer, groupId })
       .catch((fault: KafkaFault) => Promise.reject(fault.kind === BUSY.kind ? BUSY : fault));
-    await coordinator.call('AddOffsetsToTxn', { ...producer, groupId });
+    // Only now, so that rows which came while the transaction was begun need not wait for the next.
+    const batches = seal();
+    const partitions = [...new Set(batches.flatMap(({ rows }) => [...rows.batches.keys()]))];
+    await coordinator.call('AddPartitionsToTxn', { ...producer, topics: [{ topic, partitions }] });
     let sent = 0;
     do await session.send(unsentOf(batches[sent++].rows));
     while (sent < batches.length && cluster.throttledFor === 0 && performance.now() < deadline);
-    attempt.count = sent;
-    const next = [...marksIn(batches.slice(0, sent)).values()].map((mark) => ({
+    attempt.sent = batches.slice(0, sent);
+    const next = [...marksIn(attempt.sent).values()].map((mark) => ({
       ...mark,
       offset: mark.offset + 1,
       metadata: String(mark.rows),
