@@ -11,11 +11,12 @@ import { LabelGate } from '../shared/label-gate.js';
 import { FEATURES } from '../shared/options.js';
 import { SparseBuilder } from '../shared/sparse-builder.js';
 import { conform, learnedTypes } from './conform.js';
+import { Draft } from './draft.js';
 import { Notices } from './encodings.js';
-import { Field } from './field.js';
+import { type CategoryCache, Field } from './field.js';
 import { FrameText } from './frame-text.js';
 import { LabelEncoder } from './label-encoder.js';
-import { rowEncoder } from './row-encoder.js';
+import { readColumn } from './read-column.js';
 import { Selection } from './selection.js';
 import { MAX_SLOTS, Slots, type SlotsState } from './slots.js';
 
@@ -46,6 +47,8 @@ export class AutoEncoder implements Feature<AutoState> {
   private readonly notices: Notices;
   private readonly leaks: LeakWatch;
   private readonly gate: LabelGate;
+  private readonly draft = new Draft();
+  private readonly categories: CategoryCache = new Map();
   private slots = new Slots();
   private frameText?: FrameText;
   private history?: LabelHistory;
@@ -90,6 +93,7 @@ export class AutoEncoder implements Feature<AutoState> {
 
   restore(state: AutoState): void {
     this.slots = new Slots(state);
+    this.categories.clear();
     this.history = state.history && new LabelHistory(state.history.label, state.history);
     this.follower.isNeeded = (this.history?.lags.length ?? 0) > 0;
   }
@@ -125,7 +129,7 @@ export class AutoEncoder implements Feature<AutoState> {
 
   /** The batch's labels join the history only if there is a table for the rows that are `awaiting` theirs. */
   private encode(batch: Batch, learning: boolean, awaiting?: () => Table<number[]>): Batch {
-    const { slots, notices, gate, history, options } = this;
+    const { slots, notices, gate, history, options, draft, categories } = this;
     const { numRows } = batch;
     const inputs = this.selection.of(batch, learning);
     if (learning) this.leaks.observe(inputs);
@@ -134,27 +138,25 @@ export class AutoEncoder implements Feature<AutoState> {
       history &&
       new LabelEncoder(
         history,
+        draft,
         options,
         learning,
         awaiting && batch.labels && { labels: batch.labels, awaiting },
       );
-    let encoders: ((row: number) => void)[] | undefined;
-    let own: Field | undefined;
-    gate.forEachRun(slots.recipe.needsLabels ? batch : { numRows }, learning, (start, end) => {
-      const isOneRun = end - start === numRows;
-      const pass = { slots, out, notices, gate, labels, learning, isOneRun };
-      encoders ??= Array.from(inputs.columns, ([name, column]) =>
-        rowEncoder(new Field(pass, name), column),
+    const read = (isOneRun: boolean): void => {
+      const pass = { slots, out, notices, gate, learning, draft, categories, labels, isOneRun };
+      draft.begin(numRows, inputs.columns.size + 1);
+      const keyed = [...inputs.columns].flatMap(([name, column], i) =>
+        readColumn(new Field(pass, name), column, numRows) ? [i * numRows] : [],
       );
-      own ??= history && new Field(pass, history.label);
-      for (let row = start; row < end; row++) {
-        labels?.startRow(row);
-        for (let i = 0; i < encoders.length; i++) encoders[i](row);
-        labels?.endRow(row, own!);
-        out.endRow();
-      }
+      labels?.encode(numRows, keyed, new Field(pass, history!.label));
+    };
+    gate.forEachRun(slots.recipe.needsLabels ? batch : { numRows }, learning, (start, end) => {
+      if (start === 0) read(end === numRows);
+      draft.write(start, end, out);
     });
-    labels?.startRow(numRows);
+    // A batch with no rows may still reveal labels.
+    if (numRows === 0) read(false);
     const features = out.finish(MAX_SLOTS);
     // Only a guess at the next batch's size, capped in case this one was a single huge row.
     if (numRows > 0)

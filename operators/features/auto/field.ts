@@ -1,71 +1,85 @@
+import type { TextColumn } from '../../../src/batch/column.js';
 import { SENTINEL } from '../../../src/stats/scales.js';
 import { Calendar, circle, PERIODS } from '../shared/calendar.js';
-import type { KeySource } from '../labels/label-history.js';
-import { bucketOf, hashText } from '../shared/hash.js';
-import type { LabelGate } from '../shared/label-gate.js';
-import { forEachNgram, hasUnspaced } from '../shared/ngrams.js';
-import type { SparseBuilder } from '../shared/sparse-builder.js';
-import { tokenize } from '../shared/tokens.js';
-import { type Encoding, ENCODINGS, type Notices } from './encodings.js';
-import type { LabelEncoder } from './label-encoder.js';
-import { type Slots, UNSEEN } from './slots.js';
+import { hashNumber, hashText } from '../shared/hash.js';
+import { storedKey } from '../shared/vocabulary.js';
+import type { Draft } from './draft.js';
+import { type Encoding, ENCODINGS } from './encodings.js';
+import { FieldWriter, type Writing } from './field-writer.js';
+import { KEY_KINDS, keyOf, type LabelEncoder } from './label-encoder.js';
+import { UNSEEN } from './slots.js';
 
-/** Four words or more. Names of places and products are mostly shorter. */
-const FREE_TEXT = /^\s*(?:\S+\s+){3}\S/;
-/** The same in characters, for scripts with no spaces; and a run of them that is longer than a word. */
-const UNSPACED = { sentence: 8, clause: 5 } as const;
 const DAY = circle(24 * 60);
 const WEEK = circle(PERIODS.dayOfWeek);
 const YEAR = circle(PERIODS.dayOfYear);
 export const TIME_FEATURES = ['daySin', 'dayCos', 'weekSin', 'weekCos', 'yearSin', 'yearCos'];
-/** A column's n-grams share this many slots. */
-const NGRAM_SLOTS = 4096;
-const NOT_LOOKED_UP = -2;
+/** Beyond every key, and every id. */
+const NO_KEY = 2 ** 31 - 1;
+const UNREAD = 2 ** 31 - 1;
 
-/** A text as features: a category with the hash of its name, or the words and n-grams of free text. */
-export type TextSlots =
-  | { readonly slot: number; readonly hash: number }
-  | { readonly words: readonly number[]; readonly ngrams: readonly number[] };
+interface Clock {
+  readonly calendar: Calendar;
+  readonly ids: Int32Array;
+}
+
+/** A text's id in a draft, and its hash if it is a category. */
+interface TextEntry {
+  readonly id: number;
+  readonly hash: number | undefined;
+}
+
+/** By column and path: the categories that have been found to have a slot, which never changes. */
+export type CategoryCache = Map<string, Map<string, TextEntry>>;
 
 /** What the fields of one batch share. */
-export interface Pass {
-  readonly slots: Slots;
-  readonly out: SparseBuilder;
-  readonly notices: Notices;
-  readonly gate: LabelGate;
+export interface Pass extends Writing {
+  readonly draft: Draft;
+  readonly categories: CategoryCache;
   /** Absent where no features are made of labels. */
   readonly labels: LabelEncoder | undefined;
-  readonly learning: boolean;
   /** Whether the batch is one run of the gate's, and so a column can be scaled whole. */
   readonly isOneRun: boolean;
 }
 
 /**
- * Encodes the values of one column, or of one path inside it, for the length of a batch. A slot is
- * looked up when a value first needs it and never sooner, which keeps slots in row order.
+ * Puts the values of one column, or of one path inside it, into the draft of a batch. A method for a
+ * whole column gives just what the one for a value would, since a batch with mixed types has an object
+ * column where another cut has a typed one.
  */
 export class Field {
-  private numberSlot?: number;
-  private booleanSlot?: number;
-  private clock?: { readonly calendar: Calendar; readonly slots: number[] };
-  private readonly elementSlots: (number | undefined)[] = [];
-  private entrySlots?: Map<number, number>;
-  private sentinelSlots?: Map<number, number>;
-  private ngramSlots?: Int32Array;
-  /** By a mean's index, or by lag. */
-  private readonly labelSlots: (number | undefined)[] = [];
-  private classSlots?: (number | undefined)[];
-  /** Null once it is known that the field's values are not keys. */
-  private source?: KeySource | null;
-  private sourceId?: number;
-  private noticed?: number;
+  readonly writer: FieldWriter;
+  /** Names it among the sources of label means. */
+  readonly sourceId: number;
+  private readonly draft: Draft;
+  /** What the ids of its keys count from, and the entries that each takes: 0 if its values are not keys. */
+  private readonly keyId: number;
+  private readonly keyRoom: number;
+  private numberId?: number;
+  private booleanId?: number;
+  private clock?: Clock;
+  private readonly elementIds: (number | undefined)[] = [];
+  private readonly place: string;
+  private categories?: Map<string, TextEntry>;
   private children?: Map<string, Field>;
 
   constructor(
     readonly pass: Pass,
     readonly column: string,
     private readonly path = '',
-  ) {}
+  ) {
+    this.writer = new FieldWriter(pass, column, path);
+    this.sourceId = hashText(path, hashText(column)) >> 1;
+    this.draft = pass.draft;
+    this.place = `${column.length}:${column}${path}`;
+    this.categories = pass.categories.get(this.place);
+    const keyId = pass.labels?.enrol(this);
+    this.keyId = keyId ?? UNSEEN;
+    this.keyRoom = keyId === undefined ? 0 : pass.labels!.keyRoom;
+  }
+
+  get isKeyed(): boolean {
+    return this.keyRoom > 0;
+  }
 
   child(key: string): Field {
     this.children ??= new Map();
@@ -77,182 +91,169 @@ export class Field {
     return child;
   }
 
+  /** A number may be a code, such as an hour or a postcode, as well as a quantity. So it is also a key. */
   number(value: number): void {
     if (!Number.isFinite(value)) return;
-    this.scaled((this.numberSlot ??= this.slot(ENCODINGS.number, '')), value, 0);
-    this.code(value);
+    this.draft.add((this.numberId ??= this.scaledId(ENCODINGS.number, '')), value);
+    this.key(kindOf(value), keyOf(this.sourceId, hashNumber(value)));
   }
 
-  /** `number` for any row of a column, which must each be given once. One that has its slot is scaled whole, which is quicker. */
-  numbers(values: Float64Array): (row: number) => void {
-    const { slots, out, gate, isOneRun } = this.pass;
+  /** A column that has its slot is scaled whole. */
+  numbers(numbers: Float64Array): void {
+    const { draft, sourceId, keyId, keyRoom } = this;
+    const { slots, gate, isOneRun } = this.pass;
     const slot = slots.find(this.column, this.path + ENCODINGS.number.tag);
     const isWhole = slot !== UNSEEN && isOneRun && gate.timing !== 'later';
-    const scaled = isWhole ? slots.scaleAll(slot, values, gate.timing === 'now') : undefined;
-    if (!scaled) return (row) => this.number(values[row]);
-    return (row) => {
-      if (Number.isFinite(scaled[row])) out.add(slot, scaled[row]);
-      else if (scaled[row] === SENTINEL) this.flagSentinel(slot);
-      if (this.source !== null && Number.isFinite(values[row])) this.code(values[row]);
-    };
+    const scaled = isWhole ? slots.scaleAll(slot, numbers, gate.timing === 'now') : undefined;
+    const id = scaled ? slot : this.scaledId(ENCODINGS.number, '');
+    const flag = draft.defer(() => this.writer.sentinel(slot));
+    const given = scaled ?? numbers;
+    const { ids, values, offsets, cells } = draft.reserve(numbers.length * (1 + keyRoom));
+    for (let row = 0, at = draft.length; row < numbers.length; offsets[cells + ++row] = at) {
+      const value = numbers[row];
+      if (!Number.isFinite(value)) continue;
+      ids[at] = given[row] === SENTINEL ? flag : id;
+      values[at++] = given[row];
+      if (keyRoom === 0) continue;
+      ids[at] = keyId + kindOf(value);
+      values[at] = keyOf(sourceId, hashNumber(value));
+      at += keyRoom;
+    }
+    draft.endColumn();
   }
 
   boolean(value: number): void {
     if (Number.isNaN(value)) return;
-    this.emit((this.booleanSlot ??= this.slot(ENCODINGS.boolean, '')), value === 0 ? -1 : 1);
+    this.draft.add((this.booleanId ??= this.idOf(ENCODINGS.boolean, '')), value === 0 ? -1 : 1);
   }
 
   time(value: number): void {
-    const { calendar, slots } = (this.clock ??= { calendar: new Calendar(), slots: [] });
-    if (!calendar.moveTo(value)) return;
-    if (slots.length === 0) {
-      for (const feature of TIME_FEATURES) slots.push(this.slot(ENCODINGS.time, feature));
-    }
-    for (let i = 0; i < 2; i++) this.emit(slots[i], DAY[2 * calendar.minuteOfDay + i]);
-    for (let i = 0; i < 2; i++) this.emit(slots[2 + i], WEEK[2 * calendar.dayOfWeek + i]);
-    for (let i = 0; i < 2; i++) this.emit(slots[4 + i], YEAR[2 * calendar.dayOfYear + i]);
+    const { draft } = this;
+    const { ids, values, length } = draft.reserve(TIME_FEATURES.length);
+    draft.length = putTime((this.clock ??= this.newClock()), value, ids, values, length);
+  }
+
+  times(times: Float64Array): void {
+    const { draft } = this;
+    const clock = this.newClock();
+    const { ids, values, offsets, cells } = draft.reserve(times.length * TIME_FEATURES.length);
+    for (let row = 0, at = draft.length; row < times.length; offsets[cells + ++row] = at)
+      at = putTime(clock, times[row], ids, values, at);
+    draft.endColumn();
   }
 
   element(index: number, value: number): void {
     if (!Number.isFinite(value)) return;
-    this.scaled((this.elementSlots[index] ??= this.slot(ENCODINGS.element, `${index}`)), value, 0);
-  }
-
-  /** An entry of a sparse vector, in a column that has had entries in `rows` rows. */
-  entry(index: number, value: number, rows: number): void {
-    if (!Number.isFinite(value)) return;
-    this.entrySlots ??= new Map();
-    let slot = this.entrySlots.get(index);
-    if (slot === undefined) {
-      this.entrySlots.set(index, (slot = this.slot(ENCODINGS.entry, `${index}`)));
-    }
-    this.scaled(slot, value, rows);
-  }
-
-  /** Pass the result to `text`. */
-  textSlots(text: string): TextSlots {
-    const { hasNgrams } = this.pass.slots.recipe;
-    if (!FREE_TEXT.test(text) && !(hasNgrams && hasUnspaced(text, UNSPACED.sentence)))
-      return { slot: this.slot(ENCODINGS.category, text), hash: hashText(text) };
-    // A run of letters in a script with no spaces is a whole clause, which will hardly come again.
-    const words = tokenize(text).filter(
-      (word) => !(hasNgrams && hasUnspaced(word, UNSPACED.clause)),
+    this.draft.add(
+      (this.elementIds[index] ??= this.scaledId(ENCODINGS.element, `${index}`)),
+      value,
     );
-    return {
-      words: words.map((word) => this.slot(ENCODINGS.word, word)),
-      ngrams: hasNgrams ? this.ngramsIn(text) : [],
-    };
   }
 
-  text(slots: TextSlots): void {
-    if ('words' in slots) {
-      this.bag(slots.words);
-      this.bag(slots.ngrams);
-      return;
+  text(text: string): void {
+    const { id, hash } = this.textEntry(text);
+    this.draft.add(id, 1);
+    if (hash !== undefined) this.key(KEY_KINDS.category, keyOf(this.sourceId, hash));
+  }
+
+  texts({ codes, dictionary }: TextColumn): void {
+    const { draft, sourceId, keyRoom } = this;
+    const keyId = this.keyId + KEY_KINDS.category;
+    const idByCode = new Int32Array(dictionary.length).fill(UNREAD);
+    const keyByCode = new Int32Array(dictionary.length).fill(NO_KEY);
+    const { ids, values, offsets, cells } = draft.reserve(codes.length * (1 + keyRoom));
+    for (let row = 0, at = draft.length; row < codes.length; offsets[cells + ++row] = at) {
+      const code = codes[row];
+      if (code < 0) continue;
+      if (idByCode[code] === UNREAD) {
+        const { id, hash } = this.textEntry(dictionary[code]);
+        idByCode[code] = id;
+        if (keyRoom > 0 && hash !== undefined) keyByCode[code] = keyOf(sourceId, hash);
+      }
+      ids[at] = idByCode[code];
+      values[at++] = 1;
+      if (keyByCode[code] === NO_KEY) continue;
+      ids[at] = keyId;
+      values[at] = keyByCode[code];
+      at += keyRoom;
     }
-    this.emit(slots.slot, 1);
-    const source = this.keySource();
-    if (source) this.pass.labels!.category(this, source, slots.hash);
-  }
-
-  labelMean(index: number, value: number): void {
-    this.emit((this.labelSlots[index] ??= this.slot(ENCODINGS.labelMean, `${index}`)), value);
-  }
-
-  lag(lag: number, value: number): void {
-    this.emit((this.labelSlots[lag] ??= this.slot(ENCODINGS.lag, `${lag}`)), value);
-  }
-
-  latestClass(index: number, value: number): void {
-    const slots = (this.classSlots ??= []);
-    this.emit((slots[index] ??= this.slot(ENCODINGS.latestClass, `${index}`)), value);
+    draft.endColumn();
   }
 
   /** One item in a list of `count`. */
   token(text: string, count: number): void {
-    this.emit(this.slot(ENCODINGS.token, text), 1 / Math.sqrt(count));
+    this.draft.add(this.idOf(ENCODINGS.token, text), 1 / Math.sqrt(count));
   }
 
-  /** A number may be a code, such as an hour or a postcode, as well as a quantity. */
-  private code(value: number): void {
-    const source = this.keySource();
-    if (source) this.pass.labels!.code(this, source, value);
+  /** The id of a feature that is not scaled. A new one takes its slot only when its row is written. */
+  idOf(encoding: Encoding, detail: string): number {
+    const { writer, draft } = this;
+    if (!this.pass.learning) return writer.slot(encoding, detail);
+    const known = this.pass.slots.find(this.column, this.path + encoding.tag + detail);
+    if (known !== UNSEEN) return known;
+    let slot: number | undefined;
+    return draft.defer((value) => writer.plain((slot ??= writer.slot(encoding, detail)), value));
   }
 
-  private keySource(): KeySource | null | undefined {
-    if (this.source === undefined) {
-      const { labels, learning } = this.pass;
-      if (!labels?.hasMeans) return (this.source = null);
-      if (this.sourceId === undefined) {
-        this.sourceId = hashText(this.path, hashText(this.column)) >> 1;
-        this.source = labels.history.source(this.sourceId);
-      }
-      // It is tried for every row, since a source that is retired makes room.
-      this.source ??= learning ? labels.history.addSource(this.sourceId) : null;
+  private scaledId(encoding: Encoding, detail: string): number {
+    const { writer } = this;
+    let slot: number | undefined;
+    return this.draft.defer((value) =>
+      writer.scaled((slot ??= writer.slot(encoding, detail)), value),
+    );
+  }
+
+  private textEntry(text: string): TextEntry {
+    const { writer } = this;
+    const known = this.categories?.get(text);
+    if (known) return known;
+    if (text === '') return { id: UNSEEN, hash: undefined };
+    if (writer.isFreeText(text)) {
+      let bags: number[][] | undefined;
+      const write = (): void => (bags ??= writer.bagsOf(text)).forEach((bag) => writer.bag(bag));
+      return { id: this.draft.defer(write), hash: undefined };
     }
-    if (this.source?.isRetired) this.source = null;
-    return this.source;
-  }
-
-  private ngramsIn(text: string): number[] {
-    const known = (this.ngramSlots ??= new Int32Array(NGRAM_SLOTS).fill(NOT_LOOKED_UP));
-    const slots = new Set<number>();
-    forEachNgram(text, (hash) => {
-      const bucket = bucketOf(hash, NGRAM_SLOTS);
-      if (known[bucket] === NOT_LOOKED_UP) known[bucket] = this.slot(ENCODINGS.ngram, `${bucket}`);
-      slots.add(known[bucket]);
-    });
-    return [...slots];
-  }
-
-  /** A long text weighs no more than a short one does. */
-  private bag(slots: readonly number[]): void {
-    const weight = 1 / Math.sqrt(slots.length);
-    for (const slot of slots) this.emit(slot, weight);
-  }
-
-  private scaled(slot: number, value: number, rows: number): void {
-    if (slot === UNSEEN) return;
-    const { slots, out, gate } = this.pass;
-    const scaled = slots.scale(slot, value, gate, rows);
-    if (scaled === SENTINEL) this.flagSentinel(slot);
-    else out.add(slot, scaled);
-  }
-
-  /** The number is missing, and a flag of its own says why, since that may tell the model something. */
-  private flagSentinel(slot: number): void {
-    const { slots, notices, learning } = this.pass;
-    this.sentinelSlots ??= new Map();
-    let flag = this.sentinelSlots.get(slot);
-    if (flag === undefined) {
-      flag = this.slotOf(ENCODINGS.sentinel, `${ENCODINGS.sentinel.tag}${slot}`);
-      this.sentinelSlots.set(slot, flag);
+    const entry = { id: this.idOf(ENCODINGS.category, text), hash: hashText(text) };
+    if (this.pass.slots.isOwned(entry.id) && storedKey(text) === text) {
+      if (!this.categories) this.pass.categories.set(this.place, (this.categories = new Map()));
+      this.categories.set(text, entry);
     }
-    this.emit(flag, 1);
-    const value = learning ? slots.sentinelOf(slot) : undefined;
-    if (value === undefined || value === this.noticed) return;
-    this.noticed = value;
-    notices.sentinel(this.column, this.path, value);
+    return entry;
   }
 
-  private emit(slot: number, value: number): void {
-    if (slot !== UNSEEN) this.pass.out.add(slot, value);
+  private newClock(): Clock {
+    const ids = TIME_FEATURES.map((feature) => this.idOf(ENCODINGS.time, feature));
+    return { calendar: new Calendar(), ids: Int32Array.from(ids) };
   }
 
-  private slot(encoding: Encoding, detail: string): number {
-    return this.slotOf(encoding, this.path + encoding.tag + detail);
+  private key(kind: number, key: number): void {
+    if (this.keyRoom === 0) return;
+    const { draft } = this;
+    draft.reserve(this.keyRoom).add(this.keyId + kind, key);
+    draft.length += this.keyRoom - 1;
   }
+}
 
-  private slotOf(encoding: Encoding, feature: string): number {
-    const { slots, notices, learning } = this.pass;
-    const slot = slots.find(this.column, feature);
-    if (slot !== UNSEEN) return slot;
-    if (slots.isFull(this.column)) {
-      if (learning) notices.overflowed(this.column);
-      return slots.overflow(this.column, feature, learning);
-    }
-    if (!learning) return UNSEEN;
-    notices.chose(this.column, encoding, this.path !== '');
-    return slots.claim(this.column, feature, encoding.scaled);
-  }
+function kindOf(value: number): number {
+  return Number.isInteger(value) ? KEY_KINDS.whole : KEY_KINDS.fraction;
+}
+
+/** Writes a time's entries from `at` on, unless it is missing, and gives the place after them. */
+function putTime(
+  { calendar, ids: own }: Clock,
+  time: number,
+  ids: Int32Array,
+  values: Float64Array,
+  at: number,
+): number {
+  if (!calendar.moveTo(time)) return at;
+  for (let i = 0; i < 6; i++) ids[at + i] = own[i];
+  const { minuteOfDay, dayOfWeek, dayOfYear } = calendar;
+  values[at] = DAY[2 * minuteOfDay];
+  values[at + 1] = DAY[2 * minuteOfDay + 1];
+  values[at + 2] = WEEK[2 * dayOfWeek];
+  values[at + 3] = WEEK[2 * dayOfWeek + 1];
+  values[at + 4] = YEAR[2 * dayOfYear];
+  values[at + 5] = YEAR[2 * dayOfYear + 1];
+  return at + 6;
 }

@@ -123,6 +123,11 @@ export class Slots {
     return owner < 0 ? UNSEEN : this.features.indexOf(`${owner}:${feature}`);
   }
 
+  /** Whether a number is a slot that one feature has to itself. */
+  isOwned(slot: number): boolean {
+    return slot >= 0 && !this.features.keys[slot].startsWith('#');
+  }
+
   /** A column's own features of one encoding, outside any path: what follows the tag in each name, and its slot. */
   featuresOf(column: string, tag: string): [detail: string, slot: number][] {
     const start = `${this.columns.indexOf(column)}:${tag}`;

@@ -7,6 +7,13 @@ export interface RecentKeysState<Key = string> {
   readonly data: Float64Array;
 }
 
+/** Finds a key's place. */
+export interface Places<Key> {
+  get(key: Key): number | undefined;
+  set(key: Key, place: number): void;
+  delete(key: Key): void;
+}
+
 /**
  * A record of numbers for each key. Text must be in the form that `storedKey` gives. Past `limit`
  * keys, the least recently updated is forgotten.
@@ -14,23 +21,23 @@ export interface RecentKeysState<Key = string> {
 export class RecentKeys<Key extends string | number = string> {
   /** The record at a place starts at `place * width`. The array is replaced as it grows. */
   data: Float64Array;
-  private readonly places = new Map<Key, number>();
   private readonly keys: Key[];
   /** By place, a ring in order of update: after the newest comes the oldest. */
-  private readonly older: number[];
-  private readonly newer: number[];
+  private older: Int32Array;
+  private newer: Int32Array;
   private oldest = 0;
 
   constructor(
     readonly width: number,
     private readonly limit: number,
     state?: RecentKeysState<Key>,
+    private readonly places: Places<Key> = new Map<Key, number>(),
   ) {
     this.keys = state?.keys.slice() ?? [];
     this.data = state?.data.slice() ?? new Float64Array(0);
     const size = this.keys.length;
-    this.older = this.keys.map((_, place) => (place + size - 1) % size);
-    this.newer = this.keys.map((_, place) => (place + 1) % size);
+    this.older = new Int32Array(size).map((_, place) => (place + size - 1) % size);
+    this.newer = new Int32Array(size).map((_, place) => (place + 1) % size);
     this.keys.forEach((key, place) => this.places.set(key, place));
   }
 
@@ -56,23 +63,26 @@ export class RecentKeys<Key extends string | number = string> {
 
   /** The place of a key, or `ABSENT`. Passing where it last was saves a look-up. */
   find(key: Key, hint = ABSENT): number {
-    if (hint !== ABSENT && this.keys[hint] === key) return hint;
+    if (hint >= 0 && this.keys[hint] === key) return hint;
     return this.places.get(key) ?? ABSENT;
   }
 
   /** Makes a key the newest, given what `find` just said, and returns its place. */
   touch(key: Key, place: number): number {
-    if (place === ABSENT) place = this.admit(key);
-    const { older, newer } = this;
-    if (place === this.oldest) {
-      this.oldest = newer[place];
+    if (place < 0) place = this.admit(key);
+    const { older, newer, oldest } = this;
+    const after = newer[place];
+    if (place === oldest) {
+      this.oldest = after;
       return place;
     }
-    newer[older[place]] = newer[place];
-    older[newer[place]] = older[place];
-    older[place] = older[this.oldest];
-    newer[place] = this.oldest;
-    newer[older[place]] = older[this.oldest] = place;
+    const before = older[place];
+    newer[before] = after;
+    older[after] = before;
+    const newest = older[oldest];
+    older[place] = newest;
+    newer[place] = oldest;
+    newer[newest] = older[oldest] = place;
     return place;
   }
 
@@ -92,16 +102,18 @@ export class RecentKeys<Key extends string | number = string> {
       this.places.delete(this.keys[place]);
       this.data.fill(0, place * this.width, (place + 1) * this.width);
     } else {
-      this.older.push(place);
-      this.newer.push(place);
-      if (place * this.width === this.data.length) {
-        const data = new Float64Array(Math.min(2 * place + 16, this.limit) * this.width);
-        data.set(this.data);
-        this.data = data;
-      }
+      if (place === this.older.length) this.grow(Math.min(2 * place + 16, this.limit));
+      this.older[place] = this.newer[place] = place;
     }
     this.keys[place] = key;
     this.places.set(key, place);
     return place;
+  }
+
+  private grow(capacity: number): void {
+    const { data, older, newer } = this;
+    (this.data = new Float64Array(capacity * this.width)).set(data);
+    (this.older = new Int32Array(capacity)).set(older);
+    (this.newer = new Int32Array(capacity)).set(newer);
   }
 }

@@ -1,11 +1,7 @@
-import { ABSENT } from '../keyed/recent-keys.js';
+import type { Column } from '../../../src/batch/column.js';
+import { HashPlaces } from '../keyed/hash-places.js';
 import { LabelCoder, type LabelCoderState } from './label-coder.js';
-import {
-  LabelMeans,
-  type LabelMeansState,
-  MEAN_DEFAULTS,
-  type MeanSettings,
-} from './label-means.js';
+import { LabelMeans, type LabelMeansState, MEAN_DEFAULTS } from './label-means.js';
 import { chooseLags, classesPersist } from './lag-choice.js';
 import { LatestLabels, type LatestLabelsState } from './latest-labels.js';
 
@@ -36,6 +32,21 @@ export interface KeySource {
   restarts: number;
 }
 
+/** The keys of one row, each with its source and the place where it was last found. */
+export class RowKeys {
+  count = 0;
+  readonly entries: { source: KeySource; key: number; place: number }[] = [];
+
+  /** It is called for every row, so it uses its entries again. */
+  add(source: KeySource, key: number, place: number): void {
+    if (this.count === this.entries.length) this.entries.push({ source, key, place });
+    const entry = this.entries[this.count++];
+    if (entry.source !== source) entry.source = source;
+    entry.key = key;
+    entry.place = place;
+  }
+}
+
 export interface LabelHistoryState {
   readonly label: string;
   readonly coder: LabelCoderState;
@@ -53,6 +64,8 @@ export class LabelHistory {
   /** Those that are features. None is ever dropped, since the model has come to lean on it. */
   lags: readonly number[];
   means?: LabelMeans<number>;
+  /** Those of what each mean is taken of. */
+  readonly deviations = new Float64Array(CLASS_MEANS);
   private readonly sources: Map<number, KeySource>;
   private active: number;
   private review: number;
@@ -65,12 +78,13 @@ export class LabelHistory {
     state?: LabelHistoryState,
   ) {
     this.coder = new LabelCoder(state?.coder);
-    if (state?.means) this.means = new LabelMeans(this.meanSettings(), state.means);
+    if (state?.means) this.means = this.meansFrom(state.means);
     this.sources = new Map(state?.sources.map((source) => [source.id, { ...source }]));
     this.active = state?.sources.filter(({ isRetired }) => !isRetired).length ?? 0;
     this.latest = new LatestLabels(state?.latest);
     this.lags = state?.lags ?? [];
     this.review = state?.review ?? REVIEW.first;
+    this.refreshDeviations();
   }
 
   get state(): LabelHistoryState {
@@ -89,6 +103,14 @@ export class LabelHistory {
   get width(): number {
     const { size } = this.coder.classes;
     return size <= 2 ? 1 : Math.min(size, CLASS_MEANS);
+  }
+
+  /** The most that `width` can be once it has had some labels. */
+  widthAfter(labels: Column): number {
+    const { scale, classes } = this.coder;
+    const areKnown =
+      labels.kind === 'text' && labels.dictionary.every((text) => classes.indexOf(text) >= 0);
+    return scale || areKnown ? this.width : CLASS_MEANS;
   }
 
   source(id: number): KeySource | undefined {
@@ -118,32 +140,38 @@ export class LabelHistory {
     source.isRetired = true;
   }
 
-  /** That of what a mean is taken of. */
-  deviation(index: number): number {
-    if (this.coder.scale) return 1;
-    const share = this.means?.overallMean(index) ?? 0;
-    return Math.sqrt(share * (1 - share));
-  }
-
-  /** Takes a label as the coder gave it, and `latest.count` as it was when the row arrived. `addKey` follows. */
+  /** Takes a label as the coder gave it, and `latest.count` as it was when the row arrived. `addKeys` follows. */
   add(label: number, arrival: number): void {
-    const means = (this.means ??= new LabelMeans(this.meanSettings()));
+    const means = (this.means ??= this.meansFrom());
     if (this.target.length === 0) this.target = new Float64Array(means.settings.width);
     if (this.coder.scale) this.target[0] = label;
     else for (let i = 0; i < CLASS_MEANS; i++) this.target[i] = +(i === label);
     means.addOverall(this.target);
+    this.refreshDeviations();
     this.latest.add(label, arrival);
   }
 
-  /** Counts the latest label for a key of its row. `hint` is where the key last was. */
-  addKey(source: KeySource, key: number, hint: number): void {
-    const epoch = source.restarts;
-    const place = this.means!.find(key, epoch, hint);
-    this.checkDirection(source, place);
-    this.means!.add(key, place, this.target, epoch);
-    if (place === ABSENT) source.distinct++;
-    if (++source.labelled === TRIAL.labels && source.labelled - source.distinct < TRIAL.repeats)
-      this.retire(source);
+  /** Counts the latest label for the keys of its row. */
+  addKeys({ entries, count }: RowKeys): void {
+    const { target } = this;
+    const means = this.means!;
+    const variance = this.deviations[0] * this.deviations[0];
+    const distance = target[0] - means.overall[1];
+    for (let i = 0; i < count; i++) {
+      const { source, key, place: hint } = entries[i];
+      const epoch = source.restarts;
+      const place = means.find(key, epoch, hint);
+      if (variance !== 0) {
+        const effect = means.effect(place, 0);
+        const doubt = source.doubt - (effect * (distance + effect / 2)) / variance;
+        source.doubt = Math.max(0, doubt);
+        if (doubt >= REVERSED) restart(source);
+      }
+      means.add(key, place, target, epoch);
+      if (place < 0) source.distinct++;
+      if (++source.labelled === TRIAL.labels && source.labelled - source.distinct < TRIAL.repeats)
+        this.retire(source);
+    }
   }
 
   /** Call after each label that is learned. */
@@ -158,18 +186,22 @@ export class LabelHistory {
     else if (this.lags.length === 0 && classesPersist(sample)) this.lags = [1];
   }
 
-  private checkDirection(source: KeySource, place: number): void {
-    const variance = this.deviation(0) ** 2;
-    if (variance === 0) return;
-    const effect = this.means!.effect(place, 0);
-    const distance = this.target[0] - this.means!.overallMean(0);
-    source.doubt = Math.max(0, source.doubt - (effect * (distance + effect / 2)) / variance);
-    if (source.doubt < REVERSED) return;
-    source.restarts++;
-    source.doubt = source.labelled = source.distinct = 0;
+  private refreshDeviations(): void {
+    const { means, deviations } = this;
+    if (this.coder.scale !== undefined) deviations[0] = 1;
+    else
+      for (let i = 0; means && i < deviations.length; i++)
+        deviations[i] = Math.sqrt(means.overall[1 + i] * (1 - means.overall[1 + i]));
   }
 
-  private meanSettings(): MeanSettings {
-    return { ...MEAN_DEFAULTS, maxKeys: MOST_KEYS, width: this.coder.scale ? 1 : CLASS_MEANS };
+  private meansFrom(state?: LabelMeansState<number>): LabelMeans<number> {
+    const width = this.coder.scale ? 1 : CLASS_MEANS;
+    return new LabelMeans({ ...MEAN_DEFAULTS, maxKeys: MOST_KEYS, width }, state, new HashPlaces());
   }
+}
+
+/** Has a source's means begin afresh. */
+function restart(source: KeySource): void {
+  source.restarts++;
+  source.doubt = source.labelled = source.distinct = 0;
 }

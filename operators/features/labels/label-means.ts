@@ -1,4 +1,4 @@
-import { ABSENT, RecentKeys, type RecentKeysState } from '../keyed/recent-keys.js';
+import { ABSENT, type Places, RecentKeys, type RecentKeysState } from '../keyed/recent-keys.js';
 
 export interface MeanSettings {
   /** The numbers that a label is given as. */
@@ -22,13 +22,14 @@ export interface LabelMeansState<Key> {
 export class LabelMeans<Key extends string | number> {
   readonly keys: RecentKeys<Key>;
   /** A count, then `width` means. Each key's record has the same, and then its epoch. */
-  private readonly overall: Float64Array;
+  readonly overall: Float64Array;
 
   constructor(
     readonly settings: MeanSettings,
     state?: LabelMeansState<Key>,
+    places?: Places<Key>,
   ) {
-    this.keys = new RecentKeys(2 + settings.width, settings.maxKeys, state?.keys);
+    this.keys = new RecentKeys(2 + settings.width, settings.maxKeys, state?.keys, places);
     this.overall = state?.overall.slice() ?? new Float64Array(1 + settings.width);
   }
 
@@ -45,12 +46,12 @@ export class LabelMeans<Key extends string | number> {
   find(key: Key, epoch = 0, hint = ABSENT): number {
     const { keys } = this;
     const place = keys.find(key, hint);
-    return place === ABSENT || keys.data[(place + 1) * keys.width - 1] === epoch ? place : ABSENT;
+    return place < 0 || keys.data[(place + 1) * keys.width - 1] === epoch ? place : ABSENT;
   }
 
   /** How far the mean of the key at a place lies from the overall mean. */
   effect(place: number, index: number): number {
-    if (place === ABSENT) return 0;
+    if (place < 0) return 0;
     const { data, width } = this.keys;
     const count = data[place * width];
     const distance = data[place * width + 1 + index] - this.overall[1 + index];
@@ -65,12 +66,16 @@ export class LabelMeans<Key extends string | number> {
   /** `found` is what `find` just said. The mean of an earlier epoch is forgotten. */
   add(key: Key, found: number, label: Float64Array, epoch = 0): void {
     const { keys } = this;
-    const at = keys.touch(key, found === ABSENT ? keys.find(key) : found) * keys.width;
-    if (found === ABSENT) {
-      keys.data.fill(0, at, at + keys.width);
-      keys.data[at + keys.width - 1] = epoch;
-    }
+    const at = (found < 0 ? this.begin(key, epoch) : keys.touch(key, found)) * keys.width;
     update(keys.data, at, label, this.settings.window);
+  }
+
+  private begin(key: Key, epoch: number): number {
+    const { keys } = this;
+    const place = keys.touch(key, keys.find(key));
+    keys.data.fill(0, place * keys.width, (place + 1) * keys.width);
+    keys.data[(place + 1) * keys.width - 1] = epoch;
+    return place;
   }
 }
 

@@ -5,11 +5,12 @@ export const FLOAT32_LIMIT = 3.4e38;
 
 /** Builds a sparse column row by row. */
 export class SparseBuilder {
+  /** The entries so far are the first `length`. The arrays are replaced as they grow. */
+  indices: Int32Array;
+  values: Float32Array;
+  length = 0;
   private readonly offsets: Int32Array;
-  private indices: Int32Array;
-  private values: Float32Array;
   private rows = 0;
-  private entries = 0;
 
   /** `capacity` is a guess at the number of entries. */
   constructor(mostRows: number, capacity: number) {
@@ -19,13 +20,13 @@ export class SparseBuilder {
   }
 
   add(index: number, value: number): void {
-    if (this.entries === this.indices.length) this.grow();
-    this.indices[this.entries] = index;
-    this.values[this.entries++] = value;
+    if (this.length === this.indices.length) this.grow();
+    this.indices[this.length] = index;
+    this.values[this.length++] = value;
   }
 
   endRow(): void {
-    this.offsets[++this.rows] = this.entries;
+    this.offsets[++this.rows] = this.length;
   }
 
   finish(size: number): SparseColumn {
@@ -33,8 +34,8 @@ export class SparseBuilder {
       kind: 'sparse',
       size,
       offsets: this.offsets.subarray(0, this.rows + 1),
-      indices: this.indices.subarray(0, this.entries),
-      values: this.values.subarray(0, this.entries),
+      indices: this.indices.subarray(0, this.length),
+      values: this.values.subarray(0, this.length),
     };
   }
 
