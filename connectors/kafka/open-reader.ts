@@ -10,8 +10,8 @@ import { type KafkaPosition, positionIn } from './position.js';
 import { KafkaReader } from './reader.js';
 import { ValueDecoder } from './values.js';
 
-/** Training that follows scoring is in less of a hurry, and larger batches cost it less. */
-const PACE_MS = { first: 5, following: 25 } as const;
+/** No score waits for what only training reads, and larger batches leave more time for scoring. */
+const PACE_MS = { scored: 5, trained: 50 } as const;
 
 export async function openReader(
   url: KafkaAddress,
@@ -45,7 +45,7 @@ export async function openReader(
       };
     if (position !== context.position) context.begin(position);
     const rules = {
-      paceMs: leader ? PACE_MS.following : PACE_MS.first,
+      paceMs: leader || context.givesLabels ? PACE_MS.trained : PACE_MS.scored,
       skipLost: options.skipLost ?? false,
     };
     const assignment = await new Assignment(cluster, position, rules, reporter).open();

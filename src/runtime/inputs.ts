@@ -38,6 +38,7 @@ export class Inputs {
         log,
         begin: (position) => checkpoints.begin(id, position),
         leader: lead,
+        givesLabels: plan.sides.includes(node),
         ...(share && { share }),
       };
       this.feeds.set(

@@ -261,6 +261,8 @@ export interface LogContext<Position> extends SourceContext<Position>, Beginning
   readonly leads?: boolean;
   /** Set for the job's reader when there is also that one, which it must never pass. */
   readonly leader?: Leader<Position>;
+  /** Set if only training reads it, as labels. */
+  readonly givesLabels?: boolean;
   /** Set for a worker of a group. */
   readonly share?: Share;
 }
