@@ -137,9 +137,9 @@ export class HeldScorer implements Scorer {
     return rows;
   }
 
-  /** Scores a request's rows, with so many reasons. They are not counted, measured or followed. */
+  /** Scores a request's rows with the model that `current` gave, and so many reasons. They are not counted, measured or followed. */
   async answer(batch: Batch, reasons: number): Promise<Batch> {
-    const model = await this.current();
+    const { model } = this;
     if (model) model.reasons = reasons;
     return model?.score(batch, true) ?? this.unscored(batch);
   }

@@ -155,12 +155,12 @@ export class Blend {
       const slope = loss.slope(i, blend, targets, from, width);
       if (slope === undefined) continue;
       if (!Number.isFinite(slope + blend)) return;
-      if (schedule?.state.isJudging) {
-        const { state } = schedule;
-        state.loss += weight * loss.of(blend, targets[from + i]);
+      if (schedule?.isJudging) {
+        const target = targets[from + i];
+        schedule.addLoss(weight * loss.of(blend, target));
         for (const k of schedule.costly) {
           const without = (blend - shares[k] * parts[at + k * width + i]) / (1 - shares[k]);
-          state.lossWithout[k] += weight * loss.of(without, targets[from + i]);
+          schedule.addLossWithout(k, weight * loss.of(without, target));
         }
       }
       let total = 0;

@@ -47,6 +47,21 @@ export class SleepSchedule {
     return this.state.wakesAt[candidate] > 0;
   }
 
+  /** Whether it wants the losses of the rows at hand. */
+  get isJudging(): boolean {
+    return this.state.isJudging;
+  }
+
+  /** Takes the blend's loss on a row. */
+  addLoss(loss: number): void {
+    this.state.loss += loss;
+  }
+
+  /** Takes what that would have been without a costly candidate. */
+  addLossWithout(candidate: number, loss: number): void {
+    this.state.lossWithout[candidate] += loss;
+  }
+
   /** Call at points fixed by row counts, with the rows so far. Returns whether there was a review. */
   advance(rows: number): boolean {
     const { state } = this;

@@ -138,7 +138,7 @@ export class Execution extends Runtime {
 
   private readonly hear = ({ source, chunk, lent }: ScoreNews): void => {
     const node = this.plan.sources[source];
-    if (lent) this.inputs.lead(node)!.borrow(lent.chunk, lent.bytes);
+    if (lent) this.inputs.lead(node)!.borrow(lent);
     this.inputs.scoredUpTo(node, chunk?.position, chunk === undefined);
     if (chunk && !this.plan.main.sources.includes(node)) {
       this.read += chunk.rows;

@@ -13,23 +13,23 @@ export class Lead implements Leader<unknown> {
   position: unknown;
   ended = false;
   readonly moved = new Wakeup();
-  private readonly lent = new Map<string, { chunk: LentChunk<unknown>; bytes: number }[]>();
+  private readonly lent = new Map<string, LentChunk<unknown>[]>();
   private owed = 0;
 
-  /** Takes a chunk, which may have crossed from another thread, and the bytes that the lane counted it as. */
-  borrow(chunk: LentChunk<unknown>, bytes: number): void {
+  /** Takes a chunk, which may have crossed from another thread. */
+  borrow(chunk: LentChunk<unknown>): void {
     const { partition } = chunk.span;
     const queue = this.lent.get(partition) ?? [];
-    queue.push({ chunk: { ...chunk, batch: new Batch(chunk.batch) }, bytes });
+    queue.push({ ...chunk, batch: new Batch(chunk.batch) });
     this.lent.set(partition, queue);
   }
 
   firstLent(partition: string): LentChunk<unknown> | undefined {
-    return this.lent.get(partition)?.at(0)?.chunk;
+    return this.lent.get(partition)?.at(0);
   }
 
   dropLent(partition: string): void {
-    this.owed += this.lent.get(partition)!.shift()!.bytes;
+    this.owed += this.lent.get(partition)!.shift()!.batch.byteLength;
   }
 
   /** The bytes that the lane may lend again, once there are enough to be worth a message. Otherwise 0. */

@@ -14,6 +14,7 @@ import { preprocessingAmong } from './registry.js';
 import {
   isScorer,
   type LabelNews,
+  type LentChunk,
   type Scorer,
   type ScorerDefinition,
   type ScorerReport,
@@ -21,7 +22,7 @@ import {
   type TrainerDefinition,
 } from './roles.js';
 import type { ScoreListener } from './score-link.js';
-import { type Loan, ScoreReading } from './score-reading.js';
+import { ScoreReading } from './score-reading.js';
 import type { Chunk } from './source.js';
 import type { LaneLoad } from './status.js';
 
@@ -62,7 +63,7 @@ export interface ScoreNews extends ScoreReply {
   readonly source: number;
   readonly chunk?: Omit<Chunk<unknown>, 'batch'> & { readonly rows: number };
   /** The same chunk with its rows, for training. */
-  readonly lent?: Loan;
+  readonly lent?: LentChunk<unknown>;
 }
 
 /**
@@ -173,7 +174,7 @@ export class ScoreLane {
   private async deliver(node: SourceNode, take?: () => Chunk<unknown>): Promise<void> {
     if (this.signal.aborted) return;
     let chunk: ScoreNews['chunk'];
-    let lent: Loan | undefined;
+    let lent: ScoreNews['lent'];
     if (take) {
       const taken = take();
       const { batch, ...rest } = taken;

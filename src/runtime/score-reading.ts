@@ -13,11 +13,6 @@ import type { Chunk } from './source.js';
  */
 export const FIRST_STEPS = { rows: 8192, ms: 2000 } as const;
 
-export interface Loan {
-  readonly chunk: LentChunk<unknown>;
-  readonly bytes: number;
-}
-
 /** The scoring lane's own reading of the sources that allow it, which is why it never waits. */
 export class ScoreReading {
   private readonly feeds = new Map<SourceNode, Feed>();
@@ -58,12 +53,11 @@ export class ScoreReading {
   }
 
   /** Undefined if training must decode the chunk for itself. */
-  lend(chunk: Chunk<unknown> | LentChunk<unknown>): Loan | undefined {
+  lend(chunk: Chunk<unknown> | LentChunk<unknown>): LentChunk<unknown> | undefined {
     if (!('span' in chunk) || chunk.batch.numRows < LENDING.leastRows) return undefined;
     if (this.lentBytes >= LENDING.bytes) return undefined;
-    const bytes = chunk.batch.byteLength;
-    this.lentBytes += bytes;
-    return { chunk, bytes };
+    this.lentBytes += chunk.batch.byteLength;
+    return chunk;
   }
 
   trainedOn(records: number, repaid: number): void {

@@ -215,7 +215,8 @@ export class Field {
     }
     const entry = { id: this.idOf(ENCODINGS.category, text), hash: hashText(text) };
     if (this.pass.slots.isOwned(entry.id) && storedKey(text) === text) {
-      if (!this.categories) this.pass.categories.set(this.place, (this.categories = new Map()));
+      if (!this.categories)
+        this.pass.categories.set(this.place, (this.categories = new Map<string, TextEntry>()));
       this.categories.set(text, entry);
     }
     return entry;

@@ -113,6 +113,7 @@ export class LabelEncoder {
     const { history, fields, rowKeys, keyRoom } = this;
     const { means, width, deviations } = history;
     const { offsets, ids, values } = this.draft;
+    const getsLabels = this.read !== undefined;
     rowKeys.count = 0;
     for (let column = 0; column < columns.length; column++) {
       const cell = columns[column] + row;
@@ -126,7 +127,7 @@ export class LabelEncoder {
         if (source !== undefined) {
           const key = values[at] | 0;
           const place = means === undefined ? ABSENT : means.find(key, source.restarts);
-          rowKeys.add(source, key, place);
+          if (getsLabels) rowKeys.add(source, key, place);
           const count = place >= 0 && saysMuch(source, id & KIND_MASK, width) ? width : 0;
           for (; i < count; i++) {
             const deviation = deviations[i];

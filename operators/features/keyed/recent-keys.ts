@@ -36,9 +36,13 @@ export class RecentKeys<Key extends string | number = string> {
     this.keys = state?.keys.slice() ?? [];
     this.data = state?.data.slice() ?? new Float64Array(0);
     const size = this.keys.length;
-    this.older = new Int32Array(size).map((_, place) => (place + size - 1) % size);
-    this.newer = new Int32Array(size).map((_, place) => (place + 1) % size);
-    this.keys.forEach((key, place) => this.places.set(key, place));
+    this.older = new Int32Array(size);
+    this.newer = new Int32Array(size);
+    for (let place = 0; place < size; place++) {
+      this.older[place] = (place === 0 ? size : place) - 1;
+      this.newer[place] = place + 1 === size ? 0 : place + 1;
+      places.set(this.keys[place], place);
+    }
   }
 
   /** In order of update, so that it does not show which places the keys happen to have. */
