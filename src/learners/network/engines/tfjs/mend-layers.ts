@@ -11,6 +11,7 @@ const MENDS: Record<string, ((layer: Layer) => void) | undefined> = {
   SeparableConv2D: undilate,
   BatchNormalization: normalizeBatches,
   LayerNormalization: normalizeRows,
+  Softmax: allowAnyAxis,
 };
 
 /** Every layer of a model, with those inside nested models and wrappers. */
@@ -59,6 +60,34 @@ function undilate(layer: Layer): void {
     const grids = undilated(tf.spaceToBatchND(x, blocks, pads), options) as tf.Tensor;
     return tf.batchToSpaceND(grids, blocks, crops);
   };
+}
+
+/** A softmax layer's `axis` as places in a shape, whose first is that of the rows. */
+export function softmaxAxes(axis: unknown, rank: number): number[] {
+  const axes = ([axis ?? -1].flat() as number[]).map((each) => (each < 0 ? each + rank : each));
+  if (axes.every((each) => each > 0 && each < rank)) return axes;
+  throw new UsageError(
+    `A softmax layer has the axis ${String(axes)}, which is not within a row. Give it one from 1 to ${rank - 1}.`,
+  );
+}
+
+/** TensorFlow.js's own takes only the last axis. */
+export function softmaxOver(x: tf.Tensor, axes: number[]): tf.Tensor {
+  if (axes.length === 1 && axes[0] === x.rank - 1) return tf.softmax(x);
+  const powers = tf.exp(tf.sub(x, tf.max(x, axes, true)));
+  return tf.div(powers, tf.sum(powers, axes, true));
+}
+
+function allowAnyAxis(layer: Layer): void {
+  const { axis } = layer.getConfig();
+  const call = layer.call.bind(layer);
+  layer.call = (input, options) =>
+    tf.tidy(() => {
+      const [x] = [input].flat();
+      const axes = softmaxAxes(axis, x.rank);
+      // The layer's own `call` also heeds a mask.
+      return String(axes) === String(x.rank - 1) ? call(input, options) : softmaxOver(x, axes);
+    });
 }
 
 interface Normalization {

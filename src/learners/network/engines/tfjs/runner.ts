@@ -7,7 +7,7 @@ import { GraphLayer } from '../graphs/layer.js';
 import { buildModel, type LayerWeight, valuesOf } from './build-model.js';
 import { denseTensor, entriesOf, type Entries } from './feed.js';
 import { HostTable } from './host-table.js';
-import { layersIn, mendLayer } from './mend-layers.js';
+import { layersIn, mendLayer, softmaxAxes, softmaxOver } from './mend-layers.js';
 
 /** An imported embedding of so many rows gets sparse updates. A smaller one trains just as in its framework. */
 const LARGE_TABLE = 10_000;
@@ -39,6 +39,8 @@ export class Runner {
   /** For each input, whether any layer reads it as a tensor. */
   private readonly fed: readonly boolean[];
   private readonly head?: Head;
+  /** Those along which a softmax head makes its distributions. */
+  private readonly headAxes: number[];
   private entries: (Entries | undefined)[] = [];
 
   constructor(setup: EngineSetup) {
@@ -46,7 +48,8 @@ export class Runner {
     const graph = readTopology(topology);
     checkSetup(setup, graph.inputs.length);
     this.inputSizes = graph.inputs.map((name) => inputSizeOf(graph, name));
-    this.head = detachHead(graph);
+    const { head, axis } = detachHead(graph) ?? {};
+    this.head = head;
     removeRandomness(topology);
     ({ model: this.model, weights: this.weights } = buildModel({ ...setup.network, topology }));
 
@@ -54,6 +57,7 @@ export class Runner {
     this.outputSize = sizeOf(outputShape);
     this.fed = graph.inputs.map((name, i) => !setup.sparse[i] || this.readSparsely(graph, name, i));
     try {
+      this.headAxes = head === 'softmax' ? softmaxAxes(axis, outputShape.length + 1) : [];
       for (const layer of new Set(layersIn(this.model))) {
         if (layer.getClassName() === 'Embedding') this.guardEmbedding(layer, setup);
         else if (layer instanceof GraphLayer) this.holdTables(layer, setup);
@@ -78,7 +82,8 @@ export class Runner {
   /** The head, unless it makes several distributions of a row, which no loss takes as logits. */
   get wholeRowHead(): Head | undefined {
     const { shape } = this.model.outputs[0];
-    return this.head === 'softmax' && shape.at(-1) !== this.outputSize ? undefined : this.head;
+    const classes = sizeOf(this.headAxes.map((axis) => shape[axis]!));
+    return this.head === 'softmax' && classes !== this.outputSize ? undefined : this.head;
   }
 
   /** Call it inside `tf.tidy`. */
@@ -96,7 +101,9 @@ export class Runner {
     const flatten = (tensor: tf.Tensor): tf.Tensor2D =>
       tensor.rank === 2 ? (tensor as tf.Tensor2D) : tf.reshape(tensor, [-1, this.outputSize]);
     const logits = flatten(raw);
-    return { logits, outputs: this.head ? flatten(tf[this.head](raw)) : logits };
+    if (!this.head) return { logits, outputs: logits };
+    const outputs = this.head === 'softmax' ? softmaxOver(raw, this.headAxes) : tf.sigmoid(raw);
+    return { logits, outputs: flatten(outputs) };
   }
 
   private markUsed(weight: LayerWeight, rows: Int32Array): void {
@@ -203,7 +210,7 @@ function inputSizeOf(graph: LayerGraph, name: string): number {
 }
 
 /** Takes a final sigmoid or softmax out of the topology that the graph was read from. */
-function detachHead(graph: LayerGraph): Head | undefined {
+function detachHead(graph: LayerGraph): { head: Head; axis?: unknown } | undefined {
   let layer = layerOf(graph, graph.output);
   let reshaped = false;
   while (['Flatten', 'Reshape'].includes(layer.json.class_name) && !layer.shared) {
@@ -216,7 +223,8 @@ function detachHead(graph: LayerGraph): Head | undefined {
   const head = json.class_name === 'Softmax' ? 'softmax' : json.config.activation;
   // A reshape changes which numbers a softmax normalises together.
   if (head !== 'sigmoid' && (head !== 'softmax' || reshaped)) return undefined;
+  const axis = json.class_name === 'Softmax' ? json.config.axis : undefined;
   if (json.class_name === 'Softmax') json.class_name = 'Activation';
   json.config.activation = 'linear';
-  return head;
+  return { head, axis };
 }

@@ -2,6 +2,7 @@
 import * as tf from '@tensorflow/tfjs';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import type { Engine, EngineSetup } from '../../../../../../src/learners/network/engines/engine.js';
+import { networkOf } from '../../../../../../src/learners/network/engines/network.js';
 import { layersModelOf } from '../../../../../../src/learners/network/engines/tfjs/index.js';
 import { Random } from '../../../../../../src/util/random.js';
 import {
@@ -133,4 +134,30 @@ test('10,000 steps leak no tensors', async () => {
     engine.step({ rows: 1, inputs: [vectors(1, [step % 4])], targets: Float32Array.of(1) });
   }
   expect(held()).toEqual(before);
+});
+
+test.each([
+  [1, [1 / 4, 2 / 6, 3 / 4, 4 / 6]],
+  [-2, [1 / 4, 2 / 6, 3 / 4, 4 / 6]],
+  [-1, [1 / 3, 2 / 3, 3 / 7, 4 / 7]],
+  [
+    [1, 2],
+    [0.1, 0.2, 0.3, 0.4],
+  ],
+])('a softmax keeps to the axis %j, as the last layer or not', async (axis, expected) => {
+  for (const after of [[], [tf.layers.flatten()]]) {
+    const layers = [tf.layers.softmax({ inputShape: [2, 2], axis }), ...after];
+    const engine = await engineOf({
+      network: networkOf(tf.sequential({ layers })),
+      sparse: [false],
+    });
+    expectClose(engine.predict([vectors(4, [1, 2, 3, 4].map(Math.log))], 0, 1), expected);
+  }
+});
+
+test('a softmax across rows is refused', async () => {
+  const layers = [tf.layers.softmax({ inputShape: [2], axis: 0 })];
+  await expect(
+    engineOf({ network: networkOf(tf.sequential({ layers })), sparse: [false] }),
+  ).rejects.toThrow('not within a row');
 });
