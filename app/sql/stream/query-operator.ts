@@ -1,11 +1,10 @@
 import { Batch, withOrigin } from '../../../src/batch/batch.js';
-import { type Column, columnOf } from '../../../src/batch/column.js';
+import { columnOf } from '../../../src/batch/column.js';
 import { takeColumn } from '../../../src/batch/take.js';
 import { UsageError } from '../../../src/errors.js';
 import type { OperatorContext, OperatorDefinition } from '../../../src/runtime/operator.js';
 import type { Scorer, ScorerReport } from '../../../src/runtime/roles.js';
 import type { Snapshot } from '../../../src/store/snapshot.js';
-import { isRecord } from '../../../src/util/objects.js';
 import type { Catalog } from '../algorithms/catalog.js';
 import { functionsOf, serveSnapshot } from '../algorithms/served.js';
 import { Database, QueryError, type Shapes } from '../duck/database.js';
@@ -22,14 +21,6 @@ const REFRESH_MS = 250;
 const OF_THE_QUERY = ['Catalog', 'Parser', 'Out of Memory', 'IO', 'INTERNAL', 'FATAL', 'INTERRUPT'];
 /** A query that has fitted none of this many rows is itself at fault. */
 const MOST_MISFITS = 100;
-
-/** A whole row, as in `to_json(orders)`, has its number among its columns. The user must not see that. */
-const JSON_WITHOUT_ROW = ['to_json', 'row_to_json']
-  .map(
-    (name) =>
-      `CREATE MACRO ${name}(x) AS regexp_replace(system.main.to_json(x)::VARCHAR, ',"${ROW}[_:0-9]*":[0-9]+', '', 'g')::JSON`,
-  )
-  .join(';');
 
 /** Runs a `select` on each batch. Each result keeps the origin of its row, which is what a sink's guarantee rests on. */
 export class QueryOperator implements Scorer {
@@ -57,7 +48,6 @@ export class QueryOperator implements Scorer {
     const database = await Database.open(1);
     const operator = new QueryOperator(step, database, new Functions(database), context);
     try {
-      await database.run(JSON_WITHOUT_ROW);
       for (const [name, parts] of step.tables)
         await database.write(
           name,
@@ -100,7 +90,7 @@ export class QueryOperator implements Scorer {
     const order = from.map((_, i) => i).sort((a, b) => from[a] - from[b] || a - b);
     const columns = [...result.columns]
       .filter(([name]) => !name.startsWith(ROW))
-      .map(([name, column]) => [name, takeColumn(withoutRow(column), order)] as const);
+      .map(([name, column]) => [name, takeColumn(column, order)] as const);
     const { records, rows } = batch.origin!;
     this.scored += order.length;
     return new Batch({
@@ -221,13 +211,6 @@ export class QueryOperator implements Scorer {
     for (const [name, shape] of shapes) if (shape.kind !== 'null') this.shapes.set(name, shape);
     return parts;
   }
-}
-
-/** For a column of whole rows, as in `select orders from orders`. */
-function withoutRow(column: Column): Column {
-  if (column.kind === 'object')
-    for (const value of column.values) if (isRecord(value) && ROW in value) delete value[ROW];
-  return column;
 }
 
 /** A table's column must have a type, but a query's need not. */

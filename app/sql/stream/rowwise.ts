@@ -1,10 +1,13 @@
 // Checks that a query over a stream works row by row, and has it say which row each result came from.
 import { UsageError } from '../../../src/errors.js';
 import type { Database } from '../duck/database.js';
+import { identifier } from '../duck/quote.js';
 import { nodesIn } from '../duck/syntax-tree.js';
 
 /** The column of each row's number in its batch. */
 export const ROW = '__freshet_row';
+
+const NUMBERED = '__freshet_numbered';
 
 /** Part of the syntax tree that DuckDB gives as JSON. */
 interface Node {
@@ -21,6 +24,7 @@ interface Node {
   subquery?: Node;
   from_table?: Node;
   relation_name?: string;
+  column_names?: string[];
   exclude_list?: string[];
   select_list?: unknown[];
   modifiers?: Node[];
@@ -53,15 +57,19 @@ function refuse(reason: string, remedy = 'Save the stream, and query what is sav
   throw new UsageError(`This query cannot be right batch by batch. ${reason}. ${remedy}.`);
 }
 
-/** Undefined if the query does not parse. */
-export async function analyse(database: Database, sql: string): Promise<Analysis | undefined> {
+async function treeOf(database: Database, sql: string): Promise<{ statements?: Node[] }> {
   const json = await database.syntaxOf(sql);
   // JavaScript would round long numbers, so they are carried as text.
-  const tree = JSON.parse(
+  return JSON.parse(
     json.replace(/"(?:[^"\\]|\\.)*"|-?\d[\d.e+-]*/gi, (token) =>
       token[0] === '"' ? token : `{"\\u0000":"${token}"}`,
     ),
   ) as { statements?: Node[] };
+}
+
+/** Undefined if the query does not parse. */
+export async function analyse(database: Database, sql: string): Promise<Analysis | undefined> {
+  const tree = await treeOf(database, sql);
   if (!tree.statements) return undefined;
   const named = (key: 'table_name' | 'function_name'): string[] =>
     [...nodesIn<Node>(tree)].flatMap((node) => node[key]?.toLowerCase() ?? []);
@@ -88,15 +96,50 @@ export async function analyse(database: Database, sql: string): Promise<Analysis
           'Put the stream after FROM',
         );
       const fingerprint = await asSql();
-      for (const star of numberer.stars) star.exclude_list!.push(ROW);
+      // A name that stands alone may be a relation's, and so mean its whole row, as in `hash(orders)`.
+      const alone = [...nodesIn<Node>(tree)].flatMap(({ column_names: names }) =>
+        names?.length === 1 ? names[0].toLowerCase() : [],
+      );
+      for (const flow of numberer.flows) {
+        const isWhole = alone.includes(flow.name);
+        if (isWhole) await setNumbersApart(database, flow);
+        for (const star of flow.stars)
+          if (!isWhole || star.relation_name === '') star.exclude_list!.push(ROW);
+      }
       return { sql: await asSql(), fingerprint };
     },
   };
 }
 
-class Numberer {
+/** A table or a subquery that the stream's rows flow through. */
+interface Relation {
+  /** In lower case. It may be empty. */
+  readonly name: string;
+  readonly from: Node;
+}
+
+interface Flow extends Relation {
+  /** The query that reads it. */
+  readonly query: Node;
   /** Those that would take in `ROW` as if it were a column of the user's, as in `struct(*)`. */
-  readonly stars: Node[] = [];
+  readonly stars: readonly Node[];
+}
+
+/** Takes `ROW` out of a relation, and puts it in another beside it. */
+async function setNumbersApart(database: Database, { name, from, query }: Flow): Promise<void> {
+  const template = `WITH ${NUMBERED} AS MATERIALIZED (FROM relation)
+    FROM (SELECT * EXCLUDE (${ROW}) FROM ${NUMBERED}) AS ${identifier(name)}
+    POSITIONAL JOIN (SELECT ${ROW} FROM ${NUMBERED}) AS ${NUMBERED}_only`;
+  const { node } = (await treeOf(database, template)).statements![0];
+  const [numbered] = node!.cte_map!.map;
+  numbered.value.query.node!.from_table = { ...from };
+  query.cte_map!.map.push(numbered);
+  for (const key of Object.keys(from)) delete from[key as keyof Node];
+  Object.assign(from, node!.from_table);
+}
+
+class Numberer {
+  readonly flows: Flow[] = [];
 
   constructor(
     private readonly stream: string,
@@ -120,7 +163,7 @@ class Numberer {
     const own = [
       ...nodesIn<Node>(
         { ...node, from_table: null, cte_map: null },
-        (part) => part.class !== 'SUBQUERY',
+        (part) => part.node === undefined,
       ),
     ];
     const perKey = 'For running statistics by key, use: run T as Aggregate.``';
@@ -134,9 +177,11 @@ class Numberer {
       refuse('An aggregate would cover only its own batch', perKey);
     if (node.sample ?? node.from_table!.sample)
       refuse('A sample would depend on where batches are cut', 'Filter on a hash instead');
-    for (const part of own)
-      if (part.class === 'STAR' && ['', relation].includes(part.relation_name!.toLowerCase()))
-        this.stars.push(part);
+    const stars = own.filter(
+      (part) =>
+        part.class === 'STAR' && ['', relation.name].includes(part.relation_name!.toLowerCase()),
+    );
+    this.flows.push({ ...relation, query: node, stars });
     node.select_list!.push({
       class: 'COLUMN_REF',
       type: 'COLUMN_REF',
@@ -146,11 +191,10 @@ class Numberer {
     return true;
   }
 
-  /** The name of the relation that the stream's rows flow through, if they do. It may be empty. */
-  private source(from: Node, defined: ReadonlyMap<string, Node>): string | undefined {
+  private source(from: Node, defined: ReadonlyMap<string, Node>): Relation | undefined {
     const alias = from.alias?.toLowerCase() ?? '';
     if (from.type === 'SUBQUERY')
-      return this.query(from.subquery!.node!, defined) ? alias : undefined;
+      return this.query(from.subquery!.node!, defined) ? { name: alias, from } : undefined;
     if (from.type === 'JOIN') {
       const sides = [from.left!, from.right!].map((side) => this.source(side, defined));
       const [left, right] = sides.map((side) => side !== undefined);
@@ -172,6 +216,6 @@ class Numberer {
       : name === this.stream;
     if (flows && this.tables.filter((other) => other === name).length > 1)
       refuse('It reads the stream twice, and each reading would see only the batch at hand');
-    return flows ? alias || name : undefined;
+    return flows ? { name: alias || name, from } : undefined;
   }
 }

@@ -44,6 +44,9 @@ test('a script learns from a stream, scores it with the newest version, and resu
 test.each([
   'select id, x * 2 as twice from s where y > 0',
   'select id, unnest(features) as each from s',
+  'select s.*, hash(s)::varchar as h, (select array(s)::varchar) as t from s where hash(S) % 3 > 0',
+  'with c as (select id, x from s) select *, hash(q)::varchar as h from (select id, c::varchar as t from c) q join (select id from held) using (id)',
+  'select shop.id, upper(shop) as named from s as shop',
   'select id, struct(*) as packed, array(*columns(* exclude (id))) as v, q from (select id, x, y from s) q',
   'select id, struct(*) as packed from (select a.*, b.* from s a, (select 1 as one) b)',
   'select s.id, n from (select shop, count(*) as n from data group by shop) c join s using (shop)',
@@ -205,4 +208,9 @@ test.each([
   ['geomean(x)', /An aggregate would cover/],
 ])('a mistake such as %s stops the job, and is not blamed on the rows', async (value, error) => {
   await expect(streamed(points(3000), `select ${value} from s as o;`)).rejects.toThrow(error);
+});
+
+test('a window is refused beside a subquery too', async () => {
+  const query = 'select id, row_number() over () in (select 1) as first from s as o;';
+  await expect(streamed(points(3), query)).rejects.toThrow('A window function');
 });
