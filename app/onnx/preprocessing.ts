@@ -71,12 +71,13 @@ function doublesOf(
   if (!step) return graph.cast(graph.input(name, 'float', size), 'double');
   const earlier = steps.slice(0, -1);
   if (step.type === 'assemble') {
-    const { output = FEATURES } = step.options as AssembleOptions;
+    const { output = FEATURES, keepMissing } = step.options as AssembleOptions;
     if (output !== name) return doublesOf(graph, earlier, name, size);
     const { columns, sizes } = stateOf<Layout>(step);
     const all = graph.concat(columns.map((part, i) => doublesOf(graph, earlier, part, sizes[i])));
-    // It gives floats, and 0 for what is missing.
-    return graph.cast(graph.cast(orElse(graph, isFinite(graph, all), all), 'float'), 'double');
+    const filled = orElse(graph, isFinite(graph, all), all, keepMissing ? NaN : 0);
+    // The step gives floats.
+    return graph.cast(graph.cast(filled, 'float'), 'double');
   }
   const {
     columns,

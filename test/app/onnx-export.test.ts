@@ -1,14 +1,20 @@
 // @module-tag full
 // Exported files, run by Python's onnxruntime, against Freshet's own scores.
 import { readFileSync, writeFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { join } from 'node:path';
 import * as tf from '@tensorflow/tfjs';
 import { describe, expect, test } from 'vitest';
 import * as f from '../../index.js';
+import { onnxruntimePath } from '../../scripts/onnxruntime.js';
 import { silentLogger as log } from '../../src/log.js';
 import { Random } from '../../src/util/random.js';
 import { freshet, summaryOf } from '../support/cli.js';
 import { askPython, onnxPython } from '../support/onnx.js';
+import { optional } from '../support/optional.js';
 import { scratch } from '../support/scratch.js';
+
+const modules = await optional('onnxruntime', onnxruntimePath);
 
 /** Every type of column, with gaps, a sentinel, codes, and a level that wanders. */
 function visits(count, seed) {
@@ -174,3 +180,29 @@ test('an anomaly model is refused by name', async () => {
     f.exportOnnx(await f.NNModel.load(path('store')), path('model.onnx')),
   ).rejects.toThrow(/An anomaly model cannot be exported/);
 });
+
+test.skipIf(!modules)(
+  'a value that assemble keeps missing is not scaled as if it were 0',
+  async () => {
+    const rows = [20, 22, null, 24, 26].map((gauge) => ({ gauge, label: gauge ?? 23 }));
+    const [file, frame] = [scratch()('model.onnx'), f.DataFrame.fromRows(rows)];
+    const model = await new f.Pipeline([
+      f.assemble({ columns: ['gauge'], keepMissing: true }),
+      f.standardScale({ columns: ['features'] }),
+      new f.NNEstimator(f.linear()).setMaxEpoch(5),
+    ]).fit(frame, { log });
+    await f.exportOnnx(model, file);
+    const { InferenceSession, Tensor } = createRequire(import.meta.url)(
+      join(modules, 'onnxruntime-node'),
+    );
+    const gauge = new Tensor(
+      Float32Array.from(rows, (row) => row.gauge ?? NaN),
+      [rows.length, 1],
+    );
+    const { prediction } = await (await InferenceSession.create(file)).run({ gauge });
+    expectAgreement(
+      { prediction: Array.from(prediction.data, (value) => [value]) },
+      await model.transform(frame).collect({ log }),
+    );
+  },
+);
