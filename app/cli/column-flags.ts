@@ -35,7 +35,7 @@ export function namesGiven(
 
 /** The flags, with the parts that the source's format gives to some of its columns. */
 export function withFormatRoles<Flags extends ColumnFlags>(source: string, flags: Flags): Flags {
-  const format = flags.format ?? formatOfPath(source.toLowerCase().replace(/\.gz(ip)?$/, ''));
+  const format = flags.format ?? formatOfPath(source);
   const roles = format && format in FILE_FORMATS ? FILE_FORMATS[format as Format].roles : undefined;
   if (!roles) return flags;
   const ignore = [...(flags.ignore ?? []), roles.tag].filter(

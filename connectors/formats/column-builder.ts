@@ -1,4 +1,5 @@
 import type { Column, TextColumn } from '../../src/batch/column.js';
+import { jsonCell } from '../../src/batch/json.js';
 import { dateOfNumber } from '../../src/batch/numeric-dates.js';
 import { isInteger, type NumberStyle, numeralOf } from '../../src/batch/numerals.js';
 import { takeColumn } from '../../src/batch/take.js';
@@ -67,6 +68,8 @@ export class ColumnBuilder {
   readonly spans: Int32Array;
   /** The places inside objects that have a type. */
   private paths: readonly Field[] = [];
+  /** Where a path is named, it may lead to an id, so long integers keep their digits. */
+  private parseJson: (text: string) => unknown = JSON.parse;
   /** Why `put` last refused a nested value. */
   private nestedFault?: Fault;
 
@@ -206,7 +209,7 @@ export class ColumnBuilder {
         const text = bytes.toString('utf8', start, end);
         // Only JSON has the plain style. A CSV cell is text, even under a name that JSON typed.
         const isJson = kind !== STRING && this.style === 'plain';
-        this.objects[record] = isJson ? JSON.parse(text) : text;
+        this.objects[record] = isJson ? this.parseJson(text) : text;
         if (this.paths.length === 0) return true;
         const { value, fault } = typeNested(
           this.objects[record],
@@ -232,6 +235,7 @@ export class ColumnBuilder {
       this.objects = new Array<unknown>(this.capacity).fill(null);
       const told = this.schema.toldWithin(field.name).map(([name, type]) => ({ name, type }));
       this.paths = [...(field.paths ?? []), ...told];
+      if (this.schema.isNamedWithin(field.name)) this.parseJson = jsonCell;
     } else if (type !== 'text' && this.values === NO_VALUES)
       this.values = new Float64Array(this.capacity).fill(NaN);
     if ((type === 'text' || type === 'time') && this.codes === NO_CODES)

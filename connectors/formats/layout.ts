@@ -60,9 +60,8 @@ export function detectLayout(
   schema: Schema,
 ): Detected | undefined {
   const { name, final } = input;
-  const path = name.toLowerCase().replace(/\.gz(ip)?$/, '');
   if (input.bytes.length === 0) return undefined;
-  const named = binaryFormat(name, input.bytes) ?? options.format ?? formatOfPath(path);
+  const named = binaryFormat(name, input.bytes) ?? options.format ?? formatOfPath(name);
   if (hasPart(named, 'columnar')) return { layout: { format: named }, start: START };
 
   if (hasPart(named, 'workbook'))

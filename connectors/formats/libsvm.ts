@@ -59,7 +59,10 @@ export class LibsvmDecoder implements Decoder {
       indices,
       values: this.values.slice(0, indices.length),
     };
-    const label: Column = { kind: 'number', values: labels.subarray(0, numRows) };
+    const label = this.schema.missing.without({
+      kind: 'number',
+      values: labels.subarray(0, numRows),
+    });
     return assembler.finish(new Map(Object.entries({ label, features })));
   }
 

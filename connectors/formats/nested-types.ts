@@ -39,7 +39,7 @@ export function typeNested(
       const text = plainText(inner);
       if (inner === null || ((type !== 'text' || schema.missing.told) && schema.missing.has(text)))
         return null;
-      if (type === 'number' && typeof inner === 'number') return inner;
+      if (type === 'number' && ['number', 'bigint'].includes(typeof inner)) return inner;
       const typed = READERS[type](text, field, schema);
       if (typed !== undefined) return typed;
       fault ??= {

@@ -179,9 +179,10 @@ export function formatsWith<Part extends keyof FileFormat>(part: Part): FormatWi
   return FORMATS.filter((format) => hasPart(format, part));
 }
 
-/** The format that a path's extension stands for. The path is in lower case, without any `.gz`. */
+/** The format that a path's extension stands for, in any letter case and before any `.gz`. */
 export function formatOfPath(path: string): Format | undefined {
+  const name = path.toLowerCase().replace(/\.gz(ip)?$/, '');
   return FORMATS.find((format) =>
-    FILE_FORMATS[format].extensions.some((extension) => path.endsWith(extension)),
+    FILE_FORMATS[format].extensions.some((extension) => name.endsWith(extension)),
   );
 }

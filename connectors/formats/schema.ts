@@ -164,6 +164,12 @@ export class Schema {
     return this.named.has(name.toLowerCase());
   }
 
+  /** Whether an option names a path into the column. */
+  isNamedWithin(column: string): boolean {
+    const start = `${column}.`.toLowerCase();
+    return [...this.named].some((name) => name.startsWith(start));
+  }
+
   isTimeColumn(name: string): boolean {
     return this.times.has(name.toLowerCase());
   }

@@ -58,7 +58,10 @@ export class VowpalWabbitDecoder implements Decoder {
     }
     this.warnOfUnnamed(heads);
     const columns: Record<string, Column> = {
-      label: { kind: 'number', values: Float64Array.from(heads, ({ label }) => label) },
+      label: this.schema.missing.without({
+        kind: 'number',
+        values: Float64Array.from(heads, ({ label }) => label),
+      }),
       weight: { kind: 'number', values: Float64Array.from(heads, ({ weight }) => weight) },
       tag: textColumn(heads.map(({ tag }) => tag)),
       features: {

@@ -1,6 +1,7 @@
 import type { RecordBatch } from 'apache-arrow';
 import { UsageError } from '../errors.js';
-import { columnsFromArrow, columnsToArrow } from './arrow.js';
+import { columnsFromArrow } from './arrow/from-arrow.js';
+import { columnsToArrow } from './arrow/to-arrow.js';
 import { bytesOf, type Column, columnOf, lengthOf, valueAt } from './column.js';
 import { type Labels, takeLabels } from './labels.js';
 import type { Origin } from './origin.js';

@@ -35,6 +35,7 @@ export function plainText(value: unknown): string {
   return json.startsWith('"') ? (JSON.parse(json) as string) : json;
 }
 
+const LONG_NUMBER = /(?:^|[\s:,[])-?\d{16}/;
 const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.e+-]*/gi;
 
 /**
@@ -44,7 +45,7 @@ const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.e+-]*/gi;
 export function jsonCell(text: string): unknown {
   try {
     const value: unknown = JSON.parse(text);
-    if (!/\d{16}/.test(text)) return value;
+    if (!LONG_NUMBER.test(text)) return value;
     // Long integers pass through the parser as strings, under a mark that no input can foresee.
     const mark = crypto.randomUUID();
     const marked = text.replace(STRING_OR_NUMBER, (token) =>

@@ -76,9 +76,10 @@ async function read(value: Uint8Array): Promise<Batch | Fault> {
 function conform(batch: Batch, schema: Schema): Batch | Fault {
   const added = [...batch.columns.keys()].filter((name) => !schema.has(name));
   if (schema.size + added.length > MAX_COLUMNS) return TOO_MANY_COLUMNS;
-  const columns = new Map(batch.columns);
+  const columns = new Map<string, Column>();
   const fields: Field[] = [];
   for (const [name, column] of batch.columns) {
+    columns.set(name, schema.missing.without(column));
     const field = schema.get(name);
     const type = column.kind === 'vector' || column.kind === 'sparse' ? 'object' : column.kind;
     if (field.type === 'unknown') {

@@ -44,7 +44,7 @@ function concatColumns(parts: readonly Column[]): Column {
 }
 
 function concatText(parts: readonly TextColumn[]): TextColumn {
-  return textColumn(parts.flatMap(cellsOf) as (string | null)[]);
+  return { ...parts[0], ...textColumn(parts.flatMap(cellsOf) as (string | null)[]) };
 }
 
 function concatNumeric(parts: readonly NumericColumn[]): NumericColumn {

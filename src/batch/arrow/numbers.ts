@@ -1,8 +1,7 @@
+// Numeric columns from the physical types that Arrow and Parquet have in common.
 import { viewOf } from '../../util/bytes.js';
 import { MS_PER_DAY } from '../../util/duration.js';
 import type { NumericColumn } from '../column.js';
-
-/** Numeric columns from the physical types that Arrow and Parquet have in common. */
 
 /** By the number of one of Arrow's time units: seconds, milliseconds, microseconds and nanoseconds. */
 export const TICKS_PER_SECOND = [1, 1e3, 1e6, 1e9];

@@ -157,3 +157,18 @@ test.each(['{"a":"x}', '{"a":2', '{"a":[2}', '{"a":2,}', '7'])(
     expect(rejected).toMatchObject([{ unit: 'row', position: 2 }]);
   },
 );
+
+test('long integers in an object keep their digits once a path into it is named', async () => {
+  const line = '{"order":{"id":9007199254740993,"share":0.12345678901234568}}\n';
+  const orderIn = async (options) => (await readText('a.jsonl', line, options)).rows[0].order;
+  const share = 0.12345678901234568;
+  expect(await orderIn({ namedColumns: ['order.id'] })).toEqual({ id: 9007199254740993n, share });
+  expect(await orderIn({ types: { 'order.id': 'text' } })).toEqual({
+    id: '9007199254740993',
+    share,
+  });
+  expect(await orderIn({ types: { 'order.id': 'number' } })).toEqual({
+    id: 9007199254740993n,
+    share,
+  });
+});

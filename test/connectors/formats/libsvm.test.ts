@@ -13,3 +13,11 @@ test('libsvm gives a label and sparse features, and rejects bad lines whole', as
   expect(faults).toEqual(['3 bad_entry', '4 bad_number', '5 bad_entry']);
   expect(chunks[0].batch.column('features')).toMatchObject({ size: 8 });
 });
+
+test.each([
+  ['a.libsvm', '-1 1:2\n3 1:2\n'],
+  ['a.vw', '-1 | x:2\n3 | x:2\n'],
+])('a label in %s is missing if it is spelled so', async (name, text) => {
+  const { rows } = await readText(name, text, { missing: ['-1'] });
+  expect(rows.map(({ label }) => label)).toEqual([null, 3]);
+});

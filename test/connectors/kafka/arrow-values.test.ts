@@ -68,3 +68,14 @@ test.each(['stream', 'file'])('damage to a %s costs at most that value', async (
   );
   await fc.assert(property, { seed: 1, numRuns: 400 });
 });
+
+test('the spellings of a missing value apply, and no others', async () => {
+  const value = ipc({ n: [-9999, 1], region: ['NA', 'unknown'] });
+  const decoder = new ValueDecoder({ missing: ['-9999', 'unknown'] }, contextOf());
+  const { batch } = await decoder.decode(recordsOf([value, value]));
+  expect(batch.rows().slice(2)).toEqual([
+    { n: null, region: 'NA' },
+    { n: 1, region: null },
+  ]);
+  expect(batch.column('region').literal).toBe('all');
+});

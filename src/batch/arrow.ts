@@ -1,2 +1,0 @@
-export { columnsFromArrow } from './arrow/from-arrow.js';
-export { columnsToArrow } from './arrow/to-arrow.js';
