@@ -198,7 +198,6 @@ export type { Comparison, PublishRule } from './src/learning/publish-gate.js';
 export type { AnyTask, Task } from './src/stats/report.js';
 export type { ClassValue } from './src/learning/classes.js';
 export type { CheckOptions as CheckLearnerOptions } from './src/learning/conformance.js';
-export type { MiniBatching } from './src/learning/learner.js';
 export type { RowLearnerDefinition, RowModel, RowTypes } from './src/learning/row-learner.js';
 export type { LossFunction } from './src/learners/network/engines/engine.js';
 export type { ImportOptions } from './src/learners/network/engines/graphs/import-options.js';

@@ -49,6 +49,16 @@ export function sinkAt(address: string, flags: SinkOptions = {}, format?: string
   return sinkFor(address, pickOptions<object>(options, given));
 }
 
+/** What to warn of, if a codec is named and none of these sinks can use it. */
+export function unusedCompression(
+  compression: SinkOptions['compression'] = 'none',
+  sinks: readonly (string | undefined)[],
+): string | undefined {
+  if (compression === 'none' || sinks.some((sink) => sink !== undefined && isKafka(sink)))
+    return undefined;
+  return 'compression is for topics, and has no effect here. For gzip, end the name of a text file in .gz.';
+}
+
 /** Whether a source runs on until it is stopped. */
 export function isEndless(address: string, flags: SourceOptions): boolean {
   return connectorFor(address, flags.format).source.isEndless(flags);

@@ -1,6 +1,7 @@
 import { realpathSync } from 'node:fs';
 import { basename, dirname, join, resolve, sep } from 'node:path';
 import picomatch from 'picomatch';
+import { isStandardOutput } from '../connectors/files/sink-format.js';
 import { isKafka, parseAddress } from '../connectors/kafka/address.js';
 import { covers } from '../connectors/kafka/client/topic-names.js';
 import { UsageError } from '../src/errors.js';
@@ -30,10 +31,10 @@ export function checkOutputs(
   const matches = picomatch(input.replaceAll(sep, '/'));
   for (const [flag, path] of outputs) {
     if (path === undefined || path === '/dev/null') continue;
-    const place = placeOf(path);
+    const place = isStandardOutput(path) ? '-' : placeOf(path);
     if (taken.has(place)) {
       throw new UsageError(
-        `${flag} and ${taken.get(place)} both write to ${path === '-' ? 'standard output' : path}. Give each its own.`,
+        `${flag} and ${taken.get(place)} both write to ${place === '-' ? 'standard output' : path}. Give each its own.`,
       );
     }
     taken.set(place, flag);
@@ -46,7 +47,7 @@ export function checkOutputs(
           topics?.topics.some((name) => covers(name, to.topics[0])) &&
           to.brokers.some((b) => topics.brokers.includes(b))
         : place === input || inFolder || (flag !== '--store' && matches(place));
-    if (source !== '-' && path !== '-' && overlaps) {
+    if (source !== '-' && place !== '-' && overlaps) {
       throw new UsageError(
         `${flag} ${path} is part of the input, ${source}. Write it somewhere else.`,
       );

@@ -1,7 +1,7 @@
 import '../../operators/features/registry.js';
 import { FITTED } from '../../src/nnframes/fitted.js';
 import { NNModel } from '../../src/nnframes/nn-model.js';
-import { Models } from '../../src/store/models.js';
+import { requireStore } from '../../src/store/models.js';
 import { exportOnnx } from '../onnx/export.js';
 import type { ModelsFlags } from './models.js';
 import { moduleUrl } from '../../src/runtime/job.js';
@@ -15,7 +15,7 @@ export interface ExportFlags extends ModelsFlags {
 
 export async function exportModel(version: number | undefined, flags: ExportFlags): Promise<void> {
   const { store, name, out, overwrite } = flags;
-  await Models.open(store).close();
+  requireStore(store);
   const model = await NNModel.load(store, {
     name,
     version,

@@ -118,7 +118,12 @@ export function addSourceOptions(command: Command): Command {
     .addOption(
       choice('--envelope <name>', 'the row is in a change event, or beside its schema', ENVELOPES),
     )
-    .option('--schema-registry <url>', 'for Avro, Protobuf and JSON Schema')
+    .option('--schema-registry <url>', 'for Avro, Protobuf and JSON Schema');
+}
+
+/** Call after `addSourceOptions`, whose last heading these go under. */
+export function addSinkOptions(command: Command): Command {
+  return command
     .addOption(choice('--out-format <name>', 'of what is written; default: json', OUT_FORMATS))
     .option(
       '--out-metadata <a,b>',

@@ -7,6 +7,7 @@ import type { ModelsFlags } from './models.js';
 import {
   addGroupOptions,
   addRunOptions,
+  addSinkOptions,
   addSourceOptions,
   addStoreOptions,
   choice,
@@ -149,7 +150,7 @@ function defineLearn(program: Command): void {
         'date',
       ]),
     );
-  addRunOptions(addGroupOptions(addSourceOptions(command), true)).action(
+  addRunOptions(addGroupOptions(addSinkOptions(addSourceOptions(command)), true)).action(
     async (source: string, flags: LearnFlags) => (await import('./learn.js')).learn(source, flags),
   );
 }
@@ -177,7 +178,7 @@ function defineScore(program: Command): void {
       '--job <file>',
       'the job that trains the model, if it has your own functions or learners',
     );
-  addRunOptions(addGroupOptions(addSourceOptions(command), false)).action(
+  addRunOptions(addGroupOptions(addSinkOptions(addSourceOptions(command)), false)).action(
     async (source: string, flags: ScoreFlags) => (await import('./score.js')).score(source, flags),
   );
 }

@@ -1,9 +1,10 @@
 import { constants } from 'node:os';
+import { isStandardOutput } from '../../connectors/files/sink-format.js';
 import { modelTopic } from '../../connectors/kafka/model-topic.js';
 import { stderrLogger } from '../../src/log.js';
 import type { Sink } from '../../src/runtime/sink.js';
 import type { Summary } from '../../src/runtime/summary.js';
-import { sinkAt } from '../addresses.js';
+import { sinkAt, unusedCompression } from '../addresses.js';
 import { run, type RunOptions } from '../run.js';
 import type { RunFlags } from './options.js';
 import { ProgressLine } from './progress.js';
@@ -16,6 +17,8 @@ export async function runInTerminal(
   flags: RunFlags & { out?: string },
   defaultDeadLetters?: Sink,
 ): Promise<{ ended: boolean }> {
+  const unused = unusedCompression(flags.compression, [flags.out, flags.deadLetters]);
+  if (unused) stderrLogger.warn(`--${unused}`);
   const [summary, ended] = await inTerminal(flags, async (options) => {
     const deadLetters = options.deadLetters ?? defaultDeadLetters;
     return [await run(job, { ...options, params, deadLetters }), !options.signal?.aborted] as const;
@@ -66,7 +69,9 @@ export async function inTerminal<Result>(
 }
 
 export function printSummary(summary: Summary, flags: RunFlags & { out?: string }): void {
-  const stdoutHasRows = flags.out === '-' || flags.deadLetters === '-';
+  const stdoutHasRows = [flags.out, flags.deadLetters].some(
+    (sink) => sink && isStandardOutput(sink),
+  );
   if (flags.json) process.stdout.write(`${JSON.stringify(summary)}\n`);
   else if (!stdoutHasRows) process.stdout.write(describeSummary(summary));
   else

@@ -4,7 +4,7 @@ import { type Logger, stderrLogger } from '../../src/log.js';
 import type { Summary } from '../../src/runtime/summary.js';
 import { checkOptions } from '../../src/util/options.js';
 import { suggestion } from '../../src/util/suggest.js';
-import { sourceAt } from '../addresses.js';
+import { sourceAt, unusedCompression } from '../addresses.js';
 import { RUNNING_OPTIONS, type RunOptions } from '../run.js';
 import { type Algorithms, Catalog, type Entry } from './algorithms/catalog.js';
 import type { Options } from './algorithms/params.js';
@@ -156,10 +156,8 @@ export class SQLSession {
       const table = this.tableAt(statement.table);
       const format = this.at(target.kind, (name) => formatNamed(name, 'save'));
       const writing = writingOf(format, path, options);
-      if (format !== 'kafka' && (writing.compression ?? 'none') !== 'none')
-        this.log.warn(
-          `${this.script.placeOf(statement.at)}: compression is for topics, and has no effect here. For gzip, end the name of a text file in .gz.`,
-        );
+      const unused = unusedCompression(writing.compression, [writing.address]);
+      if (unused) this.log.warn(`${this.script.placeOf(statement.at)}: ${unused}`);
       return this.stream?.has(table)
         ? this.stream.save(table, statement.mode, writing)
         : saveTable(this.database, table, statement.mode, writing);

@@ -32,7 +32,7 @@ export interface EmbedOptions extends EmbedderOptions {
   readonly output?: string;
   /** That of the model's files. By default, what they have now. */
   readonly checksum?: string;
-  /** What runs the model. It is stored, since another engine's last bits would differ. */
+  /** What runs the model. It is stored, since another engine's last bits would differ. @internal */
   readonly engine?: typeof RUNTIME;
 }
 

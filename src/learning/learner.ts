@@ -106,7 +106,7 @@ export interface Learner<State = unknown> {
   adapt?(rowsSince: number): void;
   /** Called at points fixed by row counts, with its share in a blend, so that it can work less while it adds little. */
   pace?(share: number): void;
-  /** For a learner that holds rows until it has enough for a step. */
+  /** For a learner that holds rows until it has enough for a step. @internal */
   readonly miniBatches?: MiniBatching;
   /** The numbers that it predicts for a row, if that is fixed. It limits the classes. */
   readonly outputs?: number;

@@ -1,6 +1,10 @@
 import { ResumeError } from '../errors.js';
 import type { Logger } from '../log.js';
+import { CheckpointSlots } from '../store/checkpoint-slots.js';
 import { decode, encode } from '../store/codec.js';
+import { unlessDamaged } from '../store/damage.js';
+import { Database } from '../store/database.js';
+import { requireStore } from '../store/models.js';
 import { encodeSnapshot } from '../store/snapshot.js';
 import type { Store } from '../store/store.js';
 import { crc32c } from '../util/crc32c.js';
@@ -33,6 +37,18 @@ export function approvedId(model: string): string {
 
 function groupIn([first]: Fingerprint): string | undefined {
   return first?.[0] === WORKER ? (JSON.parse(first[1]) as { group: string }).group : undefined;
+}
+
+/** The group whose worker keeps a store, if one does. Its job may be running. */
+export async function groupOfStore(folder: string): Promise<string | undefined> {
+  requireStore(folder);
+  const db = new Database(folder, 'read');
+  try {
+    const stored = unlessDamaged(() => new CheckpointSlots(db).read<Checkpoint>());
+    return stored && groupIn(stored.checkpoint.fingerprint);
+  } finally {
+    await db.close();
+  }
 }
 
 /** Reads the checkpoint that a job resumes from, and writes its next ones. */

@@ -1,6 +1,8 @@
 import { appendFileSync, existsSync, mkdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { relative, resolve } from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { checkOutputs } from '../../app/outputs.js';
+import { Models } from '../../src/store/models.js';
 import { freshet, MAIN, start, summaryOf, until } from '../support/cli.js';
 import { orders } from '../support/jobs.js';
 import { jsonLines, parseLines, readLines, scratch } from '../support/scratch.js';
@@ -20,6 +22,19 @@ function setUp(data = rows) {
 }
 
 describe('learn', () => {
+  test('--replay keeps the windows, --compression warns for a file, and /dev/stdout has only rows', async () => {
+    const { path, learn } = setUp(rows.slice(0, 200));
+    const flags = ['--replay', 3, '--compression', 'zstd', '--out', '/dev/stdout'];
+    const { stdout, stderr } = await freshet([...learn, ...flags]);
+    expect(parseLines(stdout)).toHaveLength(200);
+    expect(stderr).toContain('--compression is for topics');
+    const models = Models.open(path('store'));
+    const names = models.newest('model').candidates.map(({ name }) => name);
+    await models.close();
+    expect(names.slice(0, 2).map((name) => name.split(' ').at(-1))).toEqual(['10000', '100']);
+    expect(() => checkOutputs('in.csv', { out: '/dev/stdout', json: true })).toThrow('both write');
+  });
+
   test('prints the summary alone, logs its choices, writes every row, and learns none twice', async () => {
     const { path, input, learn } = setUp();
     const { status, stdout, stderr } = await freshet([

@@ -1,6 +1,8 @@
 // @module-tag full
 import { appendFileSync, existsSync, readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
+import { WORKER } from '../../src/runtime/fingerprint.js';
+import { Store } from '../../src/store/store.js';
 import { freshet, start, summaryOf, until } from '../support/cli.js';
 import { orders, shareOf } from '../support/jobs.js';
 import { jsonLines, parseLines, scratch } from '../support/scratch.js';
@@ -87,4 +89,17 @@ test('a pinned version outlives retention, and one that is not kept is refused',
     1,
     expect.stringMatching(/Choose one that is kept/),
   ]);
+});
+
+test("in a group's store, --train says that it only pins", async () => {
+  const { path, store, before } = await spoiledStore();
+  const kept = await Store.open(path('store'));
+  const fingerprint = [[WORKER, JSON.stringify({ group: 'late' })]];
+  kept.writeCheckpoint({ ...kept.readCheckpoint().checkpoint, fingerprint }, () => {});
+  const { stdout, stderr } = await freshet(['models', 'rollback', before, '--train', ...store]);
+  const pin = kept.models.pin('model');
+  await kept.close();
+  expect(stdout).toContain('while training goes on');
+  expect(stderr).toMatch(/group late.*only pins/);
+  expect(pin).toEqual({ version: before, restart: false });
 });

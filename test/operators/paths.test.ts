@@ -13,6 +13,21 @@ const dotted = flat.map((row) =>
 const nested = flat.map((o) => ({ o }));
 const model = () => f.train(new f.NNClassifier(f.mlp([4])).setBatchSize(3));
 
+test('an ignored column that held only the label is not said to be absent', async () => {
+  const rows = flat.slice(0, 20).map(({ x, y }) => ({ x, _headers: { amount: y } }));
+  const { warnings } = await f.run(
+    f.defineJob(() =>
+      f
+        .readFrom(arraySource(rows))
+        .pipe(f.label('_headers.amount'), f.autoFeatures({ ignore: ['_headers', '_head'] })),
+    ),
+    { log: { info() {}, warn() {} } },
+  );
+  expect(warnings.map(({ message }) => message)).toEqual([
+    expect.stringContaining('column "_head"'),
+  ]);
+});
+
 test.each([
   ['standardScale', () => f.standardScale({ columns: ['o.x'], outputs: ['out'] })],
   ['minMaxScale', () => f.minMaxScale({ columns: ['o.x'], outputs: ['out'] })],

@@ -4,7 +4,7 @@ import { autoFeatures } from '../../../operators/features/auto-features.js';
 import { timeFeatures } from '../../../operators/features/time-features.js';
 import * as stages from '../../../operators/stages.js';
 import { valueAt } from '../../../src/batch/column.js';
-import { UsageError } from '../../../src/errors.js';
+import { InputError, UsageError } from '../../../src/errors.js';
 import { applying, DataFrame } from '../../../src/frames/data-frame.js';
 import { densified } from '../../../src/learning/inputs.js';
 import { fitStep, STEP } from '../../../src/nnframes/pipeline.js';
@@ -112,9 +112,12 @@ class SQLTransformer extends SQLAlg<Loaded> {
           operator.transform?.(batch) ?? (operator.process(batch) as typeof batch)
         ).column(joins ? (output ?? 'features') : outputs[0]);
         const dense = column?.kind === 'sparse' ? densified(column, column.size) : column;
-        return values.map((_, row) =>
-          this.returns === 'number' ? valueAt(dense!, row) : [valueAt(dense!, row)].flat(),
-        );
+        return values.map((_, row) => {
+          const cell = valueAt(dense!, row);
+          if (this.returns !== 'number') return [cell].flat();
+          if (!Number.isNaN(Number(cell))) return cell;
+          throw new InputError('This function gives only numbers. Apply the step with predict.');
+        });
       },
     };
   }

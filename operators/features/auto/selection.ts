@@ -9,7 +9,7 @@ export class Selection {
     private readonly ignore: readonly string[],
     watch: ColumnWatch,
   ) {
-    watch.expect(ignore, (batch, name) => supplies(batch, name) || batch.labels?.name === name);
+    watch.expect(ignore, (batch, name) => supplies(batch, name) || heldLabel(batch, name));
     watch.expect(columns ?? [], supplies);
     watch.require(
       (batch) => this.of(batch).columns.size > 0,
@@ -43,4 +43,11 @@ export class Selection {
 
 function supplies(batch: Batch, name: string): boolean {
   return columnNamed(batch, name) !== undefined;
+}
+
+/** Whether the label was this column, or a path in it. A column that held nothing else has gone with it. */
+function heldLabel({ labels }: Batch, name: string): boolean {
+  return (
+    labels !== undefined && `${labels.name}.`.toLowerCase().startsWith(`${name}.`.toLowerCase())
+  );
 }

@@ -321,3 +321,10 @@ test('metrics weigh each class by its labels', async () => {
   });
   expect(await (await sql('select 1 + 1 as two as o')).collect()).toEqual([{ two: 2 }]);
 });
+
+test("an imputer's function refuses text, of which it could give no number", async () => {
+  const { run } = await setUp();
+  await run(`run data as Imputer.\`\${dir}/m\` where inputCol="shop" and strategy="constant";
+    register Imputer.\`\${dir}/m\` as filled;`);
+  await expect(run('select filled("north") as x as o;')).rejects.toThrow('gives only numbers');
+});
