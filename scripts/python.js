@@ -1,5 +1,5 @@
 // The tests' Python: one virtual environment, made again when test/requirements.txt changes.
-import { readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync, realpathSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { cached, run, runAsCommand } from './cache.js';
@@ -31,7 +31,10 @@ export async function onnxPythonPath() {
   const folder = await cached('python-onnx', recipe, (empty) => {
     run([base, '-m', 'venv', '--without-pip', empty], 'Python could not make .cache/python-onnx.');
     // It sees the other environment's packages, so that PyTorch is installed once.
-    writeFileSync(join(packagesOf(interpreterIn(empty)), 'base.pth'), packagesOf(base));
+    writeFileSync(
+      join(packagesOf(interpreterIn(empty)), 'base.pth'),
+      realpathSync(packagesOf(base)),
+    );
     pip(interpreterIn(empty), ONNX);
   });
   return interpreterIn(folder);
