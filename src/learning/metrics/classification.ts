@@ -128,7 +128,9 @@ export class ClassificationEvaluation implements Evaluation {
       logLoss: logLoss / rows,
     };
     const baseline = { accuracy: Math.max(lastRight, majorityRight) / rows };
-    if (rarer === undefined || auc === undefined) return { rows, metrics, baseline };
+    // Format 1 kept no confusion counts, so an upgraded store has none until it judges a row.
+    const isCounted = totals.confusion.some((count) => count > 0);
+    if (rarer === undefined || auc === undefined || !isCounted) return { rows, metrics, baseline };
     const confusion = new Confusion(totals.confusion);
     const ofRarer = {
       precision: confusion.precision(rarer),
