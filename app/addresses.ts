@@ -5,6 +5,7 @@ import type { KafkaSinkOptions } from '../connectors/kafka/sink.js';
 import type { KafkaSourceOptions } from '../connectors/kafka/source.js';
 import { type AnySourceOptions, connectorFor, sinkFor, sourceFor } from '../connectors/registry.js';
 import { UsageError } from '../src/errors.js';
+import { type Logger, stderrLogger } from '../src/log.js';
 import type { Sink } from '../src/runtime/sink.js';
 import type { Source } from '../src/runtime/source.js';
 import { pickOptions } from '../src/util/options.js';
@@ -57,6 +58,47 @@ export function unusedCompression(
   if (compression === 'none' || sinks.some((sink) => sink !== undefined && isKafka(sink)))
     return undefined;
   return 'compression is for topics, and has no effect here. For gzip, end the name of a text file in .gz.';
+}
+
+/** The flags that only some kinds of source take. `--follow` and `--until-end` are true of the others anyway. */
+const PARTICULAR_FLAGS = [
+  'types',
+  'missing',
+  'dateOrder',
+  'header',
+  'sheet',
+  'keepIndex',
+  'delimiter',
+  'decimal',
+  'encoding',
+  'channels',
+  'group',
+  'start',
+  'skipLost',
+  'metadata',
+  'keyFormat',
+  'envelope',
+  'schemaRegistry',
+] as const;
+
+/** Warns of each flag that none of a command's sources takes, nor its sink. */
+export function warnOfUnusedFlags(
+  address: string,
+  flags: SourceOptions & { readonly labels?: string; readonly out?: string },
+  log: Logger = stderrLogger,
+): void {
+  const { labels, out } = flags;
+  const takers = [
+    connectorFor(address, flags.format).source,
+    labels === undefined ? undefined : connectorFor(labels).source,
+    out === undefined ? undefined : connectorFor(out).sink,
+  ];
+  for (const name of PARTICULAR_FLAGS) {
+    if (flags[name] === undefined || takers.some((each) => each && name in each.options)) continue;
+    const words = name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
+    const flag = `--${flags[name] === false ? 'no-' : ''}${words}`;
+    log.warn(`${flag} is for another kind of source, and does not change how this one is read.`);
+  }
 }
 
 /** Whether a source runs on until it is stopped. */

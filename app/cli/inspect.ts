@@ -19,7 +19,7 @@ import { LabelWatch } from '../../src/learning/label-watch.js';
 import { JobLog, type Logger, silentLogger, type Warning } from '../../src/log.js';
 import { describeDeadLetter } from '../../src/runtime/dead-letters.js';
 import type { Source } from '../../src/runtime/source.js';
-import { sourceAt, type SourceOptions } from '../addresses.js';
+import { sourceAt, type SourceOptions, warnOfUnusedFlags } from '../addresses.js';
 import { type ColumnFlags, ignoredBy, namesGiven, withFormatRoles } from './column-flags.js';
 
 export interface InspectFlags
@@ -64,6 +64,7 @@ export async function inspect(address: string, given: InspectFlags): Promise<voi
     follow: false,
     untilEnd: true,
   });
+  warnOfUnusedFlags(address, flags);
   const { batches, rejected, layouts } = await sample(source, log);
   if (flags.label !== undefined) checkLabels(batches, flags.label, log);
   const inspection: Inspection = {

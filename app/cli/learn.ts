@@ -1,6 +1,6 @@
 import { UsageError } from '../../src/errors.js';
 import type { TimeUnit } from '../../src/batch/event-time.js';
-import type { SourceOptions } from '../addresses.js';
+import { type SourceOptions, warnOfUnusedFlags } from '../addresses.js';
 import type { Tuning } from '../estimators.js';
 import { namesGiven, withFormatRoles } from './column-flags.js';
 import type { RunFlags } from './options.js';
@@ -44,6 +44,7 @@ export async function learn(source: string, given: LearnFlags): Promise<void> {
     throw new UsageError('--explain adds reasons to scored rows. Give --out too.');
   checkOutputs(source, flags);
   if (flags.labels !== undefined) checkOutputs(flags.labels, flags);
+  warnOfUnusedFlags(source, flags);
   await runInTerminal(
     new URL('jobs/learn.js', import.meta.url),
     { ...flags, ...namesGiven(flags), source },

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { fileSink } from '../../connectors/files/sink.js';
 import { isKafka } from '../../connectors/kafka/address.js';
 import { UsageError } from '../../src/errors.js';
-import type { SourceOptions } from '../addresses.js';
+import { type SourceOptions, warnOfUnusedFlags } from '../addresses.js';
 import { typingFor } from './jobs/score.js';
 import type { RunFlags } from './options.js';
 import { checkOutputs, placeOf } from '../outputs.js';
@@ -37,6 +37,7 @@ export async function score(source: string, flags: ScoreFlags): Promise<void> {
     throw new UsageError(
       'There is no model to score with. Give --store DIR, --model FILE or --model-topic URL.',
     );
+  warnOfUnusedFlags(source, flags);
   const params = { ...given, ...(await typingFor(given)) };
   const workers = isKafka(source) && isKafka(flags.out) ? flags.group : undefined;
   const running = { ...flags, modelTopic: undefined, workers };

@@ -1,6 +1,7 @@
 import { appendFileSync, existsSync, mkdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { relative, resolve } from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { warnOfUnusedFlags } from '../../app/addresses.js';
 import { checkOutputs } from '../../app/outputs.js';
 import { Models } from '../../src/store/models.js';
 import { freshet, MAIN, start, summaryOf, until } from '../support/cli.js';
@@ -21,13 +22,26 @@ function setUp(data = rows) {
   };
 }
 
+test.each([
+  ['a.csv', { skipLost: true, delimiter: ';', untilEnd: true }, ['--skip-lost']],
+  ['kafka://broker:9092/a', { header: false, start: '2h', follow: true }, ['--no-header']],
+  ['photos', { format: 'images', channels: '3', missing: [] }, ['--missing']],
+  ['a.csv', { start: '2h', labels: 'kafka://broker:9092/labels' }, []],
+  ['a.csv', { schemaRegistry: 'http://registry', out: 'kafka://broker:9092/scores' }, []],
+])('flags that %s does not take are warned of: %j', (source, flags, unused) => {
+  const warned = [];
+  warnOfUnusedFlags(source, flags, { info() {}, warn: (text) => warned.push(text.split(' ')[0]) });
+  expect(warned).toEqual(unused);
+});
+
 describe('learn', () => {
-  test('--replay keeps the windows, --compression warns for a file, and /dev/stdout has only rows', async () => {
+  test("--replay keeps the windows, Kafka's flags warn for a file, and /dev/stdout has only rows", async () => {
     const { path, learn } = setUp(rows.slice(0, 200));
-    const flags = ['--replay', 3, '--compression', 'zstd', '--out', '/dev/stdout'];
+    const flags = ['--replay', 3, '--compression', 'zstd', '--start', '2h', '--out', '/dev/stdout'];
     const { stdout, stderr } = await freshet([...learn, ...flags]);
     expect(parseLines(stdout)).toHaveLength(200);
     expect(stderr).toContain('--compression is for topics');
+    expect(stderr).toContain('--start is for another kind of source');
     const models = Models.open(path('store'));
     const names = models.newest('model').candidates.map(({ name }) => name);
     await models.close();
