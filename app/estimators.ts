@@ -43,7 +43,7 @@ export function tuned(estimator: NNEstimator, flags: Tuning): NNEstimator {
   const { task, batchSize, replay, engine, seed, learningRate, weight, classWeights } = flags;
   if (task !== undefined && task !== 'anomaly') estimator.setTask(task);
   if (batchSize !== undefined) estimator.setBatchSize(batchSize);
-  if (replay !== undefined) estimator.setReplay(replay);
+  if (replay !== undefined) estimator.setReplay(replay, estimator.getReplayWindow());
   if (engine !== undefined) estimator.setEngine(engine);
   if (seed !== undefined) estimator.setSeed(seed);
   if (learningRate !== undefined) estimator.setLearningRate(learningRate);

@@ -6,7 +6,6 @@ import type { Source } from '../src/runtime/source.js';
 import { wholeNumber } from '../src/util/check.js';
 import { type Duration, milliseconds } from '../src/util/duration.js';
 import { checkOptions } from '../src/util/options.js';
-import { aTimeUnit } from './features/shared/options.js';
 import { Joining, type JoinState } from './join/joining.js';
 
 /** What `joinLabels` takes. */
@@ -50,7 +49,7 @@ export function joinLabels(column: string, options: JoinLabelsOptions): Step {
     label: true,
     time: true,
     labelTime: true,
-    timeUnit: aTimeUnit,
+    timeUnit: true,
     maxWaiting: true,
   });
   const { from, id, labelId = id, time, labelTime = time, timeUnit, label } = options;

@@ -10,7 +10,6 @@ import type { Operator } from '../src/runtime/operator.js';
 import { wholeNumber } from '../src/util/check.js';
 import { type Duration, milliseconds } from '../src/util/duration.js';
 import { aName, checkOptions, oneOf, required } from '../src/util/options.js';
-import { aTimeUnit } from './features/shared/options.js';
 import type { RowFunction } from './features/shared/row-view.js';
 import { Delay, type DelayState } from './label/delay.js';
 import type { DelayColumn, DueRule } from './label/due-times.js';
@@ -45,7 +44,7 @@ export function label(column: string, options: LabelOptions = {}): Step {
     time: true,
     delay: true,
     labelTime: true,
-    timeUnit: aTimeUnit,
+    timeUnit: true,
     maxWaiting: true,
   });
   const { time, labelTime, timeUnit, maxWaiting = 1_000_000 } = options;
@@ -114,8 +113,14 @@ class Labelling implements Operator<LabelState> {
     const { name, delay, watch } = this;
     if (!watch.seen) watch.observe(input, columnNamed(input, name) !== undefined);
     const { batch, late } = delay?.hold(input, this.labelsIn) ?? { batch: input };
-    const rows = withoutNamed(batch, [name, ...(delay?.leaksIn(batch) ?? [])]);
-    return new Batch({ ...rows, labels: { name, values: this.labelsIn(batch), late } });
+    const hidden = delay?.leaksIn(batch) ?? [];
+    const labels = {
+      name,
+      values: this.labelsIn(batch),
+      late,
+      ...(hidden.length > 0 && { hidden }),
+    };
+    return new Batch({ ...withoutNamed(batch, [name, ...hidden]), labels });
   }
 
   mayFail(): boolean {

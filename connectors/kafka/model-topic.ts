@@ -32,7 +32,7 @@ export interface ModelTopic extends ModelChannel {
  */
 export function modelTopic(url: string, options: ModelTopicOptions = {}): ModelTopic {
   checkOptions('modelTopic', options, {
-    bytesPerSecond: { expected: 'a number above 0', accepts: (value) => Number(value) > 0 },
+    bytesPerSecond: { expected: 'a number above 0', accepts: (value) => Number(value ?? 1) > 0 },
     ...CONNECTION_OPTIONS,
   });
   const address = parseAddress(url);

@@ -1,3 +1,4 @@
+import { UsageError } from '../errors.js';
 import type { Logger } from '../log.js';
 import { MS_PER_DAY } from '../util/duration.js';
 import type { Batch } from './batch.js';
@@ -60,9 +61,13 @@ export class EventClock {
     return scale === 1 ? column.values : column.values.map((value) => value * scale);
   }
 
-  /** The milliseconds in one unit of the column's numbers. */
+  /** The milliseconds in one unit of the column's numbers. The unit is checked only here, since dates need none. */
   get scale(): number {
-    return MILLISECONDS[this.unit ?? 'ms'];
+    const scale = MILLISECONDS[this.unit ?? 'ms'] as number | undefined;
+    if (scale !== undefined) return scale;
+    throw new UsageError(
+      `The time unit of "${this.column}" is "${this.unit}". Give one of ${Object.keys(MILLISECONDS).join(', ')}.`,
+    );
   }
 
   private timeOf(value: unknown): number {

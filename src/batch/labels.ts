@@ -13,6 +13,8 @@ export interface Labels {
   /** Each row's own label. With `late`, it may be checked but not learned from. */
   readonly values: Column;
   readonly late?: LateLabels;
+  /** Columns or paths that left the rows with the label, since they could give it away. @internal */
+  readonly hidden?: readonly string[];
 }
 
 /** Labels that become known after their rows. */
@@ -35,7 +37,7 @@ export interface Reveals {
 /** The labels of the given rows, which must ascend. Every reveal is kept, in its place. */
 export function takeLabels(labels: Labels, rows: Int32Array): Labels {
   const values = takeColumn(labels.values, rows);
-  if (!labels.late) return { name: labels.name, values };
+  if (!labels.late) return { ...labels, values };
   const { tickets, reveals } = labels.late;
   let kept = 0;
   const before = reveals.before.map((row) => {
@@ -43,7 +45,7 @@ export function takeLabels(labels: Labels, rows: Int32Array): Labels {
     return kept;
   });
   const late = { tickets: gather(tickets, rows), reveals: { ...reveals, before } };
-  return { name: labels.name, values, late };
+  return { ...labels, values, late };
 }
 
 /**

@@ -8,7 +8,8 @@ import { isPredicted, PredictionBuffer } from './runs.js';
 const RATE = 0.1;
 const MIXING = 0.001;
 const MAX_GRADIENT = 4;
-const LEAST_PROBABILITY = 1e-4;
+/** A loss counts a lower probability as this, so that one row cannot outweigh all others. */
+export const LEAST_PROBABILITY = 1e-4;
 /** A regression's errors are measured against their mean over about this many rows. */
 const SCALE_ROWS = 100;
 

@@ -1,7 +1,8 @@
 import type { Report } from '../stats/report.js';
 import { aNumber, checkOptions } from '../util/options.js';
 import { FrozenModel } from './frozen-model.js';
-import type { LabelledRows, LearnerDefinition, Predictions } from './learner.js';
+import { LatestTarget } from './latest-target.js';
+import type { LabelledRows, LearnerDefinition, Predictions, Rows } from './learner.js';
 import type { ModelState } from './model-state.js';
 import { isPredicted } from './runs.js';
 import type { TaskDefinition } from './tasks.js';
@@ -30,7 +31,7 @@ export function noWorse(
 ): PublishRule {
   checkOptions('noWorse', options, { tolerance: aNumber, rows: aNumber });
   const { tolerance = 0, rows = 200 } = options;
-  return (seen) => seen.rows >= rows && seen.loss <= seen.servingLoss * (1 + tolerance);
+  return (seen) => seen.rows >= rows && seen.loss <= seen.servingLoss * (1 + Number(tolerance));
 }
 
 export interface Tally {
@@ -51,6 +52,8 @@ export function addLosses(tally: Tally, loss: number, servingLoss: number): bool
 /** Tests the serving version on the rows that the model is tested on, and asks a rule whether the model may replace it. */
 export class PublishGate {
   private serving?: FrozenModel;
+  /** A scorer follows the labels that come after its version, so the version is tested with them too. */
+  private latest?: LatestTarget;
   /** Whether there is a version to compare with. */
   isClosed = false;
   private readonly tally = { rows: 0, loss: 0, servingLoss: 0 };
@@ -68,6 +71,7 @@ export class PublishGate {
   /** Begins again, against this version. */
   async compareWith(model: ModelState, own: readonly LearnerDefinition[]): Promise<void> {
     this.serving = await FrozenModel.load(model, own, this.serving);
+    this.latest = model.latest && new LatestTarget(model.classes === null, model.latest);
     this.isClosed = true;
     this.unpredicted = 0;
     Object.assign(this.tally, { rows: 0, loss: 0, servingLoss: 0 });
@@ -76,7 +80,7 @@ export class PublishGate {
   /** Call while it is closed, with what the learning model predicts for the rows. */
   add(task: TaskDefinition, run: LabelledRows, own: Predictions): void {
     const { tally } = this;
-    const theirs = this.serving!.predict(run);
+    const theirs = this.serving!.predict({ ...run, latest: this.follow(run) });
     for (let i = 0; i < run.end - run.start; i++) {
       const lossOf = ({ values, width }: Predictions): number =>
         isPredicted(values, i * width, width)
@@ -89,5 +93,13 @@ export class PublishGate {
 
   dispose(): void {
     this.serving?.dispose();
+  }
+
+  /** Takes in a run's labels, and gives `Rows.latest` as the learning model had it. */
+  private follow({ start, end, targets, targetSize, tested }: LabelledRows): Rows['latest'] {
+    if (!this.latest || targetSize > 1) return undefined;
+    const known = this.latest.through(start, end, targets);
+    // Rows whose labels came late are predicted together, before any of those labels counts.
+    return tested ? known.fill(known[start], start, end) : known;
   }
 }

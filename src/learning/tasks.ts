@@ -4,7 +4,7 @@ import type { Evaluation } from './metrics/evaluation.js';
 import { RegressionEvaluation } from './metrics/regression.js';
 import type { AnyTask, Task } from '../stats/report.js';
 import type { Column } from '../batch/column.js';
-import { type BlendLoss, absoluteBlendLoss, logBlendLoss } from './blend.js';
+import { type BlendLoss, absoluteBlendLoss, LEAST_PROBABILITY, logBlendLoss } from './blend.js';
 import { brierError, type RowError, scaledError } from './loss-watch.js';
 import {
   classColumns,
@@ -61,8 +61,6 @@ export interface TaskDefinition {
   /** Reads predictions back from those columns, as they were written. Undefined if they hold none. */
   readBack(columns: readonly (Column | undefined)[], targets: Targets): Written | undefined;
 }
-
-const LEAST_PROBABILITY = 1e-4;
 
 export const TASKS: Readonly<Record<AnyTask, TaskDefinition>> = {
   classification: {

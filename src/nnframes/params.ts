@@ -79,8 +79,13 @@ export class Params {
     return this.settings.batchSize;
   }
 
-  /** On a stream, adds `rows` remembered rows to each step, drawn from the latest `window`: 2,000 until one is set. */
-  setReplay(rows: number, window = this.settings.replayWindow): this {
+  /** @internal */
+  getReplayWindow(): number {
+    return this.settings.replayWindow;
+  }
+
+  /** On a stream, adds `rows` remembered rows to each step, drawn from the latest `window`. */
+  setReplay(rows: number, window = 2000): this {
     return this.set({
       replay: wholeNumber(rows, 'The number of rows to replay', 0),
       replayWindow: wholeNumber(window, 'The replay window'),

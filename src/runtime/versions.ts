@@ -186,7 +186,8 @@ export class Versions {
       await this.publishAll();
       if (!this.publishers.some((publisher) => publisher.unsaved)) return;
       this.store.commit(() => this.save());
-      this.saveAt = performance.now() + Math.max(SAVE_EVERY_MS, REST.saving * (performance.now() - start));
+      this.saveAt =
+        performance.now() + Math.max(SAVE_EVERY_MS, REST.saving * (performance.now() - start));
     }
   }
 

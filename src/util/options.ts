@@ -74,9 +74,10 @@ export const aName: Rule = {
   accepts: (value) => typeof value === 'string',
 };
 
+/** Text that spells one will do, as from an environment variable. */
 export const aNumber: Rule = {
   expected: 'a number',
-  accepts: (value) => typeof value === 'number' && !Number.isNaN(value),
+  accepts: (value) => !Number.isNaN(Number(value)),
 };
 
 /** A list of at least `least` items, with none repeated. */

@@ -29,6 +29,22 @@ test('an ignored column that held only the label is not said to be absent', asyn
 });
 
 test.each([
+  ['known', { known: 2 }, 'known'],
+  ['_headers.known', { _headers: { known: 2 } }, '_headers'],
+])("nor is one that held only the label's time, %s", async (labelTime, cells, ignored) => {
+  const labelling = f.label('y', { time: 'at', labelTime, timeUnit: 'ms' });
+  const { warnings } = await f.run(
+    f.defineJob(() =>
+      f
+        .readFrom(arraySource([{ at: 1, y: 1, ...cells }]))
+        .pipe(labelling, f.autoFeatures({ ignore: [ignored] })),
+    ),
+    { log: { info() {}, warn() {} } },
+  );
+  expect(warnings).toEqual([]);
+});
+
+test.each([
   ['standardScale', () => f.standardScale({ columns: ['o.x'], outputs: ['out'] })],
   ['minMaxScale', () => f.minMaxScale({ columns: ['o.x'], outputs: ['out'] })],
   ['impute', () => f.impute({ columns: ['o.x'], outputs: ['out'] })],

@@ -37,7 +37,7 @@ export class Forwarder {
     job: (signal: AbortSignal, topic: ModelLog) => Promise<Result>,
   ): Promise<Result> {
     const topic = await ModelLog.open(to, { signal: afterGrace(signal), log }, 'write');
-    const { bytesPerSecond = BYTES_PER_SECOND } = to.options;
+    const bytesPerSecond = to.options.bytesPerSecond ?? BYTES_PER_SECOND;
     const forwarder = new Forwarder(topic, models, bytesPerSecond, publishes);
     const { stopper } = forwarder;
     try {

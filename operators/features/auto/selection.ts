@@ -45,9 +45,8 @@ function supplies(batch: Batch, name: string): boolean {
   return columnNamed(batch, name) !== undefined;
 }
 
-/** Whether the label was this column, or a path in it. A column that held nothing else has gone with it. */
+/** Whether the label or its time was this column, or a path in it. A column that held nothing else has gone with it. */
 function heldLabel({ labels }: Batch, name: string): boolean {
-  return (
-    labels !== undefined && `${labels.name}.`.toLowerCase().startsWith(`${name}.`.toLowerCase())
-  );
+  const taken = labels ? [labels.name, ...(labels.hidden ?? [])] : [];
+  return taken.some((path) => `${path}.`.toLowerCase().startsWith(`${name}.`.toLowerCase()));
 }

@@ -68,6 +68,30 @@ test('means that begin afresh leave no keys behind', async () => {
   expect(means.keys.keys).toHaveLength(6);
 });
 
+test.each([0, 3])(
+  'classes that come in mid-batch and columns beyond the 64th do not depend on cuts (delay %i)',
+  async (delay) => {
+    const rows = rowsBy(160, (random, at) => ({
+      ...Object.fromEntries(Array.from({ length: 70 }, (_, i) => [`c${i}`, random.below(4)])),
+      y:
+        at < 10
+          ? null
+          : `${at % 2 ? ' ' : ''}class ${random.below(at < 50 ? 2 : at < 100 ? 3 : 6)}`,
+    }));
+    const cutEvery = async (size: number) => {
+      const harness = await Harness.start([labelled(delay), encoder()]);
+      const cells = [];
+      for (let at = 0; at < rows.length; at += size)
+        cells.push(...cellsOf(await harness.process(rows.slice(at, at + size)), 'features'));
+      return { cells: JSON.stringify(cells), state: decode(await harness.save())[1].state };
+    };
+    const whole = await cutEvery(rows.length);
+    expect(whole.state.history.sources).toHaveLength(64);
+    expect(whole.state.features).toContain('0:m3');
+    expect(await cutEvery(7)).toEqual(whole);
+  },
+);
+
 test('a counter is given up as a code', async () => {
   const harness = await Harness.start([label('y'), autoFeatures()]);
   await harness.process(rowsBy(5000, (random) => ({ y: random.below(2) })));
