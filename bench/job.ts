@@ -10,7 +10,7 @@ import { FRESHET, inScratchFolder, measure, type Measured, MLP } from './measure
 const MEMORY_ROWS = { few: 400_000, many: 4_000_000, most: 10_000_000 } as const;
 const AUTO_ROWS = 1_000_000;
 const OVER_BASELINE = [
-  { name: 'auto', flags: [], least: 1 },
+  { name: 'auto', flags: [], least: 2 },
   { name: 'mlp:256,256', flags: ['--model', 'mlp:256,256', '--batch-size', '128'], least: 2.5 },
 ];
 /** A slow sink takes this many bytes a second, well under what the job could write. */
