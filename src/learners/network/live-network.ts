@@ -142,8 +142,12 @@ export class LiveNetwork {
 
 export function hasFiniteWeights({ weights }: Network): boolean {
   return weights.every(({ values }) => {
+    // Four at a time, since each addition to the sum waits for the one before.
     let sum = 0;
-    for (let i = 0; i < values.length; i++) sum += values[i];
+    let i = 0;
+    for (; i + 3 < values.length; i += 4)
+      sum += values[i] + values[i + 1] + (values[i + 2] + values[i + 3]);
+    for (; i < values.length; i++) sum += values[i];
     return Number.isFinite(sum);
   });
 }
