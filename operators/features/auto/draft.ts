@@ -4,8 +4,8 @@ import { UNSEEN } from './slots.js';
 const FIRST_DEFERRED = UNSEEN - 1;
 
 /**
- * A batch's features before they are put in row order. Columns are read one at a time, which is several
- * times as quick as going across each row. Each cell becomes some entries of an id and a value. The id is
+ * A batch's features before they are put in row order. Columns are read one at a time, which is
+ * quicker than going across each row. Each cell becomes some entries of an id and a value. The id is
  * the slot, if that is known and the value is final, or `UNSEEN` for an entry that is left out. What
  * depends on the rows before, such as a new feature's slot, is deferred to `write`.
  */

@@ -79,8 +79,9 @@ export class LabelEncoder {
     this.keyRoom = history.width;
     if (!supply) return;
     const { values, late } = supply.labels;
-    this.keyRoom = history.widthAfter(late?.reveals.values ?? values);
-    this.read = history.coder.reader(late?.reveals.values ?? values);
+    const known = late?.reveals.values ?? values;
+    this.keyRoom = history.widthAfter(known);
+    this.read = history.coder.reader(known);
     this.late = late && { ...late, awaiting: supply.awaiting() };
   }
 

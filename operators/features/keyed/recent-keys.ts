@@ -7,13 +7,6 @@ export interface RecentKeysState<Key = string> {
   readonly data: Float64Array;
 }
 
-/** Finds a key's place. */
-export interface Places<Key> {
-  get(key: Key): number | undefined;
-  set(key: Key, place: number): void;
-  delete(key: Key): void;
-}
-
 /**
  * A record of numbers for each key. Text must be in the form that `storedKey` gives. Past `limit`
  * keys, the least recently updated is forgotten.
@@ -21,6 +14,7 @@ export interface Places<Key> {
 export class RecentKeys<Key extends string | number = string> {
   /** The record at a place starts at `place * width`. The array is replaced as it grows. */
   data: Float64Array;
+  private readonly places = new Map<Key, number>();
   private readonly keys: Key[];
   /** By place, a ring in order of update: after the newest comes the oldest. */
   private older: Int32Array;
@@ -31,7 +25,6 @@ export class RecentKeys<Key extends string | number = string> {
     readonly width: number,
     private readonly limit: number,
     state?: RecentKeysState<Key>,
-    private readonly places: Places<Key> = new Map<Key, number>(),
   ) {
     this.keys = state?.keys.slice() ?? [];
     this.data = state?.data.slice() ?? new Float64Array(0);
@@ -41,7 +34,7 @@ export class RecentKeys<Key extends string | number = string> {
     for (let place = 0; place < size; place++) {
       this.older[place] = (place === 0 ? size : place) - 1;
       this.newer[place] = place + 1 === size ? 0 : place + 1;
-      places.set(this.keys[place], place);
+      this.places.set(this.keys[place], place);
     }
   }
 

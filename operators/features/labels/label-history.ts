@@ -1,5 +1,4 @@
 import type { Column } from '../../../src/batch/column.js';
-import { HashPlaces } from '../keyed/hash-places.js';
 import { LabelCoder, type LabelCoderState } from './label-coder.js';
 import { LabelMeans, type LabelMeansState, MEAN_DEFAULTS } from './label-means.js';
 import { chooseLags, classesPersist } from './lag-choice.js';
@@ -156,7 +155,7 @@ export class LabelHistory {
     const { target } = this;
     const means = this.means!;
     const variance = this.deviations[0] * this.deviations[0];
-    const distance = target[0] - means.overall[1];
+    const distance = target[0] - means.overallMean(0);
     for (let i = 0; i < count; i++) {
       const { source, key, place: hint } = entries[i];
       const epoch = source.restarts;
@@ -190,13 +189,15 @@ export class LabelHistory {
     const { means, deviations } = this;
     if (this.coder.scale !== undefined) deviations[0] = 1;
     else
-      for (let i = 0; means && i < deviations.length; i++)
-        deviations[i] = Math.sqrt(means.overall[1 + i] * (1 - means.overall[1 + i]));
+      for (let i = 0; means && i < deviations.length; i++) {
+        const share = means.overallMean(i);
+        deviations[i] = Math.sqrt(share * (1 - share));
+      }
   }
 
   private meansFrom(state?: LabelMeansState<number>): LabelMeans<number> {
     const width = this.coder.scale ? 1 : CLASS_MEANS;
-    return new LabelMeans({ ...MEAN_DEFAULTS, maxKeys: MOST_KEYS, width }, state, new HashPlaces());
+    return new LabelMeans({ ...MEAN_DEFAULTS, maxKeys: MOST_KEYS, width }, state);
   }
 }
 

@@ -1,4 +1,4 @@
-import { ABSENT, type Places, RecentKeys, type RecentKeysState } from '../keyed/recent-keys.js';
+import { ABSENT, RecentKeys, type RecentKeysState } from '../keyed/recent-keys.js';
 
 export interface MeanSettings {
   /** The numbers that a label is given as. */
@@ -22,14 +22,13 @@ export interface LabelMeansState<Key> {
 export class LabelMeans<Key extends string | number> {
   readonly keys: RecentKeys<Key>;
   /** A count, then `width` means. Each key's record has the same, and then its epoch. */
-  readonly overall: Float64Array;
+  private readonly overall: Float64Array;
 
   constructor(
     readonly settings: MeanSettings,
     state?: LabelMeansState<Key>,
-    places?: Places<Key>,
   ) {
-    this.keys = new RecentKeys(2 + settings.width, settings.maxKeys, state?.keys, places);
+    this.keys = new RecentKeys(2 + settings.width, settings.maxKeys, state?.keys);
     this.overall = state?.overall.slice() ?? new Float64Array(1 + settings.width);
   }
 

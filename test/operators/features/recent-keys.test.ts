@@ -1,12 +1,10 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { HashPlaces } from '../../../operators/features/keyed/hash-places.js';
 import { ABSENT, RecentKeys } from '../../../operators/features/keyed/recent-keys.js';
 
-// Keys that differ only in their high bits all begin their probe at one cell, or just before the table's end.
 const key = fc.tuple(fc.integer({ min: -20, max: 20 }), fc.integer({ min: -2, max: 2 }));
 
-test('with hashed keys, the least recently updated are forgotten and all others are found', () => {
+test('the least recently updated keys are forgotten and all others are found', () => {
   fc.assert(
     fc.property(
       fc.array(key, { minLength: 100, maxLength: 400 }),
@@ -14,9 +12,9 @@ test('with hashed keys, the least recently updated are forgotten and all others 
       (parts, limit) => {
         const all = parts.map(([high, low]) => (high << 20) + low);
         const counts = new Map<number, number>();
-        let recent = new RecentKeys<number>(1, limit, undefined, new HashPlaces());
+        let recent = new RecentKeys<number>(1, limit);
         all.forEach((each, i) => {
-          if (i === 50) recent = new RecentKeys(1, limit, recent.state, new HashPlaces());
+          if (i === 50) recent = new RecentKeys(1, limit, recent.state);
           const place = recent.touch(each, recent.find(each));
           recent.data[place]++;
           const count = counts.get(each) ?? 0;
