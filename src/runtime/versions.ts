@@ -16,11 +16,8 @@ import type { ModelSummary } from './summary.js';
 const SAVE_EVERY_MS = 250;
 /** How soon a rollback takes effect. */
 const PINS_EVERY_MS = 250;
-/**
- * Making and saving versions each pause for this many times what they took. A scorer pays as much
- * again to take a version up, while its rows wait.
- */
-const REST = { making: 19, saving: 9 } as const;
+/** Making and saving versions each pause for this many times what they took. */
+const REST = 9;
 
 /** Decides when each of a job's models makes a version, hands it to the scorer, and saves it. */
 export class Versions {
@@ -179,15 +176,14 @@ export class Versions {
     let start = performance.now();
     if (now || start >= this.publishAt) {
       await this.publish(this.publishers.filter(this.isServed));
-      this.publishAt = performance.now() + REST.making * (performance.now() - start);
+      this.publishAt = performance.now() + REST * (performance.now() - start);
     }
     start = performance.now();
     if (start >= this.saveAt) {
       await this.publishAll();
       if (!this.publishers.some((publisher) => publisher.unsaved)) return;
       this.store.commit(() => this.save());
-      this.saveAt =
-        performance.now() + Math.max(SAVE_EVERY_MS, REST.saving * (performance.now() - start));
+      this.saveAt = performance.now() + Math.max(SAVE_EVERY_MS, REST * (performance.now() - start));
     }
   }
 
