@@ -99,26 +99,30 @@ describe('learn', () => {
     expect(stderr).toMatch(/3,000 read, 3,000 learned[^]*MAE +RMSE[^]*\(baseline\)/);
   });
 
-  test('refuses a changed job or a replaced input, and touches nothing', async () => {
-    const { path, learn: plain } = setUp();
-    const learn = [...plain, '--out', path('out.jsonl')];
-    await summaryOf(learn);
-    const contents = () =>
-      ['store/data.mdb', 'out.jsonl'].map((name) => readFileSync(path(name), 'latin1'));
-    const before = contents();
-    const refusal = async (...more) => {
-      const { status, stderr } = await freshet([...learn, ...more]);
-      expect(status).toBe(1);
-      return stderr;
-    };
-    expect(await refusal('--model', 'mlp:8')).toMatch(/is now "mlp:8".*another --store/);
-    expect(await refusal('--features', 'x')).toMatch(
-      /columns of autoFeatures was not set and is now \["x"\]/,
-    );
-    path('in.jsonl', jsonLines(orders(3000, 2)));
-    expect(await refusal()).toMatch(/^error: .*in\.jsonl/);
-    expect(contents().every((text, i) => text === before[i])).toBe(true);
-  });
+  test(
+    'refuses a changed job or a replaced input, and touches nothing',
+    { tags: 'full' },
+    async () => {
+      const { path, learn: plain } = setUp();
+      const learn = [...plain, '--out', path('out.jsonl')];
+      await summaryOf(learn);
+      const contents = () =>
+        ['store/data.mdb', 'out.jsonl'].map((name) => readFileSync(path(name), 'latin1'));
+      const before = contents();
+      const refusal = async (...more) => {
+        const { status, stderr } = await freshet([...learn, ...more]);
+        expect(status).toBe(1);
+        return stderr;
+      };
+      expect(await refusal('--model', 'mlp:8')).toMatch(/is now "mlp:8".*another --store/);
+      expect(await refusal('--features', 'x')).toMatch(
+        /columns of autoFeatures was not set and is now \["x"\]/,
+      );
+      path('in.jsonl', jsonLines(orders(3000, 2)));
+      expect(await refusal()).toMatch(/^error: .*in\.jsonl/);
+      expect(contents().every((text, i) => text === before[i])).toBe(true);
+    },
+  );
 
   test('refuses a second trainer, and serves metrics for the first', async () => {
     const { learn } = setUp();
@@ -180,91 +184,111 @@ describe('learn', () => {
 });
 
 describe('score and models', () => {
-  test('score uses the newest version, which models lists and shows', async () => {
-    const { path, learn } = setUp();
-    await summaryOf([...learn, '--limit', 1000]);
-    const { model } = await summaryOf([...learn, '--out', path('out.jsonl'), '--keep-versions', 2]);
-    const { version, digest, engine } = model;
-    const store = ['--store', path('store')];
-    const versions = await summaryOf(['models', 'list', ...store]);
-    expect(versions).toMatchObject([{ name: 'model' }, { version, digest, engine, learned: 3000 }]);
-    expect(await summaryOf(['models', 'show', ...store])).toMatchObject({
-      ...{ version, digest, engine },
-      classes: [false, true],
-    });
-    expect((await freshet(['models', 'show', versions[0].version, ...store])).stdout).toContain(
-      versions[0].digest,
-    );
-    expect((await freshet(['models', 'show', 9999, ...store])).stderr).toMatch(
-      /Choose one that is kept: \d+, \d+/,
-    );
-
-    const fresh = orders(500, 2);
-    const unlabelled = path(
-      'new.jsonl',
-      jsonLines(fresh.map((row) => ({ ...row, late: undefined }))),
-    );
-    for (let again = 0; again < 2; again++) {
-      const summary = await summaryOf([
-        'score',
-        unlabelled,
-        ...store,
+  test(
+    'score uses the newest version, which models lists and shows',
+    { tags: 'full' },
+    async () => {
+      const { path, learn } = setUp();
+      await summaryOf([...learn, '--limit', 1000]);
+      const { model } = await summaryOf([
+        ...learn,
         '--out',
-        path('scores.jsonl'),
+        path('out.jsonl'),
+        '--keep-versions',
+        2,
       ]);
-      expect([summary.model, summary.rows.scored]).toEqual([model, 500]);
-    }
-    const scored = readLines(path('scores.jsonl'));
-    expect(
-      scored.filter(
-        (row, i) => row.prediction === fresh[i].late && row.modelVersion === model.version,
-      ).length,
-    ).toBeGreaterThan(450);
-  });
+      const { version, digest, engine } = model;
+      const store = ['--store', path('store')];
+      const versions = await summaryOf(['models', 'list', ...store]);
+      expect(versions).toMatchObject([
+        { name: 'model' },
+        { version, digest, engine, learned: 3000 },
+      ]);
+      expect(await summaryOf(['models', 'show', ...store])).toMatchObject({
+        ...{ version, digest, engine },
+        classes: [false, true],
+      });
+      expect((await freshet(['models', 'show', versions[0].version, ...store])).stdout).toContain(
+        versions[0].digest,
+      );
+      expect((await freshet(['models', 'show', 9999, ...store])).stderr).toMatch(
+        /Choose one that is kept: \d+, \d+/,
+      );
 
-  test('score follows a trainer in another process, and resumes after a kill', async () => {
-    const { path, input, learn } = setUp(rows.slice(0, 1000));
-    const [requests, out] = [path('requests.jsonl', ''), path('out.jsonl')];
-    const args = [
-      'score',
-      requests,
-      '--store',
-      path('store'),
-      '--out',
-      out,
-      '--follow',
-      '--checkpoint-every',
-      '50ms',
-    ];
-    let sent = 0;
-    const ask = async () => {
-      appendFileSync(requests, jsonLines([rows[sent++]]));
-      await until(() => lineCount(out) === sent);
-      return readLines(out).at(-1).modelVersion;
-    };
-    const scorer = start(args);
-    expect(await ask()).toBeNull();
-    start([...learn, '--follow']);
-    const first = await until(ask);
-    appendFileSync(input, jsonLines(rows.slice(1000)));
-    await until(async () => (await ask()) > first);
-    scorer.child.kill('SIGKILL');
-    await scorer.done;
-    start(args);
-    await ask();
-    expect(readLines(out)).toMatchObject(rows.slice(0, sent));
-  });
+      const fresh = orders(500, 2);
+      const unlabelled = path(
+        'new.jsonl',
+        jsonLines(fresh.map((row) => ({ ...row, late: undefined }))),
+      );
+      for (let again = 0; again < 2; again++) {
+        const summary = await summaryOf([
+          'score',
+          unlabelled,
+          ...store,
+          '--out',
+          path('scores.jsonl'),
+        ]);
+        expect([summary.model, summary.rows.scored]).toEqual([model, 500]);
+      }
+      const scored = readLines(path('scores.jsonl'));
+      expect(
+        scored.filter(
+          (row, i) => row.prediction === fresh[i].late && row.modelVersion === model.version,
+        ).length,
+      ).toBeGreaterThan(450);
+    },
+  );
+
+  test(
+    'score follows a trainer in another process, and resumes after a kill',
+    { tags: 'full' },
+    async () => {
+      const { path, input, learn } = setUp(rows.slice(0, 1000));
+      const [requests, out] = [path('requests.jsonl', ''), path('out.jsonl')];
+      const args = [
+        'score',
+        requests,
+        '--store',
+        path('store'),
+        '--out',
+        out,
+        '--follow',
+        '--checkpoint-every',
+        '50ms',
+      ];
+      let sent = 0;
+      const ask = async () => {
+        appendFileSync(requests, jsonLines([rows[sent++]]));
+        await until(() => lineCount(out) === sent);
+        return readLines(out).at(-1).modelVersion;
+      };
+      const scorer = start(args);
+      expect(await ask()).toBeNull();
+      start([...learn, '--follow']);
+      const first = await until(ask);
+      appendFileSync(input, jsonLines(rows.slice(1000)));
+      await until(async () => (await ask()) > first);
+      scorer.child.kill('SIGKILL');
+      await scorer.done;
+      start(args);
+      await ask();
+      expect(readLines(out)).toMatchObject(rows.slice(0, sent));
+    },
+  );
 });
 
 describe('run', () => {
-  test("a TypeScript job's own functions run on the scoring thread, and in freshet score", async () => {
-    const { path, input } = setUp();
-    mkdirSync(path('node_modules'));
-    symlinkSync(resolve('.'), path('node_modules/freshet'));
-    // Without "type": "module" beside it, as in a project that npm has just created.
-    const job = path(
-      'job.ts',
-      `import { isMainThread } from 'node:worker_threads';
+  test(
+    "a TypeScript job's own functions run on the scoring thread, and in freshet score",
+    { tags: 'full' },
+    async () => {
+      const { path, input } = setUp();
+      mkdirSync(path('node_modules'));
+      symlinkSync(resolve('.'), path('node_modules/freshet'));
+      // Without "type": "module" beside it, as in a project that npm has just created.
+      const job = path(
+        'job.ts',
+        `import { isMainThread } from 'node:worker_threads';
        import * as f from 'freshet';
        export default f.defineJob(([input = '-', out = '-']: string[]) => {
          const rows = f.readFrom(f.fileSource(input));
@@ -274,35 +298,36 @@ describe('run', () => {
            rows.pipe(f.score(), f.derive({ onMain: () => isMainThread }), f.writeTo(f.fileSink(out))),
          ];
        });`,
-    );
-    const { metrics } = await summaryOf([
-      'run',
-      job,
-      input,
-      path('out.jsonl'),
-      '--store',
-      path('store'),
-    ]);
-    expect(metrics.accuracy).toBeGreaterThan(0.85);
-    expect(readLines(path('out.jsonl')).at(-1)).toMatchObject({
-      onMain: false,
-      modelVersion: expect.any(Number),
-    });
+      );
+      const { metrics } = await summaryOf([
+        'run',
+        job,
+        input,
+        path('out.jsonl'),
+        '--store',
+        path('store'),
+      ]);
+      expect(metrics.accuracy).toBeGreaterThan(0.85);
+      expect(readLines(path('out.jsonl')).at(-1)).toMatchObject({
+        onMain: false,
+        modelVersion: expect.any(Number),
+      });
 
-    const { stdout } = await freshet([
-      'score',
-      input,
-      '--store',
-      path('store'),
-      '--job',
-      job,
-      '--out',
-      '-',
-    ]);
-    expect(parseLines(stdout).filter((row) => row.prediction === row.late).length).toBeGreaterThan(
-      2700,
-    );
-  });
+      const { stdout } = await freshet([
+        'score',
+        input,
+        '--store',
+        path('store'),
+        '--job',
+        job,
+        '--out',
+        '-',
+      ]);
+      expect(
+        parseLines(stdout).filter((row) => row.prediction === row.late).length,
+      ).toBeGreaterThan(2700);
+    },
+  );
 
   test(
     'the flights example beats an AUC of 0.72, and its frozen twin',
